@@ -1,0 +1,1 @@
+"""The model and the mathematics of both guarantees. NumPy only."""

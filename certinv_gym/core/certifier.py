@@ -1,0 +1,193 @@
+"""The service-level guarantee for someone who places real orders, without an environment."""
+
+import math
+import os
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+from certinv_gym.core import checks, ledger
+from certinv_gym.core.audit import audited_period, counted_state
+from certinv_gym.core.budget import Bound
+from certinv_gym.core.certificate import Certificate
+from certinv_gym.core.controller import Controller, GainChoice
+from certinv_gym.core.dynamics import initial_state, position
+from certinv_gym.core.files import write_atomically
+from certinv_gym.core.gains import OrderStatus
+from certinv_gym.core.ops import Floats
+from certinv_gym.core.system import InventorySystem, executed
+
+
+class Certifier:
+    """Turns your orders into certified ones and keeps the books: ``order``, then ``observe``.
+
+    Args:
+        system: The rules of the stocking point and its initial stock.
+        periods: The number of periods that the promise is about.
+        service_level: The least share of those periods without an event.
+        gain: As in ``CertifyServiceLevel``.
+        bound: As in ``CertifyServiceLevel``.
+        trim: As in ``CertifyServiceLevel``.
+        demand_history: Earlier demand, oldest first. It lowers the cost of the first periods.
+
+    Example:
+        >>> system = InventorySystem(max_demand=50, lot_size=1)
+        >>> certifier = Certifier(system, periods=30, service_level=0.95, gain="none")
+        >>> certifier.order(20)  # one event is allowed, so this order may stand
+        20.0
+        >>> certifier.observe(demand=26)
+        >>> certifier = Certifier.from_json(certifier.to_json())  # the next morning
+        >>> certifier.order(20)  # the budget is spent
+        51.0
+    """
+
+    def __init__(
+        self,
+        system: InventorySystem,
+        periods: int,
+        service_level: float = 0.95,
+        *,
+        gain: GainChoice = "tangent",
+        bound: Bound | None = None,
+        trim: bool = False,
+        demand_history: Sequence[float] = (),
+    ) -> None:
+        if not isinstance(system, InventorySystem):
+            raise TypeError(f"system must be an InventorySystem(max_demand=...), got {system!r}.")
+        history = checks.quantities("demand_history", demand_history).tolist()
+        self._controller = control = Controller(system, periods, service_level, gain, bound, trim)
+        self._state = initial_state(system)
+        control.reset(self._state, history)
+        self._settings: dict[str, Any] = {
+            "system": system,
+            "periods": control.periods,
+            "service_level": control.level,
+            "gain": gain,
+            "bound": bound,
+            "trim": control.trim,
+            "demand_history": history,
+        }
+        self._log: list[dict[str, Any]] = []
+
+    @property
+    def certificate(self) -> Certificate:
+        """The state of the promise."""
+        return self._controller.certificates()[0]
+
+    @property
+    def stock(self) -> float:
+        """Stock at the end of the last observed period, net of backorders."""
+        return self._state[0]
+
+    @property
+    def position(self) -> float:
+        """That stock plus the orders that were then under way."""
+        return position(self._state)
+
+    def order(self, proposed: float = 0.0) -> float:
+        """Return the order to place in this period, given the one that you would have placed."""
+        control = self._controller
+        if self._awaiting_demand():
+            raise RuntimeError(
+                f"This period's order is already set at {self._log[-1]['order']:g}. Place it, and "
+                "call observe(demand) at the end of the period."
+            )
+        if control.period == control.periods:
+            raise RuntimeError(
+                f"All {control.periods} periods are over. Start a new Certifier from today's stock."
+            )
+        proposed = checks.number("proposed", proposed, -math.inf)
+        order = float(control.decide(self._state, executed(control.system, Floats, proposed)))
+        self._log.append({"proposed": proposed, "order": order})
+        return order
+
+    def observe(
+        self,
+        demand: float,
+        *,
+        ordered: float | None = None,
+        stock: float | None = None,
+        pipeline: Sequence[float] | None = None,
+        ages: Sequence[float] | None = None,
+    ) -> None:
+        """Close the period.
+
+        Args:
+            demand: All demand of the period, served or not.
+            ordered: What was really ordered, if not the certified order. Less than the guard
+                needs withdraws the certificate.
+            stock: A stock count at the end of the period. It replaces the books, and withdraws
+                the certificate if it differs from them.
+            pipeline: With a count: the orders under way, next delivery first. By default, as in
+                the books.
+            ages: With a count and a shelf life: the stock by age, newest first.
+        """
+        if not self._awaiting_demand():
+            raise RuntimeError("Call order() first: each period has one order, then its demand.")
+        entry = {**self._log[-1], "demand": checks.number("demand", demand)}
+        if ordered is not None:
+            entry["order"] = checks.number("ordered", ordered)
+        if not (stock is None and pipeline is None and ages is None):
+            if pipeline is None:
+                pipeline = (*self._state[1], entry["order"])[1:]
+            entry["count"] = {"stock": stock, "pipeline": pipeline, "ages": ages}
+        self._close(entry)
+        self._controller.warn()
+
+    def to_json(self) -> str:
+        """The settings and every period so far, as versioned JSON."""
+        return ledger.dumps(self._settings, self._log)
+
+    @classmethod
+    def from_json(
+        cls,
+        text: str | bytes,
+        *,
+        gain: Callable[[OrderStatus], float] | None = None,
+        bound: Callable[[int], float] | None = None,
+    ) -> "Certifier":
+        """Resume exactly. JSON holds no code, so pass your own ``gain`` or ``bound`` again."""
+        settings, log = ledger.loads(text, gain=gain, bound=bound)
+        certifier = cls(**settings)
+        for entry in log:
+            certifier.order(entry["proposed"])
+            certifier._log[-1] = entry  # what was ordered then stands, whatever the gain says now
+            if "demand" in entry:
+                certifier._close(entry)
+        certifier._controller.warning = None  # it was given when the period was first observed
+        return certifier
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write ``to_json`` to a file. A crash leaves the previous file whole."""
+        write_atomically(Path(path), self.to_json().encode())
+
+    @classmethod
+    def load(
+        cls,
+        path: str | os.PathLike[str],
+        *,
+        gain: Callable[[OrderStatus], float] | None = None,
+        bound: Callable[[int], float] | None = None,
+    ) -> "Certifier":
+        """Resume from a file written by ``save``."""
+        return cls.from_json(Path(path).read_bytes(), gain=gain, bound=bound)
+
+    def _awaiting_demand(self) -> bool:
+        return len(self._log) > self._controller.period
+
+    def _close(self, entry: dict[str, Any]) -> None:
+        control, order, demand = self._controller, entry["order"], entry["demand"]
+        counted = None
+        if "count" in entry:
+            counted = counted_state(control.system, entry["count"])
+            entry["count"] = dict(zip(("stock", "pipeline", "ages"), counted, strict=True))
+        least = control.least_order(self._state)
+        self._state, event, fault = audited_period(
+            control.system, self._state, order, demand, counted
+        )
+        if order < least:
+            fault = f"{order:g} was ordered where the guard needed {least:g}"
+        if fault:
+            control.withdraw(f"in period {control.period}, {fault}")
+        control.record(demand, event)
+        self._log[-1] = entry

@@ -1,0 +1,148 @@
+"""Checks of user input. Each returns the value in its plain type, or names the fault and a fix."""
+
+import difflib
+import math
+import numbers
+from collections.abc import Collection, Iterable
+from typing import Any
+
+import numpy as np
+
+from certinv_gym.core.ops import Num
+
+LARGEST = 1e15
+"""The largest quantity accepted. Above it, float64 soon stops counting single items."""
+
+
+def number(name: str, value: Any, least: float = 0.0, *, strict: bool = False) -> float:
+    """Return a finite float that is at least (if ``strict``, above) ``least``."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, got {value!r}.")
+    result = float(value)
+    if not math.isfinite(result):
+        raise ValueError(f"{name} must be a finite number, got {result}.")
+    if abs(result) > LARGEST:
+        raise ValueError(f"{name} is {result:g}, beyond {LARGEST:g}. Measure in a larger unit.")
+    if result < least or (strict and result == least):
+        relation = "above" if strict else "at least"
+        raise ValueError(f"{name} must be {relation} {least:g}, got {result:g}.")
+    return result
+
+
+def number_per_item(name: str, value: Any, least: float = 0.0, *, strict: bool = False) -> Num:
+    """Like ``number``, but a sequence, with one number for each item of a batch, is allowed."""
+    if np.ndim(value) != 1:
+        return number(name, value, least, strict=strict)
+    return np.array([number(f"{name}[{i}]", x, least, strict=strict) for i, x in enumerate(value)])
+
+
+def whole(name: str, value: Any, least: int = 0) -> int:
+    """Return a whole number that is at least ``least``."""
+    result = number(name, value, least)
+    if not result.is_integer():
+        raise ValueError(f"{name} must be a whole number, got {value!r}.")
+    return int(result)
+
+
+def share(name: str, value: Any) -> float:
+    """Return a number in [0, 1]."""
+    result = number(name, value, -math.inf)
+    if not 0 <= result <= 1:
+        hint = f" For {result:g}%, pass {result / 100:g}." if 1 < result <= 100 else ""
+        raise ValueError(f"{name} must be between 0 and 1, got {result:g}.{hint}")
+    return result
+
+
+def flag(name: str, value: Any) -> bool:
+    """Return a bool. The string "false" must not count as true."""
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be True or False, got {value!r}.")
+    return bool(value)
+
+
+def choice(name: str, value: Any, options: Collection[str], otherwise: str = "") -> str:
+    """Return one of ``options``. ``otherwise`` describes what else the caller accepts."""
+    if not isinstance(value, str) or value not in options:
+        listed = ", ".join(map(repr, options)) + (f", or {otherwise}" if otherwise else "")
+        raise ValueError(f"{name} must be one of {listed}; got {value!r}.")
+    return value
+
+
+def keywords(owner: str, given: Iterable[str], known: Collection[str]) -> None:
+    """Refuse unknown keywords, so that a misspelt setting is never ignored."""
+    for name in given:
+        if name not in known:
+            close = difflib.get_close_matches(str(name), known, n=1)
+            hint = f"Did you mean {close[0]!r}?" if close else f"It takes: {', '.join(known)}."
+            raise TypeError(f"{owner} has no keyword {name!r}. {hint}")
+
+
+def quantities(name: str, values: Any, *, dimensions: Collection[int] = (1,)) -> np.ndarray:
+    """Return a new float64 array of finite, non-negative numbers."""
+    try:
+        result = np.array(values, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise TypeError(f"{name} must be a sequence of numbers: {error}.") from None
+    if result.ndim not in dimensions:
+        raise ValueError(f"{name} must be a sequence of numbers, got shape {result.shape}.")
+    bad = np.argwhere(~((result >= 0) & (result <= LARGEST)))
+    if len(bad):
+        raise ValueError(
+            f"{name}{bad[0].tolist()} is {result[tuple(bad[0])]:g}, but every value must be a "
+            f"number from 0 to {LARGEST:g}, not negative or NaN. Correct or remove it "
+            f"({len(bad)} in all)."
+        )
+    return result
+
+
+def order(action: Any) -> float:
+    """Return the one finite number in an action."""
+    try:
+        value = action.item() if type(action) is np.ndarray else np.asarray(action).item()
+        if math.isfinite(value):
+            return float(value)
+    except (TypeError, ValueError):
+        raise ValueError(f"An action must be one number, got {action!r}.") from None
+    raise ValueError(
+        f"An action must be a finite number, got {value}. Nothing was ordered; check the agent "
+        "for NaN or infinity."
+    )
+
+
+def returned(source: str, value: Any) -> float:
+    """Return the number that a user's function gave. It may be infinite, but not NaN."""
+    try:
+        result = np.asarray(value).item()
+        if not math.isnan(result):
+            return float(result)
+    except (TypeError, ValueError):
+        pass
+    raise ValueError(f"{source} must return one number (not NaN), but returned {value!r}.")
+
+
+def forgetting(value: Any) -> float:
+    """Return an RLS forgetting factor."""
+    result = number("forgetting", value, strict=True)
+    if result > 1:
+        raise ValueError(f"forgetting must be above 0 and at most 1, such as 0.99; got {result:g}.")
+    return result
+
+
+def orders(actions: Any, size: int) -> np.ndarray:
+    """Return the ``size`` finite numbers in a batch of actions, as a new float64 array."""
+    try:
+        values = np.array(actions, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise ValueError(f"Actions must be numbers, got {actions!r}.") from None
+    if values.shape not in ((size, 1), (size,)):
+        raise ValueError(f"Actions must have shape ({size}, 1), got {values.shape}.")
+    values = values.ravel()
+    if np.count_nonzero(np.isfinite(values)) < size:
+        index = int(np.isfinite(values).argmin())
+        raise ValueError(
+            f"An action must be a finite number, got {values[index]} for environment {index}. "
+            "Nothing was ordered; check the agent for NaN or infinity."
+        )
+    return values

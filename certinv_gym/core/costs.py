@@ -1,0 +1,54 @@
+"""The cost of one period, and a bound on it."""
+
+from certinv_gym.core.dynamics import initial_state, position
+from certinv_gym.core.ops import Arrays, Num, Ops
+from certinv_gym.core.system import InventorySystem
+
+
+def period_cost(
+    system: InventorySystem,
+    ops: Ops,
+    opening: Num,
+    order: Num,
+    closing: Num,
+    unmet: Num,
+    waste: Num,
+) -> Num:
+    """Holding, shortage, purchase, fixed and waste cost together."""
+    held, short = closing if system.holding_on == "closing" else opening, unmet
+    if system.backorders:
+        held, short = ops.maximum(held, 0.0), ops.maximum(0.0 - closing, 0.0)
+    cost = system.holding_cost * held
+    # Most rates are zero in most systems, and this runs in every step.
+    if system.shortage_cost:
+        cost = cost + system.shortage_cost * short
+    if system.unit_cost:
+        cost = cost + system.unit_cost * order
+    if system.fixed_cost:
+        cost = cost + system.fixed_cost * (order > 0.0)
+    if system.waste_cost:
+        cost = cost + system.waste_cost * waste
+    return cost
+
+
+def largest_period_cost(system: InventorySystem, periods: int, *, trimmed: bool) -> Num:
+    """A cost that no period exceeds, whatever the agent does, while demand is within its bound.
+
+    ``trimmed`` says that no order exceeds the safe order (the paper's Remark 1).
+    """
+    cap, demand = system.order_cap, system.max_demand
+    start = initial_state(system)
+    supplied = position((Arrays.maximum(start[0], 0.0), *start[1:]))
+    # Without demand every order stays on the shelf, until it expires or the episode ends.
+    stock = supplied + cap * min(periods, system.shelf_life or periods)
+    if trimmed and not system.shelf_life:
+        # A trimmed order lifts the position to at most the critical level plus the largest demand
+        # until it has arrived, rounded up to a lot.
+        top = (system.critical_level + (system.lead_time + 1) * demand) * (1 + 1e-5)
+        stock = Arrays.minimum(stock, Arrays.maximum(supplied, top + (system.lot_size or 0.0)))
+    backlog = Arrays.maximum(-start[0], 0.0) + periods * demand
+
+    ops = Arrays
+    full = period_cost(system, ops, stock, cap, stock, 0.0, stock if system.shelf_life else 0.0)
+    short = period_cost(system, ops, stock, cap, -backlog if system.backorders else 0, demand, 0.0)
+    return ops.maximum(full, short) * (1 + 1e-9)  # room for rounding in the sum over a window

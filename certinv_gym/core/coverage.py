@@ -1,0 +1,193 @@
+"""The coverage promise for one environment or a batch: the paper's Theorem 2.
+
+An interval that is not the whole range counts as an error from when it is issued until its window
+proves it right. So errors never fall short of the misses, and the guard keeps errors within the
+allowance by issuing the whole range, which cannot miss.
+"""
+
+import math
+import warnings
+from collections import deque
+from collections.abc import Callable
+from functools import partial
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from certinv_gym.core import checks
+from certinv_gym.core.budget import Bound, Schedule
+from certinv_gym.core.certificate import CoverageRecord, PremiseWarning
+from certinv_gym.core.interval_gains import (
+    IntervalGain,
+    IntervalStatus,
+    TangentIntervalGain,
+    UsersIntervalGain,
+)
+from certinv_gym.core.ops import Arrays, Floats, Num, Ops
+from certinv_gym.core.predictors import (
+    Autoregression,
+    AutoregressivePredictor,
+    Predictor,
+    UsersPredictor,
+    Windows,
+)
+
+GAINS: dict[str, Callable[[Windows], IntervalGain]] = {
+    "tangent": TangentIntervalGain,
+    "none": IntervalGain,
+}
+IntervalGainChoice: TypeAlias = str | Callable[[IntervalStatus], float]
+
+
+class Coverage:
+    """Issues intervals and scores them: ``reset`` and ``issue``, then ``record`` and ``issue``."""
+
+    def __init__(
+        self,
+        periods: int,
+        horizon: int,
+        coverage: float,
+        max_cost: Num,
+        method: str,
+        predictor: Any,
+        bound: Bound | None,
+        gain: IntervalGainChoice | None,
+        size: int | None = None,
+    ) -> None:
+        if horizon > periods:
+            raise ValueError(
+                f"horizon={horizon} is longer than the episode of {periods} periods, so no window "
+                "could be checked. Shorten horizon or raise periods."
+            )
+        checks.choice("method", method, ("paper",))
+        self.ops: Ops = Floats if size is None else Arrays
+        self.level = checks.share("coverage", coverage)
+        self.horizon, self.max_cost = horizon, max_cost
+        count = periods - horizon + 1
+        self.windows = Windows(horizon, count, self.level, max_cost, self.ops, size or 1)
+        self.schedule = Schedule("rising" if bound is None else bound, self.level, count, horizon)
+        self._new_predictor = _predictor_factory(
+            Autoregression() if predictor is None else predictor
+        )
+        self._new_gain = _gain_factory("tangent" if gain is None else gain)
+        self._zero: Num = 0.0 if size is None else np.zeros(size)
+        self.reset()
+
+    def reset(self) -> None:
+        """Start an episode."""
+        self._predictor = self._new_predictor(self.windows)
+        self._gain = self._new_gain(self.windows)
+        self.period = 0
+        self._costs: deque[Num] = deque(maxlen=self.horizon)
+        self._open: deque[tuple[Num, Num, Num]] = deque()
+        self._misses = self._errors = self._violations = self._zero
+        self._informative = self._width = self._zero
+        self._withdrawn: str | None = None
+        self.warning: str | None = None
+
+    def issue(self, observation: Any) -> tuple[Num, Num]:
+        """Return the interval for the cost of the next ``horizon`` periods."""
+        ops, period, top = self.ops, self.period, self.max_cost
+        self._open.append((0.0, top, False))  # stands if the user's predictor or gain raises
+        scored = period < self.windows.count  # later windows outlast the episode
+        bound, allowance = self.schedule.at(period if scored else self.windows.count - 1)
+        lower, upper = self._predictor.predict(observation)
+        lower, upper = self._gain.interval(lower, upper, period, self._misses, self._errors, bound)
+        lower, upper = ops.maximum(lower, 0.0), ops.minimum(upper, top)
+
+        # The guard. Written so that NaN, too, gives the whole range.
+        informative = (self._errors < allowance) & ((lower > 0.0) | (upper < top))
+        informative = informative & (lower < math.inf) & (upper > -math.inf)
+        lower, upper = ops.where(informative, lower, 0.0), ops.where(informative, upper, top)
+        if scored:
+            self._errors = self._errors + informative
+            self._open[-1] = lower, upper, informative
+        return lower, upper
+
+    def record(self, cost: Num) -> None:
+        """Learn a period's cost, and score the window that it finishes."""
+        self.period += 1
+        self._costs.append(cost)
+        self._predictor.observe(cost)
+        if self.period < self.horizon:
+            return
+        total = sum(self._costs)  # afresh, as a running sum would drift
+        lower, upper, informative = self._open.popleft()
+        missed = 1.0 - ((lower <= total) & (total <= upper))
+        self._misses = self._misses + missed
+        self._errors = self._errors + missed - informative
+        self._informative = self._informative + informative
+        self._width = self._width + self.ops.maximum(upper - lower, 0.0)
+        outside = (total < 0.0) | (total > self.max_cost)
+        if self.ops.any(outside):
+            self._note_violation(outside, total)
+        self._predictor.resolve(total)
+        self._gain.resolve(self.period - self.horizon, total)
+
+    def end_early(self) -> None:
+        """Note that the episode stopped before the horizon that the budget was made for."""
+        finished = self.period - self.horizon + 1
+        if finished > 0 and self.ops.any((finished - self._misses) / finished < self.level):
+            self.withdraw(f"the episode ended after {self.period} periods, below the coverage")
+
+    def withdraw(self, reason: str) -> None:
+        """Void the record for the rest of the episode."""
+        self._withdrawn = self._withdrawn or reason
+
+    def warn(self) -> None:
+        """Issue the pending warning. It comes last in a step, as a filter may raise it."""
+        message, self.warning = self.warning, None
+        if message:
+            warnings.warn(message, PremiseWarning, stacklevel=3)
+
+    def records(self) -> list[CoverageRecord]:
+        """One record for each environment."""
+        tallies = (self._misses, self._informative, self._violations, self._width)
+        columns = (np.atleast_1d(column).tolist() for column in tallies)
+        return [self._record(*row) for row in zip(*columns, strict=True)]
+
+    def _record(
+        self, misses: float, informative: float, violations: float, width: float
+    ) -> CoverageRecord:
+        finished, reason = max(self.period - self.horizon + 1, 0), self._withdrawn
+        if violations:
+            reason = f"the cost of {violations:.0f} windows was outside [0, max_cost]"
+        elif misses > self.schedule.budget:
+            reason = "the misses exceed the budget"
+        return CoverageRecord(
+            misses=int(misses),
+            budget=self.schedule.budget,
+            windows=finished,
+            planned_windows=self.windows.count,
+            promised_coverage=self.level,
+            whole_range=finished - int(informative),
+            mean_width=width / max(finished, 1),
+            bound_violations=int(violations),
+            reason=reason,
+        )
+
+    def _note_violation(self, outside: Num, total: Num) -> None:
+        if not self.ops.any(self._violations):
+            self.warning = (
+                f"The {self.horizon} periods up to period {self.period - 1} cost "
+                f"{np.extract(outside, total)[0]:g}, outside [0, max_cost], so the coverage "
+                "guarantee does not apply to this episode. Raise max_cost to a true bound."
+            )
+        self._violations = self._violations + outside
+
+
+def _predictor_factory(predictor: Any) -> Callable[[Windows], Predictor]:
+    if isinstance(predictor, Autoregression):
+        return partial(AutoregressivePredictor, predictor)
+    if isinstance(predictor, type) or not (callable(predictor) or hasattr(predictor, "predict")):
+        raise TypeError(
+            "predictor must be an Autoregression(...), a function of the observation, or an object "
+            f"with predict(observation); got {predictor!r}."
+        )
+    return partial(UsersPredictor, predictor)
+
+
+def _gain_factory(gain: IntervalGainChoice) -> Callable[[Windows], IntervalGain]:
+    if callable(gain):
+        return partial(UsersIntervalGain, gain)
+    return GAINS[checks.choice("gain", gain, GAINS, "a function")]

@@ -1,0 +1,27 @@
+"""Write a file whole or not at all."""
+
+import os
+import uuid
+from pathlib import Path
+
+
+def require_writable(path: Path) -> None:
+    """Refuse a path that cannot become a file, before any work is spent on its content."""
+    if not path.parent.is_dir():
+        raise FileNotFoundError(f"Cannot write {path}: create the folder {path.parent} first.")
+    if path.is_dir():
+        raise IsADirectoryError(f"Cannot write {path}: it is a folder. Name a file.")
+
+
+def write_atomically(path: Path, content: bytes) -> None:
+    """Replace ``path`` in one step, so that a crash leaves either the old file or the new."""
+    require_writable(path)
+    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex}.partial")
+    try:
+        with partial.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)

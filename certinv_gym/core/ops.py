@@ -1,0 +1,102 @@
+"""The few operations that differ between one environment and a batch.
+
+Every formula of the model is written once, on ``Num`` values, and takes one of the two classes
+below as ``ops``. One environment runs on Python floats, which are ten times faster than
+one-element arrays. A batch runs on float64 arrays with one entry per environment. Formulas never
+change a ``Num`` in place, so values can be shared freely.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+
+Num: TypeAlias = Any
+"""A float (or bool), or an array with one entry per environment."""
+
+
+class Floats:
+    """Operations for one environment."""
+
+    batched = False
+    sqrt = math.sqrt
+    log = math.log
+    exp = math.exp
+    tan = math.tan
+    any = bool
+
+    @staticmethod
+    def maximum(a: Num, b: Num) -> Num:
+        return a if a > b else b
+
+    @staticmethod
+    def minimum(a: Num, b: Num) -> Num:
+        return a if a < b else b
+
+    @staticmethod
+    def where(condition: Num, a: Num, b: Num) -> Num:
+        return a if condition else b
+
+    @staticmethod
+    def floor(x: Num) -> Num:
+        return x // 1.0
+
+    @staticmethod
+    def ceil(x: Num) -> Num:
+        return 0.0 - (-x // 1.0)
+
+    @staticmethod
+    def from_array(values: np.ndarray) -> Num:
+        """Turn an array with one entry per environment into a ``Num``."""
+        return values.item()
+
+    @staticmethod
+    def rows(table: np.ndarray) -> list[Num]:
+        """Split a (periods, environments) array into one ``Num`` per period."""
+        return table[:, 0].tolist()
+
+    @staticmethod
+    def each(function: Callable[..., float], *arguments: Num) -> Num:
+        """Call a function of plain numbers, such as a user's, once per environment."""
+        return function(*arguments)
+
+
+class Arrays:
+    """Operations for a batch."""
+
+    batched = True
+    sqrt = np.sqrt
+    log = np.log
+    exp = np.exp
+    tan = np.tan
+    any = staticmethod(np.count_nonzero)  # several times faster than np.any
+    maximum = np.maximum
+    minimum = np.minimum
+    where = staticmethod(np.where)
+    floor = np.floor
+    ceil = np.ceil
+
+    @staticmethod
+    def from_array(values: np.ndarray) -> Num:
+        return values
+
+    @staticmethod
+    def rows(table: np.ndarray) -> list[Num]:
+        return list(np.ascontiguousarray(table))
+
+    @staticmethod
+    def each(function: Callable[..., float], *arguments: Num) -> Num:
+        columns = [column.tolist() for column in np.broadcast_arrays(*arguments)]
+        return np.array([function(*row) for row in zip(*columns, strict=True)])
+
+
+Ops: TypeAlias = Any
+"""``Floats`` or ``Arrays``."""
+
+
+def float32_at_least(value: Num) -> np.ndarray:
+    """Round up to float32. A plain cast lowers half of all values."""
+    exact = np.asarray(value, dtype=np.float64)
+    near = exact.astype(np.float32)
+    return np.where(near < exact, np.nextafter(near, np.float32(np.inf)), near)

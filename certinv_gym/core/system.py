@@ -1,0 +1,175 @@
+"""The description of an inventory system, and the orders that it permits."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from certinv_gym.core import checks
+from certinv_gym.core.ops import Arrays, Num, Ops
+
+_RATES = ("holding_cost", "unit_cost", "fixed_cost", "shortage_cost", "waste_cost")
+
+
+@dataclass(frozen=True, kw_only=True)
+class InventorySystem:
+    """The rules and costs of one stocking point. The keywords are those of the environments.
+
+    Args:
+        max_demand: Inclusive bound on one period's demand (the paper's Dmax).
+        lead_time: An order placed in period t first serves demand in t + ``lead_time``.
+        backorders: Whether unserved demand waits, as negative stock, or is lost.
+        shelf_life: The number of periods in which a delivery can be used; None for no limit.
+        issue: Which units are used first: ``"fifo"`` the oldest, ``"lifo"`` the newest.
+        lot_size: Orders are rounded to the nearest multiple of this; 1 is whole units.
+        max_order: The largest order, rounded up to a lot. By default just above
+            ``critical_level + max_demand``; with backorders, enough for ``lead_time + 1`` periods
+            (two at least) of the largest demand.
+        initial_stock: Stock at the start. It is fresh, and may be negative with backorders.
+        initial_pipeline: The ``lead_time`` orders under way at the start, next delivery first.
+        critical_level: The paper's x_c.
+        event: What the service level counts. ``"critical"``: stock after demand is at or below
+            ``critical_level``. ``"unmet"``: some demand is unserved at the end of the period.
+        holding_cost: Per item in stock and period.
+        holding_on: Whether holding is charged on ``"closing"`` or ``"opening"`` stock.
+        unit_cost: Per item ordered, charged when the order is placed.
+        fixed_cost: Per order placed.
+        shortage_cost: Per item lost, or per item and period on backorder.
+        waste_cost: Per item that expires.
+
+    Example:
+        >>> InventorySystem(max_demand=50, lot_size=12).order_cap
+        60.0
+    """
+
+    max_demand: Num
+    lead_time: int = 0
+    backorders: bool = False
+    shelf_life: int | None = None
+    issue: str = "fifo"
+    lot_size: float | None = None
+    max_order: Num | None = None
+    initial_stock: Num = 0.0
+    initial_pipeline: Sequence[float] | None = None
+    critical_level: float = 0.0
+    event: str = "critical"
+    holding_cost: float = 1.0
+    holding_on: str = "closing"
+    unit_cost: float = 0.0
+    fixed_cost: float = 0.0
+    shortage_cost: float = 0.0
+    waste_cost: float = 0.0
+
+    if TYPE_CHECKING:  # derived in __post_init__, so no fields
+
+        @property
+        def order_cap(self) -> Num: ...
+
+        @property
+        def _margin(self) -> Num: ...
+
+        @property
+        def _whole(self) -> bool: ...
+
+    def __post_init__(self) -> None:
+        self._set(_checked(self))
+        _refuse_contradictions(self)
+        need = self.critical_level + self.max_demand
+        # Without lots the margin must outweigh a few roundings to float32, of 6e-8 each.
+        self._set({"_margin": need * (1e-12 if self.lot_size else 1e-6)})
+        if self.max_order is not None:
+            # 0.3 / 0.1 is just off 3, and must not become four lots.
+            cap = self.max_order * (1 - 1e-15) if self.lot_size else self.max_order
+        elif self.backorders:
+            # A cap of one period's demand could never clear a backlog, so the guard would
+            # have to forbid every event.
+            cap = (need + max(self.lead_time, 1) * self.max_demand) * (1 + 1e-14) + self._margin
+        else:
+            cap = need + 2 * self._margin
+        cap = round_up(self, Arrays, cap)
+        exact = (self.lot_size or math.nan, self.max_demand, self.critical_level)
+        self._set(
+            {
+                "order_cap": cap if np.ndim(cap) else float(cap),
+                "_whole": all(np.all(np.floor(x) == x) for x in exact),
+            }
+        )
+
+    def _set(self, values: dict[str, Any]) -> None:
+        for name, value in values.items():
+            object.__setattr__(self, name, value)
+
+
+SYSTEM_KEYWORDS = tuple(field.name for field in fields(InventorySystem))
+
+
+def executed(system: InventorySystem, ops: Ops, order: Num) -> Num:
+    """The order that is really placed: clipped to [0, cap] and rounded to the nearest lot."""
+    order = ops.minimum(ops.maximum(order, 0.0), system.order_cap)
+    lot = system.lot_size
+    if lot is None:
+        return order
+    return ops.floor(order + 0.5) if lot == 1.0 else ops.floor(order / lot + 0.5) * lot
+
+
+def round_up(system: InventorySystem, ops: Ops, order: Num) -> Num:
+    """The smallest whole number of lots that covers ``order``."""
+    lot = system.lot_size
+    if lot is None:
+        return order
+    return ops.ceil(order) if lot == 1.0 else ops.ceil(order / lot) * lot
+
+
+def require_size(system: InventorySystem, size: int | None) -> None:
+    """Refuse per-item settings that do not fit a batch of ``size`` (None: no batch)."""
+    for name in ("max_demand", "max_order", "initial_stock"):
+        value = getattr(system, name)
+        if np.ndim(value) and len(value) != size:
+            wanted = "one number" if size is None else f"one number, or {size} (one for each item)"
+            raise ValueError(f"{name} must be {wanted}, got {len(value)} numbers.")
+
+
+def _checked(s: InventorySystem) -> dict[str, Any]:
+    values = {
+        "max_demand": checks.number_per_item("max_demand", s.max_demand, strict=True),
+        "lead_time": checks.whole("lead_time", s.lead_time),
+        "backorders": checks.flag("backorders", s.backorders),
+        "issue": checks.choice("issue", s.issue, ("fifo", "lifo")),
+        "initial_stock": checks.number_per_item("initial_stock", s.initial_stock, -math.inf),
+        "critical_level": checks.number("critical_level", s.critical_level),
+        "event": checks.choice("event", s.event, ("critical", "unmet")),
+        "holding_on": checks.choice("holding_on", s.holding_on, ("closing", "opening")),
+        **{name: checks.number(name, getattr(s, name)) for name in _RATES},
+    }
+    if s.shelf_life is not None:
+        values["shelf_life"] = checks.whole("shelf_life", s.shelf_life, 1)
+    if s.lot_size is not None:
+        values["lot_size"] = checks.number("lot_size", s.lot_size, strict=True)
+    if s.max_order is not None:
+        values["max_order"] = checks.number_per_item("max_order", s.max_order, strict=True)
+    if s.initial_pipeline is not None:
+        pipeline = checks.quantities("initial_pipeline", s.initial_pipeline)
+        values["initial_pipeline"] = tuple(pipeline.tolist())
+    return values
+
+
+def _refuse_contradictions(s: InventorySystem) -> None:
+    if s.backorders and s.shelf_life is not None:
+        raise ValueError("shelf_life together with backorders is not supported. Drop one of them.")
+    if not s.backorders and np.any(s.initial_stock < 0):
+        raise ValueError(
+            f"initial_stock is {s.initial_stock}, but only a backlog can make stock negative. "
+            "Pass backorders=True, or start from 0 or more."
+        )
+    if s.initial_pipeline is not None and len(s.initial_pipeline) != s.lead_time:
+        raise ValueError(
+            f"initial_pipeline needs one order for each period of lead_time={s.lead_time}, "
+            f"next delivery first; got {len(s.initial_pipeline)}."
+        )
+    if s.event == "unmet" and s.critical_level:
+        raise ValueError(
+            f"critical_level={s.critical_level:g} would have no effect with event='unmet'. "
+            "Pass event='critical' to count low stock, or leave critical_level out."
+        )
