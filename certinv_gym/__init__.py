@@ -1,0 +1,34 @@
+"""Gymnasium inventory environments, and guarantees on any agent's service level and cost.
+
+Importing this package registers the ``CertInv/`` environments. The wrappers are in
+``certinv_gym.wrappers``, base policies in ``certinv_gym.agents``, and demand processes in
+``certinv_gym.demand``. Names outside the ``__all__`` of those modules are private.
+"""
+
+from pathlib import Path as _Path
+
+__version__ = "0.1.0"
+
+# In a clone without symbolic links, wrappers/ and agents/ are found in the repository's root.
+_root = _Path(__file__).parent.parent
+if (_root / "pyproject.toml").is_file() and not (_Path(__file__).parent / "wrappers").is_dir():
+    __path__.append(str(_root))
+
+from certinv_gym.core.budget import RisingBound  # noqa: E402
+from certinv_gym.core.certificate import Certificate, CoverageRecord, PremiseWarning  # noqa: E402
+from certinv_gym.core.certifier import Certifier  # noqa: E402
+from certinv_gym.core.predictors import Autoregression  # noqa: E402
+from certinv_gym.core.system import InventorySystem  # noqa: E402
+from certinv_gym.envs.presets import register as _register  # noqa: E402
+
+__all__ = [
+    "Autoregression",
+    "Certificate",
+    "Certifier",
+    "CoverageRecord",
+    "InventorySystem",
+    "PremiseWarning",
+    "RisingBound",
+]
+
+_register()

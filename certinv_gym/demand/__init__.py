@@ -1,0 +1,28 @@
+"""Demand processes. Each has a plain form too: ``{"kind": "poisson", "mean": 5}``."""
+
+from certinv_gym.demand.custom import DemandProcess
+from certinv_gym.demand.datasets import load_elec2, load_restaurant
+from certinv_gym.demand.independent import (
+    Exponential,
+    Geometric,
+    NegativeBinomial,
+    Normal,
+    Poisson,
+)
+from certinv_gym.demand.paper import Epidemic, Feedback, Periodic
+from certinv_gym.demand.replay import Replay
+
+__all__ = [
+    "DemandProcess",
+    "Epidemic",
+    "Exponential",
+    "Feedback",
+    "Geometric",
+    "NegativeBinomial",
+    "Normal",
+    "Periodic",
+    "Poisson",
+    "Replay",
+    "load_elec2",
+    "load_restaurant",
+]

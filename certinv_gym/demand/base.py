@@ -1,0 +1,103 @@
+"""What an environment needs from demand: a fixed ``Process``, and a ``Feed`` for each episode."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from certinv_gym.core import checks
+from certinv_gym.core.ops import Num, Ops
+
+_BLOCK_PERIODS = 512
+_BLOCK_VALUES = 2**21
+
+
+@dataclass(frozen=True)
+class Episode:
+    """The setting of one episode. Each environment of a batch has its own generator."""
+
+    rngs: Sequence[np.random.Generator]
+    ops: Ops
+    max_demand: Num
+    warmup: int
+    periods: int
+
+
+class Process:
+    """A description of demand. It holds no state, so environments can share one."""
+
+    feature_names: tuple[str, ...] = ()
+
+    @property
+    def default_season(self) -> int | None:
+        return None
+
+    def natural_bound(self) -> float | None:
+        """A ``max_demand`` that cuts off next to nothing, where the process has one."""
+        return None
+
+    def plan(self, warmup: int, periods: int | None, size: int | None) -> int:
+        """Return the length of an episode, or refuse settings that cannot be served."""
+        return periods or 300
+
+    def open(self, episode: Episode) -> "Feed":
+        return Feed(self, episode)
+
+    def noise(self, rng: np.random.Generator, out: np.ndarray) -> None:
+        """Fill ``out`` with one environment's next shocks."""
+        rng.random(out=out)
+
+    def values(self, noise: np.ndarray, first: int) -> np.ndarray:
+        """Turn shocks, shaped (periods from ``first``, environments), into demand."""
+        return noise
+
+    def _check(self, **rules: Any) -> None:
+        """Check the named fields, each against a least value or with its own function."""
+        for name, rule in rules.items():
+            value = getattr(self, name)
+            value = rule(name, value) if callable(rule) else checks.number(name, value, rule)
+            object.__setattr__(self, name, value)
+
+
+def positive(name: str, value: Any) -> float:
+    return checks.number(name, value, strict=True)
+
+
+class Feed:
+    """One episode's demand, from period ``-warmup`` on.
+
+    Shocks are drawn in blocks, for speed, and never depend on the orders, so that one seed gives
+    every policy the same ones.
+    """
+
+    offset: Num = 0
+    """The position of period 0 in the season."""
+
+    def __init__(self, process: Process, episode: Episode) -> None:
+        self.process, self.episode = process, episode
+        self._rows: list[Num] = []
+
+    def draw(self, period: int, stock: Num, delivery: Num) -> Num:
+        """The demand of the next period. It is asked for once, in order."""
+        if not self._rows:
+            episode = self.episode
+            most = min(_BLOCK_PERIODS, max(_BLOCK_VALUES // len(episode.rngs), 1))
+            self._rows = episode.ops.rows(self.block(period, min(most, episode.periods - period)))
+            self._rows.reverse()
+        return self._rows.pop()
+
+    def block(self, first: int, count: int) -> np.ndarray:
+        """Demand for ``count`` periods from ``first``, shaped (periods, environments)."""
+        values = self.process.values(self.noise(count), first)
+        return np.clip(values, 0.0, self.episode.max_demand, out=values)
+
+    def noise(self, count: int) -> np.ndarray:
+        noise = np.empty((len(self.episode.rngs), count))
+        for rng, row in zip(self.episode.rngs, noise, strict=True):
+            self.process.noise(rng, row)
+        return noise.T
+
+    def features(self, period: int) -> Sequence[Num]:
+        """The side information known before the order of ``period``."""
+        return ()

@@ -1,0 +1,56 @@
+"""The user's own demand process."""
+
+import copy
+from typing import Protocol
+
+import numpy as np
+
+from certinv_gym.core import checks
+from certinv_gym.core.ops import Num
+from certinv_gym.demand.base import Episode, Feed, Process
+
+
+class DemandProcess(Protocol):
+    """What your own demand needs: one method.
+
+    Every episode runs on a fresh deep copy of your object, so it may keep state and needs no
+    reset. Its demand is never clipped. Draw the same amount from ``rng`` in each period, and one
+    seed gives every policy the same shocks.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> class FullShelvesSell:
+        ...     def sample(self, rng, period, stock, delivery):
+        ...         return min(0.5 * (stock + delivery) + rng.uniform(0, 4), 30)
+        >>> env = gym.make("CertInv/Inventory-v0", demand=FullShelvesSell(), max_demand=30)
+    """
+
+    def sample(self, rng: np.random.Generator, period: int, stock: float, delivery: float) -> float:
+        """The demand of ``period`` (negative in the warm-up), given opening stock and delivery."""
+        ...
+
+
+class Custom(Process):
+    """Adapts a ``DemandProcess``."""
+
+    def __init__(self, template: DemandProcess) -> None:
+        self.template = copy.deepcopy(template)
+
+    def open(self, episode: Episode) -> Feed:
+        return _CustomFeed(self, episode)
+
+
+class _CustomFeed(Feed):
+    def __init__(self, process: Custom, episode: Episode) -> None:
+        super().__init__(process, episode)
+        self._copies = [copy.deepcopy(process.template) for _ in episode.rngs]
+        self._drawn: list[float] = []
+
+    def draw(self, period: int, stock: Num, delivery: Num) -> Num:
+        stocks, deliveries = np.atleast_1d(stock).tolist(), np.atleast_1d(delivery).tolist()
+        # After an error the draws so far stand, so a repeated step does not draw them twice.
+        for i in range(len(self._drawn), len(self._copies)):
+            value = self._copies[i].sample(self.episode.rngs[i], period, stocks[i], deliveries[i])
+            self._drawn.append(checks.number(f"The demand sampled in period {period}", value))
+        drawn, self._drawn = self._drawn, []
+        return self.episode.ops.from_array(np.array(drawn))

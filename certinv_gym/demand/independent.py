@@ -1,0 +1,206 @@
+"""Demand that is independent from period to period. Draws above ``max_demand`` are set to it."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from certinv_gym.demand.base import Episode, Feed, Process, positive
+
+_NEGLIGIBLE = 1e-7
+"""The probability that a natural bound cuts off."""
+_CELLS = 4096
+_LARGEST_TABLE = 1_000_000
+
+
+@dataclass(frozen=True)
+class Exponential(Process):
+    """Exponential demand.
+
+    Example:
+        >>> Exponential(mean=10)
+        Exponential(mean=10.0)
+    """
+
+    mean: float
+
+    def __post_init__(self) -> None:
+        self._check(mean=positive)
+
+    def natural_bound(self) -> float:
+        return -self.mean * math.log(_NEGLIGIBLE)
+
+    def values(self, noise: np.ndarray, first: int) -> np.ndarray:
+        return -self.mean * np.log1p(-noise)
+
+
+@dataclass(frozen=True)
+class Normal(Process):
+    """Normal demand, with negative draws set to 0.
+
+    Example:
+        >>> Normal(mean=100, std=20)
+        Normal(mean=100.0, std=20.0)
+    """
+
+    mean: float
+    std: float
+
+    def __post_init__(self) -> None:
+        self._check(mean=positive, std=0)
+
+    def natural_bound(self) -> float:
+        return self.mean + 5.2 * self.std
+
+    def noise(self, rng: np.random.Generator, out: np.ndarray) -> None:
+        rng.standard_normal(out=out)
+
+    def values(self, noise: np.ndarray, first: int) -> np.ndarray:
+        return self.mean + self.std * noise
+
+
+class Discrete(Process):
+    """Demand on 0, 1, 2, ..., with P(k) / P(k - 1) = a + b / k (the Panjer class)."""
+
+    mean: float
+
+    def _recursion(self) -> tuple[float, float]:
+        """Return a and b."""
+        raise NotImplementedError
+
+    def _sample(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        """NumPy's own draws, for distributions too wide for a table."""
+        raise NotImplementedError
+
+    @cached_property
+    def _reach(self) -> int:
+        """A demand beyond which the probability is below float64's resolution."""
+        a, _ = self._recursion()
+        return int(self.mean + 10 * math.sqrt(self.mean / (1 - a)) + 40 / (1 - a))
+
+    @cached_property
+    def _pmf(self) -> np.ndarray:
+        a, b = self._recursion()
+        logs = np.cumsum(np.log(a + b / np.arange(1, self._reach + 1)))
+        weights = np.exp(np.append(0.0, logs) - max(logs.max(), 0.0))
+        return weights / weights.sum()
+
+    @cached_property
+    def _inverse(self) -> tuple[np.ndarray, np.ndarray]:
+        """The distribution function, and the demand for each cell of [0, 1) that has only one."""
+        cdf = np.cumsum(self._pmf)
+        edges = np.searchsorted(cdf, np.arange(_CELLS + 1) / _CELLS, side="right")
+        return cdf, np.where(edges[:-1] == edges[1:], edges[:-1], -1.0)
+
+    def probabilities(self, max_demand: float) -> np.ndarray:
+        """P(demand = k) for k from 0, with everything above ``max_demand`` moved onto it."""
+        if self._reach > _LARGEST_TABLE:
+            raise ValueError(f"{self} has too many values to list. Measure in a larger unit.")
+        top = min(int(max_demand), self._reach)
+        return np.append(self._pmf[:top], self._pmf[top:].sum())
+
+    def natural_bound(self) -> float:
+        if self._reach > _LARGEST_TABLE:
+            return float(self._reach)
+        return max(float(np.searchsorted(self._inverse[0], 1 - _NEGLIGIBLE)), 1.0)
+
+    def open(self, episode: Episode) -> Feed:
+        return _WholeFeed(self, episode)
+
+    def noise(self, rng: np.random.Generator, out: np.ndarray) -> None:
+        if self._reach > _LARGEST_TABLE:
+            out[:] = self._sample(rng, len(out))
+        else:
+            rng.random(out=out)
+
+    def values(self, noise: np.ndarray, first: int) -> np.ndarray:
+        if self._reach > _LARGEST_TABLE:
+            return noise
+        # Inverting by table is exact, and five times faster than NumPy's Poisson sampler.
+        cdf, table = self._inverse
+        values = table.take((noise * _CELLS).astype(np.intp, order="C"))
+        unsure = np.divmod(np.flatnonzero(values < 0), values.shape[1])
+        values[unsure] = np.searchsorted(cdf, noise[unsure], side="right")
+        return values
+
+
+class _WholeFeed(Feed):
+    def block(self, first: int, count: int) -> np.ndarray:
+        values = self.process.values(self.noise(count), first)
+        return np.minimum(values, np.floor(self.episode.max_demand), out=values)
+
+
+@dataclass(frozen=True)
+class Poisson(Discrete):
+    """Poisson demand.
+
+    Example:
+        >>> Poisson(mean=1).probabilities(max_demand=2).round(3).tolist()
+        [0.368, 0.368, 0.264]
+    """
+
+    mean: float
+
+    def __post_init__(self) -> None:
+        self._check(mean=positive)
+
+    def _recursion(self) -> tuple[float, float]:
+        return 0.0, self.mean
+
+    def _sample(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        return rng.poisson(self.mean, count)
+
+
+@dataclass(frozen=True)
+class Geometric(Discrete):
+    """Geometric demand on 0, 1, 2, ...
+
+    Example:
+        >>> Geometric(mean=1).probabilities(max_demand=2).round(3).tolist()
+        [0.5, 0.25, 0.25]
+    """
+
+    mean: float
+
+    def __post_init__(self) -> None:
+        self._check(mean=positive)
+
+    def _recursion(self) -> tuple[float, float]:
+        return self.mean / (1 + self.mean), 0.0
+
+    def _sample(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        return rng.geometric(1 / (1 + self.mean), count) - 1
+
+
+@dataclass(frozen=True)
+class NegativeBinomial(Discrete):
+    """Negative binomial demand: whole numbers that vary more than Poisson demand does.
+
+    Example:
+        >>> NegativeBinomial(mean=5, std=4)
+        NegativeBinomial(mean=5.0, std=4.0)
+    """
+
+    mean: float
+    std: float
+
+    def __post_init__(self) -> None:
+        self._check(mean=positive, std=positive)
+        if self.std**2 <= self.mean:
+            raise ValueError(
+                f"A negative binomial needs std above the root of its mean ({self.mean**0.5:g}), "
+                f"got {self.std:g}. Use Poisson or Normal for steadier demand."
+            )
+
+    def _parameters(self) -> tuple[float, float]:
+        """Return the number of successes and the probability of one."""
+        success = self.mean / self.std**2
+        return self.mean * success / (1 - success), success
+
+    def _recursion(self) -> tuple[float, float]:
+        successes, success = self._parameters()
+        return 1 - success, (successes - 1) * (1 - success)
+
+    def _sample(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        return rng.negative_binomial(*self._parameters(), count)

@@ -1,0 +1,121 @@
+"""The synthetic demand of the paper's section 4.1. The defaults are the paper's."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from certinv_gym.core import checks
+from certinv_gym.core.ops import Num
+from certinv_gym.demand.base import Episode, Feed, Process, positive
+
+
+@dataclass(frozen=True)
+class Periodic(Process):
+    """Eq. (24): ``mean + amplitude * sin(2 pi t / season)`` plus normal noise.
+
+    Example:
+        >>> Periodic(season=7)
+        Periodic(mean=20.0, amplitude=20.0, season=7, std=1.0)
+    """
+
+    mean: float = 20.0
+    amplitude: float = 20.0
+    season: int = 50
+    std: float = 1.0
+
+    def __post_init__(self) -> None:
+        self._check(mean=0, amplitude=0, std=0, season=lambda n, v: checks.whole(n, v, 2))
+
+    @property
+    def default_season(self) -> int:
+        return self.season
+
+    def noise(self, rng: np.random.Generator, out: np.ndarray) -> None:
+        rng.standard_normal(out=out)
+
+    def values(self, noise: np.ndarray, first: int) -> np.ndarray:
+        angle = 2 * np.pi * (first + np.arange(len(noise))) / self.season
+        return self.mean + self.amplitude * np.sin(angle)[:, None] + self.std * noise
+
+
+@dataclass(frozen=True)
+class Epidemic(Process):
+    """Eq. (25): ``scale`` times the infected share of an SIR model.
+
+    With probability ``outbreak_rate`` in each period, immunity is lost and 0.1% more fall ill.
+
+    Example:
+        >>> Epidemic().infection_rate
+        0.5
+    """
+
+    scale: float = 50.0
+    infection_rate: float = 0.5
+    recovery_rate: float = 0.2
+    outbreak_rate: float = 0.03
+
+    def __post_init__(self) -> None:
+        rates = dict.fromkeys(("infection_rate", "recovery_rate", "outbreak_rate"), checks.share)
+        self._check(scale=positive, **rates)
+
+    def open(self, episode: Episode) -> Feed:
+        return _EpidemicFeed(self, episode)
+
+
+@dataclass(frozen=True)
+class Feedback(Process):
+    """Eq. (26): ``base``, plus the stock at the start of the previous period, plus chi-square(1).
+
+    Demand stays just below ``max_demand``, as the paper's 49.999 stays below 50.
+
+    Example:
+        >>> Feedback().base
+        5.0
+    """
+
+    base: float = 5.0
+
+    def __post_init__(self) -> None:
+        self._check(base=0)
+
+    def noise(self, rng: np.random.Generator, out: np.ndarray) -> None:
+        rng.standard_normal(out=out)
+
+    def values(self, noise: np.ndarray, first: int) -> np.ndarray:
+        return self.base + noise**2
+
+    def open(self, episode: Episode) -> Feed:
+        return _FeedbackFeed(self, episode)
+
+
+class _EpidemicFeed(Feed):
+    process: Epidemic
+    _shares: tuple[Num, Num, Num] = (0.999, 0.001, 0.0)
+
+    def block(self, first: int, count: int) -> np.ndarray:
+        return (self.noise(count) < self.process.outbreak_rate).astype(np.float64)
+
+    def draw(self, period: int, stock: Num, delivery: Num) -> Num:
+        outbreak, process, ops = (
+            super().draw(period, stock, delivery),
+            self.process,
+            self.episode.ops,
+        )
+        susceptible, infected, removed = self._shares
+        susceptible = susceptible + (removed - 0.001) * outbreak
+        infected = infected + 0.001 * outbreak
+        falling_ill = process.infection_rate * susceptible * infected
+        recovering = process.recovery_rate * infected
+        infected = infected + falling_ill - recovering
+        self._shares = susceptible - falling_ill, infected, (1 - outbreak) * removed + recovering
+        return ops.minimum(ops.maximum(process.scale * infected, 0.0), self.episode.max_demand)
+
+
+class _FeedbackFeed(Feed):
+    _previous_stock: Num = 0.0
+
+    def draw(self, period: int, stock: Num, delivery: Num) -> Num:
+        ops = self.episode.ops
+        demand = super().draw(period, stock, delivery) + self._previous_stock
+        self._previous_stock = ops.maximum(stock, 0.0)
+        return ops.minimum(demand, self.episode.max_demand * (49.999 / 50))

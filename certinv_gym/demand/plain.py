@@ -1,0 +1,63 @@
+"""Turn whatever was passed as ``demand`` into a process."""
+
+import inspect
+import os
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from certinv_gym.core import checks
+from certinv_gym.demand import independent, paper
+from certinv_gym.demand.base import Process
+from certinv_gym.demand.custom import Custom
+from certinv_gym.demand.datasets import load_elec2, load_restaurant
+from certinv_gym.demand.replay import Replay
+
+_KINDS: dict[str, Callable[..., Process]] = {
+    "poisson": independent.Poisson,
+    "geometric": independent.Geometric,
+    "negative_binomial": independent.NegativeBinomial,
+    "normal": independent.Normal,
+    "exponential": independent.Exponential,
+    "periodic": paper.Periodic,
+    "epidemic": paper.Epidemic,
+    "feedback": paper.Feedback,
+    "replay": Replay,
+}
+_DATASETS: dict[str, Callable[..., Any]] = {"restaurant": load_restaurant, "elec2": load_elec2}
+_EXAMPLE = "a sequence of numbers, a demand process, or a dict like {'kind': 'poisson', 'mean': 5}"
+
+
+def as_process(demand: Any) -> Process:
+    if isinstance(demand, Process):
+        return demand
+    if isinstance(demand, Mapping):
+        return _from_plain(dict(demand))
+    if isinstance(demand, type):
+        raise TypeError(f"demand must be an object, not the class. Pass {demand.__name__}(...).")
+    if demand is None or isinstance(demand, str | os.PathLike):
+        raise TypeError(f"demand must be {_EXAMPLE}; got {demand!r}.")
+    # pandas objects have a sample method of their own.
+    if hasattr(demand, "sample") and not hasattr(demand, "__array__"):
+        return Custom(demand)
+    if not hasattr(demand, "__len__"):
+        raise TypeError(
+            f"demand must be {_EXAMPLE}; got {demand!r}. Your own process needs a method "
+            "sample(rng, period, stock, delivery)."
+        )
+    return Replay(demand)
+
+
+def _from_plain(settings: dict[str, Any]) -> Process:
+    kind = checks.choice("demand['kind']", settings.pop("kind", None), [*_KINDS, *_DATASETS])
+    if kind in _DATASETS:
+        load = _DATASETS[kind]
+        own = inspect.signature(load).parameters
+        known = [*own, "start", "stop", "random_start", "features"]
+        checks.keywords(f"{kind} demand", settings, known)
+        return Replay(load(**{k: settings.pop(k) for k in own if k in settings}), **settings)
+    parameters = inspect.signature(_KINDS[kind]).parameters
+    checks.keywords(f"{kind} demand", settings, parameters)
+    for name, parameter in parameters.items():
+        if parameter.default is parameter.empty and name not in settings:
+            raise TypeError(f"{kind} demand needs {name!r}. Add it to the dict.")
+    return _KINDS[kind](**settings)

@@ -1,0 +1,129 @@
+"""Demand replayed from a recorded series."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from certinv_gym.core import checks
+from certinv_gym.core.ops import Num
+from certinv_gym.demand.base import Episode, Feed, Process
+
+
+class Replay(Process):
+    """Replays a series as it is: values above ``max_demand`` are not clipped.
+
+    Args:
+        series: Demand, oldest first. For a batch it may be a matrix with one row per environment,
+            or a DataFrame with one column per environment.
+        start: The index of the first value to use. The warm-up begins there.
+        stop: The index after the last value to use. Seasons count from index 0 in any case.
+        random_start: Draw a new window for each episode, for training.
+        features: Side information by name (a dict or a DataFrame), each as long as the series.
+            Entry t is observed before the order of period t, so it must be known by then.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> demand = Replay([3, 9, 4], features={"holiday": [0, 1, 0]})
+        >>> env = gym.make("CertInv/Inventory-v0", demand=demand, max_demand=10, demand_lags=1)
+        >>> env.get_wrapper_attr("observation_names")
+        ('stock', 'demand_lag_1', 'feature_holiday')
+    """
+
+    def __init__(
+        self,
+        series: Any,
+        *,
+        start: int = 0,
+        stop: int | None = None,
+        random_start: bool = False,
+        features: Mapping[str, Any] | None = None,
+    ) -> None:
+        values = checks.quantities("demand", series, dimensions=(1, 2))
+        self._is_matrix = values.ndim == 2
+        by_period = values if hasattr(series, "columns") else np.atleast_2d(values).T
+        self._table = np.ascontiguousarray(by_period)
+        length = len(self._table)
+        self._start = checks.whole("start", start)
+        self._stop = length if stop is None else checks.whole("stop", stop)
+        if not self._start < self._stop <= length:
+            raise ValueError(
+                f"There is no demand to replay from start={self._start} to stop={self._stop} in a "
+                f"series of {length} values. Pass a longer series or another range."
+            )
+        self._random_start = checks.flag("random_start", random_start)
+        self.feature_names, self._features = _checked_features(features, length)
+
+    def __repr__(self) -> str:
+        return f"Replay(<{len(self._table)} periods>, start={self._start}, stop={self._stop})"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Replay) and all(
+            np.array_equal(value, vars(other)[name]) for name, value in vars(self).items()
+        )
+
+    def plan(self, warmup: int, periods: int | None, size: int | None) -> int:
+        length, items = self._table.shape
+        if self._is_matrix and items != size:
+            fix = f"num_envs={items}" if size else f"one series, or gym.make_vec(num_envs={items})"
+            raise ValueError(
+                f"demand holds {items} series of {length} periods, for {size or 1} environment(s). "
+                f"Use {fix}, or transpose it if its rows are periods."
+            )
+        room = self._stop - self._start - warmup
+        if periods is None and self._random_start:
+            raise ValueError("random_start needs the length of a window. Pass periods=.")
+        if room < (periods or 1):
+            raise ValueError(
+                f"The series has {room + warmup} values, too few for warmup={warmup} and "
+                f"{periods or 1} period(s). Shorten warmup or periods, or pass a longer series."
+            )
+        return periods or room
+
+    def open(self, episode: Episode) -> Feed:
+        return _ReplayFeed(self, episode)
+
+
+class _ReplayFeed(Feed):
+    process: Replay
+
+    def __init__(self, process: Replay, episode: Episode) -> None:
+        super().__init__(process, episode)
+        first, last = process._start + episode.warmup, process._stop - episode.periods
+        starts = np.full(len(episode.rngs), first)
+        if process._random_start:
+            starts = np.array([rng.integers(first, last + 1) for rng in episode.rngs])
+        self._starts = starts
+        self._columns = np.arange(len(starts)) if process._is_matrix else 0
+        self.offset = episode.ops.from_array(starts)
+
+    def block(self, first: int, count: int) -> np.ndarray:
+        rows = np.arange(first, first + count)[:, None] + self._starts
+        return self.process._table[rows, self._columns]
+
+    def features(self, period: int) -> Sequence[Num]:
+        table, ops = self.process._features, self.episode.ops
+        # The observation after the last period may lie past the end: it repeats the last row.
+        rows = table[ops.minimum(self.offset + period, len(table) - 1)]
+        return list(rows.T) if ops.batched else rows.tolist()
+
+
+def _checked_features(features: Any, length: int) -> tuple[tuple[str, ...], np.ndarray]:
+    if features is None:
+        features = {}
+    if not hasattr(features, "items") or hasattr(features, "to_frame"):
+        raise TypeError("features must name its columns: pass {'price': [...]} or a DataFrame.")
+    names, columns = [], []
+    for name, values in features.items():
+        try:
+            column = np.array(values, dtype=np.float64)
+        except (TypeError, ValueError) as error:
+            raise TypeError(f"Feature {name!r} must hold numbers: {error}.") from None
+        if column.shape != (length,) or not np.all(np.abs(column) <= checks.LARGEST):
+            raise ValueError(
+                f"Feature {name!r} must hold one finite number for each of the {length} periods; "
+                f"it has shape {column.shape} and {np.sum(~np.isfinite(column))} NaN or infinite."
+            )
+        names.append(str(name))
+        columns.append(column)
+    return tuple(names), np.array(columns).reshape(len(names), length).T

@@ -1,0 +1,1 @@
+"""The environments. Create them with ``gymnasium.make`` and ``gymnasium.make_vec``."""

@@ -1,0 +1,61 @@
+"""The environment ids. Their settings are plain values, so that a spec can be stored as JSON."""
+
+from typing import Any
+
+import gymnasium as gym
+
+_PAPER_COSTS = {"unit_cost": 1.0, "holding_cost": 1.0, "holding_on": "opening"}
+_SYNTHETIC = {"max_demand": 50.0, "periods": 300, "warmup": 150, **_PAPER_COSTS}
+_ELEC2_WARMUP, _ELEC2_PERIODS = 3 * 48, 12 * 7 * 48
+
+PRESETS: dict[str, dict[str, Any]] = {
+    "Inventory": {},
+    "Periodic": {"demand": {"kind": "periodic"}, **_SYNTHETIC},
+    "Epidemic": {"demand": {"kind": "epidemic"}, **_SYNTHETIC},
+    "Feedback": {"demand": {"kind": "feedback"}, **_SYNTHETIC},
+    "Elec2": {
+        # The paper keeps the first stretch of the same length for choosing its settings.
+        "demand": {"kind": "elec2", "start": _ELEC2_WARMUP + _ELEC2_PERIODS},
+        "max_demand": 1.0,
+        "periods": _ELEC2_PERIODS,
+        "warmup": _ELEC2_WARMUP,
+        "season": 48,
+        **_PAPER_COSTS,
+    },
+    "FixedCost": {
+        "demand": {"kind": "exponential", "mean": 10.0},
+        "max_demand": 100.0,
+        "periods": 100,
+        "fixed_cost": 64.0,
+        "holding_cost": 5.0,
+        "shortage_cost": 32.0,
+    },
+    "LostSales": {
+        # No max_demand, so that it follows the distribution: 20 here, 88 for the geometric.
+        "demand": {"kind": "poisson", "mean": 5.0},
+        "lead_time": 2,
+        "lot_size": 1.0,
+        "event": "unmet",
+        "shortage_cost": 4.0,
+        "demand_lags": 1,
+    },
+    "Restaurant": {
+        "demand": {"kind": "restaurant", "column": "steak"},
+        "max_demand": 123.0,
+        "warmup": 60,
+        "season": 7,
+    },
+}
+
+
+def register() -> None:
+    for name, settings in PRESETS.items():
+        gym.register(
+            f"CertInv/{name}-v0",
+            entry_point="certinv_gym.envs.inventory:InventoryEnv",
+            vector_entry_point="certinv_gym.envs.vector:InventoryVectorEnv",
+            kwargs=settings,
+            # The environment makes these checks itself, and the two wrappers would slow each step.
+            order_enforce=False,
+            disable_env_checker=True,
+        )

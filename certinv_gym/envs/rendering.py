@@ -1,0 +1,121 @@
+"""Show an episode as text, as an image or in a window."""
+
+from collections import deque
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from certinv_gym.core import checks
+from certinv_gym.envs.trace import info_of, trajectory
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+METADATA: dict[str, Any] = {"render_modes": ["ansi", "human", "rgb_array"], "render_fps": 8}
+_SHOWN_PERIODS = 100
+_SHOWN_LINES = 10
+_COLUMNS = ("period", "proposed_order", "order", "demand", "stock", "cost")
+
+
+class Screen:
+    """Keeps the latest periods and draws them.
+
+    It holds the info dicts themselves. The wrappers add their keys to the same dicts, which is how
+    the budget and the cost band get into the picture.
+    """
+
+    def __init__(self, mode: str) -> None:
+        self.mode = checks.choice("render_mode", mode, METADATA["render_modes"])
+        self.horizon: int | None = None  # set by CostInterval
+        self.drawn_by: object = None  # in a window: the outermost wrapper that adds to the picture
+        self._infos: deque[dict[str, Any]] = deque(maxlen=_SHOWN_PERIODS + 1)
+        self._period = 0
+        self._window: Any = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_window": None}
+
+    def start(self, info: dict[str, Any]) -> None:
+        self._infos.clear()
+        self._period = -1
+        self.add(info)
+
+    def add(self, info: dict[str, Any]) -> None:
+        self._infos.append(info)
+        self._period += 1
+        self.refresh(None)
+
+    def refresh(self, caller: object) -> None:
+        """Redraw the window, once per step, when ``caller`` is the last to add to the info."""
+        if self.mode == "human" and caller is self.drawn_by:
+            self.render()
+
+    def render(self, index: int | None = None) -> str | np.ndarray | None:
+        """Draw the episode; in a batch, that of environment ``index``."""
+        if not self._infos:
+            raise RuntimeError("There is nothing to render yet. Call reset() first.")
+        infos = list(self._infos)
+        if np.ndim(infos[0]["stock"]):
+            infos = [info_of(info, index or 0) for info in infos]
+        run = trajectory(infos, self.horizon, self._period - len(infos) + 1)
+        status = self._status(infos[-1])
+        if self.mode == "ansi":
+            return self._text(run, status)
+        image = _pixels(self._figure(run, status))
+        if self.mode == "rgb_array":
+            return image
+        self._show(image)
+        return None
+
+    def close(self) -> None:
+        if self._window is not None:
+            import matplotlib.pyplot as plt
+
+            plt.close(self._window.figure)
+            self._window = None
+
+    def _status(self, info: dict[str, Any]) -> str:
+        parts = [f"Period {self._period}", f"stock {info['stock']:.6g}"]
+        if info["position"] != info["stock"]:
+            parts.append(f"on order {info['position'] - info['stock']:.6g}")
+        if "allowance" in info:
+            parts.append(f"events {info['events']} of {info['allowance']} allowed")
+        if "cost_upper" in info:
+            span = f"{info['cost_lower']:.4g} to {info['cost_upper']:.4g}"
+            parts.append(f"next {self.horizon} periods cost {span}")
+        return ", ".join(parts)
+
+    def _text(self, run: dict[str, np.ndarray], status: str) -> str:
+        keys = [key for key in _COLUMNS if key in run]
+        lines = ["".join(f"{key.removesuffix('_order'):>10}" for key in keys) + "  event"]
+        for row in range(len(run["period"]))[-_SHOWN_LINES:]:
+            cells = "".join(f"{run[key][row]:>10.5g}" for key in keys)
+            lines.append(cells + "      X" * bool(run["critical"][row]))
+        return "\n".join([*lines, status, ""])
+
+    def _figure(self, run: dict[str, np.ndarray], status: str) -> "Figure":
+        from certinv_gym.plots.episode import episode_figure
+
+        figure = episode_figure({status: run}, width=8)
+        first = max(self._period - _SHOWN_PERIODS, 0)
+        figure.axes[0].set_xlim(first - 0.5, max(self._period, 20) - 0.5)
+        return figure
+
+    def _show(self, image: np.ndarray) -> None:
+        import matplotlib.pyplot as plt
+
+        if self._window is None:
+            height, width, _ = image.shape
+            figure = plt.figure(figsize=(width / 100, height / 100), dpi=100)
+            axes = figure.add_axes((0, 0, 1, 1))
+            axes.set_axis_off()
+            self._window = axes.imshow(image)
+        self._window.set_data(image)
+        if self._window.figure.canvas.required_interactive_framework:
+            plt.pause(1 / METADATA["render_fps"])
+
+
+def _pixels(figure: "Figure") -> np.ndarray:
+    canvas: Any = figure.canvas
+    canvas.draw()
+    return np.array(canvas.buffer_rgba())[:, :, :3]

@@ -1,0 +1,167 @@
+"""The books of one environment or of a batch, without Gymnasium's interface."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from certinv_gym.core import checks
+from certinv_gym.core.costs import period_cost
+from certinv_gym.core.dynamics import advance, initial_state, position
+from certinv_gym.core.ops import Arrays, Floats, Num
+from certinv_gym.core.system import SYSTEM_KEYWORDS, InventorySystem, executed, require_size
+from certinv_gym.demand.base import Episode
+from certinv_gym.demand.plain import as_process
+from certinv_gym.envs.observation import observation_names
+from certinv_gym.envs.warmup import run_warmup
+
+_KEYWORDS = ("demand", "periods", "warmup", "demand_lags", "season", "cost_function")
+
+
+class ResetNeeded(gym.error.ResetNeeded, RuntimeError):
+    """A step outside an episode. Callers may catch it as Gymnasium's error or as Python's."""
+
+
+def reset_needed(periods_run: int) -> ResetNeeded:
+    cause = (
+        f"The episode ended after {periods_run} periods" if periods_run else "No episode is running"
+    )
+    return ResetNeeded(f"{cause}. Call reset() before step().")
+
+
+@dataclass(frozen=True, slots=True)
+class Period:
+    """What a user's cost function is told. ``cost`` is what the cost rates give."""
+
+    opening_stock: float
+    order: float
+    demand: float
+    stock: float
+    unmet: float
+    waste: float
+    critical: bool
+    cost: float
+
+
+class Simulator:
+    """Runs episodes. ``size`` is the number of environments, or None for one on floats.
+
+    The environments of a batch run in step: they share the period and are reset together.
+    """
+
+    def __init__(
+        self,
+        size: int | None,
+        /,
+        *,
+        demand: Any = None,
+        max_demand: Any = None,
+        periods: int | None = None,
+        warmup: int = 0,
+        demand_lags: int = 7,
+        season: int | None = None,
+        cost_function: Callable[[Period], float] | None = None,
+        **rules: Any,
+    ) -> None:
+        checks.keywords("The environment", rules, (*_KEYWORDS, *SYSTEM_KEYWORDS, "render_mode"))
+        self.size = size
+        self.ops = Floats if size is None else Arrays
+        self.process = process = as_process(demand)
+        if max_demand is None and (max_demand := process.natural_bound()) is None:
+            raise TypeError(
+                "max_demand is required: pass the largest demand that one period can bring."
+            )
+        self.system = InventorySystem(max_demand=max_demand, **rules)
+        require_size(self.system, size)
+        self.warmup = checks.whole("warmup", warmup)
+        periods = None if periods is None else checks.whole("periods", periods, 1)
+        self.periods = process.plan(self.warmup, periods, size)
+        self.demand_lags = checks.whole("demand_lags", demand_lags)
+        self.season = (
+            process.default_season if season is None else checks.whole("season", season, 2)
+        )
+        if cost_function is not None and not callable(cost_function):
+            raise TypeError(f"cost_function must be a function, got {cost_function!r}.")
+        self.cost_function = cost_function
+        self.names = observation_names(
+            self.system, self.demand_lags, self.season, process.feature_names
+        )
+        self._has_context = bool(self.season or process.feature_names)
+        self._zero: Num = 0.0 if size is None else np.zeros(size)
+        self.state = initial_state(self.system, self._zero)
+        self.period = self.periods  # no episode is running
+        self.started = False
+        self.order = self._zero
+        self.history: list[Num] = []
+
+    def reset(self, rngs: Sequence[np.random.Generator]) -> dict[str, Any]:
+        """Start an episode and return its info."""
+        episode = Episode(rngs, self.ops, self.system.max_demand, self.warmup, self.periods)
+        feed = self.process.open(episode)
+        self.history, (*stocks, self.warmup_stock) = run_warmup(feed, self._zero)
+        self._feed, self._undone = feed, None
+        self.state = initial_state(self.system, self._zero)
+        self.period, self.started = 0, True
+        lags = self.demand_lags
+        self._lags = (*self.history[: -lags - 1 : -1], *[self._zero] * lags)[:lags]
+        shape = (self.warmup, *np.shape(self._zero))
+        return {
+            "stock": self.state[0],
+            "position": position(self.state),
+            "demand_history": np.array(self.history).reshape(shape).T,
+            "stock_history": np.array(stocks).reshape(shape).T,
+        }
+
+    def step(self, order: Num) -> dict[str, Any]:
+        """Run one period with a finite order and return its info. An error changes nothing."""
+        period, system, ops, state = self.period, self.system, self.ops, self.state
+        if period == self.periods:
+            raise reset_needed(period * self.started)
+        order = executed(system, ops, order)
+        opening, pipeline, _ = state
+        demand = self._undone
+        if demand is None:
+            demand = self._feed.draw(period, opening, pipeline[0] if pipeline else order)
+        state, event, unmet, waste = advance(system, ops, state, order, demand)
+        stock = state[0]
+        cost = period_cost(system, ops, opening, order, stock, unmet, waste)
+        if self.cost_function is not None:
+            self._undone = demand  # if the function fails, the next step meets the same demand
+            cost = ops.each(
+                self._own_cost, opening, order, demand, stock, unmet, waste, event, cost
+            )
+            self._undone = None
+
+        self.state, self.period = state, period + 1
+        self.order, self.demand, self.event, self.cost = order, demand, event, cost
+        self._lags = (demand, *self._lags)[:-1]
+        return {
+            "order": order,
+            "demand": demand,
+            "stock": stock,
+            "position": position(state),
+            "unmet": unmet,
+            "waste": waste,
+            "cost": cost,
+            "critical": event,
+        }
+
+    def fields(self) -> tuple[Num, ...]:
+        """The observation's values, in the order of ``names``."""
+        stock, pipeline, ages = self.state
+        fields = (stock, *pipeline, *ages, *self._lags)
+        if not self._has_context:
+            return fields
+        if self.season:
+            phase = (self._feed.offset + self.period) % self.season * (2 * math.pi / self.season)
+            fields += (np.sin(phase), np.cos(phase))
+        if self.process.feature_names:
+            fields += tuple(self._feed.features(self.period))
+        return fields
+
+    def _own_cost(self, *values: Any) -> float:
+        cost = self.cost_function(Period(*values))  # type: ignore[misc]
+        return checks.number("The result of cost_function", cost, -math.inf)

@@ -1,0 +1,121 @@
+"""The native batch behind ``gymnasium.make_vec``."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.utils import seeding
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from certinv_gym.core import checks
+from certinv_gym.envs import observation
+from certinv_gym.envs.autoreset import Autoresetting, Batch, Step
+from certinv_gym.envs.rendering import METADATA, Screen
+from certinv_gym.envs.simulator import Simulator
+
+
+class InventoryVectorEnv(Autoresetting, VectorEnv):
+    """Many environments in step, with the keywords of the single one and ``autoreset_mode``.
+
+    After ``reset(seed=s)``, environment i meets the demand of a single one with seed s + i.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> envs = gym.make_vec("CertInv/Inventory-v0", 2, demand=[[1], [4]], max_demand=[2, 8])
+        >>> _ = envs.reset(seed=0)
+        >>> envs.step([[2.0], [7.0]])[4]["stock"].tolist()
+        [1.0, 3.0]
+    """
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        *,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        render_mode: str | None = None,
+        **settings: Any,
+    ) -> None:
+        self.num_envs = size = checks.whole("num_envs", num_envs, 1)
+        if not isinstance(autoreset_mode, AutoresetMode):
+            names = [mode.value for mode in AutoresetMode]
+            checks.choice("autoreset_mode", autoreset_mode, names, "an AutoresetMode")
+        mode = AutoresetMode(autoreset_mode)
+        self.metadata = {**METADATA, "autoreset_mode": mode}
+        self._simulator = simulator = Simulator(size, **settings)
+        self._batch = Batch(simulator, size, mode)
+        self.system, self.periods = simulator.system, simulator.periods
+        self.observation_names = simulator.names
+        self.single_observation_space = observation.observation_space(self.system, simulator.names)
+        self.single_action_space = observation.action_space(self.system)
+        self.observation_space = batch_space(self.single_observation_space, size)
+        self.action_space = batch_space(self.single_action_space, size)
+        self.render_mode = render_mode
+        self._screen = None if render_mode is None else Screen(render_mode)
+        self._rngs: list[np.random.Generator | None] = [None] * size
+
+    def reset(
+        self,
+        *,
+        seed: int | Sequence[int | None] | None = None,
+        options: dict[str, Any] | None = None,
+    ) -> tuple[np.ndarray, dict[str, Any]]:
+        if options and (set(options) != {"reset_mask"} or not np.all(options["reset_mask"])):
+            raise ValueError(
+                f"A batch is reset as a whole and takes no options, got {options!r}. To reset some "
+                "environments alone, use vectorization_mode='sync'."
+            )
+        rngs = [
+            rng if rng is not None and own is None else seeding.np_random(own)[0]
+            for rng, own in zip(self._rngs, self._seeds(seed), strict=True)
+        ]
+        if isinstance(seed, int):
+            VectorEnv.reset(self, seed=seed)
+        entries = self._simulator.reset(rngs)
+        self._rngs, self._batch.ended = list(rngs), False
+        info: dict[str, Any] = {}
+        self._batch.add(info, **{key: np.array(value) for key, value in entries.items()})
+        if self._screen:
+            self._screen.start(info)
+        return self._observe(), info
+
+    def _step(self, actions: Any) -> Step:
+        simulator, batch = self._simulator, self._batch
+        entries = simulator.step(checks.orders(actions, self.num_envs))
+        # Copies of what the books and the wrappers keep, so that the caller cannot alter it.
+        for key in ("order", "demand", "stock", "position", "cost", "critical"):
+            entries[key] = entries[key].copy()
+        if not self.system.shelf_life:
+            entries["waste"] = np.zeros(self.num_envs)
+        info: dict[str, Any] = {}
+        batch.add(info, **entries)
+        batch.ended = simulator.period == self.periods
+        if self._screen:
+            self._screen.add(info)
+        return self._observe(), -simulator.cost, batch.flags(False), batch.flags(batch.ended), info
+
+    def render(self) -> Any:
+        """One frame for each environment. A window shows the first."""
+        if self._screen is None or self.render_mode == "human":
+            return self._screen and self._screen.render()
+        return tuple(self._screen.render(index) for index in range(self.num_envs))
+
+    def close_extras(self, **kwargs: Any) -> None:
+        if self._screen:
+            self._screen.close()
+
+    def _observe(self) -> np.ndarray:
+        fields = self._simulator.fields()
+        observations = np.empty((self.num_envs, len(fields)), np.float32)
+        for column, values in enumerate(fields):
+            observations[:, column] = values
+        return observations
+
+    def _seeds(self, seed: Any) -> list[int | None]:
+        if seed is None:
+            return [None] * self.num_envs
+        if np.ndim(seed) == 0:
+            return list(range(seed, seed + self.num_envs))
+        if len(seed) != self.num_envs:
+            raise ValueError(f"Pass one seed, or {self.num_envs} (one each); got {len(seed)}.")
+        return [None if own is None else int(own) for own in seed]

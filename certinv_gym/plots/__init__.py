@@ -1,0 +1,1 @@
+"""Pictures in one style. Importing this package loads matplotlib."""

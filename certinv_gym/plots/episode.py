@@ -1,0 +1,97 @@
+"""The picture of an episode: stock, orders, events against the budget, and the cost band.
+
+A trajectory maps the keys of the step info to one value per period. Panels are drawn for the keys
+that it has. ``cost_lower`` and ``cost_upper`` are those issued *before* each period.
+"""
+
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from certinv_gym.plots import style
+
+Trajectory: TypeAlias = Any
+"""A dict of sequences, or a DataFrame."""
+
+
+def episode_figure(runs: Mapping[str, Trajectory], width: float | None = None) -> Figure:
+    """Draw one column for each titled trajectory, on shared scales."""
+    with_band = any("cost_upper" in run for run in runs.values())
+    panels = [draw_stock, draw_orders, draw_events, *([draw_band] if with_band else [])]
+    size = (width or 2.5 + 5 * len(runs), 0.6 + 1.8 * len(panels))
+    figure, grid = style.new_figure(len(panels), len(runs), size, sharex=True, sharey="row")
+    for column, (title, run) in zip(grid.T, runs.items(), strict=True):
+        for draw, axes in zip(panels, column, strict=True):
+            draw(axes, run)
+        column[0].set_title(style.literal(title), loc="left", fontsize=11, pad=22)
+        column[-1].set_xlabel("Period")
+        column[-1].xaxis.set_major_locator(MaxNLocator(integer=True))
+    if with_band:
+        limit_band(grid[-1, 0], *runs.values())
+    return figure
+
+
+def draw_stock(axes: Axes, run: Trajectory) -> None:
+    periods, stock = _column(run, "period"), _column(run, "stock")
+    events = _column(run, "critical").astype(bool)
+    axes.plot(periods, stock, color=style.BLUE, linewidth=1, label="Closing stock")
+    axes.plot(periods[events], stock[events], "x", color=style.RED, markersize=5, label="Event")
+    axes.set_ylabel("Stock (items)")
+    style.legend_above(axes)
+
+
+def draw_orders(axes: Axes, run: Trajectory) -> None:
+    periods, orders = _column(run, "period"), _column(run, "order")
+    axes.fill_between(periods, _column(run, "demand"), step="mid", color="#CCCCCC", label="Demand")
+    axes.step(periods, orders, where="mid", color=style.BLUE, linewidth=0.9, label="Order")
+    if "proposed_order" in run:
+        proposed = _column(run, "proposed_order")
+        raised = proposed < orders
+        marks = periods[raised], proposed[raised]
+        axes.plot(*marks, ".", color=style.ORANGE, markersize=3, label="Proposed, then raised")
+    axes.set_ylabel("Items")
+    style.legend_above(axes)
+
+
+def draw_events(axes: Axes, run: Trajectory) -> None:
+    periods = _column(run, "period")
+    events = _column(run, "events") if "events" in run else np.cumsum(_column(run, "critical"))
+    axes.step(periods, events, where="post", color=style.RED, label="Events so far")
+    if "allowance" in run:
+        allowed = _column(run, "allowance")
+        axes.step(periods, allowed, "--", where="post", color=style.BLACK, label="Allowed")
+    axes.set_ylabel("Events")
+    axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
+    style.legend_above(axes)
+
+
+def draw_band(axes: Axes, run: Trajectory) -> None:
+    if "cost_upper" not in run:
+        return
+    periods, cost = _column(run, "period"), _column(run, "window_cost")
+    lower, upper = _column(run, "cost_lower"), np.minimum(_column(run, "cost_upper"), 1e30)
+    missed = (cost < lower) | (cost > upper)
+    band: dict[str, Any] = {"step": "mid", "color": style.SKY, "alpha": 0.45, "linewidth": 0}
+    axes.fill_between(periods, lower, upper, where=lower <= upper, label="Interval", **band)
+    axes.plot(periods, cost, color=style.BLACK, linewidth=0.9, label="Cost that followed")
+    axes.plot(periods[missed], cost[missed], "x", color=style.RED, markersize=5, label="Miss")
+    axes.set_ylabel("Cost of a window")
+    style.legend_above(axes)
+
+
+def limit_band(axes: Axes, *runs: Trajectory) -> None:
+    """Scale the axis to the costs, and let whole-range intervals run off its top."""
+    banded = [run for run in runs if "cost_upper" in run]
+    costs = np.concatenate([_column(run, "window_cost") for run in banded])
+    uppers = np.concatenate([_column(run, "cost_upper") for run in banded])
+    top = 1.5 * np.nanmax(costs, initial=0.0)
+    if top > 0:
+        axes.set_ylim(0, min(max(top, 1.1 * float(np.median(uppers))), 2 * top))
+
+
+def _column(run: Trajectory, key: str) -> np.ndarray:
+    return np.asarray(run[key], dtype=np.float64)

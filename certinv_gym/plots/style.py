@@ -1,0 +1,70 @@
+"""The look of every plot: colours that colour-blind readers can tell apart, and plain axes."""
+
+import io
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.figure import Figure
+
+# Okabe and Ito's palette. Series also differ in dashes or markers, never in colour alone.
+BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
+PURPLE, SKY, GREY, BLACK = "#CC79A7", "#56B4E9", "#777777", "#000000"
+_COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, BLACK)
+_MARKERS = "osD^vPX*"
+_DASHES = ("-", "--", "-.", ":")
+
+
+def series_style(index: int) -> dict[str, Any]:
+    """Colour, marker and dashes for the ``index``-th of several comparable lines."""
+    return {
+        "color": _COLOURS[index % len(_COLOURS)],
+        "marker": _MARKERS[index % len(_MARKERS)],
+        "linestyle": _DASHES[index % len(_DASHES)],
+        "markersize": 4,
+    }
+
+
+def new_figure(
+    rows: int = 1, columns: int = 1, size: tuple[float, float] = (7, 4), **shared: Any
+) -> tuple[Figure, np.ndarray]:
+    """A figure and its grid of axes. It needs no screen and leaves pyplot's state alone."""
+    figure = Figure(figsize=size, dpi=100, layout="constrained")
+    FigureCanvasAgg(figure)
+    grid = figure.subplots(rows, columns, squeeze=False, **shared)
+    for axes in grid.flat:
+        tidy(axes)
+    return figure, grid
+
+
+def tidy(axes: Axes) -> None:
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(color="#E6E6E6", linewidth=0.6)
+    axes.set_axisbelow(True)
+    axes.tick_params(labelsize=9)
+
+
+def legend_above(axes: Axes) -> None:
+    """Put the legend in one row above the axes, where it hides nothing."""
+    axes.legend(
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=5,
+        frameon=False,
+        fontsize=8.5,
+        borderaxespad=0,
+        borderpad=0.2,
+        columnspacing=1.2,
+    )
+
+
+def literal(text: object) -> str:
+    """A user's text as matplotlib must get it, so that dollar signs do not start a formula."""
+    return str(text).replace("$", r"\$")
+
+
+def png(figure: Figure) -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format="png", metadata={"Software": None})
+    return buffer.getvalue()
