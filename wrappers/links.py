@@ -1,0 +1,164 @@
+"""How the certificate learns the state of the environment that it wraps, and checks each step."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, TypeAlias
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.spaces import Box, Discrete
+
+from certinv_gym.core import checks
+from certinv_gym.core.audit import audited_period, counted_state
+from certinv_gym.core.controller import Controller
+from certinv_gym.core.dynamics import State, initial_state
+from certinv_gym.core.ops import Arrays, Floats, Num, float32_at_least
+from certinv_gym.core.system import InventorySystem, executed
+from certinv_gym.envs.simulator import Simulator
+from certinv_gym.wrappers.stack import RIGHT_ORDER
+
+StateReader: TypeAlias = Callable[[Any, dict[str, Any]], Mapping[str, Any]]
+
+
+class OwnLink:
+    """One of our environments, or a batch: its books are read directly, in float64."""
+
+    def __init__(self, simulator: Simulator) -> None:
+        self._simulator = simulator
+        self.system = system = simulator.system
+        self.state = initial_state(system)
+        # The environment rounds to the nearest lot, which undoes a small enough rounding error.
+        self._lots_survive_float32 = bool(
+            system.lot_size and np.max(system.order_cap) < 2**22 * system.lot_size
+        )
+
+    def start(self, observation: Any, info: dict[str, Any]) -> Sequence[Num]:
+        """Read the state after a reset, and return the demand history."""
+        self.state = self._simulator.state
+        return self._simulator.history
+
+    def encode(self, order: float) -> tuple[np.ndarray, float]:
+        """Return the float32 action for a certified order, and the order that it will place."""
+        if self._lots_survive_float32:
+            return np.array((order,), np.float32), order
+        action = float32_at_least((order,))
+        return action, executed(self.system, Floats, action.item())
+
+    def encode_batch(self, orders: np.ndarray, proposed: np.ndarray) -> tuple[np.ndarray, Num]:
+        """``encode`` for the orders that were changed. The others keep all their digits."""
+        if self._lots_survive_float32:
+            return orders.astype(np.float32)[:, None], orders
+        actions = float32_at_least(orders)
+        exact = np.where(orders == proposed, orders, actions)
+        if Arrays.any(exact != actions):  # an agent that acts in float64
+            actions = exact
+        return actions[:, None], executed(self.system, Arrays, exact)
+
+    def check(self, control: Controller) -> None:
+        """Refuse to go on if the environment was stepped or reset behind the certificate."""
+        if self._simulator.state is not self.state:
+            control.withdraw("the environment was stepped or reset behind the wrapper")
+            raise RuntimeError(
+                "The environment was stepped or reset without going through CertifyServiceLevel, "
+                "so the certificate is withdrawn. Call reset() on the outermost wrapper."
+            )
+
+    def settle(self, control: Controller, order: Num, observation: Any, info: Any) -> None:
+        """Check that exactly the certified order was placed, and count the period."""
+        simulator = self._simulator
+        self.state = simulator.state
+        stepped_once = simulator.period == control.period + 1
+        if stepped_once:
+            control.record(simulator.demand, simulator.event)
+        if not stepped_once or simulator.ops.any(simulator.order != order):
+            fault = "changed the certified order" if stepped_once else "repeated or dropped a step"
+            control.withdraw(f"a wrapper inside the certificate {fault}")
+            raise RuntimeError(f"A wrapper inside CertifyServiceLevel {fault}. {RIGHT_ORDER}")
+
+
+class ForeignLink:
+    """Somebody else's environment: its state is read by the user's function, and audited."""
+
+    def __init__(self, env: gym.Env, system: Any, read_state: Any) -> None:
+        if not isinstance(system, InventorySystem) or not callable(read_state):
+            raise TypeError(
+                f"{env.unwrapped} is not a CertInv environment, so describe it: pass "
+                "system=InventorySystem(...) and read_state=, a function of observation and info "
+                "that returns a dict with 'stock' and, after a step, 'demand'."
+            )
+        self._space: Any = env.action_space
+        self.system = _fitted_to(self._space, system)
+        self._read: StateReader = read_state
+        self.state: State = initial_state(self.system)
+        self._unread = False
+
+    def start(self, observation: Any, info: dict[str, Any]) -> Sequence[Num]:
+        reading = self._reading(observation, info)
+        history = checks.quantities("demand_history", reading.get("demand_history", ()))
+        self.state, self._unread = counted_state(self.system, reading), False
+        return history.tolist()
+
+    def encode(self, order: float) -> tuple[Any, float]:
+        space = self._space
+        if isinstance(space, Discrete):
+            return round(order), order
+        value = float32_at_least(order) if space.dtype == np.float32 else np.array(order)
+        action = np.full(space.shape, min(value, space.high.item()), space.dtype)
+        return action, float(action.item())
+
+    def check(self, control: Controller) -> None:
+        if self._unread:
+            raise RuntimeError("The state after the last step could not be read. Call reset().")
+
+    def settle(self, control: Controller, order: float, observation: Any, info: Any) -> None:
+        try:
+            reading = self._reading(observation, info)
+            if reading.get("demand") is None:
+                raise ValueError("After a step, read_state must give the period's 'demand' too.")
+            demand = checks.number("demand", np.asarray(reading["demand"]).item())
+            counted = counted_state(self.system, reading)
+        except Exception:
+            self._unread = True
+            control.withdraw(f"the state after period {control.period} could not be read")
+            raise
+        self.state, event, fault = audited_period(self.system, self.state, order, demand, counted)
+        if fault:
+            control.withdraw(f"in period {control.period}, {fault}")
+        control.record(demand, event)
+
+    def _reading(self, observation: Any, info: dict[str, Any]) -> Mapping[str, Any]:
+        reading = self._read(observation, info)
+        if not isinstance(reading, Mapping):
+            raise TypeError(f"read_state must return a dict like {{'stock': 3}}, got {reading!r}.")
+        known = ("stock", "demand", "pipeline", "ages", "demand_history")
+        checks.keywords("The result of read_state", reading, known)
+        return reading
+
+
+def _fitted_to(space: Any, system: InventorySystem) -> InventorySystem:
+    """Take the cap, and whole units, from the action space where the description leaves them."""
+    if isinstance(space, Discrete):
+        low, high = float(space.start), float(space.start + space.n - 1)
+    elif isinstance(space, Box) and space.low.size == 1:
+        low, high = float(space.low.item()), float(space.high.item())
+    else:
+        raise ValueError(f"The action must be one order in items, but its space is {space}.")
+    if low != 0:
+        raise ValueError(
+            f"The action must be the order in items, from 0, but its space is {space}. Apply "
+            "CertifyServiceLevel to the environment before its actions are rescaled."
+        )
+    if np.issubdtype(space.dtype, np.integer):
+        system = replace(system, lot_size=system.lot_size or 1.0)
+        if not float(system.lot_size or 0).is_integer():
+            raise ValueError(f"{space} takes whole orders, so lot_size must be a whole number.")
+    if system.max_order is None and math.isfinite(high):
+        lot = system.lot_size
+        system = replace(system, max_order=high // lot * lot if lot else high)
+    if executed(system, Floats, math.inf) > high:
+        raise ValueError(
+            f"The description allows orders of {system.order_cap:g}, but the action space ends at "
+            f"{high:g}. Lower max_order, or leave it out."
+        )
+    return system

@@ -1,0 +1,67 @@
+"""The map between items and the numbers that a neural network learns from."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box
+
+from certinv_gym.core import checks
+from certinv_gym.core.costs import period_cost
+from certinv_gym.core.ops import Arrays, Num
+from certinv_gym.core.system import InventorySystem
+from certinv_gym.envs.observation import is_in_items
+from certinv_gym.wrappers import fields, stack
+
+LIMIT = 10.0
+
+
+class Scaling:
+    """Scales by settings alone, never by data, so that training and testing see the same map.
+
+    Half of ``max_order`` is taken as a typical quantity: it becomes 0, and no items become -1.
+    """
+
+    def __init__(
+        self, names: Sequence[str], system: InventorySystem, max_order: Any, horizon: int
+    ) -> None:
+        if max_order is None:
+            max_order = system.order_cap
+        self.max_order = checks.number_per_item("max_order", max_order, strict=True)
+        self.unit = unit = self.max_order / 2
+        typical = period_cost(system, Arrays, unit, unit, unit, unit / 10, unit / 10)
+        self.cost_unit = np.where(typical > 0, typical, unit)[()]
+
+        def centre(name: str) -> Num:
+            if name in fields.INTERVAL:
+                return horizon * self.cost_unit
+            return unit if is_in_items(name) else 0.5 if name in fields.BUDGET else 0.0
+
+        centres = np.stack(np.broadcast_arrays(*map(centre, names), self.cost_unit)[:-1], axis=-1)
+        self._centre = centres.astype(np.float32)
+        self._factor = (1 / np.where(centres > 0, centres, 1.0)).astype(np.float32)
+        self.observation_space = Box(-LIMIT, LIMIT, (len(names),), np.float32)
+        self.action_space = Box(-1.0, 1.0, (1,), np.float32)
+
+    @classmethod
+    def of(cls, env: Any, max_order: Any, owner: str = "ScaleForLearning") -> "Scaling":
+        system = stack.find(env, "system")
+        if not isinstance(system, InventorySystem):
+            raise TypeError(f"{owner} needs a CertInv environment, or one inside a certificate.")
+        if np.ndim(max_order) and len(max_order) != getattr(env, "num_envs", None):
+            raise ValueError(
+                "max_order must be one number, or in a batch one for each environment."
+            )
+        return cls(fields.names_of(env, owner), system, max_order, stack.find(env, "horizon") or 1)
+
+    def observation(self, observation: np.ndarray) -> np.ndarray:
+        scaled = (np.asarray(observation, np.float32) - self._centre) * self._factor
+        return np.minimum(np.maximum(scaled, -LIMIT, out=scaled), LIMIT, out=scaled)
+
+    def order(self, action: Num) -> Num:
+        """Map [-1, 1] onto [0, max_order]; beyond that it is clipped."""
+        return np.minimum(np.maximum((action + 1.0) * self.unit, 0.0), self.max_order)
+
+    def reward(self, reward: Num) -> Num:
+        """One minus the cost in units of a typical period's, which is near 0 for a fair policy."""
+        return 1.0 + reward / self.cost_unit
