@@ -1,0 +1,96 @@
+"""Policies that depend on the stock alone. A level may be one number per environment."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from certinv_gym.agents.base import Agent
+from certinv_gym.core import checks
+from certinv_gym.core.guard import Guard
+from certinv_gym.core.ops import Arrays
+
+
+class BaseStock(Agent):
+    """Orders up to ``level`` on the inventory position, and at most ``cap`` at a time.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> env = gym.make("CertInv/LostSales-v0")
+        >>> BaseStock(env, level=17, cap=5).predict(env.reset(seed=0)[0])[0].tolist()
+        [5.0]
+    """
+
+    def __init__(self, env: Any, level: Any, cap: Any = None) -> None:
+        super().__init__(env)
+        self.level = checks.number_per_item("level", level, -math.inf)
+        self.cap = None if cap is None else checks.number_per_item("cap", cap)
+
+    def orders(self, observations: np.ndarray) -> np.ndarray:
+        shortfall = self.level - self.position(observations)
+        return shortfall if self.cap is None else np.minimum(shortfall, self.cap)
+
+
+class ReorderPoint(Agent):
+    """The (s, S) policy: orders up to ``level`` when the position is at or below ``reorder_point``.
+
+    That is the convention of textbooks. The paper's eq. (8) orders only below s, which for whole
+    numbers is ``reorder_point = s - 1``.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> env = gym.make("CertInv/FixedCost-v0", initial_stock=10)
+        >>> ReorderPoint(env, reorder_point=10, level=26).predict(env.reset(seed=0)[0])[0].tolist()
+        [16.0]
+    """
+
+    def __init__(self, env: Any, reorder_point: Any, level: Any) -> None:
+        super().__init__(env)
+        self.reorder_point = checks.number_per_item("reorder_point", reorder_point, -math.inf)
+        self.level = checks.number_per_item("level", level, -math.inf)
+        if np.any(self.reorder_point > self.level):
+            raise ValueError(f"reorder_point={reorder_point} is above level={level}. Swap them.")
+
+    def orders(self, observations: np.ndarray) -> np.ndarray:
+        position = self.position(observations)
+        return np.where(position <= self.reorder_point, self.level - position, 0.0)
+
+
+class ConstantOrder(Agent):
+    """Orders ``quantity`` in every period.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> env = gym.make("CertInv/LostSales-v0")
+        >>> ConstantOrder(env, quantity=4).predict(env.reset(seed=0)[0])[0].tolist()
+        [4.0]
+    """
+
+    def __init__(self, env: Any, quantity: Any) -> None:
+        super().__init__(env)
+        self.quantity = checks.number_per_item("quantity", quantity)
+
+    def orders(self, observations: np.ndarray) -> np.ndarray:
+        return np.zeros(len(observations)) + self.quantity
+
+
+class AlwaysSafe(Agent):
+    """The paper's trivial policy: every order rules out an event in the period of its delivery.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> env = gym.make("CertInv/Restaurant-v0", lot_size=1, initial_stock=20)
+        >>> AlwaysSafe(env).predict(env.reset(seed=0)[0])[0].tolist()
+        [104.0]
+    """
+
+    def __init__(self, env: Any) -> None:
+        super().__init__(env)
+        self._guard = Guard(self.system, Arrays)
+
+    def orders(self, observations: np.ndarray) -> np.ndarray:
+        lead_time, life = self.system.lead_time, self.system.shelf_life or 0
+        seen = observations[:, : 1 + lead_time + life].T
+        stock, *rest = seen - np.abs(seen) * 2**-24  # float32 may overstate the books by this much
+        state = stock, tuple(rest[:lead_time]), tuple(rest[lead_time:])
+        return self._guard.orders(state, 0, lead_time + 1)[1]

@@ -1,0 +1,195 @@
+"""Policies that learn demand as it comes, and order up to a forecast over the lead time."""
+
+from collections import deque
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from certinv_gym.agents.base import Agent
+from certinv_gym.core import checks
+from certinv_gym.core.quantiles import RunningQuantile
+from certinv_gym.core.rls import RecursiveLeastSquares
+
+
+class _Forecaster(Agent):
+    """Sees each period once: call ``predict`` once per step, and ``reset`` for each episode."""
+
+    def __init__(self, env: Any) -> None:
+        super().__init__(env)
+        if "demand_lag_1" not in self.observation_names:
+            raise ValueError(
+                f"{type(self).__name__} reads demand from the observation. Pass demand_lags=1 or "
+                "more to gym.make."
+            )
+        self._demand_field = self.observation_names.index("demand_lag_1")
+        self._span = self.system.lead_time + 1
+        self.reset()
+
+    def reset(self, info: Mapping[str, Any] | None = None) -> None:
+        info = info or {}
+        demands = np.atleast_2d(info.get("demand_history", ()))
+        stocks = np.atleast_2d(info.get("stock_history", np.zeros_like(demands)))
+        self._history = list(zip(stocks.T, demands.T, strict=True))
+        self._size: int | None = None  # known from the first observation
+
+    def orders(self, observations: np.ndarray) -> np.ndarray:
+        size = len(observations)
+        if self._size is None:
+            self._start(size)
+            self._size = size
+            for stock, demand in self._history:
+                self._see_stock(np.broadcast_to(stock, size))
+                self._see_demand(np.broadcast_to(demand, size))
+        elif size != self._size:
+            raise ValueError(f"The batch changed from {self._size} to {size}. Call reset() first.")
+        else:
+            self._see_demand(observations[:, self._demand_field].copy())
+        self._see_stock(observations[:, 0])
+        return self._target() + self.system.critical_level - self.position(observations)
+
+    def _begin_step(self, episode_start: Any, deterministic: bool) -> None:
+        if self._size is None or episode_start is None or not np.any(episode_start):
+            return
+        if not np.all(episode_start):
+            raise ValueError("The episodes of a batch must start together. Use one agent for each.")
+        self.reset()
+
+    def _start(self, size: int) -> None:
+        raise NotImplementedError
+
+    def _see_stock(self, stock: np.ndarray) -> None:
+        """Learn the opening stock of a period."""
+
+    def _see_demand(self, demand: np.ndarray) -> None:
+        raise NotImplementedError
+
+    def _target(self) -> np.ndarray:
+        """The position wanted for the demand of this period and the lead time."""
+        raise NotImplementedError
+
+
+class ARX(_Forecaster):
+    """The paper's base policy, eqs. (6) and (7): orders up to a regression's forecast of demand.
+
+    The regression is on recent demand and opening stock, and is tracked by recursive least squares.
+    Call ``reset(info)`` after each ``env.reset`` to pre-train it on the warm-up, as the paper does.
+
+    Args:
+        env: The environment.
+        demand_order: The paper's d_D: how many earlier demands are used.
+        stock_order: The paper's d_X: how many earlier stocks are used beside the current one.
+        forgetting: The RLS forgetting factor.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> env = gym.make("CertInv/Inventory-v0", demand=[8] * 99, max_demand=9, warmup=50)
+        >>> observation, info = env.reset(seed=0)
+        >>> agent = ARX(env)
+        >>> agent.reset(info)
+        >>> round(agent.predict(observation)[0].item(), 1)
+        8.0
+    """
+
+    def __init__(
+        self, env: Any, demand_order: int = 2, stock_order: int = 2, forgetting: float = 0.99
+    ) -> None:
+        super().__init__(env)
+        self.demand_order = checks.whole("demand_order", demand_order)
+        self.stock_order = checks.whole("stock_order", stock_order)
+        self.forgetting = checks.forgetting(forgetting)
+
+    def _start(self, size: int) -> None:
+        self._features = np.zeros((size, 2 + self.demand_order + self.stock_order))
+        self._features[:, 0] = 1.0
+        self._rls = RecursiveLeastSquares(np.zeros_like(self._features), self.forgetting)
+
+    def _see_stock(self, stock: np.ndarray) -> None:
+        _push(self._features[:, 1 + self.demand_order :], stock)
+
+    def _see_demand(self, demand: np.ndarray) -> None:
+        self._rls.update(self._features, demand)
+        _push(self._features[:, 1 : 1 + self.demand_order], demand)
+
+    def _target(self) -> np.ndarray:
+        features, total = self._features.copy(), np.zeros(len(self._features))
+        for _ in range(self._span):  # later periods are forecast from the earlier forecasts
+            demand = np.clip(self._rls.predict(features), 0.0, self.system.max_demand)
+            total += demand
+            _push(features[:, 1 : 1 + self.demand_order], demand)
+        return total
+
+
+class EmpiricalQuantile(_Forecaster):
+    """Orders up to the ``level`` quantile of all demand seen over ``lead_time + 1`` periods.
+
+    The paper's footnote 1. Call ``reset(info)`` after each ``env.reset`` to use the warm-up.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> env = gym.make("CertInv/Inventory-v0", demand=[4, 1, 3, 2, 0], max_demand=9, warmup=4)
+        >>> observation, info = env.reset(seed=0)
+        >>> agent = EmpiricalQuantile(env, level=0.75)
+        >>> agent.reset(info)
+        >>> agent.predict(observation)[0].tolist()
+        [3.0]
+    """
+
+    def __init__(self, env: Any, level: float = 0.95) -> None:
+        super().__init__(env)
+        self.level = checks.share("level", level)
+
+    def _start(self, size: int) -> None:
+        self._sample: list[np.ndarray] = []
+        self._quantile = RunningQuantile(self.level, 512, size)
+        self._latest: deque[np.ndarray] = deque(maxlen=self._span)
+
+    def _see_demand(self, demand: np.ndarray) -> None:
+        self._latest.append(demand)
+        if len(self._latest) < self._span:
+            return
+        self._sample.append(np.sum(self._latest, axis=0))
+        if len(self._sample) > self._quantile.capacity:
+            self._quantile = RunningQuantile(self.level, 2 * len(self._sample), len(demand))
+        for total in self._sample[self._quantile.count :]:
+            self._quantile.add(total)
+
+    def _target(self) -> np.ndarray:
+        return self._quantile.value()
+
+
+class MovingAverage(_Forecaster):
+    """Orders up to the mean of the last ``window`` demands, times ``lead_time + 1``.
+
+    It keeps no safety stock of its own. Call ``reset(info)`` after each ``env.reset`` to use the
+    warm-up.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> env = gym.make("CertInv/Inventory-v0", demand=[9, 2, 4, 0], max_demand=9, warmup=3)
+        >>> observation, info = env.reset(seed=0)
+        >>> agent = MovingAverage(env, window=2)
+        >>> agent.reset(info)
+        >>> agent.predict(observation)[0].tolist()
+        [3.0]
+    """
+
+    def __init__(self, env: Any, window: int = 7) -> None:
+        super().__init__(env)
+        self.window = checks.whole("window", window, 1)
+
+    def _start(self, size: int) -> None:
+        self._latest: deque[np.ndarray] = deque(maxlen=self.window)
+        self._zero = np.zeros(size)
+
+    def _see_demand(self, demand: np.ndarray) -> None:
+        self._latest.append(demand)
+
+    def _target(self) -> np.ndarray:
+        return self._span * sum(self._latest, self._zero) / max(len(self._latest), 1)
+
+
+def _push(lags: np.ndarray, newest: np.ndarray) -> None:
+    """Shift a table of lags, newest first, by one period."""
+    lags[:, 1:] = lags[:, :-1]
+    lags[:, :1] = newest[:, None]

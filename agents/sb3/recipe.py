@@ -1,0 +1,73 @@
+"""PPO settings that learn inventory problems in seconds."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import torch
+from gymnasium.vector import VectorEnv
+from stable_baselines3 import PPO
+from stable_baselines3.common.vec_env import VecMonitor
+
+from certinv_gym.agents.sb3.trained import TrainedAgent
+from certinv_gym.agents.sb3.vec_env import SB3VecEnv
+from certinv_gym.core import checks
+from certinv_gym.wrappers.vector import ScaleForLearning
+
+
+@dataclass(frozen=True)
+class _Falling:
+    """A learning rate that falls linearly to 0."""
+
+    start: float
+
+    def __call__(self, progress_left: float) -> float:
+        return self.start * max(progress_left, 0.0)
+
+
+def train_ppo(
+    envs: VectorEnv,
+    max_order: Any,
+    steps: int = 200_000,
+    seed: int | None = 0,
+    callback: Any = None,
+    **settings: Any,
+) -> TrainedAgent:
+    """Train PPO on a batch and return it as an agent. The model itself is ``agent.model``.
+
+    Args:
+        envs: A batch from ``gymnasium.make_vec``, best of 128, with any batched wrappers but
+            ``ScaleForLearning``, which is added here.
+        max_order: The largest order that the agent needs; about twice the mean demand.
+        steps: Periods of experience, over all environments.
+        seed: Seeds the model and the demand.
+        callback: A Stable-Baselines3 callback, such as ``ServiceLevelCallback()``.
+        **settings: PPO keywords that replace the recipe's.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> agent = train_ppo(gym.make_vec("CertInv/LostSales-v0", 128), max_order=10, steps=4096)
+        >>> agent.model.num_timesteps
+        4096
+    """
+    steps = checks.whole("steps", steps, 1)
+    scaled = ScaleForLearning(envs, max_order)
+    # An order shows its effects within a few lead times, so a short horizon is enough.
+    recipe: dict[str, Any] = {
+        "n_steps": 32,
+        "batch_size": 8 * envs.num_envs,
+        "n_epochs": 4,
+        "gamma": 0.9,
+        "gae_lambda": 0.8,
+        "learning_rate": _Falling(3e-3),
+        "policy_kwargs": {"log_std_init": -1.0},
+        "device": "cpu",
+    }
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)  # faster for so small a network, and the same on any number of cores
+    try:
+        model = PPO("MlpPolicy", VecMonitor(SB3VecEnv(scaled)), seed=seed, **(recipe | settings))
+        agent = TrainedAgent(envs, model, scaled._scaling.max_order)
+        model.learn(steps, callback=callback)
+    finally:
+        torch.set_num_threads(threads)
+    return agent
