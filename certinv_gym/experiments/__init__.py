@@ -1,0 +1,1 @@
+"""Run policies, compare them, and reproduce the paper."""
