@@ -27,8 +27,8 @@ class CertifyServiceLevel(gym.ActionWrapper, RecordConstructorArgs):
         env: The environment, with no wrapper inside that changes actions.
         service_level: The least share of an episode's periods without an event.
         gain: What raises orders before the guard has to. It changes the cost, never the
-            guarantee: ``"tangent"`` (the paper's eq. 14), ``"linear"`` (eq. 15), ``"none"``, or a
-            function from a status record to the number of items to add.
+            guarantee: ``"paced"``, ``"tangent"`` (the paper's eq. 14), ``"linear"`` (eq. 15),
+            ``"none"``, or a function from a status record to the number of items to add.
         bound: How fast the budget may be spent: ``"flat"``, ``"rising"`` (eq. 9), a
             ``RisingBound``, or a function of the period. By default rising for the paper's gains,
             otherwise flat.
@@ -53,7 +53,7 @@ class CertifyServiceLevel(gym.ActionWrapper, RecordConstructorArgs):
         self,
         env: gym.Env,
         service_level: float = 0.95,
-        gain: GainChoice = "tangent",
+        gain: GainChoice = "paced",
         bound: Bound | None = None,
         trim: bool = False,
         *,
@@ -85,7 +85,15 @@ class CertifyServiceLevel(gym.ActionWrapper, RecordConstructorArgs):
         )
         self.system = self._link.system
         periods = stack.episode_length(env, periods)
-        self._controller = Controller(self.system, periods, service_level, gain, bound, trim)
+        self._controller = Controller(
+            self.system,
+            periods,
+            service_level,
+            gain,
+            bound,
+            trim,
+            seasons=simulator.seasons if simulator else (),
+        )
         if not self._foreign:  # elsewhere the start is known only after a reset
             self._controller.reset(self._link.state)
         self._running = False

@@ -10,11 +10,11 @@ from gymnasium.utils import RecordConstructorArgs
 from certinv_gym.core import checks
 from certinv_gym.core.budget import Bound
 from certinv_gym.core.certificate import CoverageRecord
-from certinv_gym.core.coverage import Coverage, IntervalGainChoice
+from certinv_gym.core.coverage import IntervalGainChoice
 from certinv_gym.core.ops import Floats
 from certinv_gym.envs.simulator import reset_needed
 from certinv_gym.wrappers import fields, stack
-from certinv_gym.wrappers.cost_bound import cost_bound
+from certinv_gym.wrappers.coverage_setup import coverage_for
 
 
 class CostInterval(gym.ObservationWrapper, RecordConstructorArgs):
@@ -30,15 +30,15 @@ class CostInterval(gym.ObservationWrapper, RecordConstructorArgs):
             reward as its cost.
         horizon: The number of periods in a window, from 1.
         coverage: The least share of windows covered.
-        method: The defaults for the three parts below: ``"paper"``.
+        method: The defaults for the three parts below: ``"paced"``, or ``"paper"``.
         max_cost: The most that a window can cost. By default a true bound is derived.
         observe: Whether to append the interval to the observation.
         predictor: The nominal forecast: an ``Autoregression``, a function of the observation that
             returns a cost or a pair (lower, upper), or an object with such a ``predict`` and
             perhaps ``learn(observation, cost)``. Each episode starts from a fresh copy.
         bound: How fast misses may be spent, as in ``CertifyServiceLevel``.
-        gain: What widens the forecast: ``"tangent"`` (eq. 20), ``"none"``, or a function from a
-            status record to the amount added at each end.
+        gain: What widens the forecast: ``"paced"``, ``"tangent"`` (eq. 20), ``"none"``, or a
+            function from a status record to the amount added at each end.
         periods: The length of an episode, where the environment does not state it.
 
     Example:
@@ -55,7 +55,7 @@ class CostInterval(gym.ObservationWrapper, RecordConstructorArgs):
         env: gym.Env,
         horizon: int,
         coverage: float = 0.95,
-        method: str = "paper",
+        method: str = "paced",
         max_cost: float | None = None,
         observe: bool = True,
         *,
@@ -79,23 +79,27 @@ class CostInterval(gym.ObservationWrapper, RecordConstructorArgs):
         )
         stack.require_single(env, "CostInterval")
         gym.ObservationWrapper.__init__(self, env)
-        stack.refuse_inside(env, "CostInterval", actions=False)
-        stack.refuse_second(env, "_coverage", "CostInterval")
-        self.horizon = horizon = checks.whole("horizon", horizon, 1)
-        self._observe = checks.flag("observe", observe)
-        self._periods = periods = stack.episode_length(env, periods)
-        self.max_cost = cost_bound(env, max_cost, horizon, periods, observe)
-        self._coverage = Coverage(
-            periods, horizon, coverage, self.max_cost, method, predictor, bound, gain
+        self._coverage = coverage_for(
+            env,
+            horizon,
+            max_cost,
+            observe,
+            periods,
+            coverage=coverage,
+            method=method,
+            predictor=predictor,
+            bound=bound,
+            gain=gain,
         )
+        self.horizon, self.max_cost = self._coverage.horizon, self._coverage.max_cost
+        self._observe, self._simulator = observe, stack.simulator_of(env)
         if observe:
             self.observation_names, self.observation_space = fields.with_interval(env)
-        self._simulator = stack.simulator_of(env)
         self._interval = 0.0, self.max_cost
         self._running = False
         self._screen = stack.screen_of(env)
         if self._screen:
-            self._screen.horizon, self._screen.drawn_by = horizon, self
+            self._screen.horizon, self._screen.drawn_by = self.horizon, self
 
     @property
     def coverage_record(self) -> CoverageRecord:
@@ -121,8 +125,8 @@ class CostInterval(gym.ObservationWrapper, RecordConstructorArgs):
             stack.require_in_step(simulator, coverage)
             cost = simulator.cost
         coverage.record(cost)
-        if terminated or truncated or coverage.period == self._periods:
-            if coverage.period < self._periods:
+        if terminated or truncated or coverage.period == coverage.periods:
+            if coverage.period < coverage.periods:
                 coverage.end_early()
             self._running, truncated = False, truncated or not terminated
             info["coverage_record"] = self.coverage_record

@@ -29,6 +29,7 @@ class Certifier:
         bound: As in ``CertifyServiceLevel``.
         trim: As in ``CertifyServiceLevel``.
         demand_history: Earlier demand, oldest first. It lowers the cost of the first periods.
+        season: The length of a known cycle, such as 7 for daily demand, or several lengths.
 
     Example:
         >>> system = InventorySystem(max_demand=50, lot_size=1)
@@ -47,15 +48,19 @@ class Certifier:
         periods: int,
         service_level: float = 0.95,
         *,
-        gain: GainChoice = "tangent",
+        gain: GainChoice = "paced",
         bound: Bound | None = None,
         trim: bool = False,
         demand_history: Sequence[float] = (),
+        season: int | Sequence[int] | None = None,
     ) -> None:
         if not isinstance(system, InventorySystem):
             raise TypeError(f"system must be an InventorySystem(max_demand=...), got {system!r}.")
         history = checks.quantities("demand_history", demand_history).tolist()
-        self._controller = control = Controller(system, periods, service_level, gain, bound, trim)
+        seasons = checks.seasons(season)
+        self._controller = control = Controller(
+            system, periods, service_level, gain, bound, trim, seasons=seasons
+        )
         self._state = initial_state(system)
         control.reset(self._state, history)
         self._settings: dict[str, Any] = {
@@ -66,6 +71,7 @@ class Certifier:
             "bound": bound,
             "trim": control.trim,
             "demand_history": history,
+            "season": seasons,
         }
         self._log: list[dict[str, Any]] = []
 

@@ -146,3 +146,9 @@ def orders(actions: Any, size: int) -> np.ndarray:
             "Nothing was ordered; check the agent for NaN or infinity."
         )
     return values
+
+
+def seasons(value: Any) -> tuple[int, ...]:
+    """Return the lengths of the known cycles: none, one or several."""
+    lengths = () if value is None else value if np.ndim(value) == 1 else (value,)
+    return tuple(dict.fromkeys(whole("season", length, 2) for length in lengths))

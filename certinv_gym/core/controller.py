@@ -7,16 +7,22 @@ from typing import TypeAlias
 import numpy as np
 
 from certinv_gym.core import checks
-from certinv_gym.core.budget import Bound, Schedule
+from certinv_gym.core.budget import Bound, Schedule, budget
 from certinv_gym.core.certificate import Certificate, PremiseWarning
 from certinv_gym.core.dynamics import State
 from certinv_gym.core.feasibility import check_cap, check_start
-from certinv_gym.core.gains import Gain, LinearGain, OrderStatus, TangentGain, UsersGain
+from certinv_gym.core.gains import Gain, LinearGain, OrderStatus, Promise, TangentGain, UsersGain
 from certinv_gym.core.guard import Guard
 from certinv_gym.core.ops import Arrays, Floats, Num
+from certinv_gym.core.paced_gain import PacedGain
 from certinv_gym.core.system import InventorySystem, executed, require_size
 
-GAINS: dict[str, type[Gain]] = {"tangent": TangentGain, "linear": LinearGain, "none": Gain}
+GAINS: dict[str, type[Gain]] = {
+    "paced": PacedGain,
+    "tangent": TangentGain,
+    "linear": LinearGain,
+    "none": Gain,
+}
 GainChoice: TypeAlias = str | Callable[[OrderStatus], float]
 
 
@@ -35,6 +41,7 @@ class Controller:
         bound: Bound | None,
         trim: bool,
         size: int | None = None,
+        seasons: tuple[int, ...] = (),
     ) -> None:
         require_size(system, size)
         self.system = system
@@ -42,16 +49,16 @@ class Controller:
         self.periods = periods = checks.whole("periods", periods, 1)
         self.level = checks.share("service_level", service_level)
         self.trim = checks.flag("trim", trim)
+        self._zero: Num = 0.0 if size is None else np.zeros(size)
+        promise = Promise(system, ops, self._zero, periods, budget(self.level, periods), seasons)
         if callable(gain):
-            self.gain: Gain = UsersGain(gain, system, ops, periods)
+            self.gain: Gain = UsersGain(gain, promise)
         else:
-            name = checks.choice("gain", gain, GAINS, "a function")
-            self.gain = GAINS[name](system, ops, periods)
+            self.gain = GAINS[checks.choice("gain", gain, GAINS, "a function")](promise)
         shape = self.gain.default_bound if bound is None else bound
         self.schedule = Schedule(shape, self.level, periods, 2 + system.lead_time)
         self.guard = Guard(system, ops)
         check_cap(self.guard)
-        self._zero: Num = 0 if size is None else np.zeros(size)
         self._start(self._zero)
 
     def _start(self, unavoidable: Num) -> None:
@@ -66,8 +73,7 @@ class Controller:
 
     def reset(self, state: State, history: Sequence[Num] = ()) -> None:
         """Start an episode, or refuse if the promise cannot be kept from ``state``."""
-        budget = self.schedule.budget
-        unavoidable = check_start(self.guard, state, self.level, self.periods, budget)
+        unavoidable = check_start(self.guard, state, self.level, self.periods, self.schedule.budget)
         self.gain.reset(history, unavoidable)
         self._start(unavoidable)
 

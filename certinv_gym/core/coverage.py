@@ -24,6 +24,7 @@ from certinv_gym.core.interval_gains import (
     UsersIntervalGain,
 )
 from certinv_gym.core.ops import Arrays, Floats, Num, Ops
+from certinv_gym.core.paced_intervals import BlendedPredictor, PacedIntervalGain
 from certinv_gym.core.predictors import (
     Autoregression,
     AutoregressivePredictor,
@@ -33,6 +34,7 @@ from certinv_gym.core.predictors import (
 )
 
 GAINS: dict[str, Callable[[Windows], IntervalGain]] = {
+    "paced": PacedIntervalGain,
     "tangent": TangentIntervalGain,
     "none": IntervalGain,
 }
@@ -53,24 +55,32 @@ class Coverage:
         bound: Bound | None,
         gain: IntervalGainChoice | None,
         size: int | None = None,
+        seasons: tuple[int, ...] = (),
+        shock: Num = 0.0,
     ) -> None:
         if horizon > periods:
             raise ValueError(
                 f"horizon={horizon} is longer than the episode of {periods} periods, so no window "
                 "could be checked. Shorten horizon or raise periods."
             )
-        checks.choice("method", method, ("paper",))
+        paced = checks.choice("method", method, ("paced", "paper")) == "paced"
         self.ops: Ops = Floats if size is None else Arrays
         self.level = checks.share("coverage", coverage)
-        self.horizon, self.max_cost = horizon, max_cost
+        self.periods, self.horizon, self.max_cost = periods, horizon, max_cost
         count = periods - horizon + 1
-        self.windows = Windows(horizon, count, self.level, max_cost, self.ops, size or 1)
-        self.schedule = Schedule("rising" if bound is None else bound, self.level, count, horizon)
-        self._new_predictor = _predictor_factory(
-            Autoregression() if predictor is None else predictor
-        )
-        self._new_gain = _gain_factory("tangent" if gain is None else gain)
         self._zero: Num = 0.0 if size is None else np.zeros(size)
+        self.windows = Windows(
+            horizon, count, self.level, max_cost, self.ops, size or 1, self._zero, seasons, shock
+        )
+        if bound is None:
+            bound = "flat" if paced else "rising"
+        if gain is None:
+            gain = "paced" if paced else "tangent"
+        if predictor is None and not paced:
+            predictor = Autoregression()
+        self.schedule = Schedule(bound, self.level, count, horizon)
+        self._new_predictor = _predictor_factory(predictor)
+        self._new_gain = _gain_factory(gain)
         self.reset()
 
     def reset(self) -> None:
@@ -109,6 +119,7 @@ class Coverage:
         self.period += 1
         self._costs.append(cost)
         self._predictor.observe(cost)
+        self._gain.observe(cost)
         if self.period < self.horizon:
             return
         total = sum(self._costs)  # afresh, as a running sum would drift
@@ -177,6 +188,8 @@ class Coverage:
 
 
 def _predictor_factory(predictor: Any) -> Callable[[Windows], Predictor]:
+    if predictor is None:
+        return BlendedPredictor
     if isinstance(predictor, Autoregression):
         return partial(AutoregressivePredictor, predictor)
     if isinstance(predictor, type) or not (callable(predictor) or hasattr(predictor, "predict")):

@@ -41,13 +41,26 @@ def linear(ops: Ops, errors: Num, bound: float, max_demand: Num) -> Num:
     return max_demand * ops.minimum(ops.maximum(2 * used - 1, 0.0), 1.0)
 
 
+@dataclass(frozen=True)
+class Promise:
+    """What a gain is set up with. ``zero`` is 0 in the shape of a ``Num``."""
+
+    system: InventorySystem
+    ops: Ops
+    zero: Num
+    periods: int
+    budget: int
+    seasons: tuple[int, ...]
+
+
 class Gain:
     """The gain that adds nothing, and the base of the others."""
 
     default_bound = "flat"
 
-    def __init__(self, system: InventorySystem, ops: Ops, periods: int) -> None:
-        self.system, self.ops, self.periods = system, ops, periods
+    def __init__(self, promise: Promise) -> None:
+        self.system, self.ops, self.zero = promise.system, promise.ops, promise.zero
+        self.periods, self.budget, self.seasons = promise.periods, promise.budget, promise.seasons
 
     def reset(self, history: Sequence[Num], unavoidable: Num) -> None:
         """Start an episode, given earlier demand and the events that no order can prevent."""
@@ -81,14 +94,8 @@ class LinearGain(Gain):
 class UsersGain(Gain):
     """A function from an ``OrderStatus`` to the number of items to add."""
 
-    def __init__(
-        self,
-        function: Callable[[OrderStatus], float],
-        system: InventorySystem,
-        ops: Ops,
-        periods: int,
-    ) -> None:
-        super().__init__(system, ops, periods)
+    def __init__(self, function: Callable[[OrderStatus], float], promise: Promise) -> None:
+        super().__init__(promise)
         self.function = function
 
     def order(self, state: State, proposed: Num, period: int, events: Num, bound: float) -> Num:

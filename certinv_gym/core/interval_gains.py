@@ -51,6 +51,9 @@ class IntervalGain:
     def widening(self, lower: Num, upper: Num, period: int, errors: Num, bound: float) -> Num:
         return 0.0
 
+    def observe(self, cost: Num) -> None:
+        """Learn the cost of the latest period."""
+
     def resolve(self, start: int, cost: Num) -> None:
         """Learn the cost of the window that started in period ``start``."""
         if self._open and self._open[0][0] == start:  # a predictor that raised leaves a gap

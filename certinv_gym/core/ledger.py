@@ -16,7 +16,7 @@ from certinv_gym.core.system import InventorySystem
 FORMAT = "certinv-gym certifier"
 VERSION = 1
 _OWN = "own function"
-_PLAIN = ("periods", "service_level", "trim", "demand_history")
+_PLAIN = ("periods", "service_level", "trim", "demand_history", "season")
 
 
 def dumps(settings: dict[str, Any], log: list[dict[str, Any]]) -> str:

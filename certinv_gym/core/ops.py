@@ -22,7 +22,6 @@ class Floats:
     batched = False
     sqrt = math.sqrt
     log = math.log
-    exp = math.exp
     tan = math.tan
     any = bool
 
@@ -33,6 +32,10 @@ class Floats:
     @staticmethod
     def minimum(a: Num, b: Num) -> Num:
         return a if a < b else b
+
+    @staticmethod
+    def clip(x: Num, low: Num, high: Num) -> Num:
+        return low if x < low else x if x < high else high
 
     @staticmethod
     def where(condition: Num, a: Num, b: Num) -> Num:
@@ -68,7 +71,6 @@ class Arrays:
     batched = True
     sqrt = np.sqrt
     log = np.log
-    exp = np.exp
     tan = np.tan
     any = staticmethod(np.count_nonzero)  # several times faster than np.any
     maximum = np.maximum
@@ -76,6 +78,10 @@ class Arrays:
     where = staticmethod(np.where)
     floor = np.floor
     ceil = np.ceil
+
+    @staticmethod
+    def clip(x: Num, low: Num, high: Num) -> Num:
+        return np.minimum(np.maximum(x, low), high)
 
     @staticmethod
     def from_array(values: np.ndarray) -> Num:

@@ -15,7 +15,10 @@ from certinv_gym.core.rls import RecursiveLeastSquares
 
 @dataclass(frozen=True)
 class Windows:
-    """The forecasting task: ``count`` windows of ``horizon`` periods, in ``size`` environments."""
+    """The forecasting task: ``count`` windows of ``horizon`` periods, in ``size`` environments.
+
+    ``shock`` is the cost of a window with the largest demand ordered and held, or 0 if unknown.
+    """
 
     horizon: int
     count: int
@@ -23,6 +26,9 @@ class Windows:
     max_cost: Num
     ops: Ops
     size: int
+    zero: Num
+    seasons: tuple[int, ...]
+    shock: Num
 
 
 class Predictor:

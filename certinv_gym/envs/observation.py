@@ -14,14 +14,14 @@ so that a model trained on one loads on another."""
 
 
 def observation_names(
-    system: InventorySystem, lags: int, season: int | None, features: Sequence[str]
+    system: InventorySystem, lags: int, seasons: Sequence[int], features: Sequence[str]
 ) -> tuple[str, ...]:
     return (
         "stock",
         *(f"pipeline_{i + 1}" for i in range(system.lead_time)),
         *(f"age_{i}" for i in range(system.shelf_life or 0)),
         *(f"demand_lag_{i + 1}" for i in range(lags)),
-        *(("season_sin", "season_cos") if season else ()),
+        *(f"season_{length}_{wave}" for length in seasons for wave in ("sin", "cos")),
         *(f"feature_{name}" for name in features),
     )
 

@@ -19,7 +19,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "max_demand": 1.0,
         "periods": _ELEC2_PERIODS,
         "warmup": _ELEC2_WARMUP,
-        "season": 48,
+        "season": [48, 7 * 48],
         **_PAPER_COSTS,
     },
     "FixedCost": {

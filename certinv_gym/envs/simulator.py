@@ -62,7 +62,7 @@ class Simulator:
         periods: int | None = None,
         warmup: int = 0,
         demand_lags: int = 7,
-        season: int | None = None,
+        season: int | Sequence[int] | None = None,
         cost_function: Callable[[Period], float] | None = None,
         **rules: Any,
     ) -> None:
@@ -80,16 +80,14 @@ class Simulator:
         periods = None if periods is None else checks.whole("periods", periods, 1)
         self.periods = process.plan(self.warmup, periods, size)
         self.demand_lags = checks.whole("demand_lags", demand_lags)
-        self.season = (
-            process.default_season if season is None else checks.whole("season", season, 2)
-        )
+        self.seasons = checks.seasons(process.default_season if season is None else season)
         if cost_function is not None and not callable(cost_function):
             raise TypeError(f"cost_function must be a function, got {cost_function!r}.")
         self.cost_function = cost_function
         self.names = observation_names(
-            self.system, self.demand_lags, self.season, process.feature_names
+            self.system, self.demand_lags, self.seasons, process.feature_names
         )
-        self._has_context = bool(self.season or process.feature_names)
+        self._has_context = bool(self.seasons or process.feature_names)
         self._zero: Num = 0.0 if size is None else np.zeros(size)
         self.state = initial_state(self.system, self._zero)
         self.period = self.periods  # no episode is running
@@ -155,8 +153,8 @@ class Simulator:
         fields = (stock, *pipeline, *ages, *self._lags)
         if not self._has_context:
             return fields
-        if self.season:
-            phase = (self._feed.offset + self.period) % self.season * (2 * math.pi / self.season)
+        for season in self.seasons:
+            phase = (self._feed.offset + self.period) % season * (2 * math.pi / season)
             fields += (np.sin(phase), np.cos(phase))
         if self.process.feature_names:
             fields += tuple(self._feed.features(self.period))

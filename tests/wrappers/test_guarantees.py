@@ -100,7 +100,7 @@ predictors = st.sampled_from(
 )
 coverage_cases = given(
     horizon=st.sampled_from([1, 1, 2, 3, 10]),
-    method=st.sampled_from(["paper"]),
+    method=st.sampled_from(["paced", "paper"]),
     gain=st.sampled_from([None, None, *coverage.GAINS]) | wild_gains,
     predictor=predictors,
     inside=st.sampled_from([None, False, True]),

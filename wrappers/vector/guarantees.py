@@ -9,13 +9,13 @@ from certinv_gym.core import checks
 from certinv_gym.core.budget import Bound
 from certinv_gym.core.certificate import Certificate, CoverageRecord
 from certinv_gym.core.controller import Controller, GainChoice
-from certinv_gym.core.coverage import Coverage, IntervalGainChoice
+from certinv_gym.core.coverage import IntervalGainChoice
 from certinv_gym.core.ops import Arrays
 from certinv_gym.core.system import executed
 from certinv_gym.envs.autoreset import Step
 from certinv_gym.envs.simulator import reset_needed
 from certinv_gym.wrappers import fields, stack
-from certinv_gym.wrappers.cost_bound import cost_bound
+from certinv_gym.wrappers.coverage_setup import coverage_for
 from certinv_gym.wrappers.links import OwnLink
 from certinv_gym.wrappers.vector.base import BatchWrapper, appended
 
@@ -37,7 +37,7 @@ class CertifyServiceLevel(BatchWrapper):
         self,
         env: VectorEnv,
         service_level: float = 0.95,
-        gain: GainChoice = "tangent",
+        gain: GainChoice = "paced",
         bound: Bound | None = None,
         trim: bool = False,
     ) -> None:
@@ -46,7 +46,14 @@ class CertifyServiceLevel(BatchWrapper):
         simulator = self._batch.simulator
         self._link, self.system = OwnLink(simulator), simulator.system
         self._controller = Controller(
-            self.system, simulator.periods, service_level, gain, bound, trim, self.num_envs
+            self.system,
+            simulator.periods,
+            service_level,
+            gain,
+            bound,
+            trim,
+            self.num_envs,
+            simulator.seasons,
         )
         self._controller.reset(self._link.state)
         self._running = False
@@ -106,7 +113,7 @@ class CostInterval(BatchWrapper):
         env: VectorEnv,
         horizon: int,
         coverage: float = 0.95,
-        method: str = "paper",
+        method: str = "paced",
         max_cost: Any = None,
         observe: bool = True,
         *,
@@ -115,20 +122,25 @@ class CostInterval(BatchWrapper):
         gain: IntervalGainChoice | None = None,
     ) -> None:
         super().__init__(env)
-        stack.refuse_second(env, "_coverage", "CostInterval")
-        self.horizon = horizon = checks.whole("horizon", horizon, 1)
-        self._observe = checks.flag("observe", observe)
-        periods = self._batch.simulator.periods
-        self.max_cost = cost_bound(env, max_cost, horizon, periods, observe)
-        self._coverage = Coverage(
-            periods, horizon, coverage, self.max_cost, method, predictor, bound, gain, self.num_envs
+        self._coverage = coverage_for(
+            env,
+            horizon,
+            max_cost,
+            observe,
+            coverage=coverage,
+            method=method,
+            predictor=predictor,
+            bound=bound,
+            gain=gain,
         )
+        self.horizon, self.max_cost = self._coverage.horizon, self._coverage.max_cost
+        self._observe = observe
         if observe:
             self.observation_names, space = fields.with_interval(env)
             self._set_observation_space(space)
         self._running = False
         if self._screen:
-            self._screen.horizon, self._screen.drawn_by = horizon, self
+            self._screen.horizon, self._screen.drawn_by = self.horizon, self
 
     @property
     def coverage_record(self) -> tuple[CoverageRecord, ...]:

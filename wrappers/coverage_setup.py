@@ -1,4 +1,4 @@
-"""Find the bound on a window's cost that the coverage guarantee needs."""
+"""Set up the coverage logic for a stack, with the bound on a window's cost that it needs."""
 
 import math
 from typing import Any
@@ -6,13 +6,31 @@ from typing import Any
 import numpy as np
 
 from certinv_gym.core import checks
-from certinv_gym.core.costs import largest_period_cost
+from certinv_gym.core.costs import largest_period_cost, period_cost
+from certinv_gym.core.coverage import Coverage
 from certinv_gym.core.ops import Num
 from certinv_gym.envs.observation import UNLIMITED
 from certinv_gym.wrappers import stack
 
 
-def cost_bound(env: Any, max_cost: Any, horizon: int, periods: int, observe: bool) -> Num:
+def coverage_for(
+    env: Any, horizon: Any, max_cost: Any, observe: Any, periods: Any = None, **method: Any
+) -> Coverage:
+    stack.refuse_inside(env, "CostInterval", actions=False)
+    stack.refuse_second(env, "_coverage", "CostInterval")
+    horizon = checks.whole("horizon", horizon, 1)
+    periods = stack.episode_length(env, periods)
+    max_cost = _cost_bound(env, max_cost, horizon, periods, checks.flag("observe", observe))
+    if simulator := stack.simulator_of(env):
+        method |= {"size": simulator.size, "seasons": simulator.seasons}
+        if simulator.cost_function is None:
+            system, ops, most = simulator.system, simulator.ops, simulator.system.max_demand
+            dear = horizon * period_cost(system, ops, most, most, most, 0.0, 0.0)
+            method["shock"] = ops.minimum(dear, max_cost)
+    return Coverage(periods, horizon, max_cost=max_cost, **method)
+
+
+def _cost_bound(env: Any, max_cost: Any, horizon: int, periods: int, observe: bool) -> Num:
     """Check the user's ``max_cost``, or derive one that no agent can exceed."""
     size = getattr(env, "num_envs", None)
     if max_cost is None:

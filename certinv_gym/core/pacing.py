@@ -1,0 +1,31 @@
+"""The two formulas behind both paced methods: how likely an error may be, and what that costs."""
+
+from certinv_gym.core.ops import Num, Ops
+
+MEMORY = 150
+"""The periods after which an observation has about a third of its weight."""
+TINY = 1e-100
+"""Keeps 0 / 0 and log(0) out when a series is constant."""
+
+
+def paced_rate(ops: Ops, left: Num, periods: Num, last: Num) -> Num:
+    """The error probability to aim at, with ``left`` (1 or more) errors for ``periods`` periods.
+
+    One standard deviation of the count is held back. ``last`` is the share of the final error that
+    is worth risking, which depends on how dear it is to run out.
+    """
+    return (left - ops.sqrt(left) + last) / periods
+
+
+def exponential_tail(
+    total: Num, squares: Num, count: float, prior: Num, weight: float
+) -> tuple[Num, Num]:
+    """Fit P(error > x) = rate * exp(-x / scale) by moments, and return scale and rate.
+
+    ``total`` and ``squares`` sum the positive parts of ``count`` errors. The margin that is passed
+    with probability p is then scale * log(rate / p). While errors are few, ``weight`` made-up ones
+    of about the size ``prior`` stand in.
+    """
+    total = total + (weight / 2) * prior + TINY
+    scale = (squares + weight * prior * prior + TINY**2) / (2 * total)
+    return scale, total / (scale * (count + weight))
