@@ -36,7 +36,7 @@ class CertifyServiceLevel(gym.ActionWrapper, RecordConstructorArgs):
         system: For an environment from elsewhere: its rules.
         read_state: For an environment from elsewhere: a function of observation and info that
             returns a dict with ``stock``, ``pipeline`` and ``ages`` where they apply, and after a
-            step ``demand``.
+            step ``demand``. See docs/own-environment.md.
         periods: The length of an episode, where the environment does not state it. The wrapper
             truncates the episode there.
 
@@ -86,7 +86,7 @@ class CertifyServiceLevel(gym.ActionWrapper, RecordConstructorArgs):
         self.system = self._link.system
         periods = stack.episode_length(env, periods)
         self._controller = Controller(
-            self.system,
+            self._link.guarded,
             periods,
             service_level,
             gain,

@@ -95,6 +95,7 @@ class CostInterval(gym.ObservationWrapper, RecordConstructorArgs):
         self._observe, self._simulator = observe, stack.simulator_of(env)
         if observe:
             self.observation_names, self.observation_space = fields.with_interval(env)
+        self._clock = self._simulator or stack.controller_of(env)
         self._interval = 0.0, self.max_cost
         self._running = False
         self._screen = stack.screen_of(env)
@@ -118,14 +119,15 @@ class CostInterval(gym.ObservationWrapper, RecordConstructorArgs):
         coverage, simulator = self._coverage, self._simulator
         if not self._running:
             raise reset_needed(coverage.period)
+        stack.require_in_step(self._clock, coverage)
         observation, reward, terminated, truncated, info = self.env.step(action)
         if simulator is None:
             info, cost = dict(info), checks.number("The reward", -float(reward), -math.inf)
         else:
-            stack.require_in_step(simulator, coverage)
             cost = simulator.cost
         coverage.record(cost)
         if terminated or truncated or coverage.period == coverage.periods:
+            stack.require_in_step(self._clock, coverage)
             if coverage.period < coverage.periods:
                 coverage.end_early()
             self._running, truncated = False, truncated or not terminated

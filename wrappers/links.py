@@ -1,6 +1,5 @@
 """How the certificate learns the state of the environment that it wraps, and checks each step."""
 
-import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, TypeAlias
@@ -10,7 +9,7 @@ import numpy as np
 from gymnasium.spaces import Box, Discrete
 
 from certinv_gym.core import checks
-from certinv_gym.core.audit import audited_period, counted_state
+from certinv_gym.core.audit import audited_period, counted_state, padded
 from certinv_gym.core.controller import Controller
 from certinv_gym.core.dynamics import State, initial_state
 from certinv_gym.core.ops import Arrays, Floats, Num, float32_at_least
@@ -26,7 +25,7 @@ class OwnLink:
 
     def __init__(self, simulator: Simulator) -> None:
         self._simulator = simulator
-        self.system = system = simulator.system
+        self.system = self.guarded = system = simulator.system
         self.state = initial_state(system)
         # The environment rounds to the nearest lot, which undoes a small enough rounding error.
         self._lots_survive_float32 = bool(
@@ -89,6 +88,9 @@ class ForeignLink:
             )
         self._space: Any = env.action_space
         self.system = _fitted_to(self._space, system)
+        dtype = env.observation_space.dtype
+        self._rounded = dtype is None or (dtype.kind == "f" and dtype.itemsize < 8)
+        self.guarded = padded(self.system) if self._rounded else self.system
         self._read: StateReader = read_state
         self.state: State = initial_state(self.system)
         self._unread = False
@@ -122,16 +124,18 @@ class ForeignLink:
             self._unread = True
             control.withdraw(f"the state after period {control.period} could not be read")
             raise
-        self.state, event, fault = audited_period(self.system, self.state, order, demand, counted)
+        self.state, event, fault = audited_period(
+            self.system, self.state, order, demand, counted, rounded=self._rounded
+        )
         if fault:
             control.withdraw(f"in period {control.period}, {fault}")
-        control.record(demand, event)
+        control.record(demand, event or bool(reading.get("event")))
 
     def _reading(self, observation: Any, info: dict[str, Any]) -> Mapping[str, Any]:
         reading = self._read(observation, info)
         if not isinstance(reading, Mapping):
             raise TypeError(f"read_state must return a dict like {{'stock': 3}}, got {reading!r}.")
-        known = ("stock", "demand", "pipeline", "ages", "demand_history")
+        known = ("stock", "demand", "pipeline", "ages", "event", "demand_history")
         checks.keywords("The result of read_state", reading, known)
         return reading
 
@@ -153,10 +157,12 @@ def _fitted_to(space: Any, system: InventorySystem) -> InventorySystem:
         system = replace(system, lot_size=system.lot_size or 1.0)
         if not float(system.lot_size or 0).is_integer():
             raise ValueError(f"{space} takes whole orders, so lot_size must be a whole number.")
-    if system.max_order is None and math.isfinite(high):
-        lot = system.lot_size
-        system = replace(system, max_order=high // lot * lot if lot else high)
-    if executed(system, Floats, math.inf) > high:
+    lot, high = system.lot_size, min(high, checks.LARGEST / 2)
+    # The end of a float space may lie a rounding below the number that was meant.
+    slop = 1 + float(np.finfo(space.dtype).eps) if space.dtype.kind == "f" else 1.0
+    if system.max_order is None:
+        system = replace(system, max_order=high * slop // lot * lot if lot else high)
+    if system.order_cap > high * slop:
         raise ValueError(
             f"The description allows orders of {system.order_cap:g}, but the action space ends at "
             f"{high:g}. Lower max_order, or leave it out."

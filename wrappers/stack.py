@@ -80,16 +80,22 @@ def episode_length(env: Any, periods: int | None = None) -> int:
             f"periods={periods}, but the environment ends after {min(limits)}. Leave periods out, "
             "or lengthen the episode in gym.make."
         )
+    for inner in filter(None, (controller_of(env), find(env, "_coverage"))):
+        if inner.periods > min(limits):
+            raise ValueError(
+                f"The episode would end after {min(limits)} periods, but a guarantee inside is "
+                f"about {inner.periods}. Set the length once, with periods= in gym.make."
+            )
     return min(limits)
 
 
-def require_in_step(simulator: Simulator, coverage: Coverage) -> None:
-    """Stop if the step just made was not the one that the open cost windows expect."""
-    if simulator.period != coverage.period + 1:
-        coverage.withdraw("the environment was stepped or reset behind the wrapper")
+def require_in_step(clock: Simulator | Controller | None, coverage: Coverage) -> None:
+    """Stop if the layers inside have counted other periods than the open cost windows."""
+    if clock is not None and clock.period != coverage.period:
+        coverage.withdraw("a step or reset did not go through the wrapper")
         raise RuntimeError(
-            "The environment was stepped or reset without going through CostInterval, so its "
-            f"record is void. Call reset() on the outermost wrapper. {RIGHT_ORDER}"
+            "A step was cut short by an error, or the environment was stepped or reset without "
+            "going through CostInterval. Its record is void: call reset() on the outermost wrapper."
         )
 
 

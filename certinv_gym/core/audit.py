@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from certinv_gym.core import checks
@@ -34,18 +35,42 @@ def counted_state(system: InventorySystem, count: Mapping[str, Any]) -> State:
     return stock, pipeline, ages
 
 
+def padded(system: InventorySystem) -> InventorySystem:
+    """The system as the guard should see it when its state is reported in float32.
+
+    A slightly larger bound on demand keeps every guarded period clear of the rounding.
+    """
+    demand, cap = system.max_demand, system.order_cap
+    largest = system.critical_level + (system.lead_time + 1) * demand
+    largest += min(cap, 100 * demand) * system.backorders  # a delivery that clears a backlog
+    room = cap - demand - system.critical_level * bool(system.shelf_life)
+    pad = min(4 * TOLERANCE * largest, max(room, 0.0) / 2)
+    return replace(system, max_demand=demand + pad, max_order=cap)
+
+
 def audited_period(
-    system: InventorySystem, state: State, order: float, demand: float, counted: State | None
+    system: InventorySystem,
+    state: State,
+    order: float,
+    demand: float,
+    counted: State | None,
+    *,
+    rounded: bool = False,
 ) -> tuple[State, bool, str | None]:
     """Return the next state, whether the period was an event, and any disagreement.
 
-    The count is the truth: it becomes the state, and an event on either side counts.
+    The count is the truth: it becomes the state, and an event on either side counts. If the reports
+    are ``rounded`` to float32, so does a period that is too close to call.
     """
-    expected, event, _, waste = advance(system, Floats, state, order, demand)
+    expected, event, unmet, waste = advance(system, Floats, state, order, demand)
     if counted is None:
         return expected, event, None
-    scale = abs(state[0]) + order + demand + sum(state[1])
     event = event or is_event(system, counted[0] + waste)
+    terms = (state[0], (*state[1], order)[0], demand)
+    if rounded and not all(x.is_integer() and abs(x) < 2**24 for x in terms):
+        level = expected[0] if system.backorders else expected[0] + waste - unmet
+        event = event or is_event(system, level - 2**-23 * sum(map(abs, terms)))
+    scale = abs(state[0]) + order + demand + sum(state[1])
     return counted, event, _disagreement(expected, counted, TOLERANCE * scale)
 
 

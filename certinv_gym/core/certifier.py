@@ -15,7 +15,7 @@ from certinv_gym.core.dynamics import initial_state, position
 from certinv_gym.core.files import write_atomically
 from certinv_gym.core.gains import OrderStatus
 from certinv_gym.core.ops import Floats
-from certinv_gym.core.system import InventorySystem, executed
+from certinv_gym.core.system import InventorySystem, executed, uncapped
 
 
 class Certifier:
@@ -59,7 +59,7 @@ class Certifier:
         history = checks.quantities("demand_history", demand_history).tolist()
         seasons = checks.seasons(season)
         self._controller = control = Controller(
-            system, periods, service_level, gain, bound, trim, seasons=seasons
+            uncapped(system), periods, service_level, gain, bound, trim, seasons=seasons
         )
         self._state = initial_state(system)
         control.reset(self._state, history)
@@ -191,7 +191,7 @@ class Certifier:
         self._state, event, fault = audited_period(
             control.system, self._state, order, demand, counted
         )
-        if order < least:
+        if order < least * (1 - 1e-14):  # three lots of 0.1 are a hair above 0.3
             fault = f"{order:g} was ordered where the guard needed {least:g}"
         if fault:
             control.withdraw(f"in period {control.period}, {fault}")

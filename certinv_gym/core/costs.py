@@ -45,6 +45,7 @@ def largest_period_cost(system: InventorySystem, periods: int, *, trimmed: bool)
         # A trimmed order lifts the position to at most the critical level plus the largest demand
         # until it has arrived, rounded up to a lot.
         top = (system.critical_level + (system.lead_time + 1) * demand) * (1 + 1e-5)
+        top = top + periods * system._margin  # the guard's allowance for rounding in a slow climb
         stock = Arrays.minimum(stock, Arrays.maximum(supplied, top + (system.lot_size or 0.0)))
     backlog = Arrays.maximum(-start[0], 0.0) + periods * demand
 

@@ -28,7 +28,7 @@ def position(state: State) -> Num:
 
 def is_event(system: InventorySystem, level: Num) -> Num:
     """Whether a period counts against the service level, given stock less demand: eq. (1)."""
-    return level <= system.critical_level if system.event == "critical" else level < 0.0
+    return level <= system._critical if system.event == "critical" else level < 0.0
 
 
 def serve(

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -26,7 +26,7 @@ class InventorySystem:
         lot_size: Orders are rounded to the nearest multiple of this; 1 is whole units.
         max_order: The largest order, rounded up to a lot. By default just above
             ``critical_level + max_demand``; with backorders, enough for ``lead_time + 1`` periods
-            (two at least) of the largest demand.
+            (two at least) of the largest demand. A ``Certifier`` has no cap by default.
         initial_stock: Stock at the start. It is fresh, and may be negative with backorders.
         initial_pipeline: The ``lead_time`` orders under way at the start, next delivery first.
         critical_level: The paper's x_c.
@@ -71,6 +71,9 @@ class InventorySystem:
         def _margin(self) -> Num: ...
 
         @property
+        def _critical(self) -> Num: ...
+
+        @property
         def _whole(self) -> bool: ...
 
     def __post_init__(self) -> None:
@@ -78,7 +81,9 @@ class InventorySystem:
         _refuse_contradictions(self)
         need = self.critical_level + self.max_demand
         # Without lots the margin must outweigh a few roundings to float32, of 6e-8 each.
-        self._set({"_margin": need * (1e-12 if self.lot_size else 1e-6)})
+        self._set({"_margin": need * (1e-11 if self.lot_size else 1e-6)})
+        # 3 * 0.1 - 0.3 is above 0 in floating point, but the shelf is empty all the same.
+        self._set({"_critical": self.critical_level + need * (1e-12 if self.lot_size else 1e-14)})
         if self.max_order is not None:
             # 0.3 / 0.1 is just off 3, and must not become four lots.
             cap = self.max_order * (1 - 1e-15) if self.lot_size else self.max_order
@@ -120,6 +125,11 @@ def round_up(system: InventorySystem, ops: Ops, order: Num) -> Num:
     if lot is None:
         return order
     return ops.ceil(order) if lot == 1.0 else ops.ceil(order / lot) * lot
+
+
+def uncapped(system: InventorySystem) -> InventorySystem:
+    """Drop the default cap, for callers that have no action space to keep finite."""
+    return replace(system, max_order=checks.LARGEST) if system.max_order is None else system
 
 
 def require_size(system: InventorySystem, size: int | None) -> None:

@@ -162,3 +162,15 @@ def test_another_order_is_fine_unless_the_guard_needed_more():
     with pytest.warns(PremiseWarning, match="10 was ordered where the guard needed 11"):
         certifier.observe(0, ordered=10)
     assert certifier.stock == 10
+
+
+def test_there_is_no_cap_unless_one_is_given():
+    assert Certifier(InventorySystem(max_demand=50), 100).order(200) == 200
+    assert Certifier(InventorySystem(max_demand=50, max_order=60), 100).order(200) == 60
+
+
+def test_typing_a_decimal_order_back_in_is_no_disagreement():
+    certifier = Certifier(InventorySystem(max_demand=0.2, lot_size=0.1), 1)
+    assert certifier.order() == pytest.approx(0.3)
+    certifier.observe(0.2, ordered=0.3)
+    assert certifier.certificate.holds

@@ -233,3 +233,16 @@ def test_an_episode_that_ends_early_below_the_level_is_not_certified():
     with pytest.warns(PremiseWarning, match="ended after 1"):
         infos = play(CertifyServiceLevel(Stopping(make()), 0.6, "none"), 0)[1]
     assert not infos[-1]["certificate"].holds
+
+
+@pytest.mark.parametrize("rules", [{"lot_size": 0.1}, {"lot_size": 0.1, "shelf_life": 2}, {}])
+def test_rounding_residue_does_not_hide_an_empty_shelf(rules):
+    env = CertifyServiceLevel(make([0.3] * 20, 3, **rules), 0.9, "none")
+    assert column(play(env, 3 * 0.1)[1], "critical").tolist() == [True] * 2 + [False] * 18
+
+
+def test_an_outer_guarantee_may_not_cut_an_inner_one_short():
+    with pytest.raises(ValueError, match="a guarantee inside is about 5"):
+        CostInterval(CertifyServiceLevel(make()), 1, periods=3)
+    with pytest.raises(ValueError, match="a guarantee inside is about 5"):
+        CertifyServiceLevel(TimeLimit(CostInterval(make(), 1), 3))

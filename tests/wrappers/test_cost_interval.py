@@ -144,7 +144,7 @@ def test_the_derived_bound_is_reached_by_the_worst_agent(rules, demand, order):
 
 def test_trimming_gives_the_papers_kind_of_bound():
     env = CostInterval(CertifyServiceLevel(gym.make("CertInv/Periodic-v0"), trim=True), 10)
-    assert env.max_cost == pytest.approx(10 * 50 * 2, rel=1e-4)
+    assert env.max_cost == pytest.approx(10 * 50 * 2, rel=1e-3)
 
 
 def test_an_unbounded_cost_is_allowed_but_never_observed():
@@ -183,3 +183,20 @@ def test_a_step_behind_the_wrapper_voids_the_record():
     with pytest.raises(RuntimeError, match="without going through"):
         env.step([1])
     assert not env.coverage_record.holds
+
+
+@pytest.mark.filterwarnings("error::certinv_gym.PremiseWarning")
+def test_a_step_cut_short_by_an_error_voids_the_record_and_stops_the_episode():
+    env = CostInterval(CertifyServiceLevel(make([99, 1, 1]), 0.5), 1)
+    env.reset()
+    with pytest.raises(PremiseWarning):
+        env.step([0])
+    with pytest.raises(RuntimeError, match="cut short"):
+        env.step([0])
+    assert (env.coverage_record.holds, env.get_wrapper_attr("certificate").periods) == (False, 1)
+
+
+def test_the_derived_bound_covers_the_guards_margin_when_the_cap_only_just_keeps_up():
+    env = make([0] * 300, max_order=10, backorders=True, event="unmet")
+    env = CostInterval(CertifyServiceLevel(env, gain="none", trim=True), 5)
+    assert play(env, 0)[1][-1]["coverage_record"].holds

@@ -145,3 +145,46 @@ def test_a_state_that_cannot_be_read_withdraws_the_certificate():
 def test_bad_descriptions(build, message):
     with pytest.raises((ValueError, TypeError), match=message):
         build()
+
+
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize(
+    "rules",
+    [
+        {"max_demand": 1e8, "lot_size": 1, "event": "unmet"},
+        {"max_demand": 1e8, "lot_size": 1},
+        {"max_demand": 0.1, "critical_level": 0.1, "initial_stock": 0.1},
+        {"max_demand": 7.3, "backorders": True, "max_order": 9},
+    ],
+)
+def test_float64_books_behind_a_float32_observation_are_not_miscounted(rules, seed):
+    rng, top = np.random.default_rng(seed), rules["max_demand"]
+    series = np.minimum(top * rng.uniform(-0.5, 2.5, 300).clip(0), top)
+    rules = {"max_order": 3 * top, **rules}
+    env = CertifyServiceLevel(
+        make(series, **rules),
+        0.9,
+        "none",
+        system=InventorySystem(**rules),
+        read_state=lambda seen, info: {"stock": seen[0], "demand": info.get("demand")},
+    )
+    infos = play(env, 0)[1]
+    assert column(infos, "critical").sum() <= infos[-1]["certificate"].events <= 30
+    assert infos[-1]["certificate"].holds
+
+
+def test_the_environments_own_event_flag_counts_too():
+    def read(seen, info):
+        return {"stock": seen[0], "pipeline": seen[1:], "demand": info.get("demand"), "event": True}
+
+    assert not play(depot(Depot(), read), 9)[1][-1]["certificate"].holds
+
+
+def test_the_cap_comes_from_the_action_space():
+    def cap(high, **settings):
+        space = gym.spaces.Box(0, high, (1,), np.float32)
+        return depot(Depot(action_space=space), max_demand=0.5, **settings).system.order_cap
+
+    assert cap(100.1, max_order=100.1) == 100.1
+    assert cap(0.7, lot_size=0.1) == pytest.approx(0.7)
+    assert cap(np.inf) > 1e12

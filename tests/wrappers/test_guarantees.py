@@ -71,8 +71,8 @@ def check_service(rules, periods, level, bound, demand, agent, seed, gain, trim,
         events = np.cumsum((column(infos, "unmet") > 0) | (column(infos, "stock") < 0))
     assert len(infos) == periods
     assert events[-1] <= (1 - Fraction(level)) * periods
-    assert np.all(events <= column(infos, "allowance"))
-    assert events.tolist() == column(infos, "events").tolist()
+    assert np.all(column(infos, "events") <= column(infos, "allowance"))
+    assert np.all(events <= column(infos, "events"))  # rounding residue counts as an event too
     assert trim or np.all(column(infos, "order") >= column(infos, "proposed_order"))
     certificate = infos[-1]["certificate"]
     assert certificate.holds

@@ -7,6 +7,7 @@ import numpy as np
 from gymnasium.spaces import Space
 from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
+from gymnasium.wrappers.vector import DictInfoToList
 
 from certinv_gym.core.ops import Num
 from certinv_gym.envs.autoreset import Autoresetting
@@ -26,6 +27,8 @@ class BatchWrapper(Autoresetting, VectorWrapper):
                 f"got {env!r}. For one environment, or inside a sync or async batch, use "
                 f"certinv_gym.wrappers.{name}."
             )
+        if any(isinstance(layer, DictInfoToList) for layer in stack.layers(env)):
+            raise ValueError(f"Put DictInfoToList outside {type(self).__name__}, not inside.")
         VectorWrapper.__init__(self, env)
         self._batch = base._batch
         self._screen = base._screen

@@ -157,9 +157,10 @@ class CostInterval(BatchWrapper):
         coverage, batch = self._coverage, self._batch
         if not self._running:
             raise reset_needed(coverage.period)
-        observations, rewards, terminated, truncated, info = self.env.step(actions)
         stack.require_in_step(batch.simulator, coverage)
+        observations, rewards, terminated, truncated, info = self.env.step(actions)
         coverage.record(batch.simulator.cost)
+        stack.require_in_step(batch.simulator, coverage)
         if batch.ended:
             self._running = False
             batch.add(info, coverage_record=np.fromiter(coverage.records(), object))
