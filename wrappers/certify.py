@@ -75,13 +75,11 @@ class CertifyServiceLevel(gym.ActionWrapper, RecordConstructorArgs):
         stack.require_single(env, "CertifyServiceLevel")
         gym.ActionWrapper.__init__(self, env)
         simulator = stack.simulator_of(env)
-        self._foreign = simulator is None or system is not None or read_state is not None
+        foreign = simulator is None or system is not None or read_state is not None
         # Somebody else's action wrappers may be what turns their actions into items.
         stack.refuse_inside(env, "CertifyServiceLevel", actions=simulator is not None)
         self._link: OwnLink | ForeignLink = (
-            OwnLink(simulator)
-            if simulator and not self._foreign
-            else ForeignLink(env, system, read_state)
+            ForeignLink(env, system, read_state) if foreign else OwnLink(env)
         )
         self.system = self._link.system
         periods = stack.episode_length(env, periods)
@@ -94,7 +92,7 @@ class CertifyServiceLevel(gym.ActionWrapper, RecordConstructorArgs):
             trim,
             seasons=simulator.seasons if simulator else (),
         )
-        if not self._foreign:  # elsewhere the start is known only after a reset
+        if not foreign:  # elsewhere the start is known only after a reset
             self._controller.reset(self._link.state)
         self._running = False
         self._screen = stack.screen_of(env)
@@ -120,15 +118,12 @@ class CertifyServiceLevel(gym.ActionWrapper, RecordConstructorArgs):
 
     def action(self, action: Any) -> Any:
         """The action that ``step`` would pass on. It changes nothing."""
-        return self._certify(action)[0]
+        return self._link.encode(*self._certify(action))[0]
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
         control = self._controller
-        action, proposed, order = self._certify(action)
-        observation, reward, terminated, truncated, info = self.env.step(action)
-        self._link.settle(control, order, observation, info)
-        if self._foreign:
-            info = dict(info)  # the environment may reuse its own
+        order, proposed = self._certify(action)
+        observation, reward, terminated, truncated, info = self._link.step(control, order, proposed)
         info["proposed_order"] = proposed
         info["events"] = int(control.events)
         info["allowance"] = int(control.allowance)
@@ -143,14 +138,11 @@ class CertifyServiceLevel(gym.ActionWrapper, RecordConstructorArgs):
             control.warn()
         return observation, reward, terminated, truncated, info
 
-    def _certify(self, action: Any) -> tuple[Any, float, float]:
-        """Return the action to pass on, the order proposed and the order that will be placed."""
+    def _certify(self, action: Any) -> tuple[float, float]:
+        """Return the certified order and the proposed one."""
         control, link = self._controller, self._link
         if not self._running:
             raise reset_needed(control.period)
         link.check(control)
         proposed = executed(self.system, Floats, checks.order(action))
-        order = control.decide(link.state, proposed)
-        if order != proposed or self._foreign:
-            action, order = link.encode(order)
-        return action, proposed, order
+        return control.decide(link.state, proposed), proposed

@@ -40,7 +40,7 @@ def with_interval(env: Any) -> tuple[tuple[str, ...], Box]:
 
 def interval_fields(ops: Ops, lower: Num, upper: Num, max_cost: Num) -> tuple[Num, Num]:
     """The ends as observed. Those of an empty interval may lie outside the range of costs."""
-    return ops.minimum(lower, max_cost), ops.maximum(upper, 0.0)
+    return ops.minimum(lower, max_cost), ops.positive(upper)
 
 
 def with_budget(env: Any) -> tuple[Controller, tuple[str, ...], Box]:

@@ -12,9 +12,10 @@ from certinv_gym.core import checks
 from certinv_gym.core.audit import audited_period, counted_state, padded
 from certinv_gym.core.controller import Controller
 from certinv_gym.core.dynamics import State, initial_state
-from certinv_gym.core.ops import Arrays, Floats, Num, float32_at_least
+from certinv_gym.core.ops import Num, float32_at_least
 from certinv_gym.core.system import InventorySystem, executed
-from certinv_gym.envs.simulator import Simulator
+from certinv_gym.envs.inventory import InventoryEnv
+from certinv_gym.envs.vector import InventoryVectorEnv
 from certinv_gym.wrappers.stack import RIGHT_ORDER
 
 StateReader: TypeAlias = Callable[[Any, dict[str, Any]], Mapping[str, Any]]
@@ -23,10 +24,12 @@ StateReader: TypeAlias = Callable[[Any, dict[str, Any]], Mapping[str, Any]]
 class OwnLink:
     """One of our environments, or a batch: its books are read directly, in float64."""
 
-    def __init__(self, simulator: Simulator) -> None:
-        self._simulator = simulator
-        self.system = self.guarded = system = simulator.system
+    def __init__(self, env: Any) -> None:
+        self._env, self._simulator = env, env.unwrapped._simulator
+        self.system = self.guarded = system = self._simulator.system
         self.state = initial_state(system)
+        # With nothing in between, the order need not be packed into an action and checked again.
+        self._direct = type(env) in (InventoryEnv, InventoryVectorEnv)
         # The environment rounds to the nearest lot, which undoes a small enough rounding error.
         self._lots_survive_float32 = bool(
             system.lot_size and np.max(system.order_cap) < 2**22 * system.lot_size
@@ -37,22 +40,20 @@ class OwnLink:
         self.state = self._simulator.state
         return self._simulator.history
 
-    def encode(self, order: float) -> tuple[np.ndarray, float]:
-        """Return the float32 action for a certified order, and the order that it will place."""
-        if self._lots_survive_float32:
-            return np.array((order,), np.float32), order
-        action = float32_at_least((order,))
-        return action, executed(self.system, Floats, action.item())
+    def encode(self, order: Num, proposed: Num) -> tuple[np.ndarray, Num]:
+        """Return the action for a certified order, and the order that it will place.
 
-    def encode_batch(self, orders: np.ndarray, proposed: np.ndarray) -> tuple[np.ndarray, Num]:
-        """``encode`` for the orders that were changed. The others keep all their digits."""
+        A changed order is rounded up to float32. An unchanged one keeps all its digits.
+        """
+        ops, shape = self._simulator.ops, (*np.shape(order), 1)
         if self._lots_survive_float32:
-            return orders.astype(np.float32)[:, None], orders
-        actions = float32_at_least(orders)
-        exact = np.where(orders == proposed, orders, actions)
-        if Arrays.any(exact != actions):  # an agent that acts in float64
-            actions = exact
-        return actions[:, None], executed(self.system, Arrays, exact)
+            return np.array(order, np.float32).reshape(shape), order
+        action = float32_at_least(order)
+        placed = executed(self.system, ops, ops.from_array(action.astype(np.float64)))
+        if ops.any((order == proposed) & (placed != order)):  # an agent that acts in float64
+            placed = ops.where(order == proposed, order, placed)
+            action = np.array(placed)
+        return action.reshape(shape), placed
 
     def check(self, control: Controller) -> None:
         """Refuse to go on if the environment was stepped or reset behind the certificate."""
@@ -63,9 +64,19 @@ class OwnLink:
                 "so the certificate is withdrawn. Call reset() on the outermost wrapper."
             )
 
-    def settle(self, control: Controller, order: Num, observation: Any, info: Any) -> None:
-        """Check that exactly the certified order was placed, and count the period."""
+    def step(self, control: Controller, order: Num, proposed: Num) -> Any:
+        """Place the order, check that exactly that was done, and count the period."""
         simulator = self._simulator
+        if self._direct:
+            if not self._lots_survive_float32 and simulator.ops.any(order != proposed):
+                order = self.encode(order, proposed)[1]
+            result = self._env._place(order)
+            self.state = simulator.state
+            control.record(simulator.demand, simulator.event)
+            return result
+
+        action, order = self.encode(order, proposed)
+        result = self._env.step(action)
         self.state = simulator.state
         stepped_once = simulator.period == control.period + 1
         if stepped_once:
@@ -74,6 +85,7 @@ class OwnLink:
             fault = "changed the certified order" if stepped_once else "repeated or dropped a step"
             control.withdraw(f"a wrapper inside the certificate {fault}")
             raise RuntimeError(f"A wrapper inside CertifyServiceLevel {fault}. {RIGHT_ORDER}")
+        return result
 
 
 class ForeignLink:
@@ -86,6 +98,7 @@ class ForeignLink:
                 "system=InventorySystem(...) and read_state=, a function of observation and info "
                 "that returns a dict with 'stock' and, after a step, 'demand'."
             )
+        self._env = env
         self._space: Any = env.action_space
         self.system = _fitted_to(self._space, system)
         dtype = env.observation_space.dtype
@@ -101,7 +114,7 @@ class ForeignLink:
         self.state, self._unread = counted_state(self.system, reading), False
         return history.tolist()
 
-    def encode(self, order: float) -> tuple[Any, float]:
+    def encode(self, order: float, proposed: float) -> tuple[Any, float]:
         space = self._space
         if isinstance(space, Discrete):
             return round(order), order
@@ -113,7 +126,9 @@ class ForeignLink:
         if self._unread:
             raise RuntimeError("The state after the last step could not be read. Call reset().")
 
-    def settle(self, control: Controller, order: float, observation: Any, info: Any) -> None:
+    def step(self, control: Controller, order: float, proposed: float) -> Any:
+        action, order = self.encode(order, proposed)
+        observation, reward, terminated, truncated, info = self._env.step(action)
         try:
             reading = self._reading(observation, info)
             if reading.get("demand") is None:
@@ -130,6 +145,7 @@ class ForeignLink:
         if fault:
             control.withdraw(f"in period {control.period}, {fault}")
         control.record(demand, event or bool(reading.get("event")))
+        return observation, reward, terminated, truncated, dict(info)  # it may reuse its own
 
     def _reading(self, observation: Any, info: dict[str, Any]) -> Mapping[str, Any]:
         reading = self._read(observation, info)

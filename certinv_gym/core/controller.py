@@ -9,7 +9,7 @@ import numpy as np
 from certinv_gym.core import checks
 from certinv_gym.core.budget import Bound, Schedule, budget
 from certinv_gym.core.certificate import Certificate, PremiseWarning
-from certinv_gym.core.dynamics import State
+from certinv_gym.core.dynamics import State, position
 from certinv_gym.core.feasibility import check_cap, check_start
 from certinv_gym.core.gains import Gain, LinearGain, OrderStatus, Promise, TangentGain, UsersGain
 from certinv_gym.core.guard import Guard
@@ -59,6 +59,7 @@ class Controller:
         self.schedule = Schedule(shape, self.level, periods, 2 + system.lead_time)
         self.guard = Guard(system, ops)
         check_cap(self.guard)
+        self._short_cut = self.guard.refills_at_once and not self.trim
         self._start(self._zero)
 
     def _start(self, unavoidable: Num) -> None:
@@ -79,21 +80,26 @@ class Controller:
 
     def decide(self, state: State, proposed: Num) -> Num:
         """Return the certified order for an executable ``proposed`` one. Changes nothing."""
-        ops, guard, period = self.ops, self.guard, self.period
+        system, ops, guard, period = self.system, self.ops, self.guard, self.period
         if not self.schedule.flat:
             self.bound, allowed = self.schedule.at(period)
             self.allowance = ops.maximum(allowed, self._unavoidable)
-        wanted = self.gain.order(state, proposed, period, self.events, self.bound)
-        slack = self.allowance - self.events
+        held = position(state)
+        wanted = self.gain.order(state, held, proposed, period, self.events, self.bound)
 
-        # With more slack than the rollout has periods, the guard accepts any order.
-        idle = guard.refills_at_once and not self.trim
-        if idle and not ops.any((wanted > proposed) | (slack <= self.system.lead_time)):
-            return proposed
+        # A short cut, for speed: with more slack than the rollout has periods, the guard accepts
+        # any order, and the rollout would only serve to limit the gain to the safe order.
+        if self._short_cut and not ops.any(self.events >= self.allowance - system.lead_time):
+            lifted = wanted > proposed
+            if not ops.any(lifted):
+                return proposed
+            if not ops.any(lifted & guard.may_exceed_safe(wanted, held)):
+                return executed(system, ops, ops.maximum(wanted, proposed))
 
-        least, safe = guard.orders(state, slack, self.periods - period)
-        order = ops.minimum(executed(self.system, ops, wanted), safe)
-        order = ops.maximum(order, ops.minimum(proposed, safe) if self.trim else proposed)
+        least, safe = guard.orders(state, self.allowance - self.events, self.periods - period)
+        order = ops.minimum(executed(system, ops, ops.maximum(wanted, proposed)), safe)
+        if not self.trim:
+            order = ops.maximum(order, proposed)
         return ops.maximum(order, least)  # the guard has the last word
 
     def least_order(self, state: State) -> Num:

@@ -17,7 +17,7 @@ def period_cost(
     """Holding, shortage, purchase, fixed and waste cost together."""
     held, short = closing if system.holding_on == "closing" else opening, unmet
     if system.backorders:
-        held, short = ops.maximum(held, 0.0), ops.maximum(0.0 - closing, 0.0)
+        held, short = ops.positive(held), ops.positive(0.0 - closing)
     cost = system.holding_cost * held
     # Most rates are zero in most systems, and this runs in every step.
     if system.shortage_cost:

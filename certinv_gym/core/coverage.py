@@ -103,7 +103,7 @@ class Coverage:
         bound, allowance = self.schedule.at(period if scored else self.windows.count - 1)
         lower, upper = self._predictor.predict(observation)
         lower, upper = self._gain.interval(lower, upper, period, self._misses, self._errors, bound)
-        lower, upper = ops.maximum(lower, 0.0), ops.minimum(upper, top)
+        lower, upper = ops.positive(lower), ops.minimum(upper, top)
 
         # The guard. Written so that NaN, too, gives the whole range.
         informative = (self._errors < allowance) & ((lower > 0.0) | (upper < top))
@@ -128,7 +128,7 @@ class Coverage:
         self._misses = self._misses + missed
         self._errors = self._errors + missed - informative
         self._informative = self._informative + informative
-        self._width = self._width + self.ops.maximum(upper - lower, 0.0)
+        self._width = self._width + self.ops.positive(upper - lower)
         outside = (total < 0.0) | (total > self.max_cost)
         if self.ops.any(outside):
             self._note_violation(outside, total)

@@ -41,13 +41,13 @@ def serve(
     """
     if not ages:
         level = stock + delivery - demand
-        return level, level if system.backorders else ops.maximum(level, 0.0), ages, 0.0
+        return level, level if system.backorders else ops.positive(level), ages, 0.0
 
     shelf = [ages[0] + delivery, *ages[1:]]
     by_age = range(len(shelf))
     for age in reversed(by_age) if system.issue == "fifo" else by_age:
         left = shelf[age] - demand
-        shelf[age], demand = ops.maximum(left, 0.0), ops.maximum(0.0 - left, 0.0)
+        shelf[age], demand = ops.positive(left), ops.positive(0.0 - left)
     waste = shelf.pop()
     empty = 0.0 * waste
     stock = sum(shelf, empty)
@@ -59,9 +59,9 @@ def advance(
 ) -> tuple[State, Num, Num, Num]:
     """Run one period. Returns the next state, the event flag, unmet demand and waste."""
     stock, pipeline, ages = state
-    queue = (*pipeline, order)
+    queue = pipeline + (order,)  # noqa: RUF005 (twice as fast as unpacking)
     level, stock, ages, waste = serve(system, ops, stock, ages, queue[0], demand)
-    unmet = ops.maximum(0.0 - level, 0.0)
+    unmet = ops.positive(0.0 - level)
     if system.backorders:
         unmet = ops.minimum(unmet, demand)  # the rest of the backlog is older
     return (stock, queue[1:], ages), is_event(system, level), unmet, waste

@@ -29,10 +29,12 @@ class Forecast:
         self.count = self.refits = self._next_refit = self._last_refit = 0
         self.mean = self._recent = self._latest = self._bias = zero
         self._shares = zero, zero, zero
-        self._values: deque[Num] = deque(maxlen=span)
+        self._values: deque[Num] = deque(maxlen=span - 1)
+        self._per_period = 1 / span
         self._open: deque[tuple[Num, ...]] = deque(maxlen=span)
         self._scored = 0.0
-        self._sums = (zero,) * 11  # discounted; named in observe
+        # Discounted sums, named in observe. Each is its own array, as they grow in place.
+        self._sums = tuple(zero + 0.0 for _ in range(11))
 
     def predict(self, hint: Num = 0.0, hinted: Num = 0.0) -> Num:
         """The forecast. ``hint`` counts where ``hinted`` is 1."""
@@ -57,32 +59,33 @@ class Forecast:
             value = self.seasons.remove(value)
         self.count = count = self.count + 1
         values, span = self._values, self._span
-        values.append(value)
         self._open.append(self._row)
         if count > span:  # the very first forecast had nothing to go on
             mean, move1, first, move2, second, move3, final, hint, hinted = self._open[0]
-            actual = sum(values) / span
+            actual = sum(values, value) * self._per_period
             error = actual - final
-            over = self._ops.maximum(error, 0.0)
+            over = self._ops.positive(error)
             fit1, size1, fit2, size2, fit3, size3, excess, hints, squares, overs, over2 = self._sums
-            self._sums = (
-                fit1 + move1 * (actual - mean),
-                size1 + move1 * move1,
-                fit2 + move2 * (actual - first),
-                size2 + move2 * move2,
-                fit3 + move3 * (actual - second),
-                size3 + move3 * move3,
-                excess + (hint - actual) * hinted,
-                hints + hinted,
-                squares + error * error,
-                overs + over,
-                over2 + over * over,
-            )
+            fit1 += move1 * (actual - mean)
+            size1 += move1 * move1
+            fit2 += move2 * (actual - first)
+            size2 += move2 * move2
+            fit3 += move3 * (actual - second)
+            size3 += move3 * move3
+            excess += (hint - actual) * hinted
+            hints += hinted
+            squares += error * error
+            overs += over
+            over2 += over * over
+            self._sums = fit1, size1, fit2, size2, fit3, size3, excess, hints, squares, overs, over2
             self._scored += 1.0
 
+        values.append(value)
         memory, reach = self._memory, span + 4
-        self.mean = self.mean + (value - self.mean) / (count if count < memory else memory)
-        self._recent = self._recent + (value - self._recent) / (count if count < reach else reach)
+        self.mean = self.mean + (value - self.mean) * (1 / (count if count < memory else memory))
+        self._recent = self._recent + (value - self._recent) * (
+            1 / (count if count < reach else reach)
+        )
         self._latest = value
         if count >= self._next_refit:
             self._refit()

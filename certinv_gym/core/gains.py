@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from certinv_gym.core import checks
-from certinv_gym.core.dynamics import State, position
+from certinv_gym.core.dynamics import State
 from certinv_gym.core.ops import Num, Ops
 from certinv_gym.core.system import InventorySystem
 
@@ -38,7 +38,7 @@ def tangent(ops: Ops, errors: Num, bound: float, *, two_sided: bool = False) -> 
 def linear(ops: Ops, errors: Num, bound: float, max_demand: Num) -> Num:
     """Eq. (15): zero up to E + 1 = b / 2, then a line to ``max_demand`` at E + 1 = b."""
     used = (errors + 1) / max(bound, 1.0)
-    return max_demand * ops.minimum(ops.maximum(2 * used - 1, 0.0), 1.0)
+    return max_demand * ops.minimum(ops.positive(2 * used - 1), 1.0)
 
 
 @dataclass(frozen=True)
@@ -65,8 +65,13 @@ class Gain:
     def reset(self, history: Sequence[Num], unavoidable: Num) -> None:
         """Start an episode, given earlier demand and the events that no order can prevent."""
 
-    def order(self, state: State, proposed: Num, period: int, events: Num, bound: float) -> Num:
-        """The order wanted instead of ``proposed``. Calling this again must be harmless."""
+    def order(
+        self, state: State, held: Num, proposed: Num, period: int, events: Num, bound: float
+    ) -> Num:
+        """The order wanted, given the position ``held``. Asking again must be harmless.
+
+        An answer below ``proposed`` leaves the order as it is.
+        """
         return proposed
 
     def observe(self, demand: Num) -> None:
@@ -78,7 +83,9 @@ class TangentGain(Gain):
 
     default_bound = "rising"
 
-    def order(self, state: State, proposed: Num, period: int, events: Num, bound: float) -> Num:
+    def order(
+        self, state: State, held: Num, proposed: Num, period: int, events: Num, bound: float
+    ) -> Num:
         return proposed + tangent(self.ops, events, bound)
 
 
@@ -87,7 +94,9 @@ class LinearGain(Gain):
 
     default_bound = "rising"
 
-    def order(self, state: State, proposed: Num, period: int, events: Num, bound: float) -> Num:
+    def order(
+        self, state: State, held: Num, proposed: Num, period: int, events: Num, bound: float
+    ) -> Num:
         return proposed + linear(self.ops, events, bound, self.system.max_demand)
 
 
@@ -98,8 +107,10 @@ class UsersGain(Gain):
         super().__init__(promise)
         self.function = function
 
-    def order(self, state: State, proposed: Num, period: int, events: Num, bound: float) -> Num:
-        status = (bound, proposed, state[0], position(state), self.system.max_demand)
+    def order(
+        self, state: State, held: Num, proposed: Num, period: int, events: Num, bound: float
+    ) -> Num:
+        status = (bound, proposed, state[0], held, self.system.max_demand)
         return proposed + self.ops.each(partial(self._call, period), events, *status)
 
     def _call(self, period: int, events: float, *status: float) -> float:

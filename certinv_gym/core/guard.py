@@ -39,7 +39,7 @@ class Guard:
 
         margin = system._margin
         if system.backorders:
-            margin = margin + 2**-48 * ops.maximum(0.0 - stock, 0.0)  # rounding in a deep backlog
+            margin = margin + 2**-48 * ops.positive(0.0 - stock)  # rounding in a deep backlog
         if self._exact:
             fractional = ops.floor(stock) != stock
             for part in ages:
@@ -62,6 +62,12 @@ class Guard:
             needed = needed & ((slack == 0) | (climb <= system.critical_level + margin))
         return self._permitted(shortfall - climb + margin) * needed, safe
 
+    def may_exceed_safe(self, order: Num, held: Num) -> Num:
+        """False where ``order`` is surely within the safe order, given the position ``held``."""
+        if self.system.lead_time:  # at least one period's demand comes before the delivery
+            held = self.ops.positive(held - self.system.max_demand)
+        return held + order > self._threshold
+
     def unavoidable_events(self, state: State, periods: int) -> Num:
         """The events of the worst case when every order is as large as it can be."""
         system, ops = self.system, self.ops
@@ -78,4 +84,4 @@ class Guard:
 
     def _permitted(self, order: Num) -> Num:
         system, ops = self.system, self.ops
-        return ops.minimum(round_up(system, ops, ops.maximum(order, 0.0)), system.order_cap)
+        return ops.clip(round_up(system, ops, order), 0.0, system.order_cap)

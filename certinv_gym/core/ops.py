@@ -3,11 +3,13 @@
 Every formula of the model is written once, on ``Num`` values, and takes one of the two classes
 below as ``ops``. One environment runs on Python floats, which are ten times faster than
 one-element arrays. A batch runs on float64 arrays with one entry per environment. Formulas never
-change a ``Num`` in place, so values can be shared freely.
+change in place a ``Num`` that they were given, so values can be shared freely.
 """
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
+from operator import methodcaller
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -24,6 +26,7 @@ class Floats:
     log = math.log
     tan = math.tan
     any = bool
+    as_float = float
 
     @staticmethod
     def maximum(a: Num, b: Num) -> Num:
@@ -36,6 +39,10 @@ class Floats:
     @staticmethod
     def clip(x: Num, low: Num, high: Num) -> Num:
         return low if x < low else x if x < high else high
+
+    @staticmethod
+    def positive(x: Num) -> Num:
+        return x if x > 0.0 else 0.0
 
     @staticmethod
     def where(condition: Num, a: Num, b: Num) -> Num:
@@ -65,6 +72,12 @@ class Floats:
         return function(*arguments)
 
 
+@lru_cache(maxsize=4)
+def _zeros(size: int) -> np.ndarray:
+    """NumPy compares with an array of zeros twice as fast as with the number."""
+    return np.zeros(size)
+
+
 class Arrays:
     """Operations for a batch."""
 
@@ -78,10 +91,15 @@ class Arrays:
     where = staticmethod(np.where)
     floor = np.floor
     ceil = np.ceil
+    as_float = staticmethod(methodcaller("astype", np.float64))
+
+    @staticmethod
+    def positive(x: Num) -> Num:
+        return np.maximum(x, _zeros(x.size) if type(x) is np.ndarray and x.ndim == 1 else 0.0)
 
     @staticmethod
     def clip(x: Num, low: Num, high: Num) -> Num:
-        return np.minimum(np.maximum(x, low), high)
+        return np.asarray(x).clip(low, high)
 
     @staticmethod
     def from_array(values: np.ndarray) -> Num:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 
-from certinv_gym.core.dynamics import State, position, serve
+from certinv_gym.core.dynamics import State, serve
 from certinv_gym.core.forecast import Forecast
 from certinv_gym.core.gains import Gain, Promise
 from certinv_gym.core.ops import Num
@@ -26,7 +26,7 @@ class PacedGain(Gain):
         self._capped = system.lead_time > 0 and not system.backorders
         # An empty shelf is a critical event even when nobody asks for anything.
         above = _DUST * system.max_demand + self._half_lot * (system.event == "critical")
-        self._lowest = system.critical_level * (1 + 1e-6) + above
+        self._lowest = system.critical_level * (1 + 1e-6) + above + self.zero
 
     def reset(self, history: Sequence[Num], unavoidable: Num) -> None:
         system = self.system
@@ -39,11 +39,12 @@ class PacedGain(Gain):
             self.observe(demand)
         self._forecast.keep_errors(_HISTORY_ERRORS * self._span)
 
-    def order(self, state: State, proposed: Num, period: int, events: Num, bound: float) -> Num:
+    def order(
+        self, state: State, held: Num, proposed: Num, period: int, events: Num, bound: float
+    ) -> Num:
         ops, forecast, span = self.ops, self._forecast, self._span
-        held = position(state)
         # When the agent orders, it reveals its target, which is its own forecast of demand.
-        demand = forecast.predict((held + proposed) / span, (proposed > 0.0) * 1.0)
+        demand = forecast.predict((held + proposed) * (1 / span), ops.as_float(proposed > 0.0))
         if not forecast.count or period + span > self.periods:
             return proposed  # nothing is known yet, or the order would come too late
         if forecast.refits != self._planned_at or bound != self._bound:
@@ -54,7 +55,7 @@ class PacedGain(Gain):
 
         if state[2] and span > 1:
             held = held - self._waste_before_delivery(state, demand)
-        needed = ops.maximum(demand * span + self._safety, self._lowest) - held
+        needed = ops.maximum(demand * float(span) + self._safety, self._lowest) - held
         if self._capped:  # with lost sales, no order is of more use than one for its own period
             if seasons := forecast.seasons:
                 demand = demand - seasons.mean_offset(span) + seasons.offset(span - 1)
@@ -63,7 +64,7 @@ class PacedGain(Gain):
             needed = needed * (bound - events < self.periods - period)
         if self.system.fixed_cost:
             return ops.where(needed > proposed + self._half_lot, needed + self._batch, proposed)
-        return ops.maximum(needed, proposed)
+        return needed
 
     def observe(self, demand: Num) -> None:
         self._forecast.observe(demand)
@@ -79,10 +80,10 @@ class PacedGain(Gain):
         scale, self._rate = forecast.tail(mean * (_PRIOR_SPREAD / math.sqrt(span)))
         self._scale = scale = scale * span
         self._last = scale * (_LAST_EVENT / system.max_demand)
-        self._at_risk = self.periods - period - system.lead_time
+        self._at_risk = float(self.periods - period - system.lead_time)
         self._can_idle = self.periods - period - 4 <= bound
         # The guard steps in as soon as the events left would not cover the lead time.
-        self._reserved = system.lead_time + ops.maximum(self._unavoidable - period, 0)
+        self._usable = bound - system.lead_time - ops.positive(self._unavoidable - float(period))
         # Round up to a lot; but demand in whole lots is met in full by a position equal to it.
         self._rounding = system.critical_level + self._half_lot * (2.0 * self._off_lots - 1.0)
 
@@ -98,18 +99,18 @@ class PacedGain(Gain):
         """Renew the safety stock for the events left."""
         ops, periods = self.ops, self._at_risk
         self._events = events
-        used = events + self._reserved
-        left = ops.maximum(self._bound - used, 1.0)
+        spare = self._usable - events
+        left = ops.maximum(spare, 1.0)
         if self._bound < self.budget:  # the rest of the budget is not released yet
-            periods = periods * left / ops.maximum(self.budget - used, 1.0)
+            periods = periods * left / ops.maximum(self.budget - self._bound + spare, 1.0)
         margin = self._scale * ops.log(self._rate / paced_rate(ops, left, periods, self._last))
         self._safety = margin + self._rounding
         if self._capped:
-            self._own_safety = margin / math.sqrt(self._span) + self._rounding
+            self._own_safety = margin * self._span**-0.5 + self._rounding
 
     def _waste_before_delivery(self, state: State, demand: Num) -> Num:
         stock, pipeline, ages = state
-        demand, total = self.ops.maximum(demand, 0.0), 0.0
+        demand, total = self.ops.positive(demand), 0.0
         for delivery in pipeline:
             _, stock, ages, waste = serve(self.system, self.ops, stock, ages, delivery, demand)
             total = total + waste

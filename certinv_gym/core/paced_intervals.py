@@ -87,7 +87,7 @@ class PacedIntervalGain(IntervalGain):
             return
         _, lower, upper = self._forecasts.popleft()
         ops, kept = self.windows.ops, self._kept
-        below, above = ops.maximum(lower - cost, 0.0), ops.maximum(cost - upper, 0.0)
+        below, above = ops.positive(lower - cost), ops.positive(cost - upper)
         under, under2, over, over2 = self._sums
         self._sums = (
             kept * under + below,

@@ -112,7 +112,7 @@ SYSTEM_KEYWORDS = tuple(field.name for field in fields(InventorySystem))
 
 def executed(system: InventorySystem, ops: Ops, order: Num) -> Num:
     """The order that is really placed: clipped to [0, cap] and rounded to the nearest lot."""
-    order = ops.minimum(ops.maximum(order, 0.0), system.order_cap)
+    order = ops.clip(order, 0.0, system.order_cap)
     lot = system.lot_size
     if lot is None:
         return order

@@ -108,7 +108,7 @@ class _EpidemicFeed(Feed):
         recovering = process.recovery_rate * infected
         infected = infected + falling_ill - recovering
         self._shares = susceptible - falling_ill, infected, (1 - outbreak) * removed + recovering
-        return ops.minimum(ops.maximum(process.scale * infected, 0.0), self.episode.max_demand)
+        return ops.minimum(ops.positive(process.scale * infected), self.episode.max_demand)
 
 
 class _FeedbackFeed(Feed):
@@ -117,5 +117,5 @@ class _FeedbackFeed(Feed):
     def draw(self, period: int, stock: Num, delivery: Num) -> Num:
         ops = self.episode.ops
         demand = super().draw(period, stock, delivery) + self._previous_stock
-        self._previous_stock = ops.maximum(stock, 0.0)
+        self._previous_stock = ops.positive(stock)
         return ops.minimum(demand, self.episode.max_demand * (49.999 / 50))

@@ -20,14 +20,16 @@ class Batch:
         self._everyone = np.ones(size, dtype=bool)
         self._masks: dict[tuple[str, ...], dict[str, np.ndarray]] = {}
 
-    def add(self, info: dict[str, Any], **entries: Any) -> None:
-        """Add entries to ``info`` with Gymnasium's masks, which say that all have them."""
+    def masked(self, entries: dict[str, Any]) -> dict[str, Any]:
+        """An info with Gymnasium's masks, which say that all environments have each entry."""
         self._everyone.flags.writeable = False  # one mask serves every key and step
         keys = tuple(entries)
         if keys not in self._masks:
             self._masks[keys] = dict.fromkeys((f"_{key}" for key in keys), self._everyone)
-        info.update(entries)
-        info.update(self._masks[keys])
+        return entries | self._masks[keys]
+
+    def add(self, info: dict[str, Any], **entries: Any) -> None:
+        info.update(self.masked(entries))
 
     def flags(self, value: bool) -> np.ndarray:
         return self._everyone.copy() if value else np.zeros(self.size, dtype=bool)

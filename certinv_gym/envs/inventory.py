@@ -6,9 +6,13 @@ import gymnasium as gym
 import numpy as np
 
 from certinv_gym.core import checks
+from certinv_gym.core.ops import Floats
+from certinv_gym.core.system import executed
 from certinv_gym.envs import observation
 from certinv_gym.envs.rendering import METADATA, Screen
 from certinv_gym.envs.simulator import Simulator
+
+_FLOAT32 = np.dtype(np.float32)
 
 
 class InventoryEnv(gym.Env[np.ndarray, np.ndarray]):
@@ -44,14 +48,17 @@ class InventoryEnv(gym.Env[np.ndarray, np.ndarray]):
         info = self._simulator.reset([self.np_random])
         if self._screen:
             self._screen.start(info)
-        return np.array(self._simulator.fields(), np.float32), info
+        return np.array(self._simulator.fields(), _FLOAT32), info
 
     def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
+        return self._place(executed(self.system, Floats, checks.order(action)))
+
+    def _place(self, order: float) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         simulator = self._simulator
-        info = simulator.step(checks.order(action))
+        info = simulator.step(order)
         if self._screen:
             self._screen.add(info)
-        fields = np.array(simulator.fields(), np.float32)
+        fields = np.array(simulator.fields(), _FLOAT32)
         return fields, 0.0 - simulator.cost, False, simulator.period == self.periods, info
 
     def render(self) -> Any:

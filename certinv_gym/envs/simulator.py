@@ -1,6 +1,7 @@
 """The books of one environment or of a batch, without Gymnasium's interface."""
 
 import math
+from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +13,7 @@ from certinv_gym.core import checks
 from certinv_gym.core.costs import period_cost
 from certinv_gym.core.dynamics import advance, initial_state, position
 from certinv_gym.core.ops import Arrays, Floats, Num
-from certinv_gym.core.system import SYSTEM_KEYWORDS, InventorySystem, executed, require_size
+from certinv_gym.core.system import SYSTEM_KEYWORDS, InventorySystem, require_size
 from certinv_gym.demand.base import Episode
 from certinv_gym.demand.plain import as_process
 from certinv_gym.envs.observation import observation_names
@@ -104,7 +105,8 @@ class Simulator:
         self.state = initial_state(self.system, self._zero)
         self.period, self.started = 0, True
         lags = self.demand_lags
-        self._lags = (*self.history[: -lags - 1 : -1], *[self._zero] * lags)[:lags]
+        self._lags = deque([self._zero] * lags, maxlen=lags)
+        self._lags.extendleft(self.history)
         shape = (self.warmup, *np.shape(self._zero))
         return {
             "stock": self.state[0],
@@ -114,11 +116,10 @@ class Simulator:
         }
 
     def step(self, order: Num) -> dict[str, Any]:
-        """Run one period with a finite order and return its info. An error changes nothing."""
+        """Run one period with an executed order and return its info. An error changes nothing."""
         period, system, ops, state = self.period, self.system, self.ops, self.state
         if period == self.periods:
             raise reset_needed(period * self.started)
-        order = executed(system, ops, order)
         opening, pipeline, _ = state
         demand = self._undone
         if demand is None:
@@ -134,8 +135,9 @@ class Simulator:
             self._undone = None
 
         self.state, self.period = state, period + 1
-        self.order, self.demand, self.event, self.cost = order, demand, event, cost
-        self._lags = (demand, *self._lags)[:-1]
+        self.order, self.demand = order, demand
+        self.event, self.cost = event, cost
+        self._lags.appendleft(demand)
         return {
             "order": order,
             "demand": demand,
@@ -147,17 +149,17 @@ class Simulator:
             "critical": event,
         }
 
-    def fields(self) -> tuple[Num, ...]:
+    def fields(self) -> list[Num]:
         """The observation's values, in the order of ``names``."""
         stock, pipeline, ages = self.state
-        fields = (stock, *pipeline, *ages, *self._lags)
+        fields = [stock, *pipeline, *ages, *self._lags]
         if not self._has_context:
             return fields
         for season in self.seasons:
             phase = (self._feed.offset + self.period) % season * (2 * math.pi / season)
             fields += (np.sin(phase), np.cos(phase))
         if self.process.feature_names:
-            fields += tuple(self._feed.features(self.period))
+            fields += self._feed.features(self.period)
         return fields
 
     def _own_cost(self, *values: Any) -> float:

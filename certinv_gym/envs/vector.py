@@ -9,6 +9,8 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from certinv_gym.core import checks
+from certinv_gym.core.ops import Arrays
+from certinv_gym.core.system import executed
 from certinv_gym.envs import observation
 from certinv_gym.envs.autoreset import Autoresetting, Batch, Step
 from certinv_gym.envs.rendering import METADATA, Screen
@@ -73,22 +75,23 @@ class InventoryVectorEnv(Autoresetting, VectorEnv):
             VectorEnv.reset(self, seed=seed)
         entries = self._simulator.reset(rngs)
         self._rngs, self._batch.ended = list(rngs), False
-        info: dict[str, Any] = {}
-        self._batch.add(info, **{key: np.array(value) for key, value in entries.items()})
+        info = self._batch.masked({key: np.array(value) for key, value in entries.items()})
         if self._screen:
             self._screen.start(info)
         return self._observe(), info
 
     def _step(self, actions: Any) -> Step:
+        return self._place(executed(self.system, Arrays, checks.orders(actions, self.num_envs)))
+
+    def _place(self, orders: np.ndarray) -> Step:
         simulator, batch = self._simulator, self._batch
-        entries = simulator.step(checks.orders(actions, self.num_envs))
+        entries = simulator.step(orders)
         # Copies of what the books and the wrappers keep, so that the caller cannot alter it.
-        for key in ("order", "demand", "stock", "position", "cost", "critical"):
+        for key in ("order", "demand", "stock", "position", "cost"):
             entries[key] = entries[key].copy()
         if not self.system.shelf_life:
             entries["waste"] = np.zeros(self.num_envs)
-        info: dict[str, Any] = {}
-        batch.add(info, **entries)
+        info = batch.masked(entries)
         batch.ended = simulator.period == self.periods
         if self._screen:
             self._screen.add(info)
@@ -106,10 +109,10 @@ class InventoryVectorEnv(Autoresetting, VectorEnv):
 
     def _observe(self) -> np.ndarray:
         fields = self._simulator.fields()
-        observations = np.empty((self.num_envs, len(fields)), np.float32)
-        for column, values in enumerate(fields):
-            observations[:, column] = values
-        return observations
+        by_field = np.empty((len(fields), self.num_envs), np.float32)
+        for row, values in enumerate(fields):
+            by_field[row] = values
+        return by_field.T
 
     def _seeds(self, seed: Any) -> list[int | None]:
         if seed is None:

@@ -25,6 +25,6 @@ def run_warmup(feed: Feed, zero: Num) -> tuple[list[Num], list[Num]]:
         demand = feed.draw(period, stock, order)
         demands.append(demand)
         quantile.add(demand)
-        stock = ops.maximum(stock + order - demand, 0.0)
+        stock = ops.positive(stock + order - demand)
         stocks.append(stock)
     return demands, stocks

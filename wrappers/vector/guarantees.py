@@ -44,7 +44,7 @@ class CertifyServiceLevel(BatchWrapper):
         super().__init__(env)
         stack.refuse_inside(env, "CertifyServiceLevel", actions=True)
         simulator = self._batch.simulator
-        self._link, self.system = OwnLink(simulator), simulator.system
+        self._link, self.system = OwnLink(env), simulator.system
         self._controller = Controller(
             self.system,
             simulator.periods,
@@ -80,12 +80,11 @@ class CertifyServiceLevel(BatchWrapper):
             raise reset_needed(control.period)
         link.check(control)
         proposed = executed(self.system, Arrays, checks.orders(actions, batch.size))
-        actions, orders = link.encode_batch(control.decide(link.state, proposed), proposed)
-        observations, rewards, terminated, truncated, info = self.env.step(actions)
-        link.settle(control, orders, observations, info)
+        orders = control.decide(link.state, proposed)
+        observations, rewards, terminated, truncated, info = link.step(control, orders, proposed)
         batch.add(
             info,
-            proposed_order=proposed,
+            proposed_order=proposed.copy(),
             events=control.events.astype(np.int64),
             allowance=np.full(batch.size, control.allowance, np.int64),
         )

@@ -1,0 +1,54 @@
+"""What the benchmarks share: the tables that they print, and the real series."""
+
+import csv
+import os
+import sys
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from certinv_gym.demand.datasets import DATA_FOLDER_VARIABLE
+
+ROOT = Path(__file__).resolve().parent.parent
+IMAGES = ROOT / "docs" / "images"
+_missed: list[str] = []
+
+if (ROOT.parent / "shared/data").is_dir():
+    os.environ.setdefault(DATA_FOLDER_VARIABLE, str(ROOT.parent / "shared/data"))
+
+
+def real_series(file: str, column: str) -> np.ndarray:
+    """A column of a file in the data folder. docs/results.md says where each comes from."""
+    path = Path(os.environ.get(DATA_FOLDER_VARIABLE, ".")) / file
+    if not path.is_file():
+        sys.exit(f"{file} is missing. Set {DATA_FOLDER_VARIABLE} to a folder that holds it.")
+    with path.open(newline="") as lines:
+        return np.array([float(row[column]) for row in csv.DictReader(lines)])
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print a Markdown table, row by row as the rows are computed."""
+    print("\n| " + " | ".join(header) + " |\n" + "|---" * len(header) + "|")
+    for row in rows:
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)
+
+
+def at_most(value: float, target: float) -> str:
+    return _verdict(value <= target, f"at most {target:g}")
+
+
+def at_least(value: float, target: float) -> str:
+    return _verdict(value >= target, f"at least {target:g}")
+
+
+def finish() -> None:
+    """End with a non-zero status if a target was missed."""
+    if _missed:
+        sys.exit(f"\n{len(_missed)} target(s) missed.")
+
+
+def _verdict(met: bool, target: str) -> str:
+    if not met:
+        _missed.append(target)
+    return target if met else f"{target}: MISSED"
