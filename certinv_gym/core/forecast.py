@@ -90,10 +90,12 @@ class Forecast:
         if count >= self._next_refit:
             self._refit()
 
-    def tail(self, prior: Num) -> tuple[Num, Num]:
+    def tail(self, prior: Num, aim: float) -> tuple[Num, Num]:
         """The scale and rate of the upper tail of the errors."""
-        weight = self._span / (1 + self._scored / self._span)
-        return exponential_tail(self._sums[-2], self._sums[-1], self._scored, prior, weight)
+        weight = self._span / max(self.count / self._span, 1.0)
+        return exponential_tail(
+            self._ops, self._sums[-2], self._sums[-1], self._scored, prior, weight, aim
+        )
 
     def keep_errors(self, most: float) -> None:
         """Weigh the errors so far as if there had been at most ``most`` of them."""

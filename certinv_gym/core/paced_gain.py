@@ -77,7 +77,9 @@ class PacedGain(Gain):
         system, ops, forecast, span = self.system, self.ops, self._forecast, self._span
         self._planned_at, self._bound = forecast.refits, bound
         mean = abs(forecast.mean)
-        scale, self._rate = forecast.tail(mean * (_PRIOR_SPREAD / math.sqrt(span)))
+        scale, self._rate = forecast.tail(
+            mean * (_PRIOR_SPREAD / math.sqrt(span)), self.budget / self.periods
+        )
         self._scale = scale = scale * span
         self._last = scale * (_LAST_EVENT / system.max_demand)
         self._at_risk = float(self.periods - period - system.lead_time)

@@ -98,5 +98,6 @@ class PacedIntervalGain(IntervalGain):
         self._scored = kept * self._scored + 1
 
     def _margin(self, total: Num, squares: Num, prior: Num, weight: float, rate: Num) -> Num:
-        scale, tail_rate = exponential_tail(total, squares, self._scored, prior, weight)
-        return scale * self.windows.ops.log(tail_rate / rate)
+        ops = self.windows.ops
+        scale, tail_rate = exponential_tail(ops, total, squares, self._scored, prior, weight, rate)
+        return scale * ops.log(tail_rate / rate)

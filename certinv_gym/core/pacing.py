@@ -18,14 +18,16 @@ def paced_rate(ops: Ops, left: Num, periods: Num, last: Num) -> Num:
 
 
 def exponential_tail(
-    total: Num, squares: Num, count: float, prior: Num, weight: float
+    ops: Ops, total: Num, squares: Num, count: float, prior: Num, weight: float, aim: Num
 ) -> tuple[Num, Num]:
     """Fit P(error > x) = rate * exp(-x / scale) by moments, and return scale and rate.
 
     ``total`` and ``squares`` sum the positive parts of ``count`` errors. The margin that is passed
     with probability p is then scale * log(rate / p). While errors are few, ``weight`` made-up ones
-    of about the size ``prior`` stand in.
+    of about the size ``prior`` stand in. One outlier among small errors would give a rate so low
+    that the margin turns negative, so the rate is kept above ``aim``, the usual p.
     """
     total = total + (weight / 2) * prior + TINY
-    scale = (squares + weight * prior * prior + TINY**2) / (2 * total)
-    return scale, total / (scale * (count + weight))
+    mean = total / (count + weight)
+    rate = ops.maximum(2 * mean * total / (squares + weight * prior * prior + TINY**2), 1.5 * aim)
+    return mean / rate, rate

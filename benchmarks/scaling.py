@@ -1,0 +1,77 @@
+"""How time and memory grow with lead time, run length and batch size. Run it on an idle machine."""
+
+import pickle
+import resource
+import sys
+import time
+
+import gymnasium as gym
+import numpy as np
+from common import at_most, finish, table
+
+from certinv_gym.wrappers import CertifyServiceLevel, CostInterval, vector
+
+ID = "CertInv/LostSales-v0"
+
+
+def seconds_per_step(env: gym.Env, steps: int) -> float:
+    action, start = np.array([4.0], np.float32), time.perf_counter()
+    for _ in range(steps):
+        env.step(action)
+    return (time.perf_counter() - start) / steps
+
+
+def largest_batch() -> None:
+    envs = vector.CertifyServiceLevel(gym.make_vec(ID, 100_000))
+    envs.reset(seed=0)
+    for _ in range(302):  # into the second episode
+        envs.step(np.full((100_000, 1), 4, np.float32))
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    gigabytes = peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
+    row = ["100,000 certified environments", f"{gigabytes:.2f}", at_most(gigabytes, 1)]
+    table(["Case", "Peak memory of the process, GB", "Target"], [row])
+
+
+def lead_times() -> None:
+    rows = []
+    for name, rules in (
+        ("lost sales", {}),
+        ("backorders", {"backorders": True}),
+        ("shelf life 4", {"shelf_life": 4}),
+    ):
+        times = []
+        for lead_time in (2, 20, 200):
+            pipeline = {"lead_time": lead_time, "initial_pipeline": [21] * lead_time}
+            # At 100% the guard rolls the system forward in every period.
+            env = CertifyServiceLevel(gym.make(ID, periods=9000, **pipeline, **rules), 1.0)
+            env.reset(seed=0)
+            times.append(min(seconds_per_step(env, 1000) for _ in range(8)))
+        growth = times[2] / times[1]
+        rows.append(
+            [name, *(f"{1e6 * t:.0f}" for t in times), f"{growth:.1f}", at_most(growth, 10)]
+        )
+    table(["Microseconds per step", "Lead time 2", "20", "200", "200 against 20", "Target"], rows)
+
+
+def run_lengths() -> None:
+    envs = []
+    for elapsed in (10_000, 1_000_000):
+        env = CostInterval(CertifyServiceLevel(gym.make(ID, periods=elapsed + 30_000)), 10)
+        env.reset(seed=0)
+        seconds_per_step(env, elapsed)
+        envs.append(env)
+    sizes = [len(pickle.dumps((env._coverage, env.env._controller))) for env in envs]
+    times = np.array([[seconds_per_step(env, 1000) for env in envs] for _ in range(25)])
+    slowdown, growth = np.median(times[:, 1] / times[:, 0]), sizes[1] / sizes[0]
+    rows = [
+        ["Time per step", f"{slowdown:.2f}", at_most(slowdown, 1.1)],
+        [f"The wrappers' state ({sizes[1]:,} bytes)", f"{growth:.2f}", at_most(growth, 1.1)],
+    ]
+    table(["Certified, with intervals", "After 1,000,000 periods against 10,000", "Target"], rows)
+
+
+if __name__ == "__main__":
+    largest_batch()
+    lead_times()
+    run_lengths()
+    finish()
