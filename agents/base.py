@@ -26,6 +26,9 @@ class Agent:
         [18.0]
     """
 
+    expected_cost: float | None = None
+    """The exact cost per period, for the agents of ``optimal_policy``."""
+
     def __init__(self, env: Any) -> None:
         name = type(self).__name__
         if not hasattr(env, "observation_space") or not hasattr(env, "unwrapped"):
@@ -76,3 +79,24 @@ class Agent:
 
     def _begin_step(self, episode_start: Any, deterministic: bool) -> None:
         """Take note of the arguments of ``predict`` that only some agents need."""
+
+
+class EpisodicAgent(Agent):
+    """An agent with a memory of the episode. It sees each period once, through ``predict``."""
+
+    def reset(self, info: Mapping[str, Any] | None = None) -> None:
+        self._under_way = False
+
+    def _begin_step(self, episode_start: Any, deterministic: bool) -> None:
+        if self._under_way and episode_start is not None and np.any(episode_start):
+            if not np.all(episode_start):
+                raise ValueError("The episodes of a batch must start together. Use one agent each.")
+            self.reset()
+
+    def _field_of_demand(self) -> int:
+        if "demand_lag_1" not in self.observation_names:
+            raise ValueError(
+                f"{type(self).__name__} reads demand from the observation. Pass demand_lags=1 or "
+                "more to gym.make."
+            )
+        return self.observation_names.index("demand_lag_1")

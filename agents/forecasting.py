@@ -6,38 +6,33 @@ from typing import Any
 
 import numpy as np
 
-from certinv_gym.agents.base import Agent
+from certinv_gym.agents.base import EpisodicAgent
 from certinv_gym.core import checks
 from certinv_gym.core.quantiles import RunningQuantile
 from certinv_gym.core.rls import RecursiveLeastSquares
 
 
-class _Forecaster(Agent):
+class _Forecaster(EpisodicAgent):
     """Sees each period once: call ``predict`` once per step, and ``reset`` for each episode."""
 
     def __init__(self, env: Any) -> None:
         super().__init__(env)
-        if "demand_lag_1" not in self.observation_names:
-            raise ValueError(
-                f"{type(self).__name__} reads demand from the observation. Pass demand_lags=1 or "
-                "more to gym.make."
-            )
-        self._demand_field = self.observation_names.index("demand_lag_1")
+        self._demand_field = self._field_of_demand()
         self._span = self.system.lead_time + 1
         self.reset()
 
     def reset(self, info: Mapping[str, Any] | None = None) -> None:
+        super().reset(info)
         info = info or {}
         demands = np.atleast_2d(info.get("demand_history", ()))
         stocks = np.atleast_2d(info.get("stock_history", np.zeros_like(demands)))
         self._history = list(zip(stocks.T, demands.T, strict=True))
-        self._size: int | None = None  # known from the first observation
 
     def orders(self, observations: np.ndarray) -> np.ndarray:
         size = len(observations)
-        if self._size is None:
+        if not self._under_way:
             self._start(size)
-            self._size = size
+            self._under_way, self._size = True, size
             for stock, demand in self._history:
                 self._see_stock(np.broadcast_to(stock, size))
                 self._see_demand(np.broadcast_to(demand, size))
@@ -47,13 +42,6 @@ class _Forecaster(Agent):
             self._see_demand(observations[:, self._demand_field].copy())
         self._see_stock(observations[:, 0])
         return self._target() + self.system.critical_level - self.position(observations)
-
-    def _begin_step(self, episode_start: Any, deterministic: bool) -> None:
-        if self._size is None or episode_start is None or not np.any(episode_start):
-            return
-        if not np.all(episode_start):
-            raise ValueError("The episodes of a batch must start together. Use one agent for each.")
-        self.reset()
 
     def _start(self, size: int) -> None:
         raise NotImplementedError

@@ -31,6 +31,11 @@ def period_cost(
     return cost
 
 
+def economic_lot(system: InventorySystem, ops: Ops, mean_demand: Num) -> Num:
+    """The order size that balances fixed and holding cost: sqrt(2 K mean / h)."""
+    return ops.sqrt(2 * system.fixed_cost / system.holding_cost * mean_demand)
+
+
 def largest_period_cost(system: InventorySystem, periods: int, *, trimmed: bool) -> Num:
     """A cost that no period exceeds, whatever the agent does, while demand is within its bound.
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+from certinv_gym.core.costs import economic_lot
 from certinv_gym.core.dynamics import State, serve
 from certinv_gym.core.forecast import Forecast
 from certinv_gym.core.gains import Gain, Promise
@@ -93,7 +94,7 @@ class PacedGain(Gain):
             longest = min(self._at_risk - 1, ((system.shelf_life or math.inf) - 1) / 2)
             self._batch = mean * longest
             if system.holding_cost:  # the economic lot, less the usual undershoot of the floor
-                economic = ops.sqrt(2 * system.fixed_cost / system.holding_cost * mean) - mean / 2
+                economic = economic_lot(system, ops, mean) - mean / 2
                 self._batch = ops.clip(economic, 0.0, self._batch)
             self._at_risk = self._at_risk / (1 + self._batch / (mean + TINY))  # once per cycle
 

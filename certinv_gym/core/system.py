@@ -10,7 +10,7 @@ import numpy as np
 from certinv_gym.core import checks
 from certinv_gym.core.ops import Arrays, Num, Ops
 
-_RATES = ("holding_cost", "unit_cost", "fixed_cost", "shortage_cost", "waste_cost")
+RATES = ("holding_cost", "unit_cost", "fixed_cost", "shortage_cost", "waste_cost")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -151,7 +151,7 @@ def _checked(s: InventorySystem) -> dict[str, Any]:
         "critical_level": checks.number("critical_level", s.critical_level),
         "event": checks.choice("event", s.event, ("critical", "unmet")),
         "holding_on": checks.choice("holding_on", s.holding_on, ("closing", "opening")),
-        **{name: checks.number(name, getattr(s, name)) for name in _RATES},
+        **{name: checks.number(name, getattr(s, name)) for name in RATES},
     }
     if s.shelf_life is not None:
         values["shelf_life"] = checks.whole("shelf_life", s.shelf_life, 1)

@@ -33,6 +33,10 @@ class Process:
     def default_season(self) -> int | None:
         return None
 
+    def identity(self) -> Any:
+        """What tells this process from others of its kind, without anything that it has cached."""
+        return {name: value for name, value in vars(self).items() if not name.startswith("_")}
+
     def natural_bound(self) -> float | None:
         """A ``max_demand`` that cuts off next to nothing, where the process has one."""
         return None

@@ -57,7 +57,12 @@ def load_elec2(path: str | os.PathLike[str] | None = None) -> np.ndarray:
     file = _find_elec2() if path is None else Path(path)
     if not file.is_file():
         raise FileNotFoundError(f"There is no Elec2 file at {file}. Get it from {ELEC2_URL}.")
-    return _column(file.read_text("utf-8-sig", errors="replace"), "nswdemand", str(file))
+    return read_column(file, "nswdemand")
+
+
+def read_column(file: Path, name: str) -> np.ndarray:
+    """A column of a clean CSV file. ``read_demand`` is for files as people save them."""
+    return _column(file.read_text("utf-8-sig", errors="replace"), name, str(file))
 
 
 def _find_elec2() -> Path:

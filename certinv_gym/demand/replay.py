@@ -1,5 +1,6 @@
 """Demand replayed from a recorded series."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -59,7 +60,17 @@ class Replay(Process):
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Replay) and all(
-            np.array_equal(value, vars(other)[name]) for name, value in vars(self).items()
+            map(np.array_equal, self.identity(), other.identity())
+        )
+
+    def identity(self) -> Any:
+        return (
+            self._table,
+            self._start,
+            self._stop,
+            self._random_start,
+            self.feature_names,
+            self._features,
         )
 
     def plan(self, warmup: int, periods: int | None, size: int | None) -> int:
@@ -79,6 +90,12 @@ class Replay(Process):
                 f"{periods or 1} period(s). Shorten warmup or periods, or pass a longer series."
             )
         return periods or room
+
+    def windows_before(self, stop: int) -> "Replay":
+        """Random windows of the series up to index ``stop``."""
+        past = copy.copy(self)
+        past._start, past._stop, past._random_start = 0, stop, True
+        return past
 
     def open(self, episode: Episode) -> Feed:
         return _ReplayFeed(self, episode)

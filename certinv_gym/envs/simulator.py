@@ -88,6 +88,16 @@ class Simulator:
         self.names = observation_names(
             self.system, self.demand_lags, self.seasons, process.feature_names
         )
+        self.settings = {
+            "demand": process,
+            "periods": self.periods,
+            "warmup": self.warmup,
+            "demand_lags": self.demand_lags,
+            "season": self.seasons,
+            "cost_function": cost_function,
+            **{name: getattr(self.system, name) for name in SYSTEM_KEYWORDS},
+        }
+        """The keywords that make this environment again."""
         self._has_context = bool(self.seasons or process.feature_names)
         self._zero: Num = 0.0 if size is None else np.zeros(size)
         self.state = initial_state(self.system, self._zero)

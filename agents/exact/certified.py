@@ -1,0 +1,110 @@
+"""The cheapest policy that keeps the hard guarantee, by backward induction over one episode."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from certinv_gym.agents.base import EpisodicAgent
+from certinv_gym.agents.exact.grid import Grid
+from certinv_gym.agents.exact.problem import Problem, UnsolvableError
+from certinv_gym.core.budget import budget
+from certinv_gym.core.dynamics import initial_state, is_event, position
+from certinv_gym.core.feasibility import check_cap, check_start
+from certinv_gym.core.guard import Guard
+from certinv_gym.core.ops import Arrays, Floats
+
+
+class CertifiedOptimalAgent(EpisodicAgent):
+    """Looks the order up in a table over period, events left, stock and pipeline."""
+
+    def __init__(self, grid: Grid, lots: np.ndarray, expected_cost: float, level: float) -> None:
+        super().__init__(grid.problem.env)
+        self._layout, self._lots, self.expected_cost = grid.layout, lots, expected_cost
+        self.keeps_level = level
+        # With lost sales, closing stock does not show whether any demand went unserved.
+        hidden = self.system.event == "unmet" and not self.system.backorders
+        self._demand_field = self._field_of_demand() if hidden else None
+        self.reset()
+
+    def reset(self, info: Mapping[str, Any] | None = None) -> None:
+        super().reset(info)
+        self._period, self._left = 0, self._lots.shape[1] - 1
+
+    def orders(self, observations: np.ndarray) -> np.ndarray:
+        stock = observations[:, 0]
+        if self._period == len(self._lots):
+            if not np.all(observations[:, : 1 + self.system.lead_time] == _start_of(self.system)):
+                return np.zeros(len(stock))  # the observation after the last period
+            self.reset()
+        if self._period:
+            field = self._demand_field
+            level = stock if field is None else self._available - observations[:, field]
+            self._left = np.maximum(self._left - is_event(self.system, level), 0)
+        state = self._layout.locate(observations)
+        orders = self._lots[self._period, self._left, *state] * float(self._layout.lot)
+        self._available: np.ndarray = stock + (
+            observations[:, 1] if self.system.lead_time else orders
+        )
+        self._period += 1
+        self._under_way = True
+        return orders
+
+
+def solve_certified(problem: Problem, level: float) -> CertifiedOptimalAgent:
+    system, periods, lead_time = problem.system, problem.periods, problem.system.lead_time
+    events, start = budget(level, periods), initial_state(system)
+    check_cap(Guard(system, Floats))
+    check_start(Guard(system, Floats), start, level, periods, events)
+    grid = _grid(problem, events)
+    grid.build(layers=events + 1, sweeps=2 * periods, kept=periods)
+
+    # Any policy that keeps the guarantee orders at least what the guard asks, and that is enough.
+    guard = Guard(system, Arrays)
+    left = np.arange(events + 1).reshape(-1, *[1] * len(grid.shape))
+    state = grid.axes[0], ((0.0, *grid.axes[1:]) if lead_time else ()), ()
+    values = np.zeros((events + 1, *grid.shape))
+    lots = np.zeros((periods, *values.shape), np.min_scalar_type(len(grid.orders)))
+    for period in reversed(range(periods)):
+        if periods - period <= lead_time + events + 1:  # before that the end is out of its sight
+            least = np.broadcast_to(guard.orders(state, left, periods - period)[0], values.shape)
+            most = np.maximum(grid.room, least)
+            outside = (grid.orders < least[..., None]) | (grid.orders > most[..., None])
+            forbidden = np.where(outside, np.inf, np.float32(0))
+        unpaid = system.holding_on == "opening" and period == periods - 1
+        after_event = values[np.maximum(left.ravel() - 1, 0)]
+        branches = (grid.moves[0], values), (grid.moves[1], after_event)
+        costs = grid.costs_to_go(grid.cost - unpaid * grid.holding, *branches)
+        costs += forbidden
+        lots[period] = best = costs.argmin(axis=-1)
+        values = np.take_along_axis(costs, best[..., None], -1)[..., 0]
+
+    total = values[events, *grid.layout.locate(np.array([_start_of(system)]))].item()
+    if system.holding_on == "opening":
+        total += system.holding_cost * max(start[0], 0.0)
+    return CertifiedOptimalAgent(grid, lots, total / periods, level)
+
+
+def _start_of(system: Any) -> tuple[float, ...]:
+    stock, pipeline, _ = initial_state(system)
+    return stock, *pipeline
+
+
+def _grid(problem: Problem, events: int) -> Grid:
+    system, start = problem.system, initial_state(problem.system)
+    if system.lot_size is None and system.event == "critical":
+        raise UnsolvableError(
+            "A fraction of an item prevents a critical event, so there is no cheapest order. Pass "
+            "lot_size=1."
+        )
+    numbers = (system.max_demand, start[0], *(order / problem.lot for order in start[1]))
+    if not all(float(x).is_integer() for x in numbers) or max(start[1], default=0) > problem.cap:
+        raise UnsolvableError(
+            "The solver needs whole numbers for max_demand and initial_stock, and permitted orders "
+            "in initial_pipeline."
+        )
+    most = int(system.max_demand)
+    safe = int(system.critical_level) + (system.lead_time + 1) * most + problem.lot
+    high = max(safe + min(problem.batch, problem.periods * most), int(position(start)))
+    low = (min(int(start[0]), 0) - events * most) * system.backorders  # each backlog is an event
+    return Grid(problem, low, high, min(problem.cap, high - low + problem.lot))

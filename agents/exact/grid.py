@@ -1,0 +1,96 @@
+"""One period of dynamic programming on a grid of whole-number states.
+
+A state is the stock once this period's delivery is in, then the orders still under way, in lots.
+Without lead time it is the opening stock. The tables come from the model's own functions.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from certinv_gym.agents.exact.problem import Problem
+from certinv_gym.core.costs import period_cost
+from certinv_gym.core.dynamics import is_event, serve
+from certinv_gym.core.ops import Arrays
+
+
+@dataclass(frozen=True)
+class Layout:
+    """Where a state lies in a table. It is all that an agent keeps of a grid."""
+
+    low: int
+    high: int
+    lot: int
+    choices: int
+    lead_time: int
+
+    def index(self, stock: np.ndarray) -> np.ndarray:
+        return np.clip(np.rint(stock) - self.low, 0, self.high - self.low).astype(np.intp)
+
+    def locate(self, observations: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The nearest state to each observation."""
+        stock = observations[:, : min(self.lead_time, 1) + 1].sum(axis=1)
+        lots = np.rint(observations[:, 2 : 1 + self.lead_time] / self.lot).astype(np.intp)
+        return self.index(stock), *np.minimum(lots, self.choices - 1).T
+
+
+class Grid:
+    """Stock from ``low`` to ``high``, which also limits the position; orders up to ``largest``."""
+
+    def __init__(self, problem: Problem, low: int, high: int, largest: int) -> None:
+        self.problem, self.system = problem, problem.system
+        self.low, self.high, self.lot = low, high, problem.lot
+        self.lead_time = problem.system.lead_time
+        self._choices = largest // self.lot + 1
+        self.layout = Layout(low, high, self.lot, self._choices, self.lead_time)
+        self.shape = (high - low + 1, *[self._choices] * max(self.lead_time - 1, 0))
+
+    def build(self, layers: int, sweeps: int, kept: int) -> None:
+        """Make the tables, if ``sweeps`` over ``layers`` grids and ``kept`` policies are small."""
+        levels, width = self.shape[0], max(self.shape[0], len(self.problem.pmf))
+        states = layers * levels * self._choices ** max(self.lead_time - 1, 0)
+        cells = states * self._choices
+        self.problem.require_small(
+            states,
+            memory=40 * cells + 2 * states * kept + 80 * levels * width,
+            operations=sweeps * cells * (60 + levels * bool(self.lead_time)),
+        )
+        system, pmf = self.system, self.problem.pmf
+        self.stock = np.arange(self.low, self.high + 1.0)
+        self.orders = np.arange(self._choices) * float(self.lot)
+
+        demand = np.arange(len(pmf), dtype=np.float64)
+        level, closing, _, _ = serve(system, Arrays, self.stock[:, None], (), 0.0, demand)
+        unmet = np.maximum(-level, 0.0)
+        # Holding on opening stock is holding on closing stock, a period later.
+        self.cost = period_cost(system, Arrays, closing, 0.0, closing, unmet, 0.0) @ pmf
+        self.holding = system.holding_cost * np.maximum(closing, 0.0) @ pmf
+        self.order_cost = period_cost(system, Arrays, 0.0, self.orders, 0.0, 0.0, 0.0)
+        # From stock before demand to closing stock: without an event, and with one.
+        self.moves = np.zeros((2, levels, levels))
+        source = np.arange(levels)[:, None]
+        np.add.at(
+            self.moves, (is_event(system, level) * 1, source, self.layout.index(closing)), pmf
+        )
+
+        self.axes = np.ix_(self.stock, *[self.orders] * (len(self.shape) - 1))
+        self.room = np.maximum(self.high - sum(self.axes), 0.0)
+        self._plus_order = self.layout.index(self.stock[:, None] + self.orders)
+
+    def costs_to_go(self, cost: np.ndarray, *branches: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
+        """The cost of each order in each state, shaped (layers, *shape, orders).
+
+        Each branch pairs a table of moves with the next period's values, (layers, *shape).
+        """
+        total: np.ndarray = cost[:, None]
+        for moves, values in branches:
+            if self.lead_time:  # the next delivery joins the closing stock
+                values = values[:, self._plus_order]
+            expected = moves @ values.reshape(len(values), len(moves), -1)
+            expected += total
+            total = expected
+        if not self.lead_time:  # the order joins the stock before demand
+            total = total[:, self._plus_order, 0]
+        total = total.reshape(len(total), *self.shape, self._choices)
+        total += self.order_cost
+        return total

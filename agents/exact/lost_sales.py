@@ -1,0 +1,62 @@
+"""The long-run optimum with lost sales, by relative value iteration."""
+
+import numpy as np
+
+from certinv_gym.agents.base import Agent
+from certinv_gym.agents.exact.grid import Grid
+from certinv_gym.agents.exact.problem import Problem, UnsolvableError
+
+_TOLERANCE = 1e-7  # relative width of the bounds that each sweep puts on the optimal cost
+_USUAL_SWEEPS, _MOST_SWEEPS = 200, 20_000
+
+
+class OptimalAgent(Agent):
+    """Looks the order up in a table over stock and pipeline."""
+
+    expected_cost: float
+
+    def __init__(self, grid: Grid, lots: np.ndarray, expected_cost: float) -> None:
+        super().__init__(grid.problem.env)
+        self._layout, self._lots, self.expected_cost = grid.layout, lots, expected_cost
+
+    def orders(self, observations: np.ndarray) -> np.ndarray:
+        return self._lots[self._layout.locate(observations)] * float(self._layout.lot)
+
+
+def solve_lost_sales(problem: Problem) -> Agent:
+    # Morton (1969): the optimal order and position stay below the newsvendor quantiles of one
+    # period's demand and of the demand until delivery. So max_demand does not set the size.
+    system = problem.system
+    ratio = system.shortage_cost and system.shortage_cost / (
+        system.shortage_cost + system.holding_cost
+    )
+    extra = problem.batch + problem.lot - 1
+    largest = problem.quantile(1, ratio) + extra
+    high = problem.quantile(system.lead_time + 1, ratio) + extra
+    if problem.batch or problem.lot > 1:  # an order then serves several periods
+        largest = high
+    agent = _iterate(Grid(problem, 0, high, min(largest, problem.cap)))
+    # Under a tight cap it pays to build stock ahead, by an amount that has no simple bound.
+    while problem.cap < min(largest, system.max_demand):
+        high += high // 2 + 1
+        previous, agent = agent, _iterate(Grid(problem, 0, high, problem.cap))
+        if agent.expected_cost >= previous.expected_cost * (1 - 10 * _TOLERANCE):
+            break
+    return agent
+
+
+def _iterate(grid: Grid) -> OptimalAgent:
+    grid.build(layers=1, sweeps=_USUAL_SWEEPS, kept=1)
+    moves = grid.moves.sum(axis=0)
+    forbidden = np.where(grid.orders > grid.room[..., None], np.inf, np.float32(0))
+    on_grid = sum(grid.axes) <= grid.high
+    values = np.zeros((1, *grid.shape))
+    for _ in range(_MOST_SWEEPS):
+        costs = grid.costs_to_go(grid.cost, (moves, values))[0]
+        costs += forbidden
+        change = costs.min(axis=-1) - values[0]
+        low, high = change[on_grid].min(), change[on_grid].max()
+        if high - low <= _TOLERANCE * max(high, 1e-3 * grid.cost.max()):
+            return OptimalAgent(grid, costs.argmin(axis=-1), float(low + high) / 2)
+        values += 0.9 * (change - low)  # a full step could cycle for ever with periodic orders
+    raise UnsolvableError(f"Value iteration did not settle in {_MOST_SWEEPS:,} sweeps.")

@@ -1,0 +1,80 @@
+"""What the exact solvers model, and the size that they will take on."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from certinv_gym.agents.base import Agent
+from certinv_gym.core.system import require_size
+from certinv_gym.demand.independent import Discrete
+from certinv_gym.wrappers import stack
+
+_BYTES = 1.5e9
+_OPERATIONS = 4e11
+
+
+class UnsolvableError(ValueError):
+    """The problem is too large, or not of a kind that the solver models."""
+
+    def __init__(self, reason: str) -> None:
+        super().__init__(f"{reason} tuned_policy finds a good simple policy for any environment.")
+
+
+class Problem:
+    """An environment with independent whole-number demand and linear costs."""
+
+    def __init__(self, env: Any, effort: float = 1.0) -> None:
+        self.env, self.effort = env, effort
+        self.system = system = Agent(env).system
+        simulator: Any = env.unwrapped._simulator
+        require_size(system, None)
+        self.demand, self.periods = simulator.process, stack.episode_length(env)
+        if not isinstance(self.demand, Discrete):
+            kind = type(self.demand).__name__
+            raise UnsolvableError(
+                f"The solvers need Poisson, geometric or negative binomial demand, not {kind}."
+            )
+        if simulator.cost_function is not None:
+            raise UnsolvableError("The solvers model the cost rates, not a cost_function.")
+        if system.shelf_life is not None:
+            raise UnsolvableError("The solvers do not model a shelf life.")
+        if not float(system.lot_size or 1).is_integer():
+            raise UnsolvableError(f"The solvers need a whole lot_size, not {system.lot_size}.")
+        if system.fixed_cost and not system.holding_cost:
+            raise UnsolvableError(
+                "With a fixed cost and no holding cost, no order is large enough."
+            )
+        self.lot = int(system.lot_size or 1)
+        self.cap = int(system.order_cap)
+        # Beyond this many items, a second order next period is cheaper than holding them.
+        self.batch = math.ceil(system.fixed_cost and system.fixed_cost / system.holding_cost)
+
+    @cached_property
+    def pmf(self) -> np.ndarray:
+        return self.demand.probabilities(self.system.max_demand)
+
+    def pmf_over(self, periods: int) -> np.ndarray:
+        """The distribution of the demand of ``periods`` periods."""
+        size = periods * (len(self.pmf) - 1) + 1
+        self.require_small(size, 48 * size, 100 * size)
+        return np.maximum(np.fft.irfft(np.fft.rfft(self.pmf, size) ** periods, size), 0.0)
+
+    def quantile(self, periods: int, level: float) -> int:
+        cdf = np.cumsum(self.pmf_over(periods))
+        return min(int(np.searchsorted(cdf, level - 1e-13)), len(cdf) - 1)
+
+    def require_small(self, states: int, memory: int, operations: int) -> None:
+        """Refuse before memory is taken. The sizes are Python integers, which cannot overflow."""
+        if memory > _BYTES * self.effort or operations > _OPERATIONS * self.effort:
+            raise UnsolvableError(
+                f"The problem is too large to solve exactly: {_about(states)} states, "
+                f"{_about(memory // 10**6)} MB and {_about(operations)} operations (the limits are "
+                f"{_BYTES * self.effort / 1e6:,.0f} MB and {_OPERATIONS * self.effort:.0e}). "
+                "Shorten lead_time or periods, count in larger units, or raise effort."
+            )
+
+
+def _about(count: int) -> str:
+    return f"{count:,}" if count < 10**9 else f"about 1e{round(math.log10(count))}"

@@ -1,0 +1,61 @@
+"""Levels that have a closed form."""
+
+import math
+from statistics import NormalDist
+from typing import Any
+
+from certinv_gym.agents.base import Agent
+from certinv_gym.agents.exact.problem import Problem
+from certinv_gym.demand.independent import Discrete, Exponential, Normal
+
+
+def newsvendor_level(env: Any) -> float:
+    """The quantile p / (p + h) of the demand of ``lead_time + 1`` periods.
+
+    Without a fixed cost it is the optimal base-stock level with backorders, or with lost sales and
+    no lead time. With lost sales, p is the shortage cost less the unit cost. Continuous demand is
+    taken without its clipping at 0 and ``max_demand``.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> newsvendor_level(gym.make("CertInv/LostSales-v0", lead_time=0))
+        7.0
+    """
+    system, demand = Agent(env).system, env.unwrapped._simulator.process
+    periods = system.lead_time + 1
+    gain = system.shortage_cost - system.unit_cost * (not system.backorders)
+    if gain <= 0 or not system.holding_cost:
+        raise ValueError("The newsvendor needs a holding_cost, and a shortage_cost worth avoiding.")
+    ratio = gain / (gain + system.holding_cost)
+    if isinstance(demand, Discrete):
+        return float(Problem(env).quantile(periods, ratio))
+    if isinstance(demand, Normal):
+        return periods * demand.mean + math.sqrt(periods) * demand.std * NormalDist().inv_cdf(ratio)
+    if isinstance(demand, Exponential):
+        from scipy.special import gammaincinv
+
+        return demand.mean * float(gammaincinv(periods, ratio))
+    raise ValueError(f"The newsvendor needs independent demand, not {type(demand).__name__}.")
+
+
+def exponential_levels(env: Any) -> tuple[float, float]:
+    """The optimal (s, S) for exponential demand of mean m and no lead time.
+
+    S - s = sqrt(2 K m / h) and s = m ln((h + p) / (h + h (S - s) / m)), where with lost sales p is
+    the shortage cost less the unit cost.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> [round(x, 2) for x in exponential_levels(gym.make("CertInv/FixedCost-v0"))]
+        [10.46, 26.46]
+    """
+    system, demand = Agent(env).system, env.unwrapped._simulator.process
+    if not isinstance(demand, Exponential) or system.lead_time or not system.holding_cost:
+        raise ValueError("The formula needs exponential demand, a holding cost and no lead time.")
+    mean, holding = demand.mean, system.holding_cost
+    gain = system.shortage_cost - system.unit_cost * (not system.backorders)
+    spread = math.sqrt(2 * system.fixed_cost * mean / holding)
+    if gain < holding * spread / mean:
+        raise ValueError("The formula needs s of 0 or more; shortage_cost is too low for that.")
+    point = mean * math.log((holding + gain) / (holding + holding * spread / mean))
+    return point, point + spread

@@ -1,0 +1,63 @@
+"""Batches for tuning and training, on other demand than a policy is scored on."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from certinv_gym.core.costs import economic_lot
+from certinv_gym.core.ops import Floats
+from certinv_gym.core.system import require_size
+from certinv_gym.demand.replay import Replay
+from certinv_gym.envs.vector import InventoryVectorEnv
+from certinv_gym.wrappers.vector import CertifyServiceLevel
+
+FIRST_SEED = 2**31
+"""Practice uses the seeds from here on. Scoring refuses them."""
+_SHORTEST_PAST = 30
+
+
+class Practice:
+    """Copies of an environment. For a replayed series, windows of what precedes its episode."""
+
+    def __init__(self, env: Any, service_level: float | None) -> None:
+        simulator = env.unwrapped._simulator
+        require_size(simulator.system, None)
+        self._settings, self._level = dict(simulator.settings), service_level
+        self.periods = simulator.periods
+        process = simulator.process
+        if isinstance(process, Replay) and not process._random_start:
+            past = process._start + simulator.warmup
+            if past < _SHORTEST_PAST:
+                raise ValueError(
+                    f"Tuning on a series uses only what precedes the episode, here {past} periods. "
+                    f"Pass warmup={_SHORTEST_PAST} or more."
+                )
+            warmup = min(simulator.warmup, past // 5, 60)
+            self.periods = min(self.periods, (past - warmup) * 3 // 4, 500)
+            self._settings |= {"demand": process.windows_before(past), "warmup": warmup}
+        self._settings["periods"] = self.periods
+
+    def batch(self, size: int) -> Any:
+        envs = InventoryVectorEnv(size, **self._settings)
+        return envs if self._level is None else CertifyServiceLevel(envs, self._level)
+
+    def mean_costs(self, envs: Any, agent: Any, seeds: Sequence[int]) -> np.ndarray:
+        """Each environment's cost per period over one episode."""
+        observations, _ = envs.reset(seed=[FIRST_SEED + seed for seed in seeds])
+        total = np.zeros(len(seeds))
+        for _ in range(self.periods):
+            observations, rewards, *_ = envs.step(agent.predict(observations)[0])
+            total -= rewards
+        return total / self.periods
+
+    def scales(self) -> tuple[float, float, float]:
+        """The mean and the 95th percentile of demand, and the economic lot for that mean."""
+        envs = InventoryVectorEnv(16, **self._settings)
+        envs.reset(seed=FIRST_SEED)
+        steps = [envs.step(np.zeros(16)) for _ in range(min(self.periods, 500))]
+        demand = np.array([step[4]["demand"] for step in steps])
+        system = envs.system
+        mean = float(demand.mean()) or system.max_demand
+        lot = economic_lot(system, Floats, mean) if system.holding_cost else system.order_cap
+        return mean, float(np.quantile(demand, 0.95)), lot

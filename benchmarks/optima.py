@@ -1,0 +1,50 @@
+"""All 32 of Zipkin's optima and best base-stock costs, against his published figures."""
+
+import csv
+import time
+from collections.abc import Iterator
+from typing import Any
+
+import gymnasium as gym
+from common import ROOT, at_most, finish, peak_gigabytes, table
+
+from certinv_gym.agents import optimal_policy, tuned_policy
+from certinv_gym.agents.exact.evaluation import long_run_cost
+
+
+def rows() -> Iterator[list[str]]:
+    with (ROOT / "tests/data/zipkin.csv").open() as file:
+        cases = list(csv.DictReader(line for line in file if not line.startswith("#")))
+    for case in cases:
+        env = gym.make(
+            "CertInv/LostSales-v0",
+            demand={"kind": case["demand"], "mean": 5},
+            max_demand=100,
+            shortage_cost=float(case["shortage_cost"]),
+            lead_time=int(case["lead_time"]),
+            periods=10_000,
+        )
+        start = time.perf_counter()
+        optimum: Any = optimal_policy(env).expected_cost
+        seconds = time.perf_counter() - start
+        tuned: Any = tuned_policy(env, "base_stock", periods=4_000_000)
+        base_stock = long_run_cost(env, tuned)
+        published = float(case["published_optimal"]), float(case["published_base_stock"])
+        error = max(abs(optimum - published[0]), abs(base_stock - published[1]))
+        yield [
+            f"{case['demand']}, p = {case['shortage_cost']}, L = {case['lead_time']}",
+            f"{optimum:.4f} ({published[0]:.2f})",
+            f"{seconds:.2f}" + (f", {at_most(seconds, 2)}" if int(case["lead_time"]) <= 2 else ""),
+            f"{base_stock:.4f} ({published[1]:.2f})",
+            f"{error:.4f}, {at_most(error, 0.015)}",
+        ]
+
+
+if __name__ == "__main__":
+    start = time.perf_counter()
+    table(["Case", "Optimum (published)", "Seconds", "Base-stock (published)", "Error"], rows())
+    minutes = (time.perf_counter() - start) / 60
+    gigabytes = peak_gigabytes()
+    print(f"\n{minutes:.1f} minutes, {at_most(minutes, 10)}")
+    print(f"{gigabytes:.2f} GB, {at_most(gigabytes, 4)}")
+    finish()
