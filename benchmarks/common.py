@@ -1,14 +1,14 @@
 """What the benchmarks share: the tables that they print, and the real series."""
 
-import csv
 import os
+import resource
 import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from certinv_gym.demand.datasets import DATA_FOLDER_VARIABLE
+from certinv_gym.demand.datasets import DATA_FOLDER_VARIABLE, read_column
 
 ROOT = Path(__file__).resolve().parent.parent
 IMAGES = ROOT / "docs" / "images"
@@ -23,8 +23,7 @@ def real_series(file: str, column: str) -> np.ndarray:
     path = Path(os.environ.get(DATA_FOLDER_VARIABLE, ".")) / file
     if not path.is_file():
         sys.exit(f"{file} is missing. Set {DATA_FOLDER_VARIABLE} to a folder that holds it.")
-    with path.open(newline="") as lines:
-        return np.array([float(row[column]) for row in csv.DictReader(lines)])
+    return read_column(path, column)
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -32,6 +31,11 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     print("\n| " + " | ".join(header) + " |\n" + "|---" * len(header) + "|")
     for row in rows:
         print("| " + " | ".join(map(str, row)) + " |", flush=True)
+
+
+def peak_gigabytes() -> float:
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak / 1e9 if sys.platform == "darwin" else peak * 1024 / 1e9
 
 
 def at_most(value: float, target: float) -> str:

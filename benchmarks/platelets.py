@@ -6,7 +6,7 @@ import gymnasium as gym
 from common import real_series, table
 
 from certinv_gym.agents import AlwaysSafe, MovingAverage
-from certinv_gym.experiments.rollout import run_episode
+from certinv_gym.evaluation.rollout import run_episode
 from certinv_gym.wrappers import CertifyServiceLevel
 
 

@@ -1,13 +1,11 @@
 """How time and memory grow with lead time, run length and batch size. Run it on an idle machine."""
 
 import pickle
-import resource
-import sys
 import time
 
 import gymnasium as gym
 import numpy as np
-from common import at_most, finish, table
+from common import at_most, finish, peak_gigabytes, table
 
 from certinv_gym.wrappers import CertifyServiceLevel, CostInterval, vector
 
@@ -26,8 +24,7 @@ def largest_batch() -> None:
     envs.reset(seed=0)
     for _ in range(302):  # into the second episode
         envs.step(np.full((100_000, 1), 4, np.float32))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    gigabytes = peak / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
+    gigabytes = peak_gigabytes()
     row = ["100,000 certified environments", f"{gigabytes:.2f}", at_most(gigabytes, 1)]
     table(["Case", "Peak memory of the process, GB", "Target"], [row])
 

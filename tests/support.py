@@ -1,6 +1,7 @@
 """Helpers that several test modules use."""
 
 import csv
+from html.parser import HTMLParser
 from pathlib import Path
 
 import gymnasium as gym
@@ -140,3 +141,26 @@ def hostile_agent(style, top, seed):
         "float32": lambda seen: np.array([top - seen[0]], np.float32),  # a hair off the safe order
         "wild": lambda _: [rng.choice([-1e30, 1e30, 0, top, 1e-30])],
     }[style]
+
+
+class Page(HTMLParser):
+    def __init__(self, path):
+        super().__init__()
+        self.tags, self.text = [], []
+        self.feed(Path(path).read_text())
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+    def handle_data(self, data):
+        self.text.append(data)
+
+    def assert_self_contained(self, pictures):
+        assert not {"script", "link", "b", "iframe"} & {tag for tag, _ in self.tags}
+        sources = [x.get("src") or x["href"] for _, x in self.tags if {"src", "href"} & set(x)]
+        assert [source[:22] for source in sources] == ["data:image/png;base64,"] * pictures
+
+
+def rows_of(path):
+    with Path(path).open(encoding="utf-8-sig", newline="") as file:
+        return list(csv.DictReader(file))

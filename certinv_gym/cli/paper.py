@@ -10,8 +10,8 @@ import typer
 from certinv_gym.cli import terminal
 from certinv_gym.core.budget import Schedule
 from certinv_gym.core.files import write_atomically
+from certinv_gym.evaluation.rollout import Run
 from certinv_gym.experiments.paper import EXPERIMENTS, REORDER_POINT, Experiment
-from certinv_gym.experiments.rollout import Run
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -42,9 +42,9 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]], labels: int =
 
 
 @contextmanager
-def progress(description: str, total: int) -> Iterator[Callable[[int], None]]:
-    """Show a progress bar on a terminal, and yield a function that takes the work done so far."""
+def progress(description: str, total: int | None) -> Iterator[Callable[..., None]]:
+    """Show a progress bar on a terminal, and yield a function of the work done (and its total)."""
     console = Console(stderr=True)
     with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task(description, total=total)
-        yield lambda done: bar.update(task, completed=done)
+        yield lambda done, total=total: bar.update(task, completed=done, total=total)

@@ -1,1 +1,1 @@
-"""Run policies, compare them, and reproduce the paper."""
+"""The ready-made experiments behind the commands."""

@@ -6,7 +6,7 @@ from typing import Any
 import gymnasium as gym
 
 from certinv_gym.agents import Agent
-from certinv_gym.experiments.rollout import Run, run_episode
+from certinv_gym.evaluation.rollout import Run, run_episode
 from certinv_gym.wrappers import CertifyServiceLevel, CostInterval
 
 TRAINING_DAYS = 500

@@ -10,7 +10,7 @@ import gymnasium as gym
 from certinv_gym.agents import ARX, Agent, ReorderPoint
 from certinv_gym.core.budget import RisingBound
 from certinv_gym.core.predictors import Autoregression
-from certinv_gym.experiments.rollout import Run, run_episode
+from certinv_gym.evaluation.rollout import Run, run_episode
 from certinv_gym.wrappers.vector import CertifyServiceLevel, CostInterval
 
 # The paper omits its (s, S). For exponential demand S - s = sqrt(2 K mean / h) = 16, and

@@ -1,6 +1,7 @@
 """The look of every plot: colours that colour-blind readers can tell apart, and plain axes."""
 
 import io
+import warnings
 from typing import Any
 
 import numpy as np
@@ -59,12 +60,15 @@ def legend_above(axes: Axes) -> None:
     )
 
 
-def literal(text: object) -> str:
-    """A user's text as matplotlib must get it, so that dollar signs do not start a formula."""
-    return str(text).replace("$", r"\$")
+def literal(text: object, longest: int = 90) -> str:
+    """A user's text for matplotlib: no formula between dollar signs, and short enough to fit."""
+    shown = "".join(char if char.isprintable() else " " for char in str(text))
+    return (shown if len(shown) <= longest else shown[: longest - 1] + "…").replace("$", r"\$")
 
 
 def png(figure: Figure) -> bytes:
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", metadata={"Software": None})
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script the font lacks
+        figure.savefig(buffer, format="png", metadata={"Software": None})
     return buffer.getvalue()

@@ -8,7 +8,7 @@ from certinv_gym.agents import BaseStock, ConstantOrder, MovingAverage
 from certinv_gym.core.forecast import Forecast
 from certinv_gym.core.ops import Floats
 from certinv_gym.core.pacing import exponential_tail
-from certinv_gym.experiments.rollout import run_episode
+from certinv_gym.evaluation.rollout import run_episode
 from certinv_gym.wrappers import CertifyServiceLevel, CostInterval, vector
 
 from support import column, make, play

@@ -1,0 +1,163 @@
+"""What the certificate costs, and how wide the cost intervals are: every target in one table.
+
+python benchmarks/price.py [first seed]. It also draws docs/images/price.png.
+"""
+
+import sys
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from common import IMAGES, at_most, finish, real_series, table
+from matplotlib.ticker import PercentFormatter
+
+from certinv_gym.agents import BaseStock, ConstantOrder, MovingAverage, ReorderPoint, optimal_policy
+from certinv_gym.demand import load_restaurant
+from certinv_gym.demand.datasets import RESTAURANT_COLUMNS
+from certinv_gym.evaluation.rollout import Run, run_episode
+from certinv_gym.experiments.paper import EXPERIMENTS
+from certinv_gym.plots import style
+from certinv_gym.wrappers.vector import CertifyServiceLevel, CostInterval
+
+SEEDS, FIRST_SEED = 1000, int(sys.argv[1]) if len(sys.argv) > 1 else 100_000
+INVENTORY, LOST_SALES = "CertInv/Inventory-v0", "CertInv/LostSales-v0"
+POISSON = {"demand": {"kind": "poisson", "mean": 20}, "max_demand": 49, "lot_size": 1}
+GEOMETRIC = {"demand": {"kind": "geometric", "mean": 10}, "max_demand": 99, "lot_size": 1}
+FIXED_COST_LIMIT = 142.1  # by dynamic programming on a half-unit grid; demand is continuous
+Row = list[str]
+
+
+def run(
+    env_id: str,
+    settings: dict[str, Any],
+    agent: Callable[[Any], Any],
+    size: int = SEEDS,
+    intervals: dict[str, Any] | None = None,
+    **certificate: Any,
+) -> Run:
+    envs: Any = gym.make_vec(env_id, size, **settings)
+    if certificate.get("gain", "paced") is not None:
+        envs = CertifyServiceLevel(envs, **certificate)
+    if intervals:
+        envs = CostInterval(envs, observe=False, **intervals)
+    return run_episode(envs, agent(envs), FIRST_SEED)
+
+
+def row(case: str, ours: np.ndarray, against: Any, what: str, target: float) -> Row:
+    """A ratio of means, with its standard error by the delta method; seeds are paired."""
+    ratio = np.mean(ours) / np.mean(against)
+    shown = f"{ratio:.3f}"
+    if len(ours) > 1:
+        error = np.std(ours - ratio * against, ddof=1) / np.sqrt(len(ours)) / np.mean(against)
+        shown += f" ± {error:.3f}"
+    return [
+        case,
+        f"{np.mean(ours):.3g}",
+        f"{np.mean(against):.4g} ({what})",
+        shown,
+        at_most(ratio, target),
+    ]
+
+
+def against_the_limit() -> Iterator[Row]:
+    up_to_20 = partial(BaseStock, level=20)
+    for case, env_id, settings, agent, target in (
+        ("Poisson(20)", INVENTORY, POISSON, up_to_20, 1.1),
+        ("Geometric, mean 10", INVENTORY, GEOMETRIC, partial(BaseStock, level=10), 1.1),
+        ("Lead time 1", LOST_SALES, {"lead_time": 1}, partial(BaseStock, level=12), 1.12),
+        ("Lead time 2", LOST_SALES, {"lead_time": 2}, partial(BaseStock, level=16), 1.12),
+        ("Poisson(20), never orders", INVENTORY, POISSON, partial(ConstantOrder, quantity=0), 1.2),
+    ):
+        limit = optimal_policy(gym.make(env_id, **settings), 0.95).expected_cost
+        yield row(case, run(env_id, settings, agent).mean("cost"), limit, "limit", target)
+    loose = run(INVENTORY, POISSON | {"max_demand": 490}, up_to_20).mean("cost")
+    limit = optimal_policy(gym.make(INVENTORY, **POISSON), 0.95).expected_cost
+    yield row("Poisson(20), `max_demand` 490", loose, limit, "limit", 1.3)
+    agent = partial(ReorderPoint, reorder_point=10.46, level=26.46)
+    costs = run("CertInv/FixedCost-v0", {}, agent, service_level=0.9).mean("cost")
+    yield row("Fixed costs, 90%", costs, FIXED_COST_LIMIT, "limit", 1.1)
+    good = partial(BaseStock, level=32)
+    costs, bare = (run(INVENTORY, POISSON, good, gain=g).mean("cost") for g in ("paced", None))
+    yield row("Poisson(20), agent at 99%", costs, bare, "bare", 1.02)
+
+
+def hindsight_stock(series: np.ndarray) -> float:
+    """Order up to the week's mean plus the 95th percentile of all its errors, future ones too."""
+    means = np.convolve(series, np.ones(7) / 7, "valid")[53:-1]
+    targets = means + np.quantile(series[60:] - means, 0.95)
+    stocks = [0.0]
+    for target, demand in zip(targets, series[60:], strict=True):
+        stocks.append(max(max(stocks[-1], target) - demand, 0.0))
+    return float(np.mean(stocks[1:]))
+
+
+def real() -> Iterator[Row]:
+    series = {
+        "Platelets": real_series("platelets_daily.csv", "transfused"),
+        "Bike": real_series("bike_daily.csv", "cnt"),
+        **{f"Restaurant, {name}": load_restaurant(name) for name in RESTAURANT_COLUMNS},
+    }
+    ratios = []
+    for name, values in series.items():
+        settings = {"demand": values, "max_demand": 1.5 * values.max(), "warmup": 60}
+        stock, hindsight = (
+            run(INVENTORY, settings, MovingAverage, 1).mean("stock"),
+            hindsight_stock(values),
+        )
+        ratios.append(stock[0] / hindsight)
+        yield row(f"{name}: stock", stock, hindsight, "hindsight", 1.5)
+    mean = float(np.exp(np.mean(np.log(ratios))))
+    yield ["The nine series, geometric mean", "", "", f"{mean:.3f}", at_most(mean, 1.15)]
+
+
+def the_papers_runs() -> Iterator[Row]:
+    for experiment in EXPERIMENTS.values():
+        if (theirs := experiment.intervals) is None:
+            continue
+        ours = {key: theirs[key] for key in ("horizon", "max_cost")}
+        case = partial(
+            run, experiment.env_id, {}, experiment.agent, SEEDS if experiment.random else 1
+        )
+        runs = {
+            gain: [case(x, gain=gain, trim=True) for x in (ours, theirs)]
+            for gain in ("paced", "tangent")
+        }
+        stocks = (runs[gain][0].mean("stock") for gain in runs)
+        yield row(f"{experiment.title}: stock", *stocks, "tangent gain", 0.7)
+        for gain, pair in runs.items():
+            name, target = f"{experiment.title}, {gain} gain", 0.6 if experiment.random else 0.45
+            widths = (each.coverage("mean_width") for each in pair)
+            yield row(f"{name}: width", *widths, "paper's method", target)
+            whole, windows = pair[0].coverage("whole_range"), pair[0].coverage("windows")
+            yield row(f"{name}: whole range", whole, windows, "windows", 0.15)
+
+
+def draw() -> None:
+    levels = [0.8, 0.85, 0.9, 0.93, 0.95, 0.97, 0.98, 0.99, 0.995]
+    figure, grid = style.new_figure(size=(7.5, 4.4))
+    axes = grid[0, 0]
+    for index, gain in enumerate(("paced", "tangent", "linear")):
+        case = partial(run, INVENTORY, POISSON, partial(BaseStock, level=20), gain=gain)
+        costs = [case(service_level=level).mean("cost").mean() for level in levels]
+        axes.plot(levels, costs, label=f"{gain.capitalize()} gain", **style.series_style(index))
+    env = gym.make(INVENTORY, **POISSON)
+    limits = [optimal_policy(env, level).expected_cost for level in levels]
+    axes.plot(levels, limits, color=style.BLACK, linewidth=1, label="Exact limit")
+    bare = [run(INVENTORY, POISSON, partial(BaseStock, level=s), gain=None) for s in range(25, 34)]
+    points = [(x.service_level.mean(), x.mean("cost").mean()) for x in bare]
+    look = {"color": style.GREY, "marker": "o", "mfc": "white", "linestyle": ":"}
+    axes.plot(*zip(*points, strict=True), label="Bare, up to 25 ... 33", **look)
+    axes.set(xlabel="Service level: promised, or for the bare agent its mean", ylim=(0, None))
+    axes.set_ylabel("Cost per period")
+    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    style.legend_above(axes)
+    (IMAGES / "price.png").write_bytes(style.png(figure))
+
+
+if __name__ == "__main__":
+    rows = (line for part in (against_the_limit, real, the_papers_runs) for line in part())
+    table(["Case", "Ours", "Against", "Ratio ± standard error", "Target"], rows)
+    draw()
+    finish()

@@ -1,0 +1,61 @@
+"""The paced gain against the better of the paper's gains, on made-up series of many shapes.
+
+The generators and seeds here are not the ones that the gain was designed on.
+"""
+
+from collections.abc import Iterator
+
+import gymnasium as gym
+import numpy as np
+from common import at_most, finish, table
+
+from certinv_gym.agents import MovingAverage
+from certinv_gym.evaluation.rollout import run_episode
+from certinv_gym.wrappers.vector import CertifyServiceLevel
+
+SERIES, LENGTH = 200, 560
+
+
+def shapes() -> dict[str, np.ndarray]:
+    rng, shape, day = np.random.default_rng(2024), (SERIES, LENGTH), np.arange(LENGTH)
+
+    def each(low: float, high: float) -> np.ndarray:
+        return rng.uniform(low, high, (SERIES, 1))
+
+    waves = sum(
+        each(20, 200) / np.cosh((day - each(0, LENGTH)) / each(4, 15)) ** 2 for _ in range(3)
+    )
+    week = rng.uniform(0.2, 2, (SERIES, 7))[:, day % 7]
+    return {
+        "Intermittent": (rng.random(shape) < each(0.05, 0.4)) * rng.integers(1, 13, shape),
+        "Trending": rng.gamma(25, 0.8 * np.exp(each(-2, 2) * day / LENGTH)),
+        "Sudden tripling": rng.negative_binomial(
+            12, 12 / (12 + 15 * (1 + 2 * (day > each(99, 500))))
+        ),
+        "Epidemic waves": rng.poisson(0.5 + waves),
+        "Weekly cycle": rng.poisson(each(5, 60) * week),
+    }
+
+
+def stock(series: np.ndarray, gain: str, **rules: int) -> np.ndarray:
+    settings = {"demand": series, "max_demand": 1.5 * series.max(axis=1), "warmup": 60, **rules}
+    envs = CertifyServiceLevel(gym.make_vec("CertInv/Inventory-v0", SERIES, **settings), gain=gain)
+    return run_episode(envs, MovingAverage(envs), 0).mean("stock")
+
+
+def rows() -> Iterator[list[str]]:
+    for name, series in shapes().items():
+        cells, worst = [], 0.0
+        for lead_time in (0, 2):
+            ours, *theirs = (
+                stock(series, g, lead_time=lead_time) for g in ("paced", "tangent", "linear")
+            )
+            ratios = ours / np.minimum(*theirs)
+            cells.append(f"{ratios.mean():.2f} ({ratios.max():.2f})")
+            worst = max(worst, ratios.mean())
+        yield [name, *cells, at_most(worst, 1)]
+
+
+if __name__ == "__main__":
+    table(["Mean ratio of stock (worst series)", "No lead time", "Lead time 2", "Target"], rows())
+    finish()

@@ -1,0 +1,163 @@
+"""``certinv benchmark``."""
+
+import reprlib
+import warnings
+from importlib.util import find_spec
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from certinv_gym.cli import terminal
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from certinv_gym.experiments.suites import Suite
+
+
+def benchmark(
+    suite: Annotated[str, typer.Argument(help="paper, zipkin, real, or a TOML file.")],
+    policy: Annotated[
+        list[str] | None,
+        typer.Option(help="Add a policy: module:name (this runs its code) or a built-in name."),
+    ] = None,
+    model: Annotated[
+        Path | None, typer.Option(help="Add a saved Stable-Baselines3 model (this runs its code).")
+    ] = None,
+    max_order: Annotated[
+        float | None, typer.Option(help="The max_order of the model's ScaleForLearning.")
+    ] = None,
+    normalizer: Annotated[Path | None, typer.Option(help="The model's saved VecNormalize.")] = None,
+    service_level: Annotated[
+        list[float] | None, typer.Option(help="Certify this level instead of the suite's.")
+    ] = None,
+    only: Annotated[
+        str | None, typer.Option(help="Run only the environments whose name contains this.")
+    ] = None,
+    seeds: Annotated[int | None, typer.Option(min=1, help="Episodes of each case.")] = None,
+    workers: Annotated[
+        int | None, typer.Option(min=1, help="Local processes; by default one per core.")
+    ] = None,
+    dask: Annotated[str | None, typer.Option(help="The address of a Dask scheduler.")] = None,
+    output: Annotated[
+        Path | None, typer.Option(help="The folder for results; by default certinv-SUITE.")
+    ] = None,
+) -> None:
+    """Compare policies with the classical ones and the optimum. Run it again to resume."""
+    from certinv_gym.evaluation import evaluate, summarize
+    from certinv_gym.experiments.suites import load_suite
+    from certinv_gym.reports import benchmark as report
+    from certinv_gym.reports.files import write_csv, write_page
+
+    if workers and dask:
+        raise ValueError("Pass --workers or --dask, not both.")
+    if model is None and (max_order is not None or normalizer):
+        raise ValueError("--max-order and --normalizer describe a model. Pass --model too.")
+    plan = load_suite(suite)
+    saved = model and {"model": model, "max_order": max_order, "normalizer": normalizer}
+    _adjust(plan, policy or [], saved, service_level, only, seeds)
+    for note in plan.notes:
+        terminal.complain(note)
+
+    output = output or Path(f"certinv-{Path(suite).stem}")
+    with terminal.progress("Running", None) as done, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Policy .* failed")  # they are listed below
+        results = evaluate(
+            plan.policies,
+            plan.environments,
+            plan.service_levels,
+            plan.seeds,
+            gain=plan.gain,
+            horizon=plan.horizon,
+            workers=dask or workers,
+            store=output / "progress",
+            progress=done,
+        )
+    summary = summarize(results)
+    write_csv(output / "episodes.csv", results)
+    write_csv(output / "summary.csv", summary)
+    for environment, rows in summary[summary["episodes"] > 0].groupby("environment", sort=False):
+        terminal.say(environment)
+        board = report.leaderboard(rows)
+        terminal.table(board.header, board.rows, board.labels)
+    sections = report.sections(summary, _sample(plan, results), _settings(plan, results))
+    write_page(output / "report.html", f"Benchmark: {Path(suite).stem}", sections)
+    terminal.say(f"Report: {output / 'report.html'}, with episodes.csv and summary.csv beside it.")
+
+    for failure in report.failures(summary):
+        terminal.complain(f"Not run: {failure}")
+    if any(error and not error.startswith("Unsolvable") for error in summary["error"]):
+        raise typer.Exit(1)
+
+
+def _adjust(
+    plan: "Suite",
+    policies: list[str],
+    saved: Any,
+    levels: list[float] | None,
+    only: str | None,
+    seeds: int | None,
+) -> None:
+    from certinv_gym.experiments.user_policies import load_policy
+
+    own = {text: load_policy(text, Path()) for text in policies}
+    if saved:
+        own[saved["model"].name] = load_policy(saved, Path())
+    plan.policies = own | plan.policies
+    if plan.policies.get("ppo") == "ppo" and find_spec("stable_baselines3") is None:
+        del plan.policies["ppo"]
+        plan.notes.append("PPO is left out. It needs the rl extra: pip install '.[rl]'")
+    plan.service_levels = [None, *levels] if levels else plan.service_levels
+    plan.seeds = seeds or plan.seeds
+    if only is not None:
+        names = list(plan.environments)
+        plan.environments = {x: plan.environments[x] for x in names if only.lower() in x.lower()}
+        if not plan.environments:
+            raise ValueError(f"No environment's name contains {only!r}: {', '.join(names)}.")
+
+
+def _sample(plan: "Suite", results: "pd.DataFrame") -> dict[str, Any]:
+    """The first policy that ran through, bare and at its highest level."""
+    from certinv_gym.evaluation import trajectory
+    from certinv_gym.reports import wording
+
+    groups = results.groupby(["environment", "policy"], sort=False)
+    ran = [(key, rows) for key, rows in groups if (rows["error"] == "").all()]
+    if not ran:
+        return {}
+    (environment, name), rows = ran[0]
+    certified = [level for level in plan.service_levels if level is not None]
+    levels = [None] * (None in plan.service_levels) + sorted(certified)[-1:]
+    case = plan.policies[name], plan.environments[environment]
+    seed = int(rows["seed"].iloc[0])
+    return {
+        f"{name}, {wording.level(level)}, {environment}": trajectory(
+            *case, level, seed, gain=plan.gain, horizon=plan.horizon
+        )
+        for level in levels
+    }
+
+
+def _settings(plan: "Suite", results: "pd.DataFrame") -> list[list[str]]:
+    from certinv_gym.evaluation.environments import Setting
+    from certinv_gym.evaluation.fingerprint import fingerprint
+    from certinv_gym.reports import wording
+
+    seeds = results["seed"].unique().tolist()
+    in_a_row = len(seeds) > 2 and seeds == list(range(seeds[0], seeds[-1] + 1))
+    rows = [
+        ["Seeds", f"{seeds[0]} to {seeds[-1]}" if in_a_row else ", ".join(map(str, seeds))],
+        ["Service levels", ", ".join(map(wording.level, plan.service_levels))],
+        ["Gain and cost horizon", f"{plan.gain}, {plan.horizon} periods"],
+    ]
+    for name, policy in plan.policies.items():
+        origin = (
+            f"built-in {policy}" if isinstance(policy, str) else f"digest {fingerprint(policy)}"
+        )
+        rows.append([f"Policy {name}", origin])
+    for name, environment in plan.environments.items():
+        given = Setting.of(environment).given.items()
+        shown = (f"{k}={v if isinstance(v, str) else reprlib.repr(v)}" for k, v in given)
+        rows.append([f"Environment {name}", ", ".join(shown)])
+    return rows

@@ -1,0 +1,105 @@
+"""Run one policy in one environment: the unit of work of a sweep."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from certinv_gym import wrappers
+from certinv_gym.agents import Agent, optimal_policy
+from certinv_gym.core import checks
+from certinv_gym.core.certificate import PremiseWarning
+from certinv_gym.core.controller import GAINS, GainChoice
+from certinv_gym.evaluation.environments import Setting
+from certinv_gym.evaluation.policies import agent_for, named_policies, observes_budget
+from certinv_gym.evaluation.rollout import Run, run_episode
+from certinv_gym.evaluation.scores import scores
+from certinv_gym.wrappers import vector
+
+_PERIODS_AT_ONCE = 500_000  # over the environments of a batch; it bounds the memory
+_QUICK_EFFORT = 0.15  # for optima that nobody asked for: a few seconds each
+
+
+@dataclass(frozen=True)
+class Trial:
+    """How episodes are run. ``horizon`` None leaves the cost intervals out."""
+
+    setting: Setting
+    gain: GainChoice
+    horizon: int | None
+
+    def runs(self, agent: Any, level: float | None, seeds: Sequence[int]) -> Iterator[Run]:
+        """Play the seeds, in batches if the agent can."""
+        batched = isinstance(agent, Agent)
+        size = max(_PERIODS_AT_ONCE // self.setting.keywords["periods"], 1) if batched else 1
+        for first in range(0, len(seeds), size):
+            chunk = list(seeds[first : first + size])
+            env = self._stack(agent, level, len(chunk) if len(chunk) > 1 else None)
+            yield run_episode(env, agent, chunk if len(chunk) > 1 else chunk[0])
+
+    def _stack(self, agent: Any, level: float | None, size: int | None) -> Any:
+        layers: Any = vector if size else wrappers
+        env = bare = self.setting.build(size)
+        if level is not None:
+            # The certified optimum is the yardstick itself: a gain could only make it dearer.
+            exact = getattr(agent, "keeps_level", None) == level
+            env = layers.CertifyServiceLevel(env, level, "none" if exact else self.gain)
+        if self.horizon and self.horizon <= bare.periods and not self.own_cost:
+            env = layers.CostInterval(env, self.horizon, observe=False)
+        if observes_budget(agent, bare):
+            if level is None:
+                raise ValueError("The model observes the budget, so it needs a service level.")
+            env = layers.ObserveBudget(env)
+        return env
+
+    @property
+    def own_cost(self) -> bool:
+        return self.setting.keywords["cost_function"] is not None
+
+
+def score_policy(
+    trial: Trial, policy: Any, level: float | None, seeds: Sequence[int]
+) -> list[dict[str, Any]]:
+    """One row for each seed. ``policy`` None is the optimum, where that is quick to find."""
+    env, rows = trial.setting.build(), []
+    if policy is None:
+        agent = optimal_policy(env, level, effort=_QUICK_EFFORT)
+    else:
+        agent = agent_for(policy, env, level)
+    with warnings.catch_warnings(action="ignore", category=PremiseWarning):  # a column says it
+        for run in trial.runs(agent, level, seeds):
+            rows += pd.DataFrame(scores(run, env.system, trial.own_cost)).to_dict("records")
+    return rows
+
+
+def checked_trial(setting: Setting, gain: GainChoice, horizon: int | None) -> Trial:
+    if not callable(gain):
+        checks.choice("gain", gain, GAINS, "a function")
+    return Trial(setting, gain, None if horizon is None else checks.whole("horizon", horizon, 1))
+
+
+def trajectory(
+    policy: Any,
+    environment: Any,
+    service_level: float | None = None,
+    seed: int = 0,
+    *,
+    gain: GainChoice = "paced",
+    horizon: int | None = 10,
+) -> pd.DataFrame:
+    """One episode of ``evaluate``, with a row for each period.
+
+    The columns are the keys of the step info. ``cost_lower`` and ``cost_upper`` were issued before
+    the period, and ``window_cost`` is the cost of the ``horizon`` periods that they were about.
+
+    Example:
+        >>> table = trajectory(lambda observation: 5, "CertInv/LostSales-v0", service_level=0.95)
+        >>> len(table), bool(table["critical"].mean() <= 0.05)
+        (300, True)
+    """
+    (policy,) = named_policies({"policy": policy}).values()
+    trial = checked_trial(Setting.of(environment), gain, horizon)
+    agent = agent_for(policy, trial.setting.build(), service_level)
+    return pd.DataFrame(next(trial.runs(agent, service_level, [seed])).trajectory)

@@ -1,0 +1,62 @@
+"""The figures of finished episodes."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from certinv_gym.core.costs import period_cost
+from certinv_gym.core.ops import Arrays
+from certinv_gym.core.system import RATES, InventorySystem
+from certinv_gym.evaluation.rollout import Run
+
+SCORES = (
+    "cost",
+    *RATES,
+    "service_level",
+    "fill_rate",
+    "stock",
+    "waste",
+    "orders_changed",
+    "certificate_holds",
+    "coverage",
+    "interval_width",
+)
+
+
+def scores(run: Run, system: InventorySystem, own_cost: bool = False) -> dict[str, np.ndarray]:
+    """One value for each environment of the run. Costs and quantities are per period."""
+    table = run.trajectory
+    demand = run.mean("demand")
+    result: dict[str, Any] = {
+        "cost": run.mean("cost"),
+        "service_level": run.service_level,
+        "fill_rate": 1 - run.mean("unmet") / np.where(demand > 0, demand, 1.0),
+        "stock": np.maximum(table["stock"], 0.0).mean(axis=0),
+        "waste": run.mean("waste"),
+        "orders_changed": (table["order"] != table.get("proposed_order", table["order"])).mean(
+            axis=0
+        ),
+    }
+    if not own_cost:
+        start = np.broadcast_to(system.initial_stock, table["stock"][:1].shape)
+        opening = np.concatenate([start, table["stock"][:-1]])
+        flows = [table[key] for key in ("order", "stock", "unmet", "waste")]
+        for rate in RATES:
+            others: dict[str, Any] = {other: 0.0 for other in RATES if other != rate}
+            result[rate] = period_cost(replace(system, **others), Arrays, opening, *flows).mean(
+                axis=0
+            )
+    if "certificate" in run.last_info:
+        result["certificate_holds"] = [
+            x.holds * 1.0 for x in np.ravel(run.last_info["certificate"])
+        ]
+    if "coverage_record" in run.last_info:
+        windows = run.coverage("windows")[0]
+        result["coverage"] = run.coverage()
+        # The median, because a single whole-range interval would swamp the mean.
+        result["interval_width"] = np.median(
+            (table["cost_upper"] - table["cost_lower"])[:windows], 0
+        )
+    shape = np.atleast_1d(demand).shape
+    return {name: np.broadcast_to(result.get(name, np.nan), shape) for name in SCORES}

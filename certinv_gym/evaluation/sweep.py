@@ -1,0 +1,191 @@
+"""Every policy in every environment, at every level, on the same demand."""
+
+import os
+import pickle
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor
+from contextlib import closing
+from dataclasses import dataclass
+from typing import Any
+
+import cloudpickle
+import numpy as np
+import pandas as pd
+
+from certinv_gym.core import checks
+from certinv_gym.core.controller import GainChoice
+from certinv_gym.evaluation.environments import checked_seeds, named_settings
+from certinv_gym.evaluation.episodes import Trial, checked_trial, score_policy
+from certinv_gym.evaluation.fingerprint import fingerprint
+from certinv_gym.evaluation.policies import named_policies
+from certinv_gym.evaluation.scores import SCORES
+from certinv_gym.evaluation.store import Rows, Store
+from certinv_gym.evaluation.workers import checked_workers, run_jobs
+
+KEYS = ["environment", "policy", "promised_level", "seed"]
+_SEEDS_PER_JOB = 50  # fixed, so that results cannot depend on the number of workers
+
+
+@dataclass(frozen=True)
+class _Job:
+    """Runs on its own copy of the policy, so that no job sees another's traces."""
+
+    environment: str
+    name: str | None  # None is the optimum, run only as a yardstick
+    trial: bytes
+    policy: bytes
+    level: float | None
+    seeds: list[int]
+
+    def __call__(self) -> Rows:
+        try:
+            trial, policy = pickle.loads(self.trial), pickle.loads(self.policy)
+            return score_policy(trial, policy, self.level, self.seeds)
+        except (Exception, SystemExit) as error:
+            return self.failed(error)
+
+    def failed(self, error: BaseException) -> Rows:
+        return [{"error": f"{type(error).__name__}: {error}"}] * len(self.seeds)
+
+
+def evaluate(
+    policies: Any,
+    environments: Any,
+    service_levels: Iterable[float | None] | float | None = (None, 0.95),
+    seeds: int | Iterable[int] = 100,
+    *,
+    gain: GainChoice = "paced",
+    horizon: int | None = 10,
+    workers: int | str | Executor | None = None,
+    store: str | os.PathLike[str] | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> pd.DataFrame:
+    """Run the policies on the same demand, and return one row for each episode.
+
+    docs/benchmarking.md lists the columns. A policy that raises gets rows with the ``error`` and
+    no figures, and a warning; the other results stand.
+
+    Args:
+        policies: A policy, a list of them, or a dict from names to them. A policy is a function
+            from an observation to an order, an agent, an agent's class or a ``partial`` of it, a
+            Stable-Baselines3 model, or a built-in name: ``"optimal"``, ``"base_stock"``,
+            ``"capped_base_stock"``, ``"constant_order"``, ``"reorder_point"``, ``"ppo"``,
+            ``"arx"``, ``"moving_average"``, ``"quantile"``, ``"always_safe"``.
+        environments: Likewise one, a list or a dict. An environment is an id, a dict of keywords
+            (with ``"id"`` for a preset), or the result of ``gym.make``.
+        service_levels: The levels to certify. None is the bare policy.
+        seeds: How many, or which. A series replayed from its start runs with the first alone.
+        gain: The certificate's gain.
+        horizon: The window of the cost intervals; None for no intervals.
+        workers: The number of local processes (by default one per core; 1 runs in this process),
+            the address of a Dask scheduler, or a ``concurrent.futures.Executor``.
+        store: A folder in which finished work is saved, so that an interrupted run resumes.
+        progress: Called with the jobs done and their total.
+
+    Example:
+        >>> results = evaluate({"mine": lambda seen: 16 - seen[:3].sum()}, "CertInv/LostSales-v0",
+        ...                    service_levels=None, seeds=20, workers=1)
+        >>> bool(1 < results["cost"].mean() / results["optimal_cost"].mean() < 1.1)
+        True
+    """
+    named, settings = named_policies(policies), named_settings(environments)
+    levels, seeds, workers = _levels(service_levels), checked_seeds(seeds), checked_workers(workers)
+    trials = {name: checked_trial(setting, gain, horizon) for name, setting in settings.items()}
+    jobs = dict(_jobs(trials, named, levels, seeds))
+
+    saved, done = None, {}
+    if store is not None:
+        identity = {
+            "environments": [[name, fingerprint(x.identity)] for name, x in settings.items()],
+            "policies": [[name, fingerprint(policy)] for name, policy in named.items()],
+            "service levels": levels,
+            "seeds": seeds,
+            "gain": gain if isinstance(gain, str) else fingerprint(gain),
+            "horizon": horizon,
+        }
+        saved = Store(store, identity)
+        done = {key: rows for key in jobs if (rows := saved.load(key)) is not None}
+        if len(done) < len(jobs):
+            saved.require_same_release()
+
+    with closing(
+        run_jobs({k: job for k, job in jobs.items() if k not in done}, workers)
+    ) as results:
+        for key, rows in results:
+            done[key] = rows = jobs[key].failed(rows) if isinstance(rows, Exception) else rows
+            # A failure may have been the machine's, so the next run tries it again.
+            if saved and ("error" not in rows[0] or rows[0]["error"].startswith("Unsolvable")):
+                saved.save(key, rows)
+            if progress:
+                progress(len(done), len(jobs))
+    return _table(jobs, done, [name for name, policy in named.items() if _is_optimal(policy)])
+
+
+def _is_optimal(policy: Any) -> bool:
+    return isinstance(policy, str) and policy == "optimal"
+
+
+def _levels(levels: Any) -> list[float | None]:
+    listed = list(levels) if isinstance(levels, Iterable) else [levels]
+    if not listed:
+        raise ValueError("service_levels is empty. Pass None to run the bare policies.")
+    return list(
+        dict.fromkeys(x if x is None else checks.share("A service level", x) for x in listed)
+    )
+
+
+def _pickled(what: str, value: Any) -> bytes:
+    try:
+        return cloudpickle.dumps(value)
+    except Exception as error:
+        raise TypeError(
+            f"{what} cannot be copied ({error}). Keep open files, locks and processes out of it."
+        ) from None
+
+
+def _jobs(
+    trials: dict[str, Trial], policies: dict[str, Any], levels: list[Any], seeds: list[int]
+) -> Iterator[tuple[str, _Job]]:
+    everyone: dict[Any, Any] = {**policies}
+    if not any(map(_is_optimal, policies.values())):
+        everyone[None] = None
+    packed = {name: _pickled(f"Policy {name!r}", policy) for name, policy in everyone.items()}
+    for i, (environment, trial) in enumerate(trials.items()):
+        own = seeds if trial.setting.is_random else seeds[:1]
+        packed_trial = _pickled(f"Environment {environment!r}", trial)
+        for j, (name, policy) in enumerate(everyone.items()):
+            # What is solved, tuned or trained first is done once, for all the seeds.
+            step = len(own) if policy is None or isinstance(policy, str) else _SEEDS_PER_JOB
+            for k, level in enumerate(levels):
+                for first in range(0, len(own), step):
+                    chunk = own[first : first + step]
+                    job = _Job(environment, name, packed_trial, packed[name], level, chunk)
+                    yield f"{i}-{j}-{k}-{first}", job
+
+
+def _table(jobs: dict[str, _Job], done: dict[str, Rows], optimal: list[str]) -> pd.DataFrame:
+    rows, best = [], {}
+    failures: dict[str, str] = {}
+    for key, job in jobs.items():
+        for seed, row in zip(job.seeds, done[key], strict=True):
+            if job.name is None or job.name in optimal:
+                best[job.environment, job.level, seed] = row.get("cost", np.nan)
+            if job.name is not None:
+                rows.append(
+                    {
+                        **dict(
+                            zip(KEYS, (job.environment, job.name, job.level, seed), strict=True)
+                        ),
+                        **row,
+                    }
+                )
+                if "error" in row:
+                    failures.setdefault(job.name, f"in {job.environment!r}: {row['error']}")
+    for row in rows:
+        row["optimal_cost"] = best[row["environment"], row["promised_level"], row["seed"]]
+        row.setdefault("error", "")
+    for name, failure in failures.items():
+        warnings.warn(f"Policy {name!r} failed {failure}", RuntimeWarning, stacklevel=3)
+    table = pd.DataFrame(rows, columns=[*KEYS, *SCORES, "optimal_cost", "error"])
+    return table.astype(dict.fromkeys(["promised_level", *SCORES], float))

@@ -1,0 +1,115 @@
+"""What ``certinv benchmark`` runs: a named suite, or one described in a TOML file."""
+
+import os
+import tomllib
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from certinv_gym.core import checks
+from certinv_gym.demand import datasets
+from certinv_gym.experiments.paper import EXPERIMENTS
+from certinv_gym.experiments.user_policies import load_policy
+
+_TUNED = ("base_stock", "reorder_point")
+
+
+@dataclass
+class Suite:
+    """The arguments of ``evaluate``, and notes on what had to be left out."""
+
+    environments: dict[str, Any]
+    policies: dict[str, Any]
+    service_levels: list[float | None] = field(default_factory=lambda: [None, 0.95])
+    seeds: Any = 100
+    gain: str = "paced"
+    horizon: int = 10
+    notes: list[str] = field(default_factory=list)
+
+
+def load_suite(name: str) -> Suite:
+    if name in SUITES:
+        return SUITES[name]()
+    if not name.lower().endswith(".toml"):
+        raise ValueError(f"The suite must be {', '.join(SUITES)} or a .toml file; got {name!r}.")
+    return _from_file(Path(name))
+
+
+def _built_in(*names: str) -> dict[str, str]:
+    return {name: name for name in names}
+
+
+def _paper() -> Suite:
+    environments = {experiment.title: experiment.env_id for experiment in EXPERIMENTS.values()}
+    suite = Suite(environments, _built_in("arx", "quantile", *_TUNED, "ppo"), [None, 0.9, 0.95])
+    try:
+        datasets.load_elec2()
+    except FileNotFoundError as error:
+        del environments["Elec2"]
+        suite.notes.append(f"Elec2 is left out. {error}")
+    return suite
+
+
+def _zipkin() -> Suite:
+    environments = {
+        f"{kind} p={penalty} L={lead_time}": {
+            "id": "CertInv/LostSales-v0",
+            "demand": {"kind": kind, "mean": 5},
+            "shortage_cost": penalty,
+            "lead_time": lead_time,
+            "periods": 1000,
+        }
+        for kind in ("poisson", "geometric")
+        for penalty in (4, 9, 19, 39)
+        for lead_time in (1, 2, 3, 4)
+    }
+    policies = _built_in("optimal", "base_stock", "capped_base_stock", "constant_order", "ppo")
+    return Suite(environments, policies, [None])
+
+
+def _real() -> Suite:
+    suite = Suite({}, _built_in("moving_average", "arx", "quantile", "base_stock", "ppo"))
+    series = {name: datasets.load_restaurant(name) for name in datasets.RESTAURANT_COLUMNS}
+    for name, column in (("platelets", "transfused"), ("bike", "cnt")):
+        path = Path(os.environ.get(datasets.DATA_FOLDER_VARIABLE, ".")) / f"{name}_daily.csv"
+        if path.is_file():
+            series[name] = datasets.read_column(path, column)
+        else:
+            suite.notes.append(
+                f"{name} is left out: {datasets.DATA_FOLDER_VARIABLE} names no folder with "
+                f"{path.name}."
+            )
+    for name, values in series.items():
+        # Policies are tuned and trained on the first half, and scored on the second.
+        suite.environments[name] = {
+            "demand": values,
+            "max_demand": 1.5 * float(np.max(values)),
+            "warmup": len(values) // 2,
+            "season": 7,
+            "shortage_cost": 4,
+        }
+    return suite
+
+
+SUITES = {"paper": _paper, "zipkin": _zipkin, "real": _real}
+
+
+def _from_file(path: Path) -> Suite:
+    try:
+        settings = tomllib.loads(path.read_text("utf-8-sig"))
+    except (tomllib.TOMLDecodeError, UnicodeError) as error:
+        raise ValueError(f"{path} is not valid TOML in UTF-8: {error}") from None
+    checks.keywords(str(path), settings, [x.name for x in fields(Suite) if x.name != "notes"])
+    environments, policies = settings.get("environments"), settings.get("policies", [])
+    if not environments or not isinstance(environments, dict):
+        raise ValueError(f"{path} needs at least one table [environments.NAME].")
+    if isinstance(policies, str | list):
+        policies = {str(text): text for text in np.atleast_1d(policies).tolist()}
+    settings["policies"] = {k: load_policy(v, path.parent) for k, v in policies.items()}
+    if "service_levels" in settings:  # TOML has no None
+        levels = settings["service_levels"]
+        levels = levels if isinstance(levels, list) else [levels]
+        settings["service_levels"] = [None if x == "bare" else x for x in levels]
+    return Suite(**settings)

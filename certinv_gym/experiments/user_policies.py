@@ -1,0 +1,84 @@
+"""Load a policy that was named on the command line or in a TOML file. Both kinds run its code."""
+
+import importlib
+import io
+import json
+import pickle
+import sys
+import zipfile
+from dataclasses import dataclass
+from functools import reduce
+from pathlib import Path
+from typing import Any
+
+import cloudpickle
+
+from certinv_gym.agents import Agent
+from certinv_gym.core import checks
+from certinv_gym.evaluation.fingerprint import is_users_module
+from certinv_gym.evaluation.policies import BUILT_IN, Builder, trained_agent
+
+_ALGORITHMS = {"common": "PPO", "sac": "SAC", "td3": "TD3", "dqn": "DQN"}
+
+
+@dataclass(frozen=True)
+class SavedModel(Builder):
+    """The contents of the files, so that a worker on another machine needs no copy of them."""
+
+    algorithm: str
+    model: bytes
+    max_order: float | None
+    normalizer: bytes | None
+
+    def __call__(self, env: Any) -> Agent:
+        importlib.import_module("certinv_gym.agents.sb3")  # says what to install, if need be
+        algorithm = getattr(importlib.import_module("stable_baselines3"), self.algorithm)
+        model = algorithm.load(io.BytesIO(self.model), device="cpu")
+        normalizer = self.normalizer and pickle.loads(self.normalizer)
+        return trained_agent(env, model, max_order=self.max_order, normalizer=normalizer)
+
+
+def load_policy(description: Any, folder: Path) -> Any:
+    """A built-in name, ``module:name``, or a dict with ``model``, ``max_order``, ``normalizer``."""
+    if isinstance(description, dict):
+        checks.keywords("A saved model", description, ("model", "max_order", "normalizer"))
+        if "model" not in description:
+            raise ValueError("A saved model needs model = 'path.zip'.")
+        return _saved_model(folder, **description)
+    if isinstance(description, str) and ":" in description:
+        return _imported(description, folder)
+    return checks.choice("A policy", description, BUILT_IN, "module:name")
+
+
+def _imported(text: str, folder: Path) -> Any:
+    module_name, _, name = text.partition(":")
+    sys.path.insert(0, str(folder.resolve()))
+    try:
+        importlib.invalidate_caches()
+        module = importlib.import_module(module_name.removesuffix(".py"))
+        policy = reduce(getattr, name.split("."), module)
+    except Exception as error:
+        raise ValueError(
+            f"Cannot load the policy {text!r} ({type(error).__name__}: {error}). It must be "
+            f"module:name, with the module installed or in {folder.resolve()}."
+        ) from None
+    if is_users_module(module.__name__):
+        cloudpickle.register_pickle_by_value(module)  # a cluster's workers do not have the file
+    return policy
+
+
+def _saved_model(
+    folder: Path, model: str, max_order: float | None = None, normalizer: str | None = None
+) -> SavedModel:
+    content = (folder / model).read_bytes()
+    try:
+        data = json.loads(zipfile.ZipFile(io.BytesIO(content)).read("data"))
+        # A2C has PPO's policy and DDPG has TD3's, and only the policy is used.
+        algorithm = _ALGORITHMS[data["policy_class"]["__module__"].split(".")[1]]
+    except (zipfile.BadZipFile, LookupError, TypeError, ValueError):
+        raise ValueError(
+            f"{model} is not a saved PPO, A2C, SAC, TD3, DDPG or DQN model. Load any other in a "
+            "module of your own, and pass module:name."
+        ) from None
+    statistics = None if normalizer is None else (folder / normalizer).read_bytes()
+    return SavedModel(algorithm, content, max_order, statistics)

@@ -1,0 +1,1 @@
+"""Results as files: CSV, and HTML pages that need nothing else."""

@@ -1,0 +1,87 @@
+"""The report of ``certinv benchmark``."""
+
+import platform
+from collections.abc import Mapping, Sequence
+from importlib.metadata import PackageNotFoundError, version
+from typing import Any
+
+import pandas as pd
+
+from certinv_gym.plots.episode import episode_figure
+from certinv_gym.plots.frontier import frontier_figure
+from certinv_gym.reports import wording
+from certinv_gym.reports.files import Section, Table
+
+_PACKAGES = ("certinv-gym", "gymnasium", "numpy", "pandas", "stable-baselines3", "torch")
+_GUIDE = (
+    "All policies met the same demand. Cost is per period, and ± is a 95% confidence interval over "
+    "the seeds. The other differences are paired by seed, so one is real if it exceeds its ±. "
+    "'Above best' is against the cheapest policy with the same promise, 'Gap' against the exact "
+    "optimum where it is known, and 'Price' against the same policy without the certificate."
+)
+
+
+def leaderboard(summary: pd.DataFrame) -> Table:
+    """One environment's policies, cheapest first for each promise."""
+    done = summary[summary["episodes"] > 0]
+    rows = []
+    for row in done.sort_values(["promised_level", "cost"], na_position="first").itertuples():
+
+        def money(name: str, row: Any = row) -> str:
+            value, half_width = getattr(row, name), getattr(row, f"{name}_ci")
+            return wording.spread(*(wording.amount(x, row.cost) for x in (value, half_width)))
+
+        rows.append(
+            [
+                wording.level(row.promised_level),
+                row.policy,
+                money("cost"),
+                money("difference"),
+                wording.spread(wording.percent(row.gap), wording.percent(row.gap_ci)),
+                money("price"),
+                wording.percent(row.service_level),
+                wording.percent(row.missed, 0),
+                wording.percent(row.fill_rate),
+                wording.percent(row.orders_changed, 0),
+                wording.percent(1 - row.certificate_holds, 0) * (row.certificate_holds < 1),
+            ]
+        )
+    header = ["Promise", "Policy", "Cost", "Above best", "Gap", "Price", "Service", "Missed level"]
+    header += ["Fill rate", "Orders changed", "Void certificates"]
+    used = [i for i in range(len(header)) if any(row[i] for row in rows)]
+    return Table([header[i] for i in used], [[row[i] for i in used] for row in rows], labels=2)
+
+
+def failures(summary: pd.DataFrame) -> list[str]:
+    return [
+        f"{row.policy} ({wording.level(row.promised_level)}) in {row.environment}: {row.error}"
+        for row in summary[summary["error"] != ""].itertuples()
+    ]
+
+
+def sections(
+    summary: pd.DataFrame, sample: Mapping[str, pd.DataFrame], settings: Sequence[Sequence[str]]
+) -> list[Section]:
+    level = wording.level(max(summary["promised_level"].dropna(), default=0.95))
+    result = [Section("", [_GUIDE, f"Bare episodes count as missed below {level}."])]
+    for environment, rows in summary.groupby("environment", sort=False):
+        section = Section(str(environment), [leaderboard(rows), *failures(rows)])
+        if rows["episodes"].any():
+            caption = "Cost against the service level reached, and the price of the certificate."
+            section.parts.append((frontier_figure(rows[rows["episodes"] > 0]), caption))
+        result.append(section)
+    if sample:
+        caption = "The first seed. The band is the 95% interval for the cost of the next periods."
+        result.append(Section("A sample episode", [(episode_figure(sample), caption)]))
+    table = Table(["Setting", "Value"], [*settings, ["Versions", _versions()]], labels=2)
+    return [*result, Section("To repeat this run", [table])]
+
+
+def _versions() -> str:
+    found = [f"Python {platform.python_version()}"]
+    for name in _PACKAGES:
+        try:
+            found.append(f"{name} {version(name)}")
+        except PackageNotFoundError:
+            continue
+    return ", ".join(found)

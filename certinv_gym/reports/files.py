@@ -1,0 +1,54 @@
+"""Write tables and pages. A user's text stays text in both."""
+
+import base64
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from importlib import resources
+from pathlib import Path
+
+import jinja2
+import pandas as pd
+from matplotlib.figure import Figure
+
+from certinv_gym.core.files import write_atomically
+from certinv_gym.plots import style
+
+
+@dataclass(frozen=True)
+class Table:
+    """Formatted cells. The first ``labels`` columns are text, the others figures."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    labels: int = 1
+
+
+@dataclass
+class Section:
+    """A heading and, in order, paragraphs (str), tables and pictures (a figure and its caption)."""
+
+    title: str
+    parts: list[str | Table | tuple[Figure, str]] = field(default_factory=list)
+
+
+def write_csv(path: Path, table: pd.DataFrame) -> None:
+    """Spreadsheets run a cell that starts like a formula, so such text gets an apostrophe."""
+    table = table.copy()
+    for column in table.columns[[not pd.api.types.is_numeric_dtype(x) for x in table.dtypes]]:
+        table[column] = table[column].map({x: _as_text(x) for x in table[column].unique()})
+    write_atomically(path, table.to_csv(index=False, lineterminator="\n").encode("utf-8-sig"))
+
+
+def write_page(path: Path, title: str, sections: Sequence[Section]) -> None:
+    source = resources.files("certinv_gym.reports").joinpath("page.html").read_text("utf-8")
+    templates = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
+    templates.filters["png"] = lambda figure: base64.b64encode(style.png(figure)).decode()
+    page = templates.from_string(source).render(title=title, sections=sections)
+    write_atomically(path, page.encode("utf-8", "replace"))
+
+
+def _as_text(cell: object) -> object:
+    risky = isinstance(cell, str) and (
+        cell.lstrip()[:1] in tuple("=+-@") or cell[:1] in ("\t", "\r")
+    )
+    return f"'{cell}" if risky else cell
