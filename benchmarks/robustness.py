@@ -1,6 +1,6 @@
 """The paced gain against the better of the paper's gains, on made-up series of many shapes.
 
-The generators and seeds here are not the ones that the gain was designed on.
+No constant of the gain was tuned on these generators or seeds.
 """
 
 from collections.abc import Iterator
@@ -17,7 +17,7 @@ SERIES, LENGTH = 200, 560
 
 
 def shapes() -> dict[str, np.ndarray]:
-    rng, shape, day = np.random.default_rng(2024), (SERIES, LENGTH), np.arange(LENGTH)
+    rng, shape, day = np.random.default_rng(2026), (SERIES, LENGTH), np.arange(LENGTH)
 
     def each(low: float, high: float) -> np.ndarray:
         return rng.uniform(low, high, (SERIES, 1))

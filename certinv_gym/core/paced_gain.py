@@ -13,6 +13,8 @@ from certinv_gym.core.pacing import MEMORY, TINY, paced_rate
 _PRIOR_SPREAD = 0.5  # of demand, as a share of its mean, until errors have been seen
 _HISTORY_ERRORS = 10  # warm-up errors count as this many: they were made without the agent's hint
 _LAST_EVENT = 3.0  # times tail scale / max_demand: the share of the last event worth risking
+_SURGE = 0.3  # of the forecast: the extra stock for each event by which a burst exceeds chance
+_COOLING = 0.7  # the share of a burst that is remembered from one plan to the next
 _DUST = 1e-3  # of max_demand: the least stock, so that next to no demand uses up no events
 
 
@@ -34,6 +36,7 @@ class PacedGain(Gain):
         self._forecast = Forecast(self.ops, self._span, self.zero, self.seasons)
         self._unavoidable = unavoidable
         self._planned_at, self._bound = -1, -1.0
+        self._burst = self._events_at_plan = self._surge = self.zero
         self._off_lots: Num = system.event == "critical" or system.lot_size is None
         for demand in history[-4 * max((MEMORY, *self.seasons)) :]:
             self._forecast.predict()
@@ -46,8 +49,12 @@ class PacedGain(Gain):
         ops, forecast, span = self.ops, self._forecast, self._span
         # When the agent orders, it reveals its target, which is its own forecast of demand.
         demand = forecast.predict((held + proposed) * (1 / span), ops.as_float(proposed > 0.0))
-        if not forecast.count or period + span > self.periods:
-            return proposed  # nothing is known yet, or the order would come too late
+        if period + span > self.periods:
+            return proposed  # the order would come too late
+        if not forecast.count:  # nothing is known yet: take the risk, unless events are scarce
+            return ops.where(self.budget - self._unavoidable <= span + 1, math.inf, proposed)
+        if forecast.refits != self._planned_at:
+            self._watch_for_bursts(events, demand)
         if forecast.refits != self._planned_at or bound != self._bound:
             self._plan(period, bound)
             self._pace(events)
@@ -73,6 +80,15 @@ class PacedGain(Gain):
             lots = demand / self.system.lot_size
             self._off_lots = self._off_lots | (abs(lots - self.ops.floor(lots + 0.5)) > 1e-6)
 
+    def _watch_for_bursts(self, events: Num, demand: Num) -> None:
+        """Events in a row mean that demand is outgrowing its forecast, as in an epidemic."""
+        self._burst = _COOLING * self._burst + (events - self._events_at_plan)
+        self._events_at_plan = events
+        by_chance = self._span + 1 + 4 / (1 - _COOLING) * self.budget / self.periods
+        self._surge = (
+            self.ops.positive(self._burst - by_chance) * abs(demand) * (_SURGE * self._span)
+        )
+
     def _plan(self, period: int, bound: float) -> None:
         """Renew what changes slowly: the tail of the errors, the time left and the batch size."""
         system, ops, forecast, span = self.system, self.ops, self._forecast, self._span
@@ -89,6 +105,7 @@ class PacedGain(Gain):
         self._usable = bound - system.lead_time - ops.positive(self._unavoidable - float(period))
         # Round up to a lot; but demand in whole lots is met in full by a position equal to it.
         self._rounding = system.critical_level + self._half_lot * (2.0 * self._off_lots - 1.0)
+        self._rounding = self._rounding + self._surge
 
         if system.fixed_cost:
             longest = min(self._at_risk - 1, ((system.shelf_life or math.inf) - 1) / 2)

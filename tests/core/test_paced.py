@@ -119,3 +119,13 @@ def test_one_outlier_does_not_make_it_spend_the_budget():
     series[30] = 1000
     infos = play(CertifyServiceLevel(make(series, 1000)), 0)[1]
     assert column(infos, "stock")[100:].mean() < 50  # the guard alone would hold 900
+
+
+def test_a_first_wave_does_not_use_up_the_budget():
+    series = 0.5 + 150 / np.cosh((np.arange(500) - 150) / 10) ** 2
+    env = CertifyServiceLevel(make(np.random.default_rng(0).poisson(series), 250, lead_time=2))
+    assert play(env, 0)[1][200]["events"] <= 20  # of 25
+
+
+def test_a_scarce_event_is_not_risked_before_any_demand_is_known():
+    assert play(CertifyServiceLevel(make([5] * 20, lot_size=1)), 0)[1][0]["order"] == 11
