@@ -51,11 +51,11 @@ def rows() -> Iterator[list[str]]:
                 stock(series, g, lead_time=lead_time) for g in ("paced", "tangent", "linear")
             )
             ratios = ours / np.minimum(*theirs)
-            cells.append(f"{ratios.mean():.2f} ({ratios.max():.2f})")
+            cells.append(f"{ratios.mean():.2f} ({ratios.max():.2f}, {np.sum(ratios > 1)})")
             worst = max(worst, ratios.mean())
         yield [name, *cells, at_most(worst, 1)]
 
 
 if __name__ == "__main__":
-    table(["Mean ratio of stock (worst series)", "No lead time", "Lead time 2", "Target"], rows())
+    table(["Mean ratio of stock (worst, series above 1)", "No lead time", "Lead time 2", "Target"], rows())
     finish()

@@ -13,8 +13,8 @@ from certinv_gym.core.pacing import MEMORY, TINY, paced_rate
 _PRIOR_SPREAD = 0.5  # of demand, as a share of its mean, until errors have been seen
 _HISTORY_ERRORS = 10  # warm-up errors count as this many: they were made without the agent's hint
 _LAST_EVENT = 3.0  # times tail scale / max_demand: the share of the last event worth risking
-_SURGE = 0.3  # of the forecast: the extra stock for each event by which a burst exceeds chance
-_COOLING = 0.7  # the share of a burst that is remembered from one plan to the next
+_SURGE = 0.6  # of the forecast: the extra stock for each event by which a burst exceeds chance
+_COOLING = 0.85  # the share of a burst that is remembered from one plan to the next
 _DUST = 1e-3  # of max_demand: the least stock, so that next to no demand uses up no events
 
 
