@@ -14,6 +14,7 @@ from certinv_gym.evaluation.rollout import run_episode
 from certinv_gym.wrappers.vector import CertifyServiceLevel, ObserveBudget
 
 ID, STEPS, SEEDS = "CertInv/LostSales-v0", 490_000, (0, 1000, 2000)
+FAR_SIGHTED = {"gamma": 0.99, "gae_lambda": 0.95}
 
 
 def zipkin() -> Iterator[list[str]]:
@@ -42,9 +43,10 @@ def inside_or_after() -> Iterator[list[str]]:
     for name, inside, gain, settings in (
         ("Trained bare, wrapped afterwards", False, "paced", {}),
         ("Trained inside", True, "paced", {}),
+        ("Trained inside, `gamma=0.99`", True, "paced", FAR_SIGHTED),
         ("Trained bare, wrapped afterwards", False, "none", {}),
         ("Trained inside", True, "none", {}),
-        ("Trained inside, `gamma=0.99`", True, "none", {"gamma": 0.99, "gae_lambda": 0.95}),
+        ("Trained inside, `gamma=0.99`", True, "none", FAR_SIGHTED),
     ):
         costs = []
         for seed in SEEDS:

@@ -57,5 +57,8 @@ def rows() -> Iterator[list[str]]:
 
 
 if __name__ == "__main__":
-    table(["Mean ratio of stock (worst, series above 1)", "No lead time", "Lead time 2", "Target"], rows())
+    table(
+        ["Mean ratio of stock (worst, series above 1)", "No lead time", "Lead time 2", "Target"],
+        rows(),
+    )
     finish()

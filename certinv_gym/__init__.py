@@ -6,6 +6,7 @@ Importing this package registers the ``CertInv/`` environments. The wrappers are
 """
 
 from pathlib import Path as _Path
+from typing import TYPE_CHECKING
 
 __version__ = "0.1.0"
 
@@ -29,6 +30,18 @@ __all__ = [
     "InventorySystem",
     "PremiseWarning",
     "RisingBound",
+    "read_demand",
 ]
 
 _register()
+
+if TYPE_CHECKING:
+    from certinv_gym.reading import read_demand
+else:
+
+    def __getattr__(name: str) -> object:
+        if name == "read_demand":  # on first use, as it loads pandas
+            from certinv_gym.reading import read_demand
+
+            return read_demand
+        raise AttributeError(f"module 'certinv_gym' has no attribute {name!r}")

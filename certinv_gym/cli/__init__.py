@@ -7,6 +7,7 @@ import typer
 
 from certinv_gym import __version__
 from certinv_gym.cli import terminal
+from certinv_gym.cli.backtest import backtest
 from certinv_gym.cli.benchmark import benchmark
 from certinv_gym.cli.demo import demo
 from certinv_gym.cli.paper import paper
@@ -17,7 +18,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (demo, paper, benchmark):
+for _command in (demo, paper, benchmark, backtest):
     app.command()(_command)
 
 

@@ -32,11 +32,16 @@ class Section:
 
 
 def write_csv(path: Path, table: pd.DataFrame) -> None:
+    write_atomically(path, csv_bytes(table))
+
+
+def csv_bytes(table: pd.DataFrame, *, header: bool = True) -> bytes:
     """Spreadsheets run a cell that starts like a formula, so such text gets an apostrophe."""
-    table = table.copy()
+    table = table.copy(deep=False)
     for column in table.columns[[not pd.api.types.is_numeric_dtype(x) for x in table.dtypes]]:
-        table[column] = table[column].map({x: _as_text(x) for x in table[column].unique()})
-    write_atomically(path, table.to_csv(index=False, lineterminator="\n").encode("utf-8-sig"))
+        table[column] = table[column].map({x: _as_text(x) for x in table[column].dropna().unique()})
+    text = table.to_csv(index=False, header=header, lineterminator="\n")
+    return text.encode("utf-8-sig" if header else "utf-8")  # the mark tells Excel the encoding
 
 
 def write_page(path: Path, title: str, sections: Sequence[Section]) -> None:

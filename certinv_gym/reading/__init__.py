@@ -1,0 +1,73 @@
+"""Read demand from files as people save them. Importing this package loads pandas."""
+
+import os
+from collections.abc import Sequence
+
+import pandas as pd
+
+from certinv_gym.reading.assemble import read_items
+from certinv_gym.reading.options import Options, ReadError
+
+
+def read_demand(
+    path: str | os.PathLike[str],
+    column: str | None = None,
+    item: str | None = None,
+    *,
+    date_column: str | None = None,
+    item_column: str | Sequence[str] | None = None,
+    period: str | None = None,
+    count: bool = False,
+    repeats: str | None = None,
+    gaps: str | None = None,
+    negatives: str | None = None,
+    date_order: str | None = None,
+    date_format: str | None = None,
+    decimal: str | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+) -> pd.Series:
+    """Read one item's demand from a CSV, TSV or xlsx file, oldest first.
+
+    Most files need no option. Where a file can be read in two ways, the ``ValueError`` names the
+    place, the choices and the option that settles it. The index holds the start of each period,
+    or numbers if there are no dates. ``attrs["period"]`` names the period, and ``attrs["notes"]``
+    lists what was skipped, filled or concluded.
+
+    Args:
+        path: The file.
+        column: The column of demand.
+        item: The item, if the file has several.
+        date_column: The column of dates; ``"none"`` takes the rows in their order.
+        item_column: The column, or columns, that name the item; ``"none"`` for no such column.
+        period: Add up to ``"day"``, ``"week"`` (from Monday), ``"month"``, ``"quarter"`` or
+            ``"year"``.
+        count: Each row is one unit.
+        repeats: Rows with the same date are to be added (``"sum"``) or are copies (``"drop"``).
+        gaps: Periods without a value had no demand (``"zero"``), are to be left out (``"skip"``)
+            or had the demand of the period before (``"previous"``).
+        negatives: Negative values count as nothing (``"zero"``), or are subtracted from their
+            period's demand, down to zero (``"net"``).
+        date_order: ``"dmy"``, ``"mdy"`` or ``"ymd"``.
+        date_format: A ``strptime`` format, for dates that are not recognised.
+        decimal: The decimal mark, ``"."`` or ``","``.
+        sheet: The sheet of a workbook.
+        encoding: The encoding of a text file.
+
+    Example:
+        >>> from pathlib import Path
+        >>> _ = Path("sales.csv").write_text("Datum;Menge\\n31.01.2025;1.204,5\\n30.01.2025;980\\n")
+        >>> read_demand("sales.csv").tolist()
+        [980.0, 1204.5]
+    """
+    settings = dict(locals())
+    reading = read_items(settings.pop("path"), Options(**settings))
+    names = [*reading.items, *reading.problems]
+    if len(names) > 1:
+        raise ReadError(f"The file has {len(names)} items.", *(("item", x, "") for x in names))
+    if reading.problems:
+        raise reading.problems[names[0]]
+    found = reading.items[names[0]]
+    series = pd.Series(found.values, reading.calendar.index(found.periods), name=names[0])
+    series.attrs = {"period": reading.calendar.name, "notes": [*reading.notes, *found.notes]}
+    return series

@@ -1,0 +1,85 @@
+"""From a file to its items."""
+
+import difflib
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from certinv_gym.reading import words
+from certinv_gym.reading.calendar import Calendar
+from certinv_gym.reading.cells import MOST_CELLS, load_cells
+from certinv_gym.reading.options import Options, ReadError
+from certinv_gym.reading.records import records_across, records_down
+from certinv_gym.reading.series import Item, SeriesMaker
+from certinv_gym.reading.table import find_table
+
+
+@dataclass
+class Reading:
+    """The items that could be read, why the others could not, and what was done on the way."""
+
+    items: dict[str, Item]
+    problems: dict[str, ReadError]
+    calendar: Calendar
+    source: str
+    notes: list[str]
+
+
+def read_items(path: str | os.PathLike[str], options: Options) -> Reading:
+    notes: list[str] = []
+    cells = load_cells(Path(path), options, notes)
+    table = find_table(cells.grid, cells.separator, notes)
+    if table.across and (options.count or options.date_column or options.column):
+        raise ReadError(
+            "The dates run across the top, so there is no column to choose. Choose an item."
+        )
+    records = (records_across if table.across else records_down)(table, options, notes)
+    maker = SeriesMaker(records, *records.values(cells.separator, options, notes), options)
+
+    wanted = _wanted(records.names, options, notes)
+    order = np.arange(len(records.items))
+    if len(wanted) < len(records.names):
+        order = order[np.isin(records.items, wanted)]
+    times = records.times[order]
+    if (np.diff(times) < 0).any():
+        order = order[np.argsort(times, kind="stable")]
+    # NumPy sorts small integers in linear time.
+    items = records.items[order].astype(np.min_scalar_type(len(records.names)))
+    groups = np.split(order[np.argsort(items, kind="stable")], np.cumsum(np.bincount(items)))
+
+    spans = [int(np.ptp(maker.periods[groups[code][[0, -1]]])) for code in wanted]
+    if len(wanted) > 1 and sum(spans) > MOST_CELLS:
+        raise ReadError(
+            f"The items span {sum(spans):,} periods in all; the limit is {MOST_CELLS:,}. Check the "
+            "earliest and the latest date, or choose an item."
+        )
+    reading = Reading({}, {}, maker.calendar, records.source, notes)
+    for code in wanted:
+        try:
+            reading.items[records.names[code]] = maker.make(groups[code])
+        except ReadError as error:
+            reading.problems[records.names[code]] = error.with_traceback(None)
+    # A question about most of the data is the file's, and not that of a few of its items.
+    codes = [x for x in wanted if (e := reading.problems.get(records.names[x])) and e.choices]
+    if len(wanted) > 1 and 2 * sum(len(groups[code]) for code in codes) > len(order):
+        name = records.names[codes[0]]
+        first = reading.problems[name]
+        raise ReadError(f"{name} (and {len(codes) - 1:,} more): {first.problem}", *first.choices)
+    return reading
+
+
+def _wanted(names: list[str], options: Options, notes: list[str]) -> list[int]:
+    if options.item is None:
+        parts = [code for code, name in enumerate(names) if not words.is_total(name)]
+        if 0 < len(parts) < len(names):
+            notes.append("Left out the rows of totals.")
+        return parts or list(range(len(names)))
+    wanted = words.folded(options.item)
+    found = [code for code, name in enumerate(names) if words.folded(name) == wanted]
+    found = found or [i for i, x in enumerate(names) if wanted in words.folded(x).split(" / ")]
+    if not found:
+        close = difflib.get_close_matches(str(options.item), names, n=5) or names
+        raise ReadError(f"There is no item {options.item!r}.", *(("item", x, "") for x in close))
+    return found

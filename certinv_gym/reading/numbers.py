@@ -1,0 +1,128 @@
+"""Read numbers with either decimal mark, and decide from the file which one it uses."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Iterable
+from itertools import islice
+
+import numpy as np
+
+from certinv_gym.core import checks
+from certinv_gym.reading.options import ReadError
+
+_MISSING = {
+    "",
+    "na",
+    "n/a",
+    "n.a.",
+    "#n/a",
+    "#na",
+    "nan",
+    "null",
+    "none",
+    "-",
+    "--",
+    "?",
+    ".",
+    "..",
+}
+_MISSING |= {"...", "\u2013", "\u2014", "missing"}
+_CURRENCY = re.compile(r"^(R?\$|[€£¥₹])\s?|\s?[$€£¥₹]$")
+_SPACED = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
+_EXPONENT = re.compile(r"\d+([.,]\d*)?[eE][+-]?\d+")
+_PATTERNS = {
+    # Groups of two before the last are the Indian way of writing.
+    mark: re.compile(rf"([1-9]\d{{0,2}}([{group}]\d{{2,3}})*[{group}]\d{{3}}|\d*)([{mark}]\d*)?")
+    for mark, group in (".,", ",.")
+}
+
+
+def is_missing(text: str) -> bool:
+    return text.strip().casefold() in _MISSING
+
+
+def number(text: str, mark: str) -> float | None:
+    """The value under one decimal mark; NaN for a missing value, None for something else."""
+    text = unicodedata.normalize("NFKC", text).strip().replace("\u2212", "-")
+    if is_missing(text):
+        return math.nan
+    negative = text[0] == "-" or text[-1] == "-" or (text[0], text[-1]) == ("(", ")")
+    digits = text[1:-1] if negative and text[0] == "(" else text.strip("-") if negative else text
+    digits = _SPACED.sub("", _CURRENCY.sub("", digits.removeprefix("+")))
+    if _EXPONENT.fullmatch(digits):
+        digits = digits.replace(",", ".")
+    elif digits.strip(".,") and _PATTERNS[mark].fullmatch(digits):
+        digits = digits.replace("," if mark == "." else ".", "").replace(",", ".")
+    else:
+        return None
+    return -float(digits) if negative else float(digits)
+
+
+def is_number(text: str) -> bool:
+    return not is_missing(text) and any(number(text, mark) is not None for mark in ".,")
+
+
+def read_numbers(texts: np.ndarray, mark: str) -> tuple[np.ndarray, np.ndarray]:
+    """Return the values, NaN where missing or bad, and which texts are bad."""
+    try:
+        plain = texts
+        if mark == ",":
+            plain = np.array([text.replace(".", "x").replace(",", ".") for text in texts], object)
+        values = np.where(plain == "", "nan", plain).astype(np.float64)
+        bad = np.zeros(len(texts), bool)
+    except ValueError:
+        read = [number(text, mark) for text in texts]
+        values = np.array(read, np.float64)
+        bad = np.array([value is None for value in read])
+    bad |= np.abs(values) > checks.LARGEST
+    return np.where(bad, np.nan, values), bad
+
+
+def decimal_mark(
+    texts: np.ndarray,
+    others: Iterable[str],
+    separator: str | None,
+    place: Callable[[str], str],
+    notes: list[str],
+) -> str:
+    """Decide between 1,234.5 and 1.234,5. ``others`` are cells of the file's other columns."""
+    marked = (text for text in texts if "." in text or "," in text)
+    votes, doubtful = _evidence(marked)
+    if votes or not doubtful:
+        return max(".,", key=votes.count)
+
+    # Every mark is followed by three digits, as in 25.461.
+    example = doubtful[0]
+    used, unused = ".," if "." in example else ",."
+    as_decimals = np.median([abs(number(text, used) or 0) for text in doubtful])
+    whole = [abs(number(x, used) or 0) for x in texts[:5000] if used not in x and is_number(x)]
+    elsewhere = set(_evidence(others)[0])
+    if elsewhere == {","} or (elsewhere == {"."} and used == ","):
+        mark, why = elsewhere.pop(), "going by the other columns"
+    elif max(100, 10 * as_decimals) <= max(whole, default=0) < 1000:
+        mark, why = unused, "going by the size of the other values"
+    elif used == "," == separator:
+        mark, why = ".", "as is usual in a comma-separated file"
+    else:
+        raise ReadError(
+            f"{place(example)}: {example.strip()!r} can be read in two ways.",
+            *(("decimal", mark, f"it is {number(example, mark):g}") for mark in (unused, used)),
+        )
+    notes.append(f"Read {example.strip()!r} as {number(example, mark):g}, {why}.")
+    return mark
+
+
+def _evidence(texts: Iterable[str]) -> tuple[list[str], list[str]]:
+    """The marks that some texts demand, and the texts whose value depends on the mark."""
+    votes: list[str] = []
+    doubtful = []
+    for text in islice(texts, 20_000):
+        point, comma = number(text, "."), number(text, ",")
+        if (point is None) != (comma is None):
+            votes.append("." if comma is None else ",")
+            if len(votes) == 25:
+                break
+        elif point is not None and point != comma and not math.isnan(point):
+            doubtful.append(text)
+    return votes, doubtful

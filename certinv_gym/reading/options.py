@@ -1,0 +1,77 @@
+"""The options of reading, and the error that names them."""
+
+import codecs
+import shlex
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from certinv_gym.core import checks
+
+CHOICES = {
+    "period": ("day", "week", "month", "quarter", "year"),
+    "repeats": ("sum", "drop"),
+    "gaps": ("zero", "skip", "previous"),
+    "negatives": ("zero", "net"),
+    "date_order": ("dmy", "mdy", "ymd"),
+    "decimal": (".", ","),
+}
+_MOST_SHOWN = 12
+
+
+@dataclass(frozen=True, kw_only=True)
+class Options:
+    """The keywords of ``read_demand``, and ``all_columns``: each numeric column is an item."""
+
+    column: str | None = None
+    item: str | None = None
+    all_columns: bool = False
+    date_column: str | None = None
+    item_column: str | Sequence[str] | None = None
+    period: str | None = None
+    count: bool = False
+    repeats: str | None = None
+    gaps: str | None = None
+    negatives: str | None = None
+    date_order: str | None = None
+    date_format: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+    encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        for name, choices in CHOICES.items():
+            if getattr(self, name) is not None:
+                checks.choice(name, getattr(self, name), choices)
+        if checks.flag("count", self.count) + self.all_columns + (self.column is not None) > 1:
+            raise ValueError("Choose one of: a column, all columns, or counting the rows.")
+        try:
+            codecs.lookup(self.encoding or "utf-8")
+        except LookupError:
+            raise ValueError(f"There is no encoding {self.encoding!r}. Try cp1252.") from None
+
+
+class ReadError(ValueError):
+    """What is wrong or unclear in a file, with each way out as (option, value, meaning)."""
+
+    def __init__(self, problem: str, *choices: tuple[str, Any, str]) -> None:
+        super().__init__(problem, *choices)
+        self.problem, self.choices = problem, choices
+
+    def __str__(self) -> str:
+        # Python returns one series, so it has no use for all the columns.
+        return self._text(lambda name, value: f"{name}={value!r}", without="all_columns")
+
+    def for_command(self) -> str:
+        def flags(name: str, value: Any) -> str:
+            flag, values = "--" + name.replace("_", "-"), value if type(value) is list else [value]
+            return " ".join(flag if x is True else f"{flag} {shlex.quote(str(x))}" for x in values)
+
+        return self._text(flags)
+
+    def _text(self, spell: Callable[[str, Any], str], without: str = "") -> str:
+        choices = [choice for choice in self.choices if choice[0] != without]
+        ways = [spell(name, value) + f" ({why})" * bool(why) for name, value, why in choices]
+        if len(ways) > _MOST_SHOWN:
+            ways[_MOST_SHOWN:] = [f"one of {len(ways) - _MOST_SHOWN:,} more"]
+        return self.problem + f" Pass {' or '.join(ways)}." * bool(ways)

@@ -1,0 +1,201 @@
+"""Bring each layout to one form: a record, with a time and a value, for every cell of demand."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from certinv_gym.reading import roles, words
+from certinv_gym.reading.calendar import DAY, Calendar
+from certinv_gym.reading.dates import NO_TIME, read_times
+from certinv_gym.reading.numbers import decimal_mark, is_number, read_numbers
+from certinv_gym.reading.options import Options, ReadError
+from certinv_gym.reading.spelling import MONTHS
+from certinv_gym.reading.table import (
+    DATE,
+    EMPTY,
+    NUMBER,
+    TEXT,
+    Column,
+    Table,
+    dates_as_numbers,
+    kind_of,
+    rows_named,
+)
+from certinv_gym.reading.timeline import find_timeline, spelled_out
+
+
+@dataclass
+class Records:
+    """One record for each of ``columns`` in each of the table's ``rows``, row by row."""
+
+    table: Table
+    rows: np.ndarray
+    columns: list[Column]  # none if rows are counted
+    times: np.ndarray
+    items: np.ndarray
+    names: list[str]
+    calendar: Calendar
+    source: str
+    transactions: bool = False  # rows add up, and an item without a row had no demand
+    spare_keys: tuple[str, ...] = ()  # columns that might tell repeated rows apart
+
+    def place(self, record: int) -> str:
+        row, column = divmod(record, max(len(self.columns), 1))
+        named = f", column {self.columns[column].name!r}" if self.columns else ""
+        return self.table.place(self.rows[row]) + named
+
+    def text(self, record: int) -> str:
+        row, column = divmod(record, len(self.columns))
+        return self.columns[column].cells[self.rows[row]].strip()
+
+    def values(
+        self, separator: str | None, options: Options, notes: list[str]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Each record's value, NaN if there is none, and whether its cell is bad."""
+        if not self.columns:
+            return np.ones(len(self.rows)), np.zeros(len(self.rows), bool)
+        if len(self.columns) == 1:
+            codes, texts = self.columns[0].coded
+            codes = codes[self.rows]
+        else:
+            cells = np.column_stack([column.cells[self.rows] for column in self.columns])
+            codes, texts = pd.factorize(cells.ravel())
+
+        def place(text: str) -> str:
+            return self.place(int(np.argmax(texts[codes] == text)))
+
+        others = (x for x in self.table.columns if x.kind == NUMBER and x not in set(self.columns))
+        elsewhere = (text for column in others for text in column.cells[:200])
+        mark = options.decimal or decimal_mark(texts, elsewhere, separator, place, notes)
+        values, bad = read_numbers(texts, mark)
+        return values[codes], bad[codes]
+
+
+def records_down(table: Table, options: Options, notes: list[str]) -> Records:
+    """Time runs down the rows. Items are columns, or are named in a column."""
+    timeline = find_timeline(table, options, notes)
+    rows = np.flatnonzero(timeline.times != NO_TIME)
+    times = timeline.times[rows]
+    if not len(rows):
+        raise ReadError("The file has no rows of figures. Export it again, with the demand in it.")
+    calendar = Calendar.of(np.sort(pd.unique(times))) if timeline.dated else Calendar("")
+    days = times // DAY if timeline.dated else times if timeline.columns else 0 * times
+
+    free = [column for column in table.columns if column not in timeline.columns]
+    keys = roles.named_item_columns(table, options)
+    coded = [] if keys is not None else roles.numeric_keys(free, days, rows)
+    free = [column for column in free if column not in (keys or coded)]
+    columns = roles.demand_columns(table, free, options, notes)
+    numbered = any(column.says(words.TRANSACTION) for column in free)
+    transactions = not columns or calendar is None or numbered or options.repeats == "sum"
+    if keys is None:
+        labels = [column for column in coded + roles.label_columns(free) if column not in columns]
+        labels = [x for x in labels if timeline.columns or 2 * len(x.coded[1]) <= len(rows)]
+        keys = roles.item_columns(labels, days, rows, options, transactions)
+    items, names = roles.item_names(keys, rows, notes)
+    if not timeline.columns:  # each item's rows follow each other in time
+        times = pd.Series(items).groupby(items).cumcount().to_numpy() + 1
+
+    if not columns and not options.count:
+        if not pd.Index(days * len(names) + items).has_duplicates or not timeline.columns:
+            raise ReadError("No column holds the demand.", ("count", True, "each row is one unit"))
+        notes.append("No column holds a quantity, so each row counts as one unit.")
+    if calendar is None:
+        notes.append("The times are irregular, so the rows are transactions, added up per day.")
+    if len(columns) > 1 or not keys:
+        titles = [column.name for column in columns] or ["rows"]
+        names = [" / ".join(filter(None, (name, title))) for name in names for title in titles]
+    width = max(len(columns), 1)
+    source = (
+        f"column {columns[0].name!r}"
+        if len(columns) == 1
+        else "each column"
+        if columns
+        else "the count of rows"
+    )
+    return Records(
+        table,
+        rows,
+        columns,
+        np.repeat(times, width),
+        (items[:, None] * width + np.arange(width)).ravel(),
+        names,
+        calendar or Calendar.named("day"),
+        source + f", by {' and '.join(repr(key.name) for key in keys)}" * bool(keys),
+        transactions,
+        tuple(x.name for x in free if x.kind in (NUMBER, TEXT) and x not in columns + keys),
+    )
+
+
+def records_across(table: Table, options: Options, notes: list[str]) -> Records:
+    """Time runs across the top, with a row for each item, or for each year under month names."""
+    header = () if table.header is None else table.header
+    titles = np.array([words.tidy(text) for text in header], dtype=np.object_)
+    months = np.array([MONTHS.get(words.without_accents(x).strip(" ."), 0) for x in titles])
+    numeric = dates_as_numbers(titles)
+    dated = np.array([kind_of(text) == DATE for text in titles])
+    dated = max((dated, months > 0, numeric), key=np.count_nonzero)
+    columns = [column for column, is_time in zip(table.columns, dated, strict=True) if is_time]
+    for column in table.columns[dated.argmax() : len(dated) - dated[::-1].argmax()]:
+        if column not in columns and column.kind == NUMBER and not column.says(words.SUMMARY):
+            raise ReadError(
+                f"The heading {column.name!r} is not a date, as those around it are. Correct it."
+            )
+    labels = [x for x in table.columns[: dated.argmax()] if x.kind != EMPTY]
+    labels += [x for x in table.columns[dated.argmax() :] if x.kind == TEXT and x not in columns]
+
+    filled = np.array([any(is_number(x.cells[i]) for x in columns) for i in range(len(table))])
+    totals = np.array([any(words.is_total(x.cells[i]) for x in labels) for i in range(len(table))])
+    rows = np.flatnonzero(filled & ~totals if (filled & ~totals).any() else filled)
+    skipped = [
+        table.first + i + 1
+        for i in np.setdiff1d(range(len(table)), rows).tolist()
+        if "".join(table.row(i)).strip()
+    ]
+    if skipped:
+        notes.append(f"Skipped {rows_named(skipped)}: totals, or without figures.")
+
+    if months[dated].all():
+        labels, times = _by_year(table, labels, rows, months[dated])
+    else:
+        texts = titles[dated]
+        if numeric[dated].all():
+            texts = spelled_out(Column("year", texts, NUMBER))
+        times = read_times(texts, options, lambda _: f"Row {table.first}", notes)[None, :]
+        if NO_TIME in times:
+            bad = titles[dated][times[0].argmin()]
+            raise ReadError(
+                f"The heading {bad!r} is not a date in the order of the others. Correct it."
+            )
+    keys = roles.named_item_columns(table, options)
+    if keys is None:
+        varying = [x for x in labels if len(set(x.cells[rows])) > 1] or labels[-1:]
+        unique = [x for x in varying if len(set(x.cells[rows])) == len(rows)]
+        wanted = [x for x in unique if words.folded(options.item) in map(words.folded, x.cells)]
+        keys = (wanted or [x for x in unique if x.says(words.ITEM)] or unique)[:1] or varying
+    items, names = roles.item_names(keys, rows, notes)
+    return Records(
+        table,
+        rows,
+        columns,
+        np.broadcast_to(times, (len(rows), len(columns))).ravel(),
+        np.repeat(items, len(columns)),
+        [name or "demand" for name in names],
+        Calendar.of(np.unique(times)) or Calendar.named("day"),
+        "dates across the top" + f", by {' and '.join(repr(x.name) for x in keys)}" * bool(keys),
+    )
+
+
+def _by_year(
+    table: Table, labels: list[Column], rows: np.ndarray, months: np.ndarray
+) -> tuple[list[Column], np.ndarray]:
+    """Return the other labels and the times. Months after December belong to the next year."""
+    found = [x for x in labels if all(re.fullmatch(r"\s*(19|20)\d\d\s*", t) for t in x.cells[rows])]
+    if not found:
+        raise ReadError(f"The months in row {table.first} have no year. Write them as Jan 2025.")
+    years = found[0].cells[rows].astype(int)[:, None] + np.cumsum(np.diff(months, prepend=0) < 0)
+    return [x for x in labels if x is not found[0]], Calendar("M").start(
+        12 * (years - 1970) + months - 1
+    )

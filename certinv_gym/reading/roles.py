@@ -1,0 +1,185 @@
+"""Decide which columns hold demand and which name the item."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from certinv_gym.reading import words
+from certinv_gym.reading.options import Options, ReadError
+from certinv_gym.reading.spelling import MONTHS, WEEKDAYS
+from certinv_gym.reading.table import DATE, EMPTY, NUMBER, TEXT, Column, Table
+
+
+def is_identifier(column: Column) -> bool:
+    """Whether it numbers rows, orders or customers."""
+    if column.says(words.DEMAND | words.ITEM | words.PLACE):
+        return False
+    numbered = re.search(r"(\b|_|(?<=[a-z])(?=N))(?i:no|nr|number|code)\.?$", column.name)
+    return column.says(words.IDENTIFIER) or bool(numbered) or column.name == "#"
+
+
+def demand_columns(
+    table: Table, free: list[Column], options: Options, notes: list[str]
+) -> list[Column]:
+    """The columns to read, among those that are ``free``. None means that rows are counted."""
+    if options.count:
+        return []
+    if options.column is not None:
+        return [table.find("column", options.column)]
+    numeric = [x for x in free if x.kind == NUMBER and not is_identifier(x) and not _counts_rows(x)]
+    if options.all_columns:
+        parts = [column for column in numeric if not words.is_total(column.name)]
+        if len(parts) < len(numeric):
+            notes.append("Left out the column of totals.")
+        if parts:
+            return parts
+    if named := [x for x in numeric if words.folded(x.name) == words.folded(options.item)]:
+        return named[:1]
+
+    expected = [x for x in free if x.says(words.DEMAND) and not x.says(words.NOT_DEMAND)]
+    expected = [x for x in expected if not x.says(words.IDENTIFIER | words.TIME - words.DAY)]
+    likely = [column for column in expected if column in numeric]
+    for column in expected * (not likely):
+        if column.kind == EMPTY:
+            raise ReadError(
+                f"The column {column.name!r} is empty.", *(("column", x.name, "") for x in numeric)
+            )
+        if column.kind == TEXT and re.search(r"\d", column.cells[0]):
+            return [column]  # reading it will name the first bad cell
+    if len(likely) == 1 and len(numeric) > 1:
+        notes.append(
+            f"Of {len(numeric)} numeric columns, only {likely[0].name!r} is named as demand."
+        )
+    if len(likely) == 1 or (len(numeric) == 1 and not numeric[0].says(words.NOT_DEMAND)):
+        return likely or numeric
+    if not numeric:
+        return []
+    problem = "No column is named as demand." if len(numeric) == 1 else ""
+    raise ReadError(
+        problem or f"{len(numeric)} columns could be the demand.",
+        *[("all_columns", True, "each column is an item")] * (not problem),
+        *(("column", column.name, "") for column in numeric),
+        *[("count", True, "each row is one unit")] * bool(problem),
+        *[("decimal", ",", "a line is one number")] * (table.header is None and len(free) == 2),
+    )
+
+
+def named_item_columns(table: Table, options: Options) -> list[Column] | None:
+    names = options.item_column
+    if not names:
+        return None
+    listed = [names] if isinstance(names, str) else list(names)
+    return [table.find("item_column", name) for name in listed if words.folded(name) != "none"]
+
+
+def numeric_keys(free: list[Column], days: np.ndarray, rows: np.ndarray) -> list[Column]:
+    """Numeric columns that are named like an item or a place and that tell a day's rows apart."""
+    named = [x for x in free if x.kind == NUMBER and x.says(words.ITEM | words.PLACE)]
+    named = [x for x in named if not x.says(words.DEMAND | words.NOT_DEMAND)]
+    others = sum(column.kind == NUMBER for column in free) - len(named)
+    return [x for x in named if others and not _determines(days, _codes(x, rows))]
+
+
+def item_columns(
+    labels: list[Column], days: np.ndarray, rows: np.ndarray, options: Options, summed: bool
+) -> list[Column]:
+    """The label columns that name the item. ``summed`` says that rows are transactions."""
+    if options.item is not None:
+        wanted = words.folded(options.item)
+        holding = [x for x in labels if wanted in map(words.folded, x.coded[1][:100_000])]
+        if holding:
+            labels = [holding[0], *(x for x in labels if x is not holding[0])]
+            if summed or len(holding[0].coded[1]) == 1:
+                return holding[:1]
+    codes = {column: _codes(column, rows) for column in labels}
+    candidates = [
+        column
+        for column in labels
+        if column.says(words.ITEM)
+        or not (is_identifier(column) or _tells_time(column) or _determines(days, codes[column]))
+    ]
+    # A category or a description adds nothing to the item that determines it.
+    candidates.sort(key=lambda column: not column.says(words.ITEM))
+    for column in candidates[::-1]:
+        remark = len(np.unique(codes[column][:2000])) > 0.9 * min(len(rows), 2000) > 20
+        others = (x for x in candidates if x is not column)
+        if (remark and not column.says(words.ITEM)) or any(
+            _determines(codes[x], codes[column]) for x in others
+        ):
+            candidates.remove(column)
+    if len(candidates) <= 1:
+        return candidates
+    products = [column for column in candidates if column.says(words.ITEM)]
+    unique = [x for x in candidates if not pd.Index(_pair(days, codes[x])).has_duplicates]
+    if len(products) == 1 and (summed or products[0] in unique):
+        return products
+    if len(unique) == 1:
+        return unique
+    raise ReadError(
+        "Several columns could name the item.",
+        ("item_column", [column.name for column in candidates], "each combination is an item"),
+        *(("item_column", column.name, "") for column in candidates),
+        ("item_column", "none", "everything is one item"),
+    )
+
+
+def item_names(
+    columns: list[Column], rows: np.ndarray, notes: list[str]
+) -> tuple[np.ndarray, list[str]]:
+    """A code for each row, and the names. Names that differ only in case or spacing are one."""
+    codes, names = np.zeros(len(rows), np.intp), [""]
+    for column in columns:
+        own, texts = column.coded
+        for text in texts:
+            if text.count("\n") > 1 and re.search(r"\n\d", text):
+                raise ReadError(
+                    f"A stray quotation mark joins several rows at {text[:30]!r}. Remove it."
+                )
+        tidied = [words.tidy(text) or "(no name)" for text in texts]
+        merged, _ = pd.factorize(np.array([words.folded(text) for text in tidied], object))
+        if len(set(tidied)) > merged.max() + 1:
+            notes.append(f"Names in {column.name!r} that differ only in letter case are one item.")
+        spelling = dict(zip(merged[::-1].tolist(), tidied[::-1], strict=True))
+        codes, pairs = pd.factorize(codes * len(texts) + merged[own[rows]])
+        parts = [
+            (names[pair // len(texts)], spelling[pair % len(texts)]) for pair in pairs.tolist()
+        ]
+        names = [" / ".join(filter(None, part)) for part in parts]
+    return codes, names
+
+
+def label_columns(free: list[Column]) -> list[Column]:
+    return [column for column in free if column.kind not in (NUMBER, DATE, EMPTY)]
+
+
+def _codes(column: Column, rows: np.ndarray) -> np.ndarray:
+    return column.coded[0][rows]
+
+
+def _pair(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    return (a - a.min()) * (b.max() + 1) + b
+
+
+def _determines(a: np.ndarray, b: np.ndarray) -> bool:
+    """Whether rows that agree in ``a`` always agree in ``b``. The first rows usually refute it."""
+    parts = ((a[:n], b[:n]) for n in (3000, len(a)))
+    return all(len(pd.unique(_pair(x, y))) == len(pd.unique(x)) for x, y in parts)
+
+
+def _tells_time(column: Column) -> bool:
+    texts = [words.without_accents(text).strip(" .") for text in column.cells[:5]]
+    return all(
+        x in MONTHS or x in WEEKDAYS or re.match(r"\d\d?:\d\d", x) for x in texts
+    ) or column.says(words.TIME)
+
+
+def _counts_rows(column: Column) -> bool:
+    """Whether it is a nameless first column that runs 0, 1, 2, as a saved index does."""
+    start = column.cells[:50]
+    counting = len(start) > 3 and start[0] in "01" and start[0] != ""
+    return (
+        column.name == "column 1"
+        and counting
+        and list(start) == [str(int(start[0]) + i) for i in range(len(start))]
+    )

@@ -1,0 +1,185 @@
+"""Make one item's series from its records: repeated rows, returns, gaps and longer periods."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from certinv_gym.reading.calendar import DAY, Calendar
+from certinv_gym.reading.options import Options, ReadError
+from certinv_gym.reading.records import Records
+
+MOST_PERIODS = 5_000_000
+
+
+@dataclass
+class Item:
+    """One item's demand, and the numbers of its periods in the calendar."""
+
+    periods: np.ndarray
+    values: np.ndarray
+    notes: list[str] = field(default_factory=list)
+
+
+class SeriesMaker:
+    """Holds what the items of one file share."""
+
+    def __init__(self, records: Records, values: np.ndarray, bad: np.ndarray, options: Options):
+        self._records, self._values, self._bad, self._options = records, values, bad, options
+        self._base = base = records.calendar
+        self.periods = base.number(records.times)
+        self._open_periods = np.unique(self.periods) if records.transactions else None
+        self.calendar = Calendar.named(options.period) if options.period else base
+        if options.period and not base.unit:
+            raise ReadError("The file has no dates, so it cannot be added up to longer periods.")
+        if self.calendar.name == base.name:
+            self.calendar = base
+        elif self.calendar.seconds < base.seconds or (base.unit == "s" and DAY % base.step):
+            raise ReadError(
+                f"The file has one value per {base.name}, which does not add up to whole "
+                f"{self.calendar.name}s. Leave the period out."
+            )
+
+    def make(self, own: np.ndarray) -> Item:
+        """``own`` are the item's records, in the order of time."""
+        records, notes = self._records, []
+        if self._bad[own].any():
+            record = own[self._bad[own]].min()
+            raise ReadError(
+                f"{records.place(record)}: {records.text(record)[:40]!r} is not a number that can "
+                "be used. Correct it, or empty the cell."
+            )
+        blank = np.isnan(self._values[own])
+        blanks, own = own[blank], own[~blank]
+        if not len(own):
+            raise ReadError(f"{records.place(blanks[0])}: there are no values for this item.")
+        first, last = self.periods[own[[0, -1]]].tolist()
+        if last - first >= MOST_PERIODS:
+            raise ReadError(
+                f"From {self._base.label(first)} ({records.place(own[0])}) to "
+                f"{self._base.label(last)} ({records.place(own[-1])}) are {last - first + 1:,} "
+                f"periods; the limit is {MOST_PERIODS:,}. Check those dates."
+            )
+        inside = (first <= self.periods[blanks]) & (self.periods[blanks] <= last)
+        if not inside.all():
+            notes.append(
+                f"Left out {np.sum(~inside):,} blank(s) before the start or after the end."
+            )
+
+        own = self._without_repeats(own, notes)
+        slots = self.periods[own] - first
+        values = np.bincount(slots, self._without_returns(own, notes))
+        known = np.bincount(slots) > 0
+        if (
+            self._open_periods is not None
+        ):  # the file has rows for that period, only not of this item
+            span = np.searchsorted(self._open_periods, [first, last + 1])
+            quiet = np.zeros(len(known), bool)
+            quiet[self._open_periods[slice(*span)] - first] = True
+            if count := np.sum(quiet & ~known):
+                notes.append(f"{count:,} period(s) with rows of other items only have no demand.")
+            known |= quiet
+            known[self.periods[blanks[inside]] - first] = False
+        item = Item(np.arange(first, last + 1), np.maximum(values, 0.0), notes)
+        if not known.all():
+            self._fill(item, known, blanks[inside])
+        return item if self.calendar is self._base else self._added_up(item)
+
+    def _without_repeats(self, own: np.ndarray, notes: list[str]) -> np.ndarray:
+        records, policy = self._records, self._options.repeats
+        if not (np.diff(self.periods[own]) == 0).any() or not (records.columns or policy == "drop"):
+            return own
+        if policy != "sum":
+            copies = self._copies(own)
+            if policy == "drop" and copies.any():
+                notes.append(f"Dropped {copies.sum():,} row(s) that repeat another.")
+                own = own[~copies]
+            same = np.flatnonzero(np.diff(self.periods[own]) == 0)
+            if (
+                policy is None
+                and copies.any()
+                and (records.transactions or len(same) == copies.sum())
+            ):
+                raise ReadError(
+                    f"{records.place(own[copies][0])} repeats an earlier row exactly "
+                    f"({copies.sum():,} in all).",
+                    ("repeats", "drop", "they are copies"),
+                    ("repeats", "sum", "each is real demand"),
+                )
+            if len(same) and not records.transactions:
+                one, other = own[same[0] : same[0] + 2]
+                raise ReadError(
+                    f"{records.place(one)} and {records.place(other).lower().split(',')[0]} are "
+                    f"both for {self._base.label(self.periods[one])} ({len(same):,} such rows).",
+                    ("repeats", "sum", "the rows are transactions"),
+                    *(("item_column", name, "") for name in records.spare_keys),
+                )
+        if added := np.sum(np.diff(self.periods[own]) == 0):
+            notes.append(f"Added {added:,} row(s) to others of the same {self._base.name}.")
+        return own
+
+    def _copies(self, own: np.ndarray) -> np.ndarray:
+        """Which records are in a row that equals an earlier row of the item."""
+        records = self._records
+        times = records.times[own]
+        tied = np.flatnonzero(np.isin(times, times[1:][np.diff(times) == 0]))
+        rows = records.rows[own[tied] // max(len(records.columns), 1)]
+        cells = [column.cells[rows] for column in records.table.columns]
+        copies, seen = np.zeros(len(own), bool), set()
+        for index, *key in zip(tied, times[tied], self._values[own[tied]], *cells, strict=True):
+            copies[index] = tuple(key) in seen
+            seen.add(tuple(key))
+        return copies
+
+    def _without_returns(self, own: np.ndarray, notes: list[str]) -> np.ndarray:
+        values, policy = self._values[own], self._options.negatives
+        negative = own[values < 0]
+        if not len(negative):
+            return values
+        if policy is None:
+            raise ReadError(
+                f"{self._records.place(negative[0])}: {self._records.text(negative[0])} is "
+                f"negative ({len(negative):,} in all), perhaps a return.",
+                ("negatives", "zero", "ignore them"),
+                ("negatives", "net", "subtract them from their period, down to zero"),
+            )
+        done = "Ignored" if policy == "zero" else "Subtracted, down to zero,"
+        notes.append(f"{done} {len(negative):,} negative value(s).")
+        return np.maximum(values, 0.0) if policy == "zero" else values
+
+    def _fill(self, item: Item, known: np.ndarray, blanks: np.ndarray) -> None:
+        base, policy, missing = self._base, self._options.gaps, item.periods[~known]
+        which = (
+            f"{len(missing):,} {base.name}(s) without a value, the first {base.label(missing[0])}"
+        )
+        if policy is None:
+            weekdays = {(period + 3) % 7 for period in missing[:1000].tolist()}
+            weekends = base.name == "day" and len(missing) > 3 and weekdays <= {5, 6}
+            place = f" ({self._records.place(blanks[0])} has none)" if len(blanks) else ""
+            raise ReadError(
+                f"There are {which}{place}{', all at weekends' * weekends}.",
+                ("gaps", "zero", "there was no demand"),
+                ("gaps", "skip", "leave them out"),
+                ("gaps", "previous", "repeat the value before"),
+            )
+        if policy == "skip":
+            item.periods, item.values = item.periods[known], item.values[known]
+        elif policy == "previous":
+            item.values = item.values[np.maximum.accumulate(np.arange(len(known)) * known)]
+        done = {
+            "zero": "Set to zero",
+            "skip": "Left out",
+            "previous": "Carried the value before into",
+        }
+        item.notes.append(f"{done[policy]} {which}.")
+
+    def _added_up(self, item: Item) -> Item:
+        """A period that the file covers only in part would look like a drop in demand."""
+        longer = self.calendar.number(self._base.start(item.periods))
+        outside = self.calendar.number(self._base.start(item.periods[[0, -1]] + [-1, 1]))
+        whole = ~np.isin(longer, outside)
+        if not whole.any():
+            raise ReadError(f"The item does not cover one whole {self.calendar.name}.")
+        if not whole.all():
+            item.notes.append(f"Left out the incomplete {self.calendar.name} at the start or end.")
+        periods, slots = np.unique(longer[whole], return_inverse=True)
+        return Item(periods, np.bincount(slots, item.values[whole]), item.notes)

@@ -1,0 +1,204 @@
+"""Find the table in a grid: its first row, its header, and the kind of each column."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+import pandas as pd
+
+from certinv_gym.reading import words
+from certinv_gym.reading.numbers import is_missing, is_number
+from certinv_gym.reading.options import ReadError
+from certinv_gym.reading.spelling import MONTHS, is_date
+
+EMPTY, NUMBER, DATE, TEXT = "empty", "number", "date", "text"
+_SPOILT = re.compile(r"#.*|-?inf(inity)?|\S{0,9} ?\d[\d.,]* ?\S{0,9}", re.IGNORECASE)
+_TOP = 60  # the rows in which the header is looked for
+
+
+@dataclass(eq=False)
+class Column:
+    """The cells of one column, from the table's first row on."""
+
+    name: str
+    cells: np.ndarray
+    kind: str
+
+    @cached_property
+    def coded(self) -> tuple[np.ndarray, np.ndarray]:
+        """Codes and texts, so that a text is read once however often it stands."""
+        sample = self.cells[:: len(self.cells) // 5000 + 1]
+        if self.kind != TEXT and len(self.cells) > 50_000 and len(set(sample)) > 0.97 * len(sample):
+            return np.arange(len(self.cells)), self.cells
+        return pd.factorize(self.cells)
+
+    def says(self, vocabulary: frozenset[str]) -> bool:
+        return words.says(self.name, vocabulary)
+
+
+@dataclass
+class Table:
+    """``first`` is the grid's row at which the columns' cells begin."""
+
+    columns: list[Column]
+    first: int
+    header: np.ndarray | None
+    across: bool = False  # the header holds the dates
+
+    def __len__(self) -> int:
+        return len(self.columns[0].cells)
+
+    def row(self, index: int) -> list[str]:
+        return [column.cells[index] for column in self.columns]
+
+    def place(self, index: int) -> str:
+        return f"Row {self.first + index + 1}"
+
+    def find(self, option: str, name: object) -> Column:
+        for same in (str, words.folded):
+            found = [x for x in self.columns if same(x.name) == same(name)]
+            if found:
+                return found[0]
+        choices = ((option, x.name, "") for x in self.columns if x.kind != EMPTY)
+        raise ReadError(f"There is no column {name!r}.", *choices)
+
+
+@lru_cache(maxsize=2**14)
+def kind_of(text: str) -> str:
+    if is_missing(text):
+        return EMPTY
+    return NUMBER if is_number(text) else DATE if is_date(text) else TEXT
+
+
+def find_table(grid: np.ndarray, separator: str | None, notes: list[str]) -> Table:
+    offset = next((i for i, row in enumerate(grid) if "".join(row).strip()), 0)
+    top = np.vectorize(kind_of, otypes=[object])(grid[offset : offset + _TOP])
+    header = _row_of_dates(grid[offset:], top)
+    across = header is not None
+    if header is None:
+        kinds = np.array([_kind(cells) for cells in grid[offset:].T])
+        first = _first_row(grid[offset:], top, kinds)
+        header = _header_row(grid[offset:], top, kinds, first)
+    else:
+        first = header + 1
+
+    above = [i for i in range(first) if i != header and (top[i] != EMPTY).any()]
+    if above:
+        notes.append(f"Skipped {rows_named([offset + i + 1 for i in above])} above the table.")
+    titles = None if header is None else grid[offset + header]
+    body = grid[offset + first :]
+    names = _names(titles, grid.shape[1])
+    columns = [Column(x, cells, _kind(cells)) for x, cells in zip(names, body.T, strict=True)]
+    table = Table(columns, offset + first, titles, across)
+    if separator == "," and titles is not None:
+        _refuse_split_numbers(table, titles)
+    return table
+
+
+def rows_named(numbers: list[int]) -> str:
+    shown = ", ".join(map(str, numbers[:5])) + ", ..." * (len(numbers) > 5)
+    return f"row {shown}" if len(numbers) == 1 else f"{len(numbers):,} rows ({shown})"
+
+
+def _kind(cells: np.ndarray) -> str:
+    sample = cells[:: len(cells) // 40 + 1]
+    if sum(not is_missing(text) for text in sample) < 10:  # short or sparse
+        sample = cells[cells != ""]
+        sample = sample[:: len(sample) // 200 + 1]
+    counts = Counter(map(kind_of, sample))
+    # Titles and footers add text to a short column, so figures need not be the majority.
+    kind = max((NUMBER, DATE), key=counts.__getitem__)
+    if counts[kind] and 2 * counts[kind] >= counts[TEXT]:
+        return kind
+    return TEXT if counts[TEXT] else EMPTY
+
+
+def dates_as_numbers(row: np.ndarray) -> np.ndarray:
+    """Which cells form a run of years, or of a spreadsheet's serial dates."""
+    values = np.array([int(x) if re.fullmatch(r"\s*[0-9]{4,5}\s*", x) else 0 for x in row])
+    for low, high, steps in ((1900, 2100, [{1}]), (15_000, 80_000, [{1}, {7}, {28, 29, 30, 31}])):
+        run = (low <= values) & (values < high)
+        gaps = np.diff(values[run])
+        if len(gaps) > 2 and any(set(gaps * np.sign(gaps[0])) <= each for each in steps):
+            return run
+    return np.zeros(len(row), bool)
+
+
+def _row_of_dates(grid: np.ndarray, top: np.ndarray) -> int | None:
+    """The header of a table with dates across the top, or with a row of month names."""
+    for index, (row, kinds) in enumerate(zip(grid, top[:-1], strict=False)):
+        dated = (kinds == DATE) | [words.without_accents(x).strip(" .") in MONTHS for x in row]
+        if DATE not in top[index:, 0]:  # otherwise time runs down, and these are codes
+            dated |= dates_as_numbers(row)
+        below = top[index + 1 : index + 20, dated]
+        if dated.sum() >= 3 and NUMBER in below and DATE not in below:
+            return index
+    return None
+
+
+def _first_row(grid: np.ndarray, top: np.ndarray, kinds: np.ndarray) -> int:
+    dated = (top[:, kinds == DATE] == DATE).any(axis=1)
+    figures = top[:, kinds == NUMBER]
+    if DATE in kinds:
+        proper = dated & ((figures == NUMBER).any(axis=1) | (NUMBER not in kinds))
+        proper &= (top != EMPTY).sum(axis=1) >= min(np.sum(kinds != EMPTY), 2)
+    else:
+        proper = (figures == NUMBER).any(axis=1) & ~(figures == TEXT).any(axis=1)
+    used = np.flatnonzero((top != EMPTY).any(axis=1))
+    pairs = used[:-1][proper[used[:-1]] & proper[used[1:]]]
+    starts = [*pairs, *np.flatnonzero(proper), *np.flatnonzero(dated)]
+    if not starts:
+        raise ReadError("The file has no rows of figures. Export it again, with the demand in it.")
+    # Earlier rows of the table may lack their value, or hold a bad one.
+    first, belongs = int(starts[0]), dated if DATE in kinds else (figures == NUMBER).any(axis=1)
+    for index in used[used < first][::-1]:
+        spoilt = len(kinds) == 1 and index - 1 in used and _SPOILT.fullmatch(grid[index, 0].strip())
+        if not (belongs[index] or spoilt):
+            break
+        first = int(index)
+    return first
+
+
+def _header_row(grid: np.ndarray, top: np.ndarray, kinds: np.ndarray, first: int) -> int | None:
+    """The best of the rows just above the table, which may also hold units or group names."""
+    used = kinds != EMPTY
+
+    def merit(index: int) -> tuple[int, int, int]:
+        cells = [words.tidy(text) for text in grid[index, used]]
+        names = {text for text in cells if text and not re.fullmatch(r"[(\[].*[)\]]", text)}
+        return len(names), sum(words.says(x, words.TIME | words.ITEM) for x in names), index
+
+    candidates = [index for index in range(first) if (top[index] != EMPTY).any()][-3:]
+    best = max(candidates, key=merit, default=None)
+    return best if best is not None and 2 * merit(best)[0] >= used.sum() else None
+
+
+def _names(titles: np.ndarray | None, width: int) -> list[str]:
+    names: list[str] = []
+    seen = set()
+    for index in range(width):
+        name = "" if titles is None else words.tidy(titles[index])
+        if not name or name in seen:
+            name = f"{name} (column {index + 1})" if name else f"column {index + 1}"
+        names.append(name)
+        seen.add(name)
+    return names
+
+
+def _refuse_split_numbers(table: Table, titles: np.ndarray) -> None:
+    """In ``2024-01-05,1,234`` an unquoted comma has cut a number in two."""
+    named = max(index for index, title in enumerate(titles) if title.strip())
+    last_is_text = table.columns[named].kind == TEXT
+    for column in table.columns[named + 1 :]:
+        for index in np.flatnonzero(column.cells != "")[:1000]:
+            is_data = any(map(is_number, table.row(index)[: named + 1]))
+            if is_data and (
+                is_number(column.cells[index])
+                or (last_is_text and is_number(table.row(index)[named]))
+            ):
+                raise ReadError(
+                    f"{table.place(index)} has more fields than the header, perhaps because a "
+                    "number holds a comma. Put such values in quotes, or name the extra column."
+                )

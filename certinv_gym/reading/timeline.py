@@ -1,0 +1,199 @@
+"""Find out when each row of a table is, and which rows are not data."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from certinv_gym.reading import words
+from certinv_gym.reading.dates import NO_TIME, read_times
+from certinv_gym.reading.numbers import is_missing, is_number, number
+from certinv_gym.reading.options import Options, ReadError
+from certinv_gym.reading.spelling import MONTHS
+from certinv_gym.reading.table import DATE, EMPTY, NUMBER, TEXT, Column, Table, rows_named
+
+_SERIAL_ZERO = np.datetime64("1899-12-30")  # spreadsheets count days from here
+
+
+@dataclass
+class Timeline:
+    """A time for each row, ``NO_TIME`` where it is no data. Undated times are plain numbers."""
+
+    times: np.ndarray
+    columns: list[Column]
+    dated: bool
+
+
+def find_timeline(table: Table, options: Options, notes: list[str]) -> Timeline:
+    columns = _time_columns(table, options)
+    if not columns:
+        notes.append("There are no dates, so the rows are taken in their order, oldest first.")
+        return Timeline(_in_file_order(table, notes), [], False)
+
+    source = columns[0] if len(columns) == 1 else _joined(columns)
+    codes, texts = source.coded
+    spelled = texts if source.kind == DATE or options.date_format else spelled_out(source)
+    if spelled is None:
+        times = np.array([int(x) if re.fullmatch(r"\s*\d{1,12}\s*", x) else NO_TIME for x in texts])
+    else:
+
+        def place(start: str) -> str:
+            return table.place(next(i for i, x in enumerate(source.cells) if x.startswith(start)))
+
+        times = read_times(spelled, options, place, notes)
+    timeline = Timeline(times[codes], columns, spelled is not None)
+    _check_undated_rows(table, timeline, source, notes)
+    return timeline
+
+
+def _time_columns(table: Table, options: Options) -> list[Column]:
+    if options.date_column is not None:
+        none = words.folded(options.date_column) == "none"
+        return [] if none else [table.find("date_column", options.date_column)]
+    dated = [column for column in table.columns if column.kind == DATE]
+    named = [column for column in dated if column.says(words.TIME)] or dated
+    # A constant date, such as that of the export, is not the time of the rows.
+    named = [x for x in named if len(set(x.cells[:: len(x.cells) // 500 + 1])) > 1] or named[:1]
+    plain = [column for column in named if words.folded(column.name) in words.DATE]
+    if len(plain) == 1 or len(named) == 1:
+        return plain or named
+    if named:
+        raise ReadError(
+            "Several columns hold dates.", *(("date_column", x.name, "") for x in named)
+        )
+
+    def first(vocabulary: frozenset[str]) -> list[Column]:
+        found = (x for x in table.columns if x.kind != EMPTY and not x.says(words.DEMAND))
+        return [x for x in found if x.says(vocabulary) and len(x.name.split()) <= 2][:1]
+
+    if sum(column.kind != EMPTY for column in table.columns) == 1:
+        return []
+    year, month = first(words.YEAR), first(words.MONTH)
+    part = month or first(words.QUARTER) or first(words.WEEK)
+    if year and part and year != part:
+        day = [x for x in first(words.DAY) if month and x.kind == NUMBER]
+        return first(words.DATE) or year + part + day
+    found = first(words.DATE) or year or first(words.TIME)
+    # Labels such as "Mon" or "Week 3" say nothing that the order of the rows does not.
+    if found and (found[0].kind == NUMBER or found[0].says(words.DATE) or options.date_format):
+        return found
+    return []
+
+
+def _joined(columns: list[Column]) -> Column:
+    """Year, and month, quarter or week, and perhaps day, as one column of dates."""
+    marker = "Q" if columns[1].says(words.QUARTER) else "W" * columns[1].says(words.WEEK)
+
+    def text(year: str, part: str, *day: str) -> str:
+        month = MONTHS.get(words.without_accents(part).strip(" ."))
+        digits = str(month) if month else re.sub(r"\D", "", part)
+        return "-".join([year.strip(), marker + digits, *day]) if year.strip() or digits else ""
+
+    cells = [text(*row) for row in zip(*(column.cells for column in columns), strict=True)]
+    return Column(" and ".join(x.name for x in columns), np.array(cells, object), DATE)
+
+
+def spelled_out(column: Column) -> np.ndarray | None:
+    """Dates that are written as numbers; None if the numbers only count the periods."""
+    texts = column.coded[1]
+    if column.kind != NUMBER:
+        return texts
+    values = np.array([number(text, ".") for text in texts], np.float64)
+    middle = np.median(values[np.isfinite(values)]) if np.isfinite(values).any() else 0
+
+    def spell(text: str, value: float) -> str:
+        if not 0 < value < 1e8:
+            return text
+        digits = str(int(value))
+        if middle > 1e7:
+            return f"{digits[:4]}-{digits[4:6]}-{digits[6:]}"
+        if middle > 1e5:
+            return f"{digits[:4]}-{'W' * column.says(words.WEEK)}{digits[4:]}"
+        if middle > 1e4:
+            return str(_SERIAL_ZERO + np.timedelta64(round(value * 86_400), "s"))
+        return f"{digits}-01" if value.is_integer() else text
+
+    if 15_000 < middle < 80_000 or 180_000 < middle < 220_000 or 1.8e7 < middle < 2.2e7:
+        return np.array([spell(*pair) for pair in zip(texts, values, strict=True)], object)
+    if 1500 < middle < 2200 and column.says(words.YEAR):
+        return np.array([spell(*pair) for pair in zip(texts, values, strict=True)], object)
+    return None
+
+
+def _check_undated_rows(table: Table, timeline: Timeline, source: Column, notes: list[str]) -> None:
+    """A row without a date is skipped if it is a total or a remark, and otherwise a fault."""
+    dated = np.flatnonzero(timeline.times != NO_TIME)
+    values = [x for x in table.columns if x.kind == NUMBER and x not in timeline.columns]
+    skipped = []
+    for index in np.flatnonzero(timeline.times == NO_TIME).tolist():
+        row, label = table.row(index), source.cells[index].strip()
+        if not "".join(row).strip():
+            continue
+        figures = any(is_number(column.cells[index]) for column in values)
+        figures = figures or (not values and label[:1].isdigit())
+        footer = len(dated) > 0 and index > dated[-1] and not label[:1].isdigit()
+        labelled = any(text.strip() and not is_number(text) for text in row)
+        if (
+            not figures
+            or _is_summary(row, table)
+            or (
+                footer
+                and labelled
+                and sum(bool(text.strip()) for text in row) <= max(len(values), 2)
+                and label
+            )
+            or (footer and _adds_up(values, index))
+        ):
+            skipped.append(table.first + index + 1)
+            continue
+        fault = f"{label!r} is not a date" if label else "the date is missing"
+        raise ReadError(
+            f"{table.place(index)}, column {source.name!r}: {fault}. Correct it if it is a slip.",
+            ("date_format", "FORMAT", "for another way of writing dates, such as %d%m%Y"),
+            ("date_column", "none", "to take the rows in their order"),
+        )
+    if not len(dated):
+        raise ReadError(f"No date could be read in {source.name!r}.", ("date_format", "FORMAT", ""))
+    if skipped:
+        notes.append(f"Skipped {rows_named(skipped)} without a date: totals or remarks.")
+
+
+def _is_summary(row: list[str], table: Table) -> bool:
+    repeats_header = table.header is not None and row == list(table.header)
+    return repeats_header or any(words.is_total(x) or words.says(x, words.SUMMARY) for x in row)
+
+
+def _adds_up(columns: list[Column], index: int) -> bool:
+    """Whether a row holds the sum of those above it, as a total without a label does."""
+    for column in columns:
+        for mark in ".,":
+            *above, total = np.array([number(x, mark) for x in column.cells[: index + 1]], float)
+            if np.count_nonzero(above) > 3 and np.isclose(np.nansum(above), total, rtol=1e-6):
+                return True
+    return False
+
+
+def _in_file_order(table: Table, notes: list[str]) -> np.ndarray:
+    """Rows are periods, apart from empty ones, totals, and the remarks after the last figure."""
+    values = [column for column in table.columns if column.kind == NUMBER]
+    keep = np.zeros(len(table), bool)
+    for column in table.columns:
+        codes, texts = column.coded
+        keep |= np.array([bool(text.strip()) for text in texts])[codes]
+    skipped = np.zeros(len(table), bool)
+    for column in (column for column in table.columns if column.kind == TEXT):
+        codes, texts = column.coded
+        skipped |= np.array([words.is_total(text) for text in texts])[codes]
+    last = len(table) - 1
+    while last > 0 and not any(is_number(column.cells[last]) for column in values):
+        skipped[last], last = not all(map(is_missing, table.row(last))), last - 1
+    first_is_sum = last > 0 and words.is_total(table.row(last - 1)[0]) and len(table.columns) == 1
+    if first_is_sum or (last < 20_000 and _adds_up(values, last)):
+        skipped[last - first_is_sum : last + 1] = True
+    if skipped.any():
+        rows = (table.first + 1 + np.flatnonzero(skipped)).tolist()
+        notes.append(f"Skipped {rows_named(rows)}: totals or remarks.")
+    if len(table.columns) == 1:  # an empty line there may be a period without a value
+        keep[: last + 1] = True
+    keep &= ~skipped
+    return np.where(keep, np.cumsum(keep), NO_TIME)

@@ -1,0 +1,66 @@
+"""Tidy text, and recognise what a column's name or a row's label says about it."""
+
+import re
+import unicodedata
+
+_INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\u200b\u200e\u200f\ufeff]")
+
+
+def tidy(text: str) -> str:
+    """Text as it looks: one spelling of accents, single spaces, nothing invisible."""
+    return " ".join(unicodedata.normalize("NFC", _INVISIBLE.sub("", text)).split())
+
+
+def folded(text: object) -> str:
+    """A form in which letter case and spacing do not matter."""
+    return unicodedata.normalize("NFKC", tidy(str(text))).casefold()
+
+
+def without_accents(text: str) -> str:
+    decomposed = unicodedata.normalize("NFKD", text.casefold())
+    return "".join(char for char in decomposed if not unicodedata.combining(char))
+
+
+def says(text: str, vocabulary: frozenset[str]) -> bool:
+    """Whether any word of ``text``, also in snake_case or camelCase, is in the vocabulary."""
+    spaced = re.sub("(?<=[a-z])(?=[A-Z])", " ", text)
+    return not vocabulary.isdisjoint(re.findall(r"[^\W\d_]+", without_accents(spaced)))
+
+
+def is_total(label: str) -> bool:
+    """Whether a label is that of a sum, and not of a product such as "Total Care 500 ml"."""
+    return bool(_TOTAL.fullmatch(without_accents(tidy(label)).rstrip(":")))
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+_TOTAL = re.compile(
+    r"(grand |sub-? ?)?totals?( general)?|totale|totaal|totalt|sum|summe|summa|suma|somme|gesamt"
+    r"|gesamtsumme|gesamtergebnis|insgesamt|all( items| products)?|итого|合计|合計"
+)
+SUMMARY = _words("total totals subtotal sum summe gesamt average mean")
+DEMAND = _words(
+    "demand quantity qty sales sold units usage used consumption consumed dispensed issued "
+    "transfused menge absatz verbrauch bedarf nachfrage anzahl quantite demande ventes "
+    "consommation cantidad demanda ventas consumo quantidade vendas quantita aantal antal"
+)
+NOT_DEMAND = _words(
+    "price prices cost costs revenue profit discount tax forecast predicted stock hand per "
+    "preis prix precio preco"
+)
+TRANSACTION = _words("transaction invoice receipt ticket")
+IDENTIFIER = TRANSACTION | _words("id index idx unnamed rowid instant")
+ITEM = _words(
+    "item items sku product products article artikel material drug medicine medication part "
+    "produkt produit producto produto articulo stockcode route series"
+)
+PLACE = _words("store shop branch location site warehouse region filiale")
+DATE = _words("date dates datetime timestamp datum fecha data dato ds дата 日期 日付")
+YEAR = _words("year yr jahr annee ano anno jaar")
+QUARTER = _words("quarter qtr quartal trimestre")
+MONTH = _words("month mnth monat mois mes mese maand")
+WEEK = _words("week wk woche kw semaine semana")
+DAY = _words("day tag jour dia giorno dag")
+TIME = DATE | YEAR | QUARTER | MONTH | WEEK | DAY | _words("period periode time t")
