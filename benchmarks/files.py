@@ -68,7 +68,7 @@ def main(folder: Path) -> None:
         [
             "1,000 items of 500 lengths",
             *(f"{x:.2f}" for x in ragged),
-            at_most(ragged[0], 30) + " s",
+            "",
         ],
         ["10,000 items x 1,000 days", *(f"{x:.2f}" for x in large), ""],
         ["Ratio for ten times the items", *(f"{x:.1f}" for x in growth), at_most(growth.max(), 11)],

@@ -117,7 +117,7 @@ class CertifyServiceLevel(gym.ActionWrapper, RecordConstructorArgs):
         return observation, info
 
     def action(self, action: Any) -> Any:
-        """The action that ``step`` would pass on. It changes nothing."""
+        """The certified order as an action, rounded up to float32. It changes nothing."""
         return self._link.encode(*self._certify(action))[0]
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:

@@ -68,8 +68,6 @@ class OwnLink:
         """Place the order, check that exactly that was done, and count the period."""
         simulator = self._simulator
         if self._direct:
-            if not self._lots_survive_float32 and simulator.ops.any(order != proposed):
-                order = self.encode(order, proposed)[1]
             result = self._env._place(order)
             self.state = simulator.state
             control.record(simulator.demand, simulator.event)

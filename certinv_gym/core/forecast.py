@@ -40,7 +40,7 @@ class Forecast:
         """The forecast. ``hint`` counts where ``hinted`` is 1."""
         seasons = self.seasons
         if seasons:
-            offset = seasons.mean_offset(self._span)
+            self.offset = offset = seasons.mean_offset(0, self._span)
             hint = hint - offset
         share1, share2, share3 = self._shares
         mean = self.mean

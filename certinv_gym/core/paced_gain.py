@@ -66,7 +66,7 @@ class PacedGain(Gain):
         needed = ops.maximum(demand * float(span) + self._safety, self._lowest) - held
         if self._capped:  # with lost sales, no order is of more use than one for its own period
             if seasons := forecast.seasons:
-                demand = demand - seasons.mean_offset(span) + seasons.offset(span - 1)
+                demand = demand - forecast.offset + seasons.mean_offset(span - 1, 1)
             needed = ops.minimum(needed, ops.maximum(demand + self._own_safety, self._lowest))
         if self._can_idle:  # with an event to spare for every period left, there is no floor
             needed = needed * (bound - events < self.periods - period)

@@ -14,12 +14,14 @@ class Seasons:
     def __init__(self, ops: Ops, lengths: Sequence[int], zero: Num) -> None:
         self._patterns = [_Pattern(ops, length, zero) for length in sorted(lengths)]
 
-    def offset(self, ahead: int) -> Num:
-        """The seasonal part of the value ``ahead`` periods after the next."""
-        return sum(pattern.total(ahead, 1) for pattern in self._patterns)
-
-    def mean_offset(self, span: int) -> Num:
-        return sum(pattern.total(0, span) for pattern in self._patterns) / span
+    def mean_offset(self, start: int, count: int) -> Num:
+        """The mean seasonal part of ``count`` values, from ``start`` periods after the next."""
+        total = 0.0
+        for pattern in self._patterns:
+            total = total + pattern.share * sum(
+                islice(cycle(pattern.offsets), start, start + count)
+            )
+        return total / count
 
     def remove(self, value: Num) -> Num:
         """Learn the next value, and return it without its seasonal part."""
@@ -31,23 +33,20 @@ class Seasons:
 class _Pattern:
     def __init__(self, ops: Ops, length: int, zero: Num) -> None:
         self._ops, self._length = ops, length
-        self._offsets: deque[Num] = deque([zero] * length)  # the next period's comes first
+        self.offsets: deque[Num] = deque([zero] * length)  # the next period's comes first
         self._count = 0
-        self._level = self._fit = self._size = self._share = zero
-
-    def total(self, start: int, count: int) -> Num:
-        return self._share * sum(islice(cycle(self._offsets), start, start + count))
+        self._level = self._fit = self._size = self.share = zero
 
     def remove(self, value: Num) -> Num:
-        offset = self._offsets.popleft()
-        plain = value - self._share * offset
+        offset = self.offsets.popleft()
+        plain = value - self.share * offset
         if self._count:
             swing, kept = value - self._level, 1 - 1 / (MEMORY + self._length)
             self._fit = kept * self._fit + offset * swing
             self._size = kept * self._size + offset * offset
-            self._share = self._ops.clip(self._fit / (self._size + TINY), 0.0, 1.0)
+            self.share = self._ops.clip(self._fit / (self._size + TINY), 0.0, 1.0)
             offset = offset + (swing - offset) / min(self._count // self._length + 2, 10)
-        self._offsets.append(offset)
+        self.offsets.append(offset)
         self._count += 1
         self._level = self._level + (plain - self._level) / min(self._count, self._length + 4)
         return plain

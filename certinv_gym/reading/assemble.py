@@ -11,7 +11,7 @@ from certinv_gym.reading import words
 from certinv_gym.reading.calendar import Calendar
 from certinv_gym.reading.cells import MOST_CELLS, load_cells
 from certinv_gym.reading.options import Options, ReadError
-from certinv_gym.reading.records import records_across, records_down
+from certinv_gym.reading.records import Records, records_across, records_down
 from certinv_gym.reading.series import Item, SeriesMaker
 from certinv_gym.reading.table import find_table
 
@@ -30,7 +30,7 @@ class Reading:
 def read_items(path: str | os.PathLike[str], options: Options) -> Reading:
     notes: list[str] = []
     cells = load_cells(Path(path), options, notes)
-    table = find_table(cells.grid, cells.separator, notes)
+    table = find_table(cells, options, notes)
     if table.across and (options.count or options.date_column or options.column):
         raise ReadError(
             "The dates run across the top, so there is no column to choose. Choose an item."
@@ -39,15 +39,7 @@ def read_items(path: str | os.PathLike[str], options: Options) -> Reading:
     maker = SeriesMaker(records, *records.values(cells.separator, options, notes), options)
 
     wanted = _wanted(records.names, options, notes)
-    order = np.arange(len(records.items))
-    if len(wanted) < len(records.names):
-        order = order[np.isin(records.items, wanted)]
-    times = records.times[order]
-    if (np.diff(times) < 0).any():
-        order = order[np.argsort(times, kind="stable")]
-    # NumPy sorts small integers in linear time.
-    items = records.items[order].astype(np.min_scalar_type(len(records.names)))
-    groups = np.split(order[np.argsort(items, kind="stable")], np.cumsum(np.bincount(items)))
+    groups = _by_item(records, wanted)
 
     spans = [int(np.ptp(maker.periods[groups[code][[0, -1]]])) for code in wanted]
     if len(wanted) > 1 and sum(spans) > MOST_CELLS:
@@ -63,11 +55,29 @@ def read_items(path: str | os.PathLike[str], options: Options) -> Reading:
             reading.problems[records.names[code]] = error.with_traceback(None)
     # A question about most of the data is the file's, and not that of a few of its items.
     codes = [x for x in wanted if (e := reading.problems.get(records.names[x])) and e.choices]
-    if len(wanted) > 1 and 2 * sum(len(groups[code]) for code in codes) > len(order):
+    if len(wanted) > 1 and 2 * sum(len(groups[code]) for code in codes) > sum(
+        len(groups[x]) for x in wanted
+    ):
         name = records.names[codes[0]]
         first = reading.problems[name]
         raise ReadError(f"{name} (and {len(codes) - 1:,} more): {first.problem}", *first.choices)
     return reading
+
+
+def _by_item(records: Records, wanted: list[int]) -> list[np.ndarray]:
+    """For each item's code, its records in the order of time."""
+    order, times, items = np.arange(len(records.items)), records.times, records.items
+    if len(wanted) < len(records.names):
+        order = np.flatnonzero(np.isin(items, wanted))
+        times, items = times[order], items[order]
+    if (times[1:] < times[:-1]).any():
+        in_time = np.argsort(times, kind="stable")
+        order, items = order[in_time], items[in_time]
+    if len(records.names) == 1:
+        return [order]
+    # NumPy sorts small integers in linear time.
+    by_item = np.argsort(items.astype(np.min_scalar_type(len(records.names))), kind="stable")
+    return np.split(order[by_item], np.cumsum(np.bincount(items)))
 
 
 def _wanted(names: list[str], options: Options, notes: list[str]) -> list[int]:

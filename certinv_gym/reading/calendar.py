@@ -30,13 +30,15 @@ class Calendar:
     @classmethod
     def of(cls, times: np.ndarray) -> "Calendar | None":
         """The calendar of sorted, distinct times; None if they are moments, as of transactions."""
-        days = times // DAY
         if len(times) < 2:
             return cls("s", DAY)
-        if not np.diff(days).all():
-            gaps = np.diff(times)
-            step = int(np.gcd.reduce(gaps))
-            return cls("s", step, int(times[0] % step)) if np.mean(gaps == step) > 0.7 else None
+        gaps = np.diff(times)
+        step = int(gaps.min())
+        if step < DAY and not (np.diff(times[:99] // DAY).all() and np.diff(times // DAY).all()):
+            others = gaps[gaps != step]
+            regular = len(others) < 0.3 * len(gaps) and not (others % step).any()
+            return cls("s", step, int(times[0] % step)) if regular else None
+        days = times // DAY
         months, gaps = _months(times), np.diff(days)
         in_weeks = not (gaps % 7).any() and len(gaps) > 1
         if np.diff(months).all() and gaps.min() >= 25 and not (in_weeks and gaps.max() <= 28):
@@ -95,6 +97,13 @@ class Calendar:
 
     def label(self, period: int) -> str:
         return self.labels(np.array([period]))[0]
+
+
+def distinct(times: np.ndarray) -> np.ndarray:
+    """``np.unique``, but quick for what is already in order."""
+    if (times[1:] < times[:-1]).any():
+        return np.sort(pd.unique(times))
+    return times[np.append(True, times[1:] != times[:-1])]
 
 
 def _months(times: np.ndarray) -> np.ndarray:

@@ -16,6 +16,7 @@ import pandas as pd
 
 from certinv_gym.reading.decoding import as_utf8
 from certinv_gym.reading.options import Options, ReadError
+from certinv_gym.reading.typed import read_typed
 from certinv_gym.reading.words import folded
 
 LARGEST_FILE = 500_000_000
@@ -26,10 +27,28 @@ _SAMPLE_BYTES = 2**18
 
 @dataclass(frozen=True)
 class Cells:
-    """``grid`` is (rows, columns) of strings. Row r is row r + 1 as a spreadsheet shows it."""
+    """``grid`` is (rows, columns) of strings. Row r is row r + 1 as a spreadsheet shows it.
+
+    Of a large text file it holds only the top, and ``content`` waits until the table is found.
+    """
 
     grid: np.ndarray
-    separator: str | None
+    separator: str | None = None
+    content: bytes | None = None
+    path: Path | None = None  # if the file needed no decoding: pandas reads a path on all cores
+
+    def columns_from(self, first: int, *, shortcut: bool) -> list[Any]:
+        """Each column's cells, from row ``first`` to the end."""
+        if self.content is None or self.separator is None:
+            return list(self.grid[first:].T)
+        if shortcut and len(self.grid) - first > 50:
+            source = self.path or io.BytesIO(self.content)
+            columns = read_typed(
+                source, self.grid[first:], skiprows=first, **_dialect(self.separator)
+            )
+            if columns is not None:
+                return columns
+        return list(_parse(self.content, self.separator, self.grid.shape[1])[first:].T)
 
 
 def load_cells(path: Path, options: Options, notes: list[str]) -> Cells:
@@ -40,10 +59,11 @@ def load_cells(path: Path, options: Options, notes: list[str]) -> Cells:
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise ReadError("This is an old xls workbook, or has a password. Save it as xlsx or CSV.")
     if content.startswith(b"PK\x03\x04"):
-        return Cells(_from_workbook(content, options.sheet, notes), None)
+        return Cells(_from_workbook(content, options.sheet, notes))
     if options.sheet is not None:
         raise ReadError("This is a text file, so it has no sheets. Leave the sheet out.")
-    return _from_text(as_utf8(content, options.encoding, notes), options)
+    text = as_utf8(content, options.encoding, notes)
+    return _from_text(text, options, path if text is content else None)
 
 
 def _limit(subject: str, size: int, limit: int, unit: str) -> None:
@@ -53,7 +73,7 @@ def _limit(subject: str, size: int, limit: int, unit: str) -> None:
         )
 
 
-def _from_text(content: bytes, options: Options) -> Cells:
+def _from_text(content: bytes, options: Options, path: Path | None) -> Cells:
     if not content or content.isspace():
         raise ReadError("The file is empty. Export it again.")
     head = content[: content.find(b"\n", _SAMPLE_BYTES) % (len(content) + 1)]
@@ -61,23 +81,32 @@ def _from_text(content: bytes, options: Options) -> Cells:
     lines = [line for line in head.decode().split("\n")[:300] if line.strip()]
     declared = re.fullmatch(r'"?sep=(.)"?', lines[0], re.IGNORECASE) if lines else None
     separator = declared[1] if declared else _separator(lines, options)
-    tail = content[-_SAMPLE_BYTES:].decode(errors="ignore").split("\n")[-30:]
-    width = max(_field_count(line, separator) for line in lines + tail)
+    width = max((_field_count(line, separator) for line in lines), default=1)
+    top = b"\n".join(head.split(b"\n", 300)[:300])
+    if len(content) < 4 * _SAMPLE_BYTES or top.count(b'"') % 2:
+        return Cells(_parse(content, separator, width), separator)
+    if len(content) > MOST_CELLS:
+        _limit("The table has", content.count(b"\n") * width, MOST_CELLS, "cells")
+    return Cells(_parse(top, separator, width), separator, content, path)
 
+
+def _dialect(separator: str) -> dict[str, Any]:
+    return {"sep": separator, "skip_blank_lines": False, "skipinitialspace": separator != "\t"}
+
+
+def _parse(content: bytes, separator: str, width: int) -> np.ndarray:
     while True:
         _limit("The table has", (content.count(b"\n") + 1) * width, MOST_CELLS, "cells")
         try:
             # A made-up first line sets the width, as title rows are narrower than the table.
             table = pd.read_csv(
                 io.BytesIO(separator.join("x" * width).encode() + b"\n" + content),
-                sep=separator,
                 header=None,
                 dtype=object,
                 na_filter=False,
-                skip_blank_lines=False,
-                skipinitialspace=separator != "\t",
+                **_dialect(separator),
             )
-            return Cells(table.to_numpy()[1:], separator)
+            return table.to_numpy()[1:]
         except pd.errors.ParserError as error:
             if wider := re.search(r"saw (\d+)", str(error)):
                 width = max(int(wider[1]), 2 * width)

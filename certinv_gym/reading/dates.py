@@ -1,7 +1,6 @@
 """Read a whole column of dates under one order of day, month and year."""
 
 import datetime
-import re
 from collections.abc import Callable
 
 import numpy as np
@@ -13,7 +12,6 @@ from certinv_gym.reading.spelling import ORDERS, readings, split_clock
 
 NO_TIME = np.iinfo(np.int64).min
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
-_ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?")
 
 
 def read_times(
@@ -22,10 +20,6 @@ def read_times(
     """Seconds since 1970 for each text, or ``NO_TIME``."""
     if options.date_format:
         return _seconds(pd.Series(texts).str.strip(), options.date_format)
-    if len(texts) > 5000 and all(_ISO.fullmatch(text) for text in texts[:: len(texts) // 100]):
-        times = _seconds(texts, "ISO8601")
-        if NO_TIME not in times:
-            return times
 
     parts, clocks = zip(*map(split_clock, texts), strict=True)
     codes, distinct = pd.factorize(np.array(parts, object))
@@ -41,8 +35,6 @@ def _seconds(texts: np.ndarray | pd.Series, pattern: str) -> np.ndarray:
             pd.to_datetime(texts, format=pattern, errors="coerce", cache=False)
         )
     except ValueError as error:
-        if pattern == "ISO8601":  # some with a time zone, which the slow way handles
-            return np.full(len(texts), NO_TIME)
         raise ReadError(f"The date format {pattern!r} cannot be used: {error}") from None
     return times.tz_localize(None).to_numpy().astype("datetime64[s]").astype(np.int64)
 

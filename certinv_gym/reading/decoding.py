@@ -37,7 +37,9 @@ def as_utf8(content: bytes, encoding: str | None, notes: list[str]) -> bytes:
             content.decode()
         except UnicodeError:
             content = _from_code_page(content, notes).encode()
-    content = content.removeprefix(codecs.BOM_UTF8).replace(b"\0", b"").removesuffix(b"\x1a")
+    content = content.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
+    if b"\0" in content:
+        content = content.replace(b"\0", b"")
     if b"\r" in content:
         content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return content

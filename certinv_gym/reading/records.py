@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from certinv_gym.core import checks
 from certinv_gym.reading import roles, words
-from certinv_gym.reading.calendar import DAY, Calendar
+from certinv_gym.reading.calendar import DAY, Calendar, distinct
 from certinv_gym.reading.dates import NO_TIME, read_times
 from certinv_gym.reading.numbers import decimal_mark, is_number, read_numbers
 from certinv_gym.reading.options import Options, ReadError
@@ -56,6 +57,10 @@ class Records:
         """Each record's value, NaN if there is none, and whether its cell is bad."""
         if not self.columns:
             return np.ones(len(self.rows)), np.zeros(len(self.rows), bool)
+        if all(column.kind == NUMBER and column.parsed is not None for column in self.columns):
+            parsed = [column.cells.values[self.rows] for column in self.columns]
+            values = np.stack(parsed, axis=1, dtype=np.float64).ravel()
+            return values, np.abs(values) > checks.LARGEST
         if len(self.columns) == 1:
             codes, texts = self.columns[0].coded
             codes = codes[self.rows]
@@ -80,7 +85,7 @@ def records_down(table: Table, options: Options, notes: list[str]) -> Records:
     times = timeline.times[rows]
     if not len(rows):
         raise ReadError("The file has no rows of figures. Export it again, with the demand in it.")
-    calendar = Calendar.of(np.sort(pd.unique(times))) if timeline.dated else Calendar("")
+    calendar = Calendar.of(distinct(times)) if timeline.dated else Calendar("")
     days = times // DAY if timeline.dated else times if timeline.columns else 0 * times
 
     free = [column for column in table.columns if column not in timeline.columns]
@@ -119,8 +124,8 @@ def records_down(table: Table, options: Options, notes: list[str]) -> Records:
         table,
         rows,
         columns,
-        np.repeat(times, width),
-        (items[:, None] * width + np.arange(width)).ravel(),
+        times if width == 1 else np.repeat(times, width),
+        items if width == 1 else (items[:, None] * width + np.arange(width)).ravel(),
         names,
         calendar or Calendar.named("day"),
         source + f", by {' and '.join(repr(key.name) for key in keys)}" * bool(keys),

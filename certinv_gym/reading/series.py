@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from certinv_gym.reading.calendar import DAY, Calendar
+from certinv_gym.core.checks import LARGEST
+from certinv_gym.reading.calendar import DAY, Calendar, distinct
 from certinv_gym.reading.options import Options, ReadError
 from certinv_gym.reading.records import Records
 
@@ -27,7 +28,7 @@ class SeriesMaker:
         self._records, self._values, self._bad, self._options = records, values, bad, options
         self._base = base = records.calendar
         self.periods = base.number(records.times)
-        self._open_periods = np.unique(self.periods) if records.transactions else None
+        self._open_periods = distinct(self.periods) if records.transactions else None
         self.calendar = Calendar.named(options.period) if options.period else base
         if options.period and not base.unit:
             raise ReadError("The file has no dates, so it cannot be added up to longer periods.")
@@ -42,6 +43,15 @@ class SeriesMaker:
     def make(self, own: np.ndarray) -> Item:
         """``own`` are the item's records, in the order of time."""
         records, notes = self._records, []
+        values, periods = self._values[own], self.periods[own]
+        in_a_row = len(own) == periods[-1] - periods[0] + 1 and (periods[1:] > periods[:-1]).all()
+        if (
+            in_a_row
+            and values.min() >= 0
+            and values.max() <= LARGEST
+            and self.calendar is self._base
+        ):
+            return Item(periods, values)  # nothing to mend
         if self._bad[own].any():
             record = own[self._bad[own]].min()
             raise ReadError(

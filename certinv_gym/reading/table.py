@@ -4,14 +4,17 @@ import re
 from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from certinv_gym.reading import words
+from certinv_gym.reading.cells import Cells
 from certinv_gym.reading.numbers import is_missing, is_number
-from certinv_gym.reading.options import ReadError
+from certinv_gym.reading.options import Options, ReadError
 from certinv_gym.reading.spelling import MONTHS, is_date
+from certinv_gym.reading.typed import Parsed
 
 EMPTY, NUMBER, DATE, TEXT = "empty", "number", "date", "text"
 _SPOILT = re.compile(r"#.*|-?inf(inity)?|\S{0,9} ?\d[\d.,]* ?\S{0,9}", re.IGNORECASE)
@@ -23,16 +26,29 @@ class Column:
     """The cells of one column, from the table's first row on."""
 
     name: str
-    cells: np.ndarray
+    cells: Any  # an array of strings, or Parsed
     kind: str
+
+    @classmethod
+    def of(cls, name: str, cells: Any) -> "Column":
+        if not isinstance(cells, pd.Categorical):
+            return cls(name, cells, _kind(cells))
+        codes, texts = cells.codes.astype(np.intp), cells.categories.to_numpy(object)
+        column = cls.of(name, texts[codes])
+        column.coded = codes, texts
+        return column
+
+    @property
+    def parsed(self) -> np.ndarray | None:
+        return self.cells.values if isinstance(self.cells, Parsed) else None
 
     @cached_property
     def coded(self) -> tuple[np.ndarray, np.ndarray]:
         """Codes and texts, so that a text is read once however often it stands."""
-        sample = self.cells[:: len(self.cells) // 5000 + 1]
-        if self.kind != TEXT and len(self.cells) > 50_000 and len(set(sample)) > 0.97 * len(sample):
-            return np.arange(len(self.cells)), self.cells
-        return pd.factorize(self.cells)
+        if self.parsed is None:
+            return pd.factorize(self.cells)
+        codes, values = pd.factorize(self.parsed, use_na_sentinel=False)
+        return codes, Parsed(values)[:]
 
     def says(self, vocabulary: frozenset[str]) -> bool:
         return words.says(self.name, vocabulary)
@@ -72,13 +88,14 @@ def kind_of(text: str) -> str:
     return NUMBER if is_number(text) else DATE if is_date(text) else TEXT
 
 
-def find_table(grid: np.ndarray, separator: str | None, notes: list[str]) -> Table:
+def find_table(cells: Cells, options: Options, notes: list[str]) -> Table:
+    grid = cells.grid
     offset = next((i for i, row in enumerate(grid) if "".join(row).strip()), 0)
     top = np.vectorize(kind_of, otypes=[object])(grid[offset : offset + _TOP])
     header = _row_of_dates(grid[offset:], top)
     across = header is not None
     if header is None:
-        kinds = np.array([_kind(cells) for cells in grid[offset:].T])
+        kinds = np.array([_kind(column) for column in grid[offset:].T])
         first = _first_row(grid[offset:], top, kinds)
         header = _header_row(grid[offset:], top, kinds, first)
     else:
@@ -88,11 +105,12 @@ def find_table(grid: np.ndarray, separator: str | None, notes: list[str]) -> Tab
     if above:
         notes.append(f"Skipped {rows_named([offset + i + 1 for i in above])} above the table.")
     titles = None if header is None else grid[offset + header]
-    body = grid[offset + first :]
-    names = _names(titles, grid.shape[1])
-    columns = [Column(x, cells, _kind(cells)) for x, cells in zip(names, body.T, strict=True)]
+    body = cells.columns_from(
+        offset + first, shortcut=not (across or options.decimal or options.date_format)
+    )
+    columns = list(map(Column.of, _names(titles, len(body)), body))
     table = Table(columns, offset + first, titles, across)
-    if separator == "," and titles is not None:
+    if cells.separator == "," and titles is not None:
         _refuse_split_numbers(table, titles)
     return table
 
@@ -102,8 +120,10 @@ def rows_named(numbers: list[int]) -> str:
     return f"row {shown}" if len(numbers) == 1 else f"{len(numbers):,} rows ({shown})"
 
 
-def _kind(cells: np.ndarray) -> str:
+def _kind(cells: Any) -> str:
     sample = cells[:: len(cells) // 40 + 1]
+    if isinstance(cells, Parsed):
+        return DATE if cells.values.dtype.kind == "M" else NUMBER
     if sum(not is_missing(text) for text in sample) < 10:  # short or sparse
         sample = cells[cells != ""]
         sample = sample[:: len(sample) // 200 + 1]
@@ -179,7 +199,7 @@ def _names(titles: np.ndarray | None, width: int) -> list[str]:
     names: list[str] = []
     seen = set()
     for index in range(width):
-        name = "" if titles is None else words.tidy(titles[index])
+        name = "" if titles is None or index >= len(titles) else words.tidy(titles[index])
         if not name or name in seen:
             name = f"{name} (column {index + 1})" if name else f"column {index + 1}"
         names.append(name)
@@ -192,7 +212,7 @@ def _refuse_split_numbers(table: Table, titles: np.ndarray) -> None:
     named = max(index for index, title in enumerate(titles) if title.strip())
     last_is_text = table.columns[named].kind == TEXT
     for column in table.columns[named + 1 :]:
-        for index in np.flatnonzero(column.cells != "")[:1000]:
+        for index in np.flatnonzero(column.cells[:] != "")[:1000]:
             is_data = any(map(is_number, table.row(index)[: named + 1]))
             if is_data and (
                 is_number(column.cells[index])

@@ -31,6 +31,8 @@ def find_timeline(table: Table, options: Options, notes: list[str]) -> Timeline:
         return Timeline(_in_file_order(table, notes), [], False)
 
     source = columns[0] if len(columns) == 1 else _joined(columns)
+    if source.kind == DATE and source.parsed is not None:
+        return Timeline(source.parsed.view(np.int64), columns, True)
     codes, texts = source.coded
     spelled = texts if source.kind == DATE or options.date_format else spelled_out(source)
     if spelled is None:
@@ -38,7 +40,9 @@ def find_timeline(table: Table, options: Options, notes: list[str]) -> Timeline:
     else:
 
         def place(start: str) -> str:
-            return table.place(next(i for i, x in enumerate(source.cells) if x.startswith(start)))
+            return table.place(
+                next(i for i, x in enumerate(source.cells[:]) if x.startswith(start))
+            )
 
         times = read_times(spelled, options, place, notes)
     timeline = Timeline(times[codes], columns, spelled is not None)
@@ -89,7 +93,7 @@ def _joined(columns: list[Column]) -> Column:
         digits = str(month) if month else re.sub(r"\D", "", part)
         return "-".join([year.strip(), marker + digits, *day]) if year.strip() or digits else ""
 
-    cells = [text(*row) for row in zip(*(column.cells for column in columns), strict=True)]
+    cells = [text(*row) for row in zip(*(column.cells[:] for column in columns), strict=True)]
     return Column(" and ".join(x.name for x in columns), np.array(cells, object), DATE)
 
 
@@ -126,24 +130,10 @@ def _check_undated_rows(table: Table, timeline: Timeline, source: Column, notes:
     values = [x for x in table.columns if x.kind == NUMBER and x not in timeline.columns]
     skipped = []
     for index in np.flatnonzero(timeline.times == NO_TIME).tolist():
-        row, label = table.row(index), source.cells[index].strip()
-        if not "".join(row).strip():
+        label = source.cells[index].strip()
+        if not "".join(table.row(index)).strip():
             continue
-        figures = any(is_number(column.cells[index]) for column in values)
-        figures = figures or (not values and label[:1].isdigit())
-        footer = len(dated) > 0 and index > dated[-1] and not label[:1].isdigit()
-        labelled = any(text.strip() and not is_number(text) for text in row)
-        if (
-            not figures
-            or _is_summary(row, table)
-            or (
-                footer
-                and labelled
-                and sum(bool(text.strip()) for text in row) <= max(len(values), 2)
-                and label
-            )
-            or (footer and _adds_up(values, index))
-        ):
+        if _is_remark(table, index, source, values, footer=len(dated) > 0 and index > dated[-1]):
             skipped.append(table.first + index + 1)
             continue
         fault = f"{label!r} is not a date" if label else "the date is missing"
@@ -158,9 +148,20 @@ def _check_undated_rows(table: Table, timeline: Timeline, source: Column, notes:
         notes.append(f"Skipped {rows_named(skipped)} without a date: totals or remarks.")
 
 
-def _is_summary(row: list[str], table: Table) -> bool:
-    repeats_header = table.header is not None and row == list(table.header)
-    return repeats_header or any(words.is_total(x) or words.says(x, words.SUMMARY) for x in row)
+def _is_remark(
+    table: Table, index: int, source: Column, values: list[Column], footer: bool
+) -> bool:
+    row, label = table.row(index), source.cells[index].strip()
+    if table.header is not None and row[: len(table.header)] == list(table.header):
+        return True
+    if any(words.is_total(text) or words.says(text, words.SUMMARY) for text in row):
+        return True
+    damaged = label[:1].isdigit() and len(label) < 30  # a date with a slip in it
+    if not any(is_number(column.cells[index]) for column in values):
+        return bool(values) or not damaged
+    if not footer or damaged:
+        return False
+    return not is_missing(label) or _adds_up(values, index)
 
 
 def _adds_up(columns: list[Column], index: int) -> bool:
@@ -178,6 +179,9 @@ def _in_file_order(table: Table, notes: list[str]) -> np.ndarray:
     values = [column for column in table.columns if column.kind == NUMBER]
     keep = np.zeros(len(table), bool)
     for column in table.columns:
+        if column.parsed is not None:
+            keep |= column.parsed == column.parsed  # not NaN
+            continue
         codes, texts = column.coded
         keep |= np.array([bool(text.strip()) for text in texts])[codes]
     skipped = np.zeros(len(table), bool)

@@ -320,6 +320,27 @@ def test_a_large_file_takes_the_fast_paths_to_the_same_result(read):
     assert read(table(hours.strftime("%F %T"), values)).equals(series)
 
 
+@pytest.mark.parametrize(
+    ("row", "message"),
+    [
+        ("2023-01-01,b,x", "Row 60003, column 'qty': 'x'"),
+        ("2023-01-01,b,1.234", "Row 60003, column 'qty': '1.234' can be read in two ways"),
+        ("2023-01-01,b,-1", "Row 60003, column 'qty': -1 is negative"),
+        ("2023-01-01,b,1,234", "Row 60003 has more fields"),
+        ("2023-13-01,b,1", "Row 60003.*not a date"),
+        (",b,1", "Row 60003.*missing"),
+    ],
+)
+def test_one_fault_deep_in_a_large_file_is_found(read, row, message):
+    days = pd.date_range("1900-01-01", periods=60_000).strftime("%F")
+    content = "Title\ndate,item,qty\n" + "".join(
+        f"{day},item a,{i % 9}\n" for i, day in enumerate(days)
+    )
+    assert read(content, item="item a").tolist() == [i % 9 for i in range(60_000)]
+    with pytest.raises(ValueError, match=message):
+        read(content + row + "\n2023-01-02,b,1\n", item="b")
+
+
 def test_the_series_feeds_an_environment(read):
     env = make(read(CLEAN), 2000)
     env.reset()

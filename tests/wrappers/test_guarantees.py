@@ -3,6 +3,7 @@
 import math
 from fractions import Fraction
 
+import gymnasium as gym
 import numpy as np
 import pytest
 from hypothesis import Phase, assume, given, settings
@@ -61,6 +62,7 @@ def certified(env, *settings):
 
 def check_service(rules, periods, level, bound, demand, agent, seed, gain, trim, warmup):
     env = make(Adversary(rules, demand), periods=periods, warmup=warmup, **rules)
+    env = gym.Wrapper(env) if seed % 2 else env  # with a layer between, orders pass as float32
     env = certified(env, float(level), gain, bound, trim)
     infos = play(env, hostile_agent(agent, rules["max_demand"], seed), seed)[1]
 
