@@ -8,10 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from certinv_gym.reading import words
+from certinv_gym.reading.across import records_across
 from certinv_gym.reading.calendar import Calendar
 from certinv_gym.reading.cells import MOST_CELLS, load_cells
 from certinv_gym.reading.options import Options, ReadError
-from certinv_gym.reading.records import Records, records_across, records_down
+from certinv_gym.reading.records import Records, records_down
 from certinv_gym.reading.series import Item, SeriesMaker
 from certinv_gym.reading.table import find_table
 
@@ -31,12 +32,17 @@ def read_items(path: str | os.PathLike[str], options: Options) -> Reading:
     notes: list[str] = []
     cells = load_cells(Path(path), options, notes)
     table = find_table(cells, options, notes)
-    if table.across and (options.count or options.date_column or options.column):
+    chosen = options.count or options.column or (options.date_column and not options.undated)
+    if table.across and chosen:
         raise ReadError(
             "The dates run across the top, so there is no column to choose. Choose an item."
         )
     records = (records_across if table.across else records_down)(table, options, notes)
-    maker = SeriesMaker(records, *records.values(cells.separator, options, notes), options)
+    values, bad = records.values(cells.separator, options, notes)
+    if options.negatives is None and not (values > 0).any() and np.sum(values < 0) > 3:
+        notes.append("No value is positive, as when issues are booked, so the sign was dropped.")
+        values = np.abs(values)
+    maker = SeriesMaker(records, values, bad, options)
 
     wanted = _wanted(records.names, options, notes)
     groups = _by_item(records, wanted)
@@ -60,7 +66,8 @@ def read_items(path: str | os.PathLike[str], options: Options) -> Reading:
     ):
         name = records.names[codes[0]]
         first = reading.problems[name]
-        raise ReadError(f"{name} (and {len(codes) - 1:,} more): {first.problem}", *first.choices)
+        more = f" (and {len(codes) - 1:,} more)" * (len(codes) > 1)
+        raise ReadError(f"{name}{more}: {first.problem}", *first.choices)
     return reading
 
 

@@ -1,6 +1,7 @@
 """Read a whole column of dates under one order of day, month and year."""
 
 import datetime
+import re
 from collections.abc import Callable
 
 import numpy as np
@@ -8,9 +9,10 @@ import pandas as pd
 
 from certinv_gym.reading.calendar import DAY, Calendar
 from certinv_gym.reading.options import Options, ReadError
-from certinv_gym.reading.spelling import ORDERS, readings, split_clock
+from certinv_gym.reading.spelling import ORDERS, month_of, readings, split_clock
 
 NO_TIME = np.iinfo(np.int64).min
+_MONTH_AND_NUMBER = re.compile(r"(?:(\d\d?)\W{1,2})?([^\W\d]+)(?(1)|\W{1,2}(\d\d?))")
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 
 
@@ -23,10 +25,28 @@ def read_times(
 
     parts, clocks = zip(*map(split_clock, texts), strict=True)
     codes, distinct = pd.factorize(np.array(parts, object))
+    _refuse_days_without_year(distinct, place)
     days = np.array([[x.toordinal() if x else 0 for x in readings(text)] for text in distinct])
     order = options.date_order or _likely_order(days, distinct, place, notes)
     chosen = days[codes, ORDERS.index(order)]
     return np.where(chosen > 0, (chosen - _EPOCH) * DAY + np.array(clocks), NO_TIME)
+
+
+def _refuse_days_without_year(texts: np.ndarray, place: Callable[[str], str]) -> None:
+    """Jan 10 is a month of 2010, unless Jan 11 follows."""
+    found = [x for text in texts[:100] if (x := _MONTH_AND_NUMBER.fullmatch(text.strip()))]
+    found = [x for x in found if int(x[1] or x[3]) <= 31]
+    months = [month_of(x[2]) for x in found]
+    if len(found) > 2 and all(months) and np.mean(np.diff(months) == 0) > 0.5:
+        text = found[0][0]
+        name = "%b" if all(len(x[2]) == 3 for x in found) else "%B"
+        pattern = re.sub(r"\d+", "%d", text.replace(found[0][2], name))
+        raise ReadError(
+            f"{place(text)}: {text!r} seems to be a day without a year.",
+            ("date_column", "none", "to take the rows in their order"),
+            ("date_format", pattern, "they are days of one year"),
+            ("date_format", pattern.replace("%d", "%y"), "the number is the year"),
+        )
 
 
 def _seconds(texts: np.ndarray | pd.Series, pattern: str) -> np.ndarray:

@@ -11,23 +11,9 @@ import numpy as np
 from certinv_gym.core import checks
 from certinv_gym.reading.options import ReadError
 
-_MISSING = {
-    "",
-    "na",
-    "n/a",
-    "n.a.",
-    "#n/a",
-    "#na",
-    "nan",
-    "null",
-    "none",
-    "-",
-    "--",
-    "?",
-    ".",
-    "..",
-}
-_MISSING |= {"...", "\u2013", "\u2014", "missing"}
+_MISSING = {"", "na", "n/a", "n.a.", "#n/a", "#na", "nan", "null", "none", "missing", "?"}
+_MISSING |= {"-", "--", "\u2013", "\u2014", ".", "..", "...", ":", ": c", ": u", ": z"}
+_FLAG = re.compile(r"(?<=\d) [bcdepu]{1,2}$")  # statistics offices write "14 p" for provisional
 _CURRENCY = re.compile(r"^(R?\$|[€£¥₹])\s?|\s?[$€£¥₹]$")
 _SPACED = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
 _EXPONENT = re.compile(r"\d+([.,]\d*)?[eE][+-]?\d+")
@@ -45,6 +31,7 @@ def is_missing(text: str) -> bool:
 def number(text: str, mark: str) -> float | None:
     """The value under one decimal mark; NaN for a missing value, None for something else."""
     text = unicodedata.normalize("NFKC", text).strip().replace("\u2212", "-")
+    text = _FLAG.sub("", text)
     if is_missing(text):
         return math.nan
     negative = text[0] == "-" or text[-1] == "-" or (text[0], text[-1]) == ("(", ")")

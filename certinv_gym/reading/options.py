@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from certinv_gym.core import checks
+from certinv_gym.reading.words import folded
 
 CHOICES = {
     "period": ("day", "week", "month", "quarter", "year"),
@@ -49,6 +50,10 @@ class Options:
             codecs.lookup(self.encoding or "utf-8")
         except LookupError:
             raise ValueError(f"There is no encoding {self.encoding!r}. Try cp1252.") from None
+
+    @property
+    def undated(self) -> bool:
+        return self.date_column is not None and folded(self.date_column) == "none"
 
 
 class ReadError(ValueError):

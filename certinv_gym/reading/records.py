@@ -1,30 +1,23 @@
 """Bring each layout to one form: a record, with a time and a value, for every cell of demand."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from certinv_gym.core import checks
-from certinv_gym.reading import roles, words
+from certinv_gym.reading import roles
 from certinv_gym.reading.calendar import DAY, Calendar, distinct
-from certinv_gym.reading.dates import NO_TIME, read_times
-from certinv_gym.reading.numbers import decimal_mark, is_number, read_numbers
+from certinv_gym.reading.dates import NO_TIME
+from certinv_gym.reading.numbers import decimal_mark, read_numbers
 from certinv_gym.reading.options import Options, ReadError
-from certinv_gym.reading.spelling import MONTHS
 from certinv_gym.reading.table import (
-    DATE,
     EMPTY,
     NUMBER,
-    TEXT,
     Column,
     Table,
-    dates_as_numbers,
-    kind_of,
-    rows_named,
 )
-from certinv_gym.reading.timeline import find_timeline, spelled_out
+from certinv_gym.reading.timeline import find_timeline
 
 
 @dataclass
@@ -93,12 +86,14 @@ def records_down(table: Table, options: Options, notes: list[str]) -> Records:
     coded = [] if keys is not None else roles.numeric_keys(free, days, rows)
     free = [column for column in free if column not in (keys or coded)]
     columns = roles.demand_columns(table, free, options, notes)
-    numbered = any(column.says(words.TRANSACTION) for column in free)
+    numbered = any(roles.numbers_transactions(x) for x in free if x not in columns)
     transactions = not columns or calendar is None or numbered or options.repeats == "sum"
     if keys is None:
         labels = [column for column in coded + roles.label_columns(free) if column not in columns]
         labels = [x for x in labels if timeline.columns or 2 * len(x.coded[1]) <= len(rows)]
         keys = roles.item_columns(labels, days, rows, options, transactions)
+        if not keys and timeline.columns and not transactions:
+            keys = roles.series_identifier([x for x in free if x not in columns], times, rows)
     items, names = roles.item_names(keys, rows, notes)
     if not timeline.columns:  # each item's rows follow each other in time
         times = pd.Series(items).groupby(items).cumcount().to_numpy() + 1
@@ -130,77 +125,5 @@ def records_down(table: Table, options: Options, notes: list[str]) -> Records:
         calendar or Calendar.named("day"),
         source + f", by {' and '.join(repr(key.name) for key in keys)}" * bool(keys),
         transactions,
-        tuple(x.name for x in free if x.kind in (NUMBER, TEXT) and x not in columns + keys),
-    )
-
-
-def records_across(table: Table, options: Options, notes: list[str]) -> Records:
-    """Time runs across the top, with a row for each item, or for each year under month names."""
-    header = () if table.header is None else table.header
-    titles = np.array([words.tidy(text) for text in header], dtype=np.object_)
-    months = np.array([MONTHS.get(words.without_accents(x).strip(" ."), 0) for x in titles])
-    numeric = dates_as_numbers(titles)
-    dated = np.array([kind_of(text) == DATE for text in titles])
-    dated = max((dated, months > 0, numeric), key=np.count_nonzero)
-    columns = [column for column, is_time in zip(table.columns, dated, strict=True) if is_time]
-    for column in table.columns[dated.argmax() : len(dated) - dated[::-1].argmax()]:
-        if column not in columns and column.kind == NUMBER and not column.says(words.SUMMARY):
-            raise ReadError(
-                f"The heading {column.name!r} is not a date, as those around it are. Correct it."
-            )
-    labels = [x for x in table.columns[: dated.argmax()] if x.kind != EMPTY]
-    labels += [x for x in table.columns[dated.argmax() :] if x.kind == TEXT and x not in columns]
-
-    filled = np.array([any(is_number(x.cells[i]) for x in columns) for i in range(len(table))])
-    totals = np.array([any(words.is_total(x.cells[i]) for x in labels) for i in range(len(table))])
-    rows = np.flatnonzero(filled & ~totals if (filled & ~totals).any() else filled)
-    skipped = [
-        table.first + i + 1
-        for i in np.setdiff1d(range(len(table)), rows).tolist()
-        if "".join(table.row(i)).strip()
-    ]
-    if skipped:
-        notes.append(f"Skipped {rows_named(skipped)}: totals, or without figures.")
-
-    if months[dated].all():
-        labels, times = _by_year(table, labels, rows, months[dated])
-    else:
-        texts = titles[dated]
-        if numeric[dated].all():
-            texts = spelled_out(Column("year", texts, NUMBER))
-        times = read_times(texts, options, lambda _: f"Row {table.first}", notes)[None, :]
-        if NO_TIME in times:
-            bad = titles[dated][times[0].argmin()]
-            raise ReadError(
-                f"The heading {bad!r} is not a date in the order of the others. Correct it."
-            )
-    keys = roles.named_item_columns(table, options)
-    if keys is None:
-        varying = [x for x in labels if len(set(x.cells[rows])) > 1] or labels[-1:]
-        unique = [x for x in varying if len(set(x.cells[rows])) == len(rows)]
-        wanted = [x for x in unique if words.folded(options.item) in map(words.folded, x.cells)]
-        keys = (wanted or [x for x in unique if x.says(words.ITEM)] or unique)[:1] or varying
-    items, names = roles.item_names(keys, rows, notes)
-    return Records(
-        table,
-        rows,
-        columns,
-        np.broadcast_to(times, (len(rows), len(columns))).ravel(),
-        np.repeat(items, len(columns)),
-        [name or "demand" for name in names],
-        Calendar.of(np.unique(times)) or Calendar.named("day"),
-        "dates across the top" + f", by {' and '.join(repr(x.name) for x in keys)}" * bool(keys),
-    )
-
-
-def _by_year(
-    table: Table, labels: list[Column], rows: np.ndarray, months: np.ndarray
-) -> tuple[list[Column], np.ndarray]:
-    """Return the other labels and the times. Months after December belong to the next year."""
-    found = [x for x in labels if all(re.fullmatch(r"\s*(19|20)\d\d\s*", t) for t in x.cells[rows])]
-    if not found:
-        raise ReadError(f"The months in row {table.first} have no year. Write them as Jan 2025.")
-    years = found[0].cells[rows].astype(int)[:, None] + np.cumsum(np.diff(months, prepend=0) < 0)
-    return [x for x in labels if x is not found[0]], Calendar("M").start(
-        12 * (years - 1970) + months - 1
+        tuple(x.name for x in free if x.kind != EMPTY and x not in columns + keys),
     )

@@ -10,6 +10,8 @@ from certinv_gym.reading.options import Options, ReadError
 from certinv_gym.reading.spelling import MONTHS, WEEKDAYS
 from certinv_gym.reading.table import DATE, EMPTY, NUMBER, TEXT, Column, Table
 
+_COUNTS = words.RATE | {"items", "products", "total", "count"}
+
 
 def is_identifier(column: Column) -> bool:
     """Whether it numbers rows, orders or customers."""
@@ -17,6 +19,12 @@ def is_identifier(column: Column) -> bool:
         return False
     numbered = re.search(r"(\b|_|(?<=[a-z])(?=N))(?i:no|nr|number|code)\.?$", column.name)
     return column.says(words.IDENTIFIER) or bool(numbered) or column.name == "#"
+
+
+def numbers_transactions(column: Column) -> bool:
+    return column.says(words.TRANSACTION) or (
+        column.says(frozenset({"order"})) and is_identifier(column)
+    )
 
 
 def demand_columns(
@@ -28,6 +36,10 @@ def demand_columns(
     if options.column is not None:
         return [table.find("column", options.column)]
     numeric = [x for x in free if x.kind == NUMBER and not is_identifier(x) and not _counts_rows(x)]
+    flags = [x.name for x in numeric if _describes_the_day(x)]
+    if 0 < len(flags) < len(numeric):
+        numeric = [x for x in numeric if x.name not in flags]
+        notes.append(f"Left out what only describes the day: {', '.join(map(repr, flags))}.")
     if options.all_columns:
         parts = [column for column in numeric if not words.is_total(column.name)]
         if len(parts) < len(numeric):
@@ -37,7 +49,9 @@ def demand_columns(
     if named := [x for x in numeric if words.folded(x.name) == words.folded(options.item)]:
         return named[:1]
 
-    expected = [x for x in free if x.says(words.DEMAND) and not x.says(words.NOT_DEMAND)]
+    expected = [
+        x for x in free if x.says(words.DEMAND) and not x.says(words.NOT_DEMAND | words.RATE)
+    ]
     expected = [x for x in expected if not x.says(words.IDENTIFIER | words.TIME - words.DAY)]
     likely = [column for column in expected if column in numeric]
     for column in expected * (not likely):
@@ -76,9 +90,22 @@ def named_item_columns(table: Table, options: Options) -> list[Column] | None:
 def numeric_keys(free: list[Column], days: np.ndarray, rows: np.ndarray) -> list[Column]:
     """Numeric columns that are named like an item or a place and that tell a day's rows apart."""
     named = [x for x in free if x.kind == NUMBER and x.says(words.ITEM | words.PLACE)]
-    named = [x for x in named if not x.says(words.DEMAND | words.NOT_DEMAND)]
+    named = [x for x in named if not x.says(words.DEMAND | words.NOT_DEMAND | _COUNTS)]
     others = sum(column.kind == NUMBER for column in free) - len(named)
     return [x for x in named if others and not _determines(days, _codes(x, rows))]
+
+
+def series_identifier(free: list[Column], times: np.ndarray, rows: np.ndarray) -> list[Column]:
+    """An identifier, such as unique_id, whose values each come once in most of the periods."""
+    if (times[1:] > times[:-1]).all():  # one row in each period
+        return []
+    for column in filter(is_identifier, free):
+        codes, periods = _codes(column, rows), pd.factorize(times)[0]
+        full = (periods.max() + 1) * len(pd.unique(codes))
+        panel = 2 < periods.max() + 1 < len(rows) > 0.6 * full
+        if panel and not pd.Index(_pair(periods, codes)).has_duplicates:
+            return [column]
+    return []
 
 
 def item_columns(
@@ -172,6 +199,12 @@ def _tells_time(column: Column) -> bool:
     return all(
         x in MONTHS or x in WEEKDAYS or re.match(r"\d\d?:\d\d", x) for x in texts
     ) or column.says(words.TIME)
+
+
+def _describes_the_day(column: Column) -> bool:
+    """Whether it is a part of the date, or a flag such as is_closed."""
+    name = words.folded(column.name)
+    return name in words.CALENDAR or bool(re.match(r"is[_ ]", name))
 
 
 def _counts_rows(column: Column) -> bool:

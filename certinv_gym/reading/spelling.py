@@ -57,6 +57,7 @@ _CLOCK = re.compile(
     r"\s*(?:Z|UTC|GMT|[+-]\d\d:?(?:\d\d)?)?\s*$",
     re.IGNORECASE,
 )
+_FOOTNOTE = re.compile(r"\s*(\*+|[(\[]([a-z]|note \d+)[)\]])$")
 Day = datetime.date | None
 
 
@@ -70,6 +71,17 @@ def split_clock(text: str) -> tuple[str, int]:
     return text[: clock.start()], 3600 * hours + 60 * int(clock[2]) + int(clock[3] or 0)
 
 
+def is_year(text: str) -> bool:
+    return bool(re.fullmatch(r"\s*(19|20)[0-9]{2}\s*", text))
+
+
+def month_of(text: str) -> int:
+    """The month with which a lone month or quarter begins; 0 for any other text."""
+    text = without_accents(text).strip(" .")
+    quarter = re.fullmatch(r"q(?:tr|uarter)? ?([1-4])", text)
+    return 3 * int(quarter[1]) - 2 if quarter else MONTHS.get(text, 0)
+
+
 def is_date(text: str) -> bool:
     return len(text) < 60 and any(readings(split_clock(text)[0]))
 
@@ -77,7 +89,10 @@ def is_date(text: str) -> bool:
 @lru_cache(maxsize=2**16)
 def readings(text: str) -> tuple[Day, Day, Day]:
     """The day under each of ``ORDERS``. A month, quarter or week is its first day."""
-    text = without_accents(text).strip()
+    text = _FOOTNOTE.sub("", without_accents(text).strip())
+    start, *end = re.split(r" (?:-|\u2013|to|bis) |(?<=\d{4}-\d\d-\d\d)/", text, maxsplit=1)
+    if end and len(text) < 60 and any(readings(start)) and any(readings(end[0])):
+        return readings(start)  # a range
     if len(text) > 60 or re.search(r"[^\w\s.,/'\u2013-]", text):
         return None, None, None
     words = [word for word in re.findall(r"[^\W\d_]+", text) if word not in _FILLERS]

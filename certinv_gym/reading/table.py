@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from certinv_gym.reading import words
+from certinv_gym.reading import headings, words
 from certinv_gym.reading.cells import Cells
 from certinv_gym.reading.numbers import is_missing, is_number
 from certinv_gym.reading.options import Options, ReadError
-from certinv_gym.reading.spelling import MONTHS, is_date
+from certinv_gym.reading.spelling import is_date
 from certinv_gym.reading.typed import Parsed
 
 EMPTY, NUMBER, DATE, TEXT = "empty", "number", "date", "text"
@@ -32,7 +32,10 @@ class Column:
     @classmethod
     def of(cls, name: str, cells: Any) -> "Column":
         if not isinstance(cells, pd.Categorical):
-            return cls(name, cells, _kind(cells))
+            kind = _kind(cells)
+            if kind == DATE and words.folded(name) in words.ITEM and not isinstance(cells, Parsed):
+                kind = TEXT  # codes such as MAR-10
+            return cls(name, cells, kind)
         codes, texts = cells.codes.astype(np.intp), cells.categories.to_numpy(object)
         column = cls.of(name, texts[codes])
         column.coded = codes, texts
@@ -61,7 +64,8 @@ class Table:
     columns: list[Column]
     first: int
     header: np.ndarray | None
-    across: bool = False  # the header holds the dates
+    across: bool  # the header holds the dates
+    above: np.ndarray  # the row above the header, or empty cells
 
     def __len__(self) -> int:
         return len(self.columns[0].cells)
@@ -92,7 +96,7 @@ def find_table(cells: Cells, options: Options, notes: list[str]) -> Table:
     grid = cells.grid
     offset = next((i for i, row in enumerate(grid) if "".join(row).strip()), 0)
     top = np.vectorize(kind_of, otypes=[object])(grid[offset : offset + _TOP])
-    header = _row_of_dates(grid[offset:], top)
+    header = _row_of_times(grid[offset:], top)
     across = header is not None
     if header is None:
         kinds = np.array([_kind(column) for column in grid[offset:].T])
@@ -109,10 +113,46 @@ def find_table(cells: Cells, options: Options, notes: list[str]) -> Table:
         offset + first, shortcut=not (across or options.decimal or options.date_format)
     )
     columns = list(map(Column.of, _names(titles, len(body)), body))
-    table = Table(columns, offset + first, titles, across)
+    if titles is not None and _lacks_first_title(columns, titles):
+        titles = np.roll(titles, 1)
+        columns = list(map(Column.of, _names(titles, len(body)), body))
+    over = grid[offset + header - 1] if header else np.full(grid.shape[1], "", object)
+    table = Table(columns, offset + first, titles, across, over)
+    for index, column in enumerate(columns[:-1]):
+        if _is_merged(column):
+            columns[index] = _filled_down(table, column)
+            notes.append(f"Empty cells in {column.name!r} continue the one above.")
     if cells.separator == "," and titles is not None:
         _refuse_split_numbers(table, titles)
     return table
+
+
+def _lacks_first_title(columns: list[Column], titles: np.ndarray) -> bool:
+    """R writes no title for its row names, so that each title stands one column too early."""
+    if len(titles) != len(columns) or titles[-1].strip() or columns[-1].kind == EMPTY:
+        return False
+    first, second = columns[0], columns[min(1, len(columns) - 1)]
+    if first.says(words.DATE):
+        return first.kind == NUMBER and second.kind == DATE
+    return first.kind == DATE and first.says(words.DEMAND) and not first.says(words.TIME)
+
+
+def _is_merged(column: Column) -> bool:
+    """Whether a label stands only in the first row of its group."""
+    if column.parsed is not None or len(column.cells) < 3 or column.cells[1] or not column.cells[0]:
+        return False
+    # Figures that are mostly blank are sparse demand, whatever their column is called.
+    name, labelling = words.folded(column.name), words.ITEM | words.PLACE | words.YEAR
+    if not (column.says(labelling) if column.kind == TEXT else name in labelling - {"items"}):
+        return False
+    labels = column.cells[column.cells != ""]
+    return 2 * len(labels) <= len(column.cells) and not (labels[1:] == labels[:-1]).any()
+
+
+def _filled_down(table: Table, column: Column) -> Column:
+    latest = np.maximum.accumulate(np.arange(len(table)) * (column.cells != ""))
+    used = np.any([other.cells[:] != "" for other in table.columns], axis=0)
+    return Column(column.name, np.where(used, column.cells[latest], ""), column.kind)
 
 
 def rows_named(numbers: list[int]) -> str:
@@ -135,26 +175,17 @@ def _kind(cells: Any) -> str:
     return TEXT if counts[TEXT] else EMPTY
 
 
-def dates_as_numbers(row: np.ndarray) -> np.ndarray:
-    """Which cells form a run of years, or of a spreadsheet's serial dates."""
-    values = np.array([int(x) if re.fullmatch(r"\s*[0-9]{4,5}\s*", x) else 0 for x in row])
-    for low, high, steps in ((1900, 2100, [{1}]), (15_000, 80_000, [{1}, {7}, {28, 29, 30, 31}])):
-        run = (low <= values) & (values < high)
-        gaps = np.diff(values[run])
-        if len(gaps) > 2 and any(set(gaps * np.sign(gaps[0])) <= each for each in steps):
-            return run
-    return np.zeros(len(row), bool)
-
-
-def _row_of_dates(grid: np.ndarray, top: np.ndarray) -> int | None:
-    """The header of a table with dates across the top, or with a row of month names."""
-    for index, (row, kinds) in enumerate(zip(grid, top[:-1], strict=False)):
-        dated = (kinds == DATE) | [words.without_accents(x).strip(" .") in MONTHS for x in row]
-        if DATE not in top[index:, 0]:  # otherwise time runs down, and these are codes
-            dated |= dates_as_numbers(row)
-        below = top[index + 1 : index + 20, dated]
-        if dated.sum() >= 3 and NUMBER in below and DATE not in below:
-            return index
+def _row_of_times(grid: np.ndarray, top: np.ndarray) -> int | None:
+    """The header of a table in which time runs across the top."""
+    for index, row in enumerate(grid[: len(top) - 1]):
+        below = top[index + 1 : index + 20]
+        style, dated = headings.time_headings(row, dates_below=DATE in top[index:, 0])
+        if style == headings.COUNTED and (DATE in below or NUMBER in top[:index, dated]):
+            return None  # a row of figures that happen to count up
+        if NUMBER in below[:, dated] and DATE not in below[:, dated]:
+            months = headings.time_headings(grid[index + 1], dates_below=False)
+            if months[0] != headings.MONTHS or not months[1].any():  # else these are their years
+                return index
     return None
 
 
@@ -162,6 +193,10 @@ def _first_row(grid: np.ndarray, top: np.ndarray, kinds: np.ndarray) -> int:
     dated = (top[:, kinds == DATE] == DATE).any(axis=1)
     figures = top[:, kinds == NUMBER]
     if DATE in kinds:
+        # Beside a figure, whatever starts with a digit is meant as a date: a year, or a slip.
+        labels = grid[: len(top), np.argmax(kinds == DATE)]
+        meant = np.array([bool(re.fullmatch(r"\s*\d\S*( \S+)?\s*", text)) for text in labels])
+        dated |= meant & (figures == NUMBER).any(axis=1)
         proper = dated & ((figures == NUMBER).any(axis=1) | (NUMBER not in kinds))
         proper &= (top != EMPTY).sum(axis=1) >= min(np.sum(kinds != EMPTY), 2)
     else:

@@ -4,15 +4,16 @@ import re
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from certinv_gym.reading import words
+from certinv_gym.reading.calendar import DAY
 from certinv_gym.reading.dates import NO_TIME, read_times
 from certinv_gym.reading.numbers import is_missing, is_number, number
 from certinv_gym.reading.options import Options, ReadError
-from certinv_gym.reading.spelling import MONTHS
+from certinv_gym.reading.respelling import from_outline, has_pairs, longer_periods, spelled_out
+from certinv_gym.reading.spelling import MONTHS, month_of, split_clock
 from certinv_gym.reading.table import DATE, EMPTY, NUMBER, TEXT, Column, Table, rows_named
-
-_SERIAL_ZERO = np.datetime64("1899-12-30")  # spreadsheets count days from here
 
 
 @dataclass
@@ -30,30 +31,75 @@ def find_timeline(table: Table, options: Options, notes: list[str]) -> Timeline:
         notes.append("There are no dates, so the rows are taken in their order, oldest first.")
         return Timeline(_in_file_order(table, notes), [], False)
 
-    source = columns[0] if len(columns) == 1 else _joined(columns)
+    source = _joined(columns) if len(columns) > 1 else from_outline(columns[0]) or columns[0]
     if source.kind == DATE and source.parsed is not None:
-        return Timeline(source.parsed.view(np.int64), columns, True)
+        timeline = Timeline(source.parsed.view(np.int64), columns, True)
+    else:
+        timeline = _read_timeline(table, source, columns, options, notes)
+    if timeline.dated:
+        _add_clock(table, timeline, options)
+    return timeline
+
+
+def _read_timeline(
+    table: Table, source: Column, columns: list[Column], options: Options, notes: list[str]
+) -> Timeline:
     codes, texts = source.coded
-    spelled = texts if source.kind == DATE or options.date_format else spelled_out(source)
+    spelled = texts if options.date_format else spelled_out(source)
     if spelled is None:
         times = np.array([int(x) if re.fullmatch(r"\s*\d{1,12}\s*", x) else NO_TIME for x in texts])
     else:
 
         def place(start: str) -> str:
-            return table.place(
-                next(i for i, x in enumerate(source.cells[:]) if x.startswith(start))
-            )
+            code = next(i for i, text in enumerate(spelled) if start in text)
+            return table.place(int(np.argmax(codes == code)))
 
         times = read_times(spelled, options, place, notes)
     timeline = Timeline(times[codes], columns, spelled is not None)
-    _check_undated_rows(table, timeline, source, notes)
+    sums = (longer_periods(texts, times != NO_TIME) & (source.kind == DATE))[codes]
+    _check_undated_rows(table, timeline, source, sums, notes)
+    if sums.any():
+        timeline.times[sums] = NO_TIME
+        rows = (table.first + 1 + np.flatnonzero(sums)).tolist()
+        notes.append(f"Skipped {rows_named(rows)}: years or quarters among shorter periods.")
     return timeline
+
+
+def _add_clock(table: Table, timeline: Timeline, options: Options) -> None:
+    """A column of hours or times of day completes dates that repeat."""
+    keys = options.item_column or ()
+    chosen = {
+        words.folded(x) for x in (options.column, *([keys] if isinstance(keys, str) else keys))
+    }
+    clocks = [x for x in table.columns if words.folded(x.name) in words.CLOCK]
+    clocks = [x for x in clocks if x not in timeline.columns and words.folded(x.name) not in chosen]
+    if not clocks:
+        return
+    rows = np.flatnonzero(timeline.times != NO_TIME)
+    codes, texts = clocks[0].coded
+    hours = clocks[0].says(words.HOUR)
+
+    def seconds(text: str) -> int:
+        rest, clock = split_clock(f" {text.strip()}" + ":00" * (hours and ":" not in text))
+        return -1 if rest.strip() or not 0 <= clock <= DAY else clock
+
+    days, clock = timeline.times[rows], np.array([seconds(text) for text in texts])[codes[rows]]
+    if (
+        clock.min() < 0
+        or (days % DAY).any()
+        or len(pd.unique(days + clock)) == len(pd.unique(days))
+    ):
+        return
+    if clock.max() == DAY:  # each time is the end of its period
+        clock -= np.gcd.reduce(clock)
+    timeline.times = timeline.times.copy()
+    timeline.times[rows] += clock
+    timeline.columns = [*timeline.columns, clocks[0]]
 
 
 def _time_columns(table: Table, options: Options) -> list[Column]:
     if options.date_column is not None:
-        none = words.folded(options.date_column) == "none"
-        return [] if none else [table.find("date_column", options.date_column)]
+        return [] if options.undated else [table.find("date_column", options.date_column)]
     dated = [column for column in table.columns if column.kind == DATE]
     named = [column for column in dated if column.says(words.TIME)] or dated
     # A constant date, such as that of the export, is not the time of the rows.
@@ -65,6 +111,9 @@ def _time_columns(table: Table, options: Options) -> list[Column]:
         raise ReadError(
             "Several columns hold dates.", *(("date_column", x.name, "") for x in named)
         )
+
+    if from_outline(table.columns[0]):
+        return table.columns[:1]
 
     def first(vocabulary: frozenset[str]) -> list[Column]:
         found = (x for x in table.columns if x.kind != EMPTY and not x.says(words.DEMAND))
@@ -79,9 +128,11 @@ def _time_columns(table: Table, options: Options) -> list[Column]:
         return first(words.DATE) or year + part + day
     found = first(words.DATE) or year or first(words.TIME)
     # Labels such as "Mon" or "Week 3" say nothing that the order of the rows does not.
-    if found and (found[0].kind == NUMBER or found[0].says(words.DATE) or options.date_format):
-        return found
-    return []
+    return [
+        x
+        for x in found
+        if x.kind == NUMBER or x.says(words.DATE) or options.date_format or has_pairs(x)
+    ]
 
 
 def _joined(columns: list[Column]) -> Column:
@@ -97,39 +148,14 @@ def _joined(columns: list[Column]) -> Column:
     return Column(" and ".join(x.name for x in columns), np.array(cells, object), DATE)
 
 
-def spelled_out(column: Column) -> np.ndarray | None:
-    """Dates that are written as numbers; None if the numbers only count the periods."""
-    texts = column.coded[1]
-    if column.kind != NUMBER:
-        return texts
-    values = np.array([number(text, ".") for text in texts], np.float64)
-    middle = np.median(values[np.isfinite(values)]) if np.isfinite(values).any() else 0
-
-    def spell(text: str, value: float) -> str:
-        if not 0 < value < 1e8:
-            return text
-        digits = str(int(value))
-        if middle > 1e7:
-            return f"{digits[:4]}-{digits[4:6]}-{digits[6:]}"
-        if middle > 1e5:
-            return f"{digits[:4]}-{'W' * column.says(words.WEEK)}{digits[4:]}"
-        if middle > 1e4:
-            return str(_SERIAL_ZERO + np.timedelta64(round(value * 86_400), "s"))
-        return f"{digits}-01" if value.is_integer() else text
-
-    if 15_000 < middle < 80_000 or 180_000 < middle < 220_000 or 1.8e7 < middle < 2.2e7:
-        return np.array([spell(*pair) for pair in zip(texts, values, strict=True)], object)
-    if 1500 < middle < 2200 and column.says(words.YEAR):
-        return np.array([spell(*pair) for pair in zip(texts, values, strict=True)], object)
-    return None
-
-
-def _check_undated_rows(table: Table, timeline: Timeline, source: Column, notes: list[str]) -> None:
+def _check_undated_rows(
+    table: Table, timeline: Timeline, source: Column, sums: np.ndarray, notes: list[str]
+) -> None:
     """A row without a date is skipped if it is a total or a remark, and otherwise a fault."""
     dated = np.flatnonzero(timeline.times != NO_TIME)
     values = [x for x in table.columns if x.kind == NUMBER and x not in timeline.columns]
     skipped = []
-    for index in np.flatnonzero(timeline.times == NO_TIME).tolist():
+    for index in np.flatnonzero((timeline.times == NO_TIME) & ~sums).tolist():
         label = source.cells[index].strip()
         if not "".join(table.row(index)).strip():
             continue
@@ -156,7 +182,8 @@ def _is_remark(
         return True
     if any(words.is_total(text) or words.says(text, words.SUMMARY) for text in row):
         return True
-    damaged = label[:1].isdigit() and len(label) < 30  # a date with a slip in it
+    start = re.split(r"[\s./-]", label)[0]
+    damaged = (label[:1].isdigit() or month_of(start) > 0) and len(label) < 30  # a date with a slip
     if not any(is_number(column.cells[index]) for column in values):
         return bool(values) or not damaged
     if not footer or damaged:

@@ -24,6 +24,7 @@ def without_accents(text: str) -> str:
 def says(text: str, vocabulary: frozenset[str]) -> bool:
     """Whether any word of ``text``, also in snake_case or camelCase, is in the vocabulary."""
     spaced = re.sub("(?<=[a-z])(?=[A-Z])", " ", text)
+    spaced = re.sub(r"(?i)(?<=stock)[ _](?=code)", "", spaced)  # an item, and not its stock
     return not vocabulary.isdisjoint(re.findall(r"[^\W\d_]+", without_accents(spaced)))
 
 
@@ -47,20 +48,24 @@ DEMAND = _words(
     "consommation cantidad demanda ventas consumo quantidade vendas quantita aantal antal"
 )
 NOT_DEMAND = _words(
-    "price prices cost costs revenue profit discount tax forecast predicted stock hand per "
-    "preis prix precio preco"
+    "price prices cost costs revenue profit discount tax forecast predicted stock hand "
+    "received returned rep preis prix precio preco"
 )
+RATE = _words("per")
 TRANSACTION = _words("transaction invoice receipt ticket")
 IDENTIFIER = TRANSACTION | _words("id index idx unnamed rowid instant")
 ITEM = _words(
     "item items sku product products article artikel material drug medicine medication part "
-    "produkt produit producto produto articulo stockcode route series"
+    "produkt produit producto produto articulo stockcode route series ndc ean gtin upc pzn"
 )
-PLACE = _words("store shop branch location site warehouse region filiale")
+PLACE = _words("store shop branch location site warehouse region dept department filiale")
 DATE = _words("date dates datetime timestamp datum fecha data dato ds дата 日期 日付")
 YEAR = _words("year yr jahr annee ano anno jaar")
 QUARTER = _words("quarter qtr quartal trimestre")
 MONTH = _words("month mnth monat mois mes mese maand")
 WEEK = _words("week wk woche kw semaine semana")
 DAY = _words("day tag jour dia giorno dag")
+HOUR = _words("hour hr stunde heure hora")
+CLOCK = HOUR | _words("time zeit uhrzeit")
+CALENDAR = YEAR | QUARTER | MONTH | WEEK | DAY | HOUR | _words("weekday dayofweek holiday")
 TIME = DATE | YEAR | QUARTER | MONTH | WEEK | DAY | _words("period periode time t")

@@ -1,0 +1,144 @@
+"""The records of a table in which time runs across the top."""
+
+import numpy as np
+
+from certinv_gym.reading import headings, roles, words
+from certinv_gym.reading.calendar import Calendar
+from certinv_gym.reading.dates import NO_TIME, read_times
+from certinv_gym.reading.numbers import is_number
+from certinv_gym.reading.options import Options, ReadError
+from certinv_gym.reading.records import Records
+from certinv_gym.reading.respelling import longer_periods, spelled_out
+from certinv_gym.reading.spelling import is_year, month_of
+from certinv_gym.reading.table import DATE, EMPTY, NUMBER, TEXT, Column, Table, rows_named
+
+
+def records_across(table: Table, options: Options, notes: list[str]) -> Records:
+    """There is a row for each item, or for each year under months, or each month under years."""
+    header = () if table.header is None else table.header
+    titles = np.array([words.tidy(text) for text in header], dtype=np.object_)
+    style, dated = headings.time_headings(titles, dates_below=False)
+    sums = longer_periods(titles, dated) & (np.arange(len(titles)) >= dated.argmax())
+    if sums.any():
+        notes.append(
+            f"Skipped {sums.sum():,} column(s) of years or quarters among shorter periods."
+        )
+    start, dated = int(dated.argmax()), dated & ~sums
+    columns = [table.columns[index] for index in np.flatnonzero(dated)]
+    for index in range(start, len(dated) - int(dated[::-1].argmax())):
+        column = table.columns[index]
+        if column.kind == NUMBER and not (
+            dated[index] or sums[index] or column.says(words.SUMMARY)
+        ):
+            raise ReadError(
+                f"The heading {column.name!r} is not a date, as those around it are. Correct it."
+            )
+    labels = [x for x in table.columns[:start] if x.kind != EMPTY]
+    labels += [x for x in table.columns[start:] if x.kind == TEXT and x not in columns]
+    rows = _rows_of_figures(table, columns, labels, notes)
+
+    titles = titles[dated]
+    counts = [headings.count_of(x) for x in titles] if style == headings.COUNTED else []
+    years = [x for x in labels if all(map(is_year, x.cells[rows]))][:1]
+    years = [x for x in years if not x.says(words.ITEM | words.PLACE)]
+    months = [x for x in labels if all(map(month_of, x.cells[rows]))][:1]
+    calendar = None
+    if options.undated:
+        times, calendar = np.arange(1, len(titles) + 1), Calendar("")
+    elif years and counts and titles.tolist() != [str(month) for month in range(1, 13)]:
+        raise ReadError(
+            f"Row {table.first} counts periods within each year. Write them as dates, as 2025-W01."
+        )
+    elif years and (counts or style == headings.MONTHS):
+        labels.remove(years[0])
+        within = _within_year(counts or list(map(month_of, titles)), notes)
+        times = _starts(years[0].cells[rows][:, None], within)
+    elif months and all(map(is_year, titles)):
+        labels.remove(months[0])
+        within = _within_year(list(map(month_of, months[0].cells[rows])), notes)
+        times = _starts(titles, within[:, None])
+    elif counts:
+        notes.append(f"The headings {titles[0]!r} to {titles[-1]!r} count the periods.")
+        times, calendar = np.array(counts), Calendar("")
+    elif style == headings.MONTHS:
+        times, calendar = _under_years(table, titles, dated, notes)
+    else:
+        times = _dates(table, titles, options, notes)
+
+    keys = roles.named_item_columns(table, options)
+    if keys is None:
+        varying = [x for x in labels if len(set(x.cells[rows])) > 1] or labels[-1:]
+        unique = [x for x in varying if len(set(x.cells[rows])) == len(rows)]
+        wanted = [x for x in unique if words.folded(options.item) in map(words.folded, x.cells)]
+        keys = (wanted or [x for x in unique if x.says(words.ITEM)] or unique)[:1] or varying
+    items, names = roles.item_names(keys, rows, notes)
+    return Records(
+        table,
+        rows,
+        columns,
+        np.broadcast_to(times, (len(rows), len(columns))).ravel(),
+        np.repeat(items, len(columns)),
+        [name or "demand" for name in names],
+        calendar or Calendar.of(np.unique(times)) or Calendar.named("day"),
+        "dates across the top" + f", by {' and '.join(repr(x.name) for x in keys)}" * bool(keys),
+    )
+
+
+def _rows_of_figures(
+    table: Table, columns: list[Column], labels: list[Column], notes: list[str]
+) -> np.ndarray:
+    filled = np.array([any(is_number(x.cells[i]) for x in columns) for i in range(len(table))])
+    totals = np.array([any(words.is_total(x.cells[i]) for x in labels) for i in range(len(table))])
+    rows = np.flatnonzero(filled & ~totals if (filled & ~totals).any() else filled)
+    skipped = [
+        table.first + i + 1
+        for i in np.setdiff1d(range(len(table)), rows).tolist()
+        if "".join(table.row(i)).strip()
+    ]
+    if skipped:
+        notes.append(f"Skipped {rows_named(skipped)}: totals, or without figures.")
+    return rows
+
+
+def _dates(table: Table, titles: np.ndarray, options: Options, notes: list[str]) -> np.ndarray:
+    column = Column("year", titles, NUMBER if is_number(titles[0]) else DATE)
+    spelled = spelled_out(column)
+    texts = titles if spelled is None or options.date_format else spelled[column.coded[0]]
+    times = read_times(texts, options, lambda _: f"Row {table.first}", notes)
+    if NO_TIME in times:
+        raise ReadError(
+            f"The heading {titles[times.argmin()]!r} is not a date in the order of the others. "
+            "Correct it."
+        )
+    return times
+
+
+def _within_year(months: list[int], notes: list[str]) -> np.ndarray:
+    """In a fiscal year, such as April to March, the months after December count on from 13."""
+    order = list(dict.fromkeys(months))
+    if set(np.diff(order) % 12) not in ({1}, {3}) or order == sorted(order):
+        return np.array(months)
+    notes.append("The months after December are taken to be in the following year.")
+    return np.array([month + 12 * (month < order[0]) for month in months])
+
+
+def _starts(years: np.ndarray, months: np.ndarray) -> np.ndarray:
+    return Calendar("M").start(12 * (years.astype(int) - 1970) + months - 1)
+
+
+def _under_years(
+    table: Table, titles: np.ndarray, dated: np.ndarray, notes: list[str]
+) -> tuple[np.ndarray, Calendar | None]:
+    """Months take their year from the row above, where it may be merged; else they are counted."""
+    months = np.array([month_of(title) for title in titles])
+    above = np.array([int(text) if is_year(text) else 0 for text in table.above[dated]])
+    if above.all():
+        return _starts(above, months), None
+    if set(np.diff(months) % 12) in ({1}, {3}):
+        if not above.any():
+            notes.append("The months have no year, so they are taken in their order, oldest first.")
+            return np.arange(1, len(months) + 1), Calendar("")
+        years = above[0] + np.cumsum(np.diff(months, prepend=0) < 0)
+        if (years == above)[above > 0].all():
+            return _starts(years, months), None
+    raise ReadError(f"The months in row {table.first} have no clear year. Write them as Jan 2025.")
