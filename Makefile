@@ -3,7 +3,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: demo test lint install clean
+.PHONY: demo test notebooks lint install clean
 
 demo: $(INSTALLED)
 	$(BIN)/certinv demo
@@ -11,10 +11,15 @@ demo: $(INSTALLED)
 test: $(INSTALLED)
 	$(BIN)/pytest -n auto --maxprocesses 4
 
+# SAVE=1 also writes the new outputs into the notebooks.
+notebooks: $(INSTALLED)
+	$(BIN)/python notebooks/run.py $(if $(SAVE),--save)
+
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 install: $(INSTALLED)
 

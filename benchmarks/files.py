@@ -10,11 +10,12 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from common import at_most, finish, peak_gigabytes, table
 
 from certinv_gym import read_demand
 from certinv_gym.reading.assemble import read_items
 from certinv_gym.reading.options import Options
+
+from common import at_most, finish, peak_gigabytes, table
 
 DAYS = pd.date_range("2022-01-01", periods=1000).strftime("%Y-%m-%d")
 

@@ -6,12 +6,13 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from common import at_most, finish, table
 
 from certinv_gym.agents import optimal_policy
 from certinv_gym.agents.sb3 import train_ppo
 from certinv_gym.evaluation.rollout import run_episode
 from certinv_gym.wrappers.vector import CertifyServiceLevel, ObserveBudget
+
+from common import at_most, finish, table
 
 ID, STEPS, SEEDS = "CertInv/LostSales-v0", 490_000, (0, 1000, 2000)
 FAR_SIGHTED = {"gamma": 0.99, "gae_lambda": 0.95}

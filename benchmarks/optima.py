@@ -6,10 +6,11 @@ from collections.abc import Iterator
 from typing import Any
 
 import gymnasium as gym
-from common import ROOT, at_most, finish, peak_gigabytes, table
 
 from certinv_gym.agents import optimal_policy, tuned_policy
 from certinv_gym.agents.exact.evaluation import long_run_cost
+
+from common import ROOT, at_most, finish, peak_gigabytes, table
 
 
 def rows() -> Iterator[list[str]]:

@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 
 import gymnasium as gym
-from common import real_series, table
 
 from certinv_gym.agents import AlwaysSafe, MovingAverage
 from certinv_gym.evaluation.rollout import run_episode
 from certinv_gym.wrappers import CertifyServiceLevel
+
+from common import real_series, table
 
 
 def rows() -> Iterator[list[str]]:

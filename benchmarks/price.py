@@ -10,7 +10,6 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from common import IMAGES, at_most, finish, real_series, table
 from matplotlib.ticker import PercentFormatter
 
 from certinv_gym.agents import BaseStock, ConstantOrder, MovingAverage, ReorderPoint, optimal_policy
@@ -20,6 +19,8 @@ from certinv_gym.evaluation.rollout import Run, run_episode
 from certinv_gym.experiments.paper import EXPERIMENTS
 from certinv_gym.plots import style
 from certinv_gym.wrappers.vector import CertifyServiceLevel, CostInterval
+
+from common import IMAGES, at_most, finish, real_series, table
 
 SEEDS, FIRST_SEED = 1000, int(sys.argv[1]) if len(sys.argv) > 1 else 100_000
 INVENTORY, LOST_SALES = "CertInv/Inventory-v0", "CertInv/LostSales-v0"

@@ -7,11 +7,12 @@ from collections.abc import Iterator
 
 import gymnasium as gym
 import numpy as np
-from common import at_most, finish, table
 
 from certinv_gym.agents import MovingAverage
 from certinv_gym.evaluation.rollout import run_episode
 from certinv_gym.wrappers.vector import CertifyServiceLevel
+
+from common import at_most, finish, table
 
 SERIES, LENGTH = 200, 560
 

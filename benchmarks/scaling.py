@@ -5,9 +5,10 @@ import time
 
 import gymnasium as gym
 import numpy as np
-from common import at_most, finish, peak_gigabytes, table
 
 from certinv_gym.wrappers import CertifyServiceLevel, CostInterval, vector
+
+from common import at_most, finish, peak_gigabytes, table
 
 ID = "CertInv/LostSales-v0"
 

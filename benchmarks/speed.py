@@ -10,10 +10,11 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from common import at_least, finish, table
 
 from certinv_gym import wrappers
 from certinv_gym.wrappers import vector
+
+from common import at_least, finish, table
 
 ID, BATCH, ROUNDS = "CertInv/LostSales-v0", 1024, 41
 Timer = Callable[[], float]

@@ -21,8 +21,8 @@ class ScaleForLearning(gym.Wrapper, RecordConstructorArgs):
     Args:
         env: A CertInv environment, with any of the other wrappers.
         max_order: The largest order that the agent needs; about twice the mean demand works well.
-            It does not limit the certificate. By default the environment's cap, which is usually
-            too wide.
+            An untrained agent orders half of it, and learns nothing if that is far above demand.
+            It does not limit the certificate.
 
     Example:
         >>> env = ScaleForLearning(gym.make("CertInv/Restaurant-v0"), max_order=50)
@@ -31,7 +31,7 @@ class ScaleForLearning(gym.Wrapper, RecordConstructorArgs):
         25.0
     """
 
-    def __init__(self, env: gym.Env, max_order: float | None = None) -> None:
+    def __init__(self, env: gym.Env, max_order: float) -> None:
         RecordConstructorArgs.__init__(self, max_order=max_order)
         stack.require_single(env, "ScaleForLearning")
         gym.Wrapper.__init__(self, env)

@@ -25,8 +25,6 @@ class Scaling:
     def __init__(
         self, names: Sequence[str], system: InventorySystem, max_order: Any, horizon: int
     ) -> None:
-        if max_order is None:
-            max_order = system.order_cap
         self.max_order = checks.number_per_item("max_order", max_order, strict=True)
         self.unit = unit = self.max_order / 2
         typical = period_cost(system, Arrays, unit, unit, unit, unit / 10, unit / 10)
@@ -52,7 +50,16 @@ class Scaling:
             raise ValueError(
                 "max_order must be one number, or in a batch one for each environment."
             )
-        return cls(fields.names_of(env, owner), system, max_order, stack.find(env, "horizon") or 1)
+        scaling = cls(
+            fields.names_of(env, owner), system, max_order, stack.find(env, "horizon") or 1
+        )
+        if np.any(scaling.unit > system.order_cap):
+            raise ValueError(
+                f"max_order={max_order} is more than twice the environment's cap, so an untrained "
+                "agent's orders would all be clipped and it could not learn. Pass about twice the "
+                "mean demand."
+            )
+        return scaling
 
     def observation(self, observation: np.ndarray) -> np.ndarray:
         scaled = (np.asarray(observation, np.float32) - self._centre) * self._factor

@@ -1,6 +1,7 @@
 """The cheapest policy that keeps the hard guarantee, by backward induction over one episode."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -60,7 +61,8 @@ def solve_certified(problem: Problem, level: float) -> CertifiedOptimalAgent:
     grid.build(layers=events + 1, sweeps=2 * periods, kept=periods)
 
     # Any policy that keeps the guarantee orders at least what the guard asks, and that is enough.
-    guard = Guard(system, Arrays)
+    # Whole orders are enough too, and with them it needs no margin for rounding.
+    guard = Guard(replace(system, lot_size=problem.lot, max_order=problem.cap), Arrays)
     left = np.arange(events + 1).reshape(-1, *[1] * len(grid.shape))
     state = grid.axes[0], ((0.0, *grid.axes[1:]) if lead_time else ()), ()
     values = np.zeros((events + 1, *grid.shape))

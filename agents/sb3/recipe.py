@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 import torch
 from gymnasium.vector import VectorEnv
 from stable_baselines3 import PPO
@@ -51,6 +52,7 @@ def train_ppo(
     """
     steps = checks.whole("steps", steps, 1)
     scaled = ScaleForLearning(envs, max_order)
+    load = _mean_demand(envs, scaled._scaling.unit)
     # An order shows its effects within a few lead times, so a short horizon is enough.
     recipe: dict[str, Any] = {
         "n_steps": 32,
@@ -65,9 +67,23 @@ def train_ppo(
     threads = torch.get_num_threads()
     torch.set_num_threads(1)  # faster for so small a network, and the same on any number of cores
     try:
-        model = PPO("MlpPolicy", VecMonitor(SB3VecEnv(scaled)), seed=seed, **(recipe | settings))
+        model: Any = PPO(
+            "MlpPolicy", VecMonitor(SB3VecEnv(scaled)), seed=seed, **(recipe | settings)
+        )
         agent = TrainedAgent(envs, model, scaled._scaling.max_order)
+        if load < 0.9 and not scaled._discrete:
+            # An untrained network orders the middle of its range. If that exceeds demand, stock
+            # piles up without end and nothing is learnt, so start from the mean demand instead.
+            torch.nn.init.constant_(model.policy.action_net.bias, load - 1)
         model.learn(steps, callback=callback)
     finally:
         torch.set_num_threads(threads)
     return agent
+
+
+def _mean_demand(envs: Any, unit: Any) -> float:
+    """The mean demand of a sample episode, in multiples of ``unit``."""
+    bare = envs.unwrapped
+    bare.reset(seed=0)
+    steps = (bare._step(np.zeros(bare.num_envs)) for _ in range(min(bare.periods, 300)))
+    return float(np.mean([step[4]["demand"] / unit for step in steps]))

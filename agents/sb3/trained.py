@@ -47,7 +47,9 @@ class TrainedAgent(Agent):
             raise ValueError("The model chooses a number of lots. Pass lot_size to gym.make.")
 
         horizon = stack.find(env, "horizon") or 1
-        scaling = Scaling(names[: shape[0]], self.system, max_order, horizon)
+        scaling = Scaling(
+            names[: shape[0]], self.system, 1 if max_order is None else max_order, horizon
+        )
         scaled = model.observation_space == scaling.observation_space
         if scaled != (max_order is not None):
             raise ValueError(

@@ -11,6 +11,7 @@ from certinv_gym.cli.backtest import backtest
 from certinv_gym.cli.benchmark import benchmark
 from certinv_gym.cli.demo import demo
 from certinv_gym.cli.paper import paper
+from certinv_gym.cli.play import play
 
 app = typer.Typer(
     add_completion=False,
@@ -18,7 +19,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _command in (demo, paper, benchmark, backtest):
+for _command in (demo, paper, benchmark, backtest, play):
     app.command()(_command)
 
 

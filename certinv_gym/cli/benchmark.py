@@ -79,7 +79,7 @@ def benchmark(
     write_csv(output / "summary.csv", summary)
     for environment, rows in summary[summary["episodes"] > 0].groupby("environment", sort=False):
         terminal.say(environment)
-        board = report.leaderboard(rows)
+        board = report.leaderboard(rows, brief=True)
         terminal.table(board.header, board.rows, board.labels)
     sections = report.sections(summary, _sample(plan, results), _settings(plan, results))
     write_page(output / "report.html", f"Benchmark: {Path(suite).stem}", sections)

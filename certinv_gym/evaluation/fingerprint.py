@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from certinv_gym.demand.base import Process
+from certinv_gym.evaluation.packing import is_model
 
 _INSTALLED = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
 
@@ -77,7 +78,7 @@ def _parts(value: Any) -> Any:
             }
             cells = [cell.cell_contents for cell in value.__closure__ or ()]
             return value.__code__, value.__defaults__, value.__kwdefaults__, cells, used
-    if hasattr(value, "policy") and hasattr(value, "get_parameters"):  # Stable-Baselines3
+    if is_model(value):
         return type(value), value.policy.state_dict()
     if hasattr(value, "obs_rms"):  # VecNormalize, without the environments in it
         return value.obs_rms, value.clip_obs, value.norm_obs

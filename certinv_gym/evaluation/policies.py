@@ -13,6 +13,7 @@ from certinv_gym.agents.practice import FIRST_SEED, Practice
 from certinv_gym.agents.tuning import FAMILIES
 from certinv_gym.core import checks
 from certinv_gym.evaluation.environments import unique
+from certinv_gym.evaluation.packing import is_model
 from certinv_gym.wrappers import CertifyServiceLevel, ObserveBudget, vector
 
 PPO_STEPS = 300_000
@@ -70,7 +71,7 @@ def agent_for(policy: Any, env: Any, level: float | None) -> Any:
                 "its class, or a functools.partial of it, to have one made for each environment."
             )
         return copy.copy(policy)
-    if type(policy).__module__.split(".")[0] in ("stable_baselines3", "sb3_contrib"):
+    if is_model(policy):
         return trained_agent(env, policy)
     return _OneAtATime(policy)
 
@@ -97,8 +98,11 @@ def _trained_ppo(env: Any, level: float | None) -> agents.Agent:
     practice = Practice(env, level)
     mean, high, lot = practice.scales()
     envs = practice.batch(128)
-    envs = envs if level is None else vector.ObserveBudget(envs)
-    return train_ppo(envs, max(2 * mean, high) + lot, PPO_STEPS, seed=FIRST_SEED)
+    settings: dict[str, Any] = {}
+    if level is not None:  # an event spent now is missed much later
+        envs, settings = vector.ObserveBudget(envs), {"gamma": 0.99, "gae_lambda": 0.95}
+    max_order = min(max(2 * mean, high) + lot, 2 * env.system.order_cap)
+    return train_ppo(envs, max_order, PPO_STEPS, FIRST_SEED, **settings)
 
 
 class _OneAtATime:

@@ -9,7 +9,6 @@ from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
 
-import cloudpickle
 import numpy as np
 import pandas as pd
 
@@ -18,6 +17,7 @@ from certinv_gym.core.controller import GainChoice
 from certinv_gym.evaluation.environments import checked_seeds, named_settings
 from certinv_gym.evaluation.episodes import Trial, checked_trial, score_policy
 from certinv_gym.evaluation.fingerprint import fingerprint
+from certinv_gym.evaluation.packing import packed
 from certinv_gym.evaluation.policies import named_policies
 from certinv_gym.evaluation.scores import SCORES
 from certinv_gym.evaluation.store import Rows, Store
@@ -135,32 +135,23 @@ def _levels(levels: Any) -> list[float | None]:
     )
 
 
-def _pickled(what: str, value: Any) -> bytes:
-    try:
-        return cloudpickle.dumps(value)
-    except Exception as error:
-        raise TypeError(
-            f"{what} cannot be copied ({error}). Keep open files, locks and processes out of it."
-        ) from None
-
-
 def _jobs(
     trials: dict[str, Trial], policies: dict[str, Any], levels: list[Any], seeds: list[int]
 ) -> Iterator[tuple[str, _Job]]:
     everyone: dict[Any, Any] = {**policies}
     if not any(map(_is_optimal, policies.values())):
         everyone[None] = None
-    packed = {name: _pickled(f"Policy {name!r}", policy) for name, policy in everyone.items()}
+    copies = {name: packed(f"Policy {name!r}", policy) for name, policy in everyone.items()}
     for i, (environment, trial) in enumerate(trials.items()):
         own = seeds if trial.setting.is_random else seeds[:1]
-        packed_trial = _pickled(f"Environment {environment!r}", trial)
+        packed_trial = packed(f"Environment {environment!r}", trial)
         for j, (name, policy) in enumerate(everyone.items()):
             # What is solved, tuned or trained first is done once, for all the seeds.
             step = len(own) if policy is None or isinstance(policy, str) else _SEEDS_PER_JOB
             for k, level in enumerate(levels):
                 for first in range(0, len(own), step):
                     chunk = own[first : first + step]
-                    job = _Job(environment, name, packed_trial, packed[name], level, chunk)
+                    job = _Job(environment, name, packed_trial, copies[name], level, chunk)
                     yield f"{i}-{j}-{k}-{first}", job
 
 

@@ -19,7 +19,19 @@ Trajectory: TypeAlias = Any
 
 
 def episode_figure(runs: Mapping[str, Trajectory], width: float | None = None) -> Figure:
-    """Draw one column for each titled trajectory, on shared scales."""
+    """Draw episodes side by side, on shared scales, and return the matplotlib figure.
+
+    Args:
+        runs: Titles, each with a table from ``certinv_gym.evaluation.trajectory``.
+        width: The figure's width in inches.
+
+    Example:
+        >>> from certinv_gym.evaluation import trajectory
+        >>> run = trajectory("arx", "CertInv/Periodic-v0", service_level=0.95)
+        >>> episode_figure({"ARX, certified": run}).savefig("episode.png")
+    """
+    if not isinstance(runs, Mapping) or not runs:
+        raise TypeError("episode_figure takes titled episodes: episode_figure({'Title': table}).")
     with_band = any("cost_upper" in run for run in runs.values())
     panels = [draw_stock, draw_orders, draw_events, *([draw_band] if with_band else [])]
     size = (width or 2.5 + 5 * len(runs), 0.6 + 1.8 * len(panels))

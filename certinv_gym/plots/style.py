@@ -4,7 +4,9 @@ import io
 import warnings
 from typing import Any
 
+import matplotlib
 import numpy as np
+from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -27,23 +29,45 @@ def series_style(index: int) -> dict[str, Any]:
     }
 
 
+_SETTINGS: dict[Any, Any] = {
+    "axes.axisbelow": True,
+    "axes.grid": True,
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "figure.constrained_layout.use": True,
+    "grid.color": "#E6E6E6",
+    "grid.linewidth": 0.6,
+    "legend.frameon": False,
+}
+
+
+def use_style() -> None:
+    """Give your own pyplot figures the look of ours: colour-blind safe, with a dash for each line.
+
+    Example:
+        >>> import matplotlib
+        >>> with matplotlib.rc_context():
+        ...     use_style()
+        ...     matplotlib.rcParams["axes.grid"]
+        True
+    """
+    dashes = [_DASHES[index % len(_DASHES)] for index in range(len(_COLOURS))]
+    cycle: Any = cycler(color=_COLOURS) + cycler(linestyle=dashes)
+    matplotlib.rcParams.update({**_SETTINGS, "axes.prop_cycle": cycle, "figure.figsize": (7, 3.2)})
+
+
 def new_figure(
     rows: int = 1, columns: int = 1, size: tuple[float, float] = (7, 4), **shared: Any
 ) -> tuple[Figure, np.ndarray]:
     """A figure and its grid of axes. It needs no screen and leaves pyplot's state alone."""
-    figure = Figure(figsize=size, dpi=100, layout="constrained")
-    FigureCanvasAgg(figure)
-    grid = figure.subplots(rows, columns, squeeze=False, **shared)
+    with matplotlib.rc_context(_SETTINGS):
+        figure = Figure(figsize=size, dpi=100)
+        FigureCanvasAgg(figure)
+        grid = figure.subplots(rows, columns, squeeze=False, **shared)
     for axes in grid.flat:
-        tidy(axes)
+        axes.set_prop_cycle(color=_COLOURS)  # whatever the user's own cycle is
+        axes.tick_params(labelsize=9, grid_color=_SETTINGS["grid.color"])
     return figure, grid
-
-
-def tidy(axes: Axes) -> None:
-    axes.spines[["top", "right"]].set_visible(False)
-    axes.grid(color="#E6E6E6", linewidth=0.6)
-    axes.set_axisbelow(True)
-    axes.tick_params(labelsize=9)
 
 
 def legend_above(axes: Axes) -> None:

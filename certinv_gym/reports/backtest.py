@@ -95,7 +95,9 @@ def what_was_assumed(records: list[dict[str, Any]], plan: Plan, period: str) -> 
     )
     if "lot_size" not in rules and lots != {None}:
         orders = "Orders are in whole units" + " where the warm-up is" * (None in lots)
-    keeps = f"keep for {rules['shelf_life']} {period}(s)" if "shelf_life" in rules else "keep"
+    keeps = (
+        f"keep for {rules['shelf_life']} {period}(s)" if "shelf_life" in rules else "do not expire"
+    )
     costs = [
         f"{k.removesuffix('_cost')} {v:g}" for k, v in rules.items() if k.endswith("_cost") and v
     ]

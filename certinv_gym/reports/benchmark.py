@@ -21,7 +21,7 @@ _GUIDE = (
 )
 
 
-def leaderboard(summary: pd.DataFrame) -> Table:
+def leaderboard(summary: pd.DataFrame, *, brief: bool = False) -> Table:
     """One environment's policies, cheapest first for each promise."""
     done = summary[summary["episodes"] > 0]
     rows = []
@@ -46,9 +46,11 @@ def leaderboard(summary: pd.DataFrame) -> Table:
                 wording.percent(1 - row.certificate_holds, 0) * (row.certificate_holds < 1),
             ]
         )
-    header = ["Promise", "Policy", "Cost", "Above best", "Gap", "Price", "Service", "Missed level"]
+    header = ["Promise", "Policy", "Cost", "Above best", "Gap", "Price", "Service", "Missed"]
     header += ["Fill rate", "Orders changed", "Void certificates"]
     used = [i for i in range(len(header)) if any(row[i] for row in rows)]
+    if brief:  # for the width of a terminal
+        used = [i for i in used if header[i] not in ("Above best", "Fill rate", "Orders changed")]
     return Table([header[i] for i in used], [[row[i] for i in used] for row in rows], labels=2)
 
 

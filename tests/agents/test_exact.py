@@ -237,3 +237,13 @@ def test_tuning_on_a_series_cannot_see_the_episode():
     assert levels == [6, 6]
     with pytest.raises(ValueError, match="Pass warmup=30"):
         tuned_policy(make(), "base_stock")
+
+
+def test_with_unmet_events_orders_of_any_size_gain_nothing():
+    costs = [
+        optimal_policy(
+            gym.make(LOST_SALES, lead_time=1, periods=40, lot_size=lot), 0.9
+        ).expected_cost
+        for lot in (None, 1)
+    ]
+    assert costs[0] == pytest.approx(costs[1])

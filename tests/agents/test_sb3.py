@@ -33,6 +33,11 @@ def test_the_ppo_recipe_comes_near_zipkins_optimum():
     assert mean_cost(agent, periods=2000) < 1.03 * 4.40
 
 
+def test_the_recipe_survives_a_range_that_is_far_too_wide():
+    agent = train_ppo(gym.make_vec("CertInv/LostSales-v0", 128), max_order=40, steps=100_000)
+    assert mean_cost(agent) < 1.5 * 4.40
+
+
 def test_sac_learns_with_the_scaling_wrapper():
     env = gym.make("CertInv/LostSales-v0", **NEWSVENDOR)
     settings = {"gamma": 0.5, "learning_rate": 3e-3, "policy_kwargs": {"net_arch": [32, 32]}}

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 from stable_baselines3 import PPO
+from stable_baselines3.common.logger import configure
 
 from certinv_gym.agents import BaseStock, ConstantOrder, optimal_policy
 from certinv_gym.evaluation import evaluate, summarize, trajectory
@@ -69,8 +70,9 @@ def test_the_optimum_is_run_on_the_same_seeds_whether_or_not_it_is_asked_for():
     assert alone["optimal_cost"].iloc[-1] == pytest.approx(expected)
 
 
-def test_models_run_as_they_are_with_or_without_the_budget_in_view():
+def test_models_run_as_they_are_with_or_without_the_budget_in_view(tmp_path):
     plain = PPO("MlpPolicy", small(), seed=0)
+    plain.set_logger(configure(str(tmp_path), ["csv"]))  # an open file, as after training
     watching = PPO("MlpPolicy", ObserveBudget(CertifyServiceLevel(small())), seed=0)
     with pytest.warns(RuntimeWarning, match="observes the budget"):
         results = run({"plain": plain, "watching": watching}, SMALL, seeds=2)

@@ -150,7 +150,7 @@ def test_errors_in_a_step_change_nothing():
     [
         ClipAction,
         Autoreset,
-        ScaleForLearning,
+        lambda env: ScaleForLearning(env, 9),
         CertifyServiceLevel,
         lambda env: RescaleAction(env, np.float32(-1), np.float32(1)),
         lambda env: CostInterval(ClipAction(env), 2),

@@ -26,7 +26,9 @@ STACKS = {
     "intervals": lambda env: CostInterval(env, 5),
     "paper": lambda env: CostInterval(CertifyServiceLevel(env, gain="tangent"), 5, method="paper"),
     "intervals inside": lambda env: CertifyServiceLevel(CostInterval(env, 5)),
-    "all": lambda env: ScaleForLearning(ObserveBudget(CostInterval(CertifyServiceLevel(env), 5))),
+    "all": lambda env: ScaleForLearning(
+        ObserveBudget(CostInterval(CertifyServiceLevel(env), 5)), 2
+    ),
 }
 PERISHABLE = {"lead_time": 2, "shelf_life": 3, "lot_size": 2, "periods": 60}
 
@@ -111,6 +113,8 @@ def test_discrete_orders_are_lots_and_bad_choices_are_refused():
     with pytest.raises(ValueError, match="Pass lot_size"):
         DiscreteOrders(make())
     with pytest.raises(ValueError, match="ScaleForLearning outside"):
-        DiscreteOrders(ScaleForLearning(make(lot_size=1)))
+        DiscreteOrders(ScaleForLearning(make(lot_size=1), 9))
+    with pytest.raises(ValueError, match="could not learn"):
+        ScaleForLearning(make(), max_order=50)
     with pytest.raises(ValueError, match="Apply it once"):
-        ScaleForLearning(ScaleForLearning(make()))
+        ScaleForLearning(ScaleForLearning(make(), 9), 9)

@@ -218,7 +218,7 @@ def batch(**settings):
         (lambda: wrappers.CertifyServiceLevel(batch()), r"wrappers\.vector\.CertifyServiceLevel"),
         (lambda: vector.CostInterval(gym.make("CertInv/LostSales-v0"), 2), "native batch"),
         (lambda: vector.ObserveBudget(batch(vectorization_mode="sync")), "inside a sync"),
-        (lambda: vector.CertifyServiceLevel(vector.ScaleForLearning(batch())), "is inside"),
+        (lambda: vector.CertifyServiceLevel(vector.ScaleForLearning(batch(), 9)), "is inside"),
         (
             lambda: vector.CertifyServiceLevel(
                 RescaleAction(batch(), np.float32(0), np.float32(1))

@@ -73,7 +73,7 @@ class ScaleForLearning(BatchWrapper):
         Box(-1.0, 1.0, (1,), float32)
     """
 
-    def __init__(self, env: VectorEnv, max_order: Any = None) -> None:
+    def __init__(self, env: VectorEnv, max_order: Any) -> None:
         super().__init__(env)
         stack.refuse_second(env, "_scaling", "ScaleForLearning")
         self._scaling = Scaling.of(env, max_order)

@@ -1,0 +1,76 @@
+import gymnasium as gym
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from gymnasium.wrappers import RecordVideo
+from moviepy import VideoFileClip
+
+from certinv_gym.envs.rendering import Screen
+from certinv_gym.wrappers import CertifyServiceLevel, CostInterval, vector
+
+from support import make, play
+
+
+def wrapped(mode):
+    env = make([3, 9, 4], lot_size=1, render_mode=mode)
+    return CostInterval(CertifyServiceLevel(env, 0.6, "none"), 2, max_cost=99)
+
+
+def test_text_shows_the_periods_the_budget_and_the_band():
+    env = wrapped("ansi")
+    play(env, [5, 5, 0])
+    header, *rows, status = env.render().splitlines()
+    assert header.split() == ["period", "proposed", "order", "demand", "stock", "cost", "event"]
+    assert [" ".join(row.split()) for row in rows] == [
+        "0 5 5 3 2 2",
+        "1 5 5 9 0 0 X",
+        "2 0 11 4 7 7",
+    ]
+    assert status == "Period 3, stock 7, events 1 of 1 allowed, next 2 periods cost 0 to 99"
+
+
+def test_frames_keep_their_size_and_the_wrappers_add_a_panel():
+    shapes = []
+    for env in (make(render_mode="rgb_array"), wrapped("rgb_array")):
+        env.reset()
+        first = env.render()
+        env.step([5])
+        second = env.render()
+        assert (first.dtype, first.shape) == (np.uint8, second.shape)
+        assert not np.array_equal(first, second)
+        shapes.append(first.shape)
+    assert shapes == [(600, 800, 3), (780, 800, 3)]
+
+
+def test_a_window_is_drawn_once_per_step_with_the_outermost_wrappers_part(monkeypatch):
+    titles, draw = [], Screen._figure
+    monkeypatch.setattr(Screen, "_figure", lambda *args: titles.append(args[2]) or draw(*args))
+    env = wrapped("human")
+    play(env, 5)
+    assert ["next 2 periods cost" in title for title in titles] == [True] * 4
+    assert len(plt.get_fignums()) == 1
+    env.close()
+    assert not plt.get_fignums()
+
+
+@pytest.mark.slow
+def test_record_video(tmp_path):
+    with RecordVideo(wrapped("rgb_array"), str(tmp_path / "videos")) as env:
+        play(env, 5)
+    with VideoFileClip(next((tmp_path / "videos").glob("*.mp4"))) as clip:
+        assert (clip.size, clip.n_frames) == ([800, 780], 4)
+
+
+def test_a_batch_renders_each_environment_as_its_single_twin():
+    envs = gym.make_vec("CertInv/LostSales-v0", 2, periods=40, render_mode="ansi")
+    envs = vector.CostInterval(vector.CertifyServiceLevel(envs), 3)
+    play(envs, np.full(2, 4))
+    env = gym.make("CertInv/LostSales-v0", periods=40, render_mode="ansi")
+    env = CostInterval(CertifyServiceLevel(env), 3)
+    play(env, 4, seed=1)
+    assert envs.render()[1] == env.render()
+
+
+def test_rendering_needs_a_reset():
+    with pytest.raises(RuntimeError, match="Call reset"):
+        make(render_mode="ansi").render()
