@@ -1,0 +1,16 @@
+"""Solutions for notebook 6. Paste each over its exercise's cell."""
+
+
+# %% Exercise 1
+def beyond_help(stock, pipeline, max_demand):
+    events = 0
+    for delivery in pipeline:
+        events += stock + delivery < max_demand
+        stock = max(stock + delivery - max_demand, 0)
+    return events
+
+
+# %% Exercise 2
+fresh = {**kitchen, "lead_time": 1, "shelf_life": 3}
+options = evaluate("moving_average", fresh, levels, horizon=None, workers=1)
+my_level = options["promised_level"][options["waste"] <= 1].max()
