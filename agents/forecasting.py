@@ -109,7 +109,7 @@ class ARX(_Forecaster):
 
 
 class EmpiricalQuantile(_Forecaster):
-    """Orders up to the ``level`` quantile of all demand seen over ``lead_time + 1`` periods.
+    """Orders up to a ``quantile`` of all demand seen over ``lead_time + 1`` periods.
 
     The paper's footnote 1. Call ``reset(info)`` after each ``env.reset`` to use the warm-up.
 
@@ -117,19 +117,19 @@ class EmpiricalQuantile(_Forecaster):
         >>> import gymnasium as gym
         >>> env = gym.make("CertInv/Inventory-v0", demand=[4, 1, 3, 2, 0], max_demand=9, warmup=4)
         >>> observation, info = env.reset(seed=0)
-        >>> agent = EmpiricalQuantile(env, level=0.75)
+        >>> agent = EmpiricalQuantile(env, quantile=0.75)
         >>> agent.reset(info)
         >>> agent.predict(observation)[0].tolist()
         [3.0]
     """
 
-    def __init__(self, env: Any, level: float = 0.95) -> None:
+    def __init__(self, env: Any, quantile: float = 0.95) -> None:
         super().__init__(env)
-        self.level = checks.share("level", level)
+        self.quantile = checks.share("quantile", quantile)
 
     def _start(self, size: int) -> None:
         self._sample: list[np.ndarray] = []
-        self._quantile = RunningQuantile(self.level, 512, size)
+        self._quantile = RunningQuantile(self.quantile, 512, size)
         self._latest: deque[np.ndarray] = deque(maxlen=self._span)
 
     def _see_demand(self, demand: np.ndarray) -> None:
@@ -138,7 +138,7 @@ class EmpiricalQuantile(_Forecaster):
             return
         self._sample.append(np.sum(self._latest, axis=0))
         if len(self._sample) > self._quantile.capacity:
-            self._quantile = RunningQuantile(self.level, 2 * len(self._sample), len(demand))
+            self._quantile = RunningQuantile(self.quantile, 2 * len(self._sample), len(demand))
         for total in self._sample[self._quantile.count :]:
             self._quantile.add(total)
 

@@ -23,12 +23,13 @@ FAMILIES: dict[str, Callable[..., Agent]] = {
     "constant_order": ConstantOrder,
     "reorder_point": _reorder_point,
 }
+_PERIODS = 100_000
 _MOST_ROUNDS = 16
 _LARGEST_BATCH = 4096
 
 
 def tuned_policy(
-    env: Any, family: str, service_level: float | None = None, *, periods: int = 100_000
+    env: Any, family: str, service_level: float | None = None, *, effort: float = 1.0
 ) -> Agent:
     """The cheapest policy of a family, found by simulating a shrinking grid of its parameters.
 
@@ -40,7 +41,7 @@ def tuned_policy(
         family: ``"base_stock"``, ``"capped_base_stock"``, ``"constant_order"`` or
             ``"reorder_point"``, which is (s, S).
         service_level: Tune inside a certificate of this level.
-        periods: Simulated periods for each of the last candidates.
+        effort: Multiplies the 100,000 periods simulated for each of the last candidates.
 
     Example:
         >>> import gymnasium as gym
@@ -49,7 +50,7 @@ def tuned_policy(
     """
     build = FAMILIES[checks.choice("family", family, FAMILIES)]
     system, practice = Agent(env).system, Practice(env, service_level)
-    episodes = math.ceil(checks.whole("periods", periods, 1) / practice.periods)
+    episodes = math.ceil(_PERIODS * checks.number("effort", effort, strict=True) / practice.periods)
     mean, high, lot = practice.scales()
     level = system.critical_level + (system.lead_time + 1) * max(high, mean)
     reach = {

@@ -28,7 +28,7 @@ def rows() -> Iterator[list[str]]:
         start = time.perf_counter()
         optimum: Any = optimal_policy(env).expected_cost
         seconds = time.perf_counter() - start
-        tuned: Any = tuned_policy(env, "base_stock", periods=4_000_000)
+        tuned: Any = tuned_policy(env, "base_stock", effort=40)
         base_stock = long_run_cost(env, tuned)
         published = float(case["published_optimal"]), float(case["published_base_stock"])
         error = max(abs(optimum - published[0]), abs(base_stock - published[1]))

@@ -52,22 +52,21 @@ class Autoregression:
     Args:
         order: The number of finished windows used.
         forgetting: The RLS forgetting factor, in (0, 1].
-        seasons: The lengths, in periods, of the cycles that get a sine and a cosine term.
+        season: The length of a cycle that gets a sine and a cosine term, or several lengths.
 
     Example:
-        >>> Autoregression(order=24, seasons=[48])
-        Autoregression(order=24, forgetting=0.99, seasons=(48.0,))
+        >>> Autoregression(order=24, season=48)
+        Autoregression(order=24, forgetting=0.99, season=(48,))
     """
 
     order: int = 5
     forgetting: float = 0.99
-    seasons: Sequence[float] = ()
+    season: int | Sequence[int] | None = None
 
     def __post_init__(self) -> None:
-        seasons = tuple(checks.number("seasons", x, strict=True) for x in np.ravel(self.seasons))
         object.__setattr__(self, "order", checks.whole("order", self.order))
         object.__setattr__(self, "forgetting", checks.forgetting(self.forgetting))
-        object.__setattr__(self, "seasons", seasons)
+        object.__setattr__(self, "season", checks.seasons(self.season))
 
 
 class AutoregressivePredictor(Predictor):
@@ -75,9 +74,9 @@ class AutoregressivePredictor(Predictor):
 
     def __init__(self, model: Autoregression, windows: Windows) -> None:
         self._ops = windows.ops
-        self._rates = 2 * np.pi / np.array(model.seasons)
+        self._rates = 2 * np.pi / np.array(checks.seasons(model.season))
         self._lags = np.zeros((windows.size, model.order))
-        weights = np.zeros((windows.size, 1 + model.order + 2 * len(model.seasons)))
+        weights = np.zeros((windows.size, 1 + model.order + 2 * len(self._rates)))
         weights[:, 0] = np.where(np.isfinite(windows.max_cost), windows.max_cost / 2, 0.0)
         self._rls = RecursiveLeastSquares(weights, model.forgetting)
         self._open: deque[np.ndarray] = deque()

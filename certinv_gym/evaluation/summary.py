@@ -16,7 +16,7 @@ def summarize(
     results: pd.DataFrame,
     baseline: str | None = None,
     *,
-    level: float | None = None,
+    service_level: float | None = None,
     confidence: float = 0.95,
 ) -> pd.DataFrame:
     """One row for each environment, policy and promised level.
@@ -29,7 +29,7 @@ def summarize(
         results: The table from ``evaluate``.
         baseline: The policy that ``difference`` is taken against. By default it is the cheapest
             in that environment at that level.
-        level: The level against which bare episodes count as ``missed``; by default the highest
+        service_level: Bare episodes below it count as ``missed``; by default the highest level
             promised in the table, or 0.95.
         confidence: The confidence of the intervals.
 
@@ -44,9 +44,9 @@ def summarize(
     if baseline is not None:
         names = [checks.choice("baseline", baseline, names)]
     confidence = checks.share("confidence", confidence)
-    if level is None:
-        level = max(results["promised_level"].dropna(), default=0.95)
-    level = checks.share("level", level)
+    level = checks.share(
+        "service_level", highest_level(results) if service_level is None else service_level
+    )
 
     def interval(name: str, values: pd.Series, unit: float = 1.0) -> dict[str, float]:
         values = values.dropna() / (unit or math.nan)
@@ -83,3 +83,7 @@ def summarize(
             }
         )
     return pd.DataFrame(rows).astype({"promised_level": float})
+
+
+def highest_level(table: pd.DataFrame) -> float:
+    return max(table["promised_level"].dropna(), default=0.95)

@@ -78,7 +78,7 @@ EXPERIMENTS = {
         {"service": "99.8%", "coverage": "97%"},
         agent=partial(ARX, demand_order=48, stock_order=0),
         intervals=_intervals(
-            48, 1, burn_in=480, order=24, forgetting=0.995, seasons=(6, 12, 24, 48, 336)
+            48, 1, burn_in=480, order=24, forgetting=0.995, season=(6, 12, 24, 48, 336)
         ),
         random=False,
     ),

@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from certinv_gym.evaluation.summary import highest_level
 from certinv_gym.plots.episode import episode_figure
 from certinv_gym.plots.frontier import frontier_figure
 from certinv_gym.reports import wording
@@ -64,7 +65,7 @@ def failures(summary: pd.DataFrame) -> list[str]:
 def sections(
     summary: pd.DataFrame, sample: Mapping[str, pd.DataFrame], settings: Sequence[Sequence[str]]
 ) -> list[Section]:
-    level = wording.level(max(summary["promised_level"].dropna(), default=0.95))
+    level = wording.level(highest_level(summary))
     result = [Section("", [_GUIDE, f"Bare episodes count as missed below {level}."])]
     for environment, rows in summary.groupby("environment", sort=False):
         section = Section(str(environment), [leaderboard(rows), *failures(rows)])

@@ -230,7 +230,7 @@ def test_tuning_on_a_series_cannot_see_the_episode():
         tuned_policy(
             make(past + future, 99, warmup=80, shortage_cost=9, lot_size=1),
             "base_stock",
-            periods=500,
+            effort=0.005,
         ).level
         for future in ([0] * 50, [99] * 50)
     ]

@@ -71,7 +71,7 @@ def test_a_saved_model_runs_with_its_scaling_and_normalisation(certinv):
 )
 def test_each_suite_runs(certinv, monkeypatch, suite, only):
     monkeypatch.setattr("certinv_gym.evaluation.policies.PPO_STEPS", 4096)
-    monkeypatch.setattr("certinv_gym.agents.tuning.tuned_policy.__kwdefaults__", {"periods": 2000})
+    monkeypatch.setattr("certinv_gym.agents.tuning._PERIODS", 2000)
     assert certinv("benchmark", suite, "--only", only, "--seeds", 3, "--workers", 1)[0] == 0
     rows = rows_of(f"certinv-{suite}/summary.csv")
     assert {row["policy"] for row in rows} == set(SUITES[suite]().policies)

@@ -62,7 +62,7 @@ def test_fourier_terms_predict_a_cycle():
     costs = 20 + 10 * np.sin(2 * np.pi * np.arange(400) / 12)
 
     def width(seasons):
-        model = Autoregression(order=0, seasons=seasons)
+        model = Autoregression(order=0, season=seasons)
         env = CostInterval(priced(costs), 3, 0.8, "paper", 100, predictor=model, gain="none")
         return np.median(np.diff(intervals(env)[200:]))
 

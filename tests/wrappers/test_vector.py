@@ -56,7 +56,7 @@ STACKS = {
         0.6,
         "paper",
         1e5,
-        predictor=Autoregression(order=1, seasons=[5]),
+        predictor=Autoregression(order=1, season=5),
         bound=RisingBound(burn_in=2),
     ),
     "own functions": lambda w, env: w.CostInterval(

@@ -1,0 +1,83 @@
+"""Every example in the README, the docs and the docstrings runs."""
+
+import doctest
+import importlib
+import pkgutil
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+from typer.main import get_command
+
+import certinv_gym
+from certinv_gym.cli import app
+
+from support import ROOT
+
+PAGES = [ROOT / "README.md", ROOT / "notebooks/README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MODULES = [module.name for module in pkgutil.walk_packages(certinv_gym.__path__, "certinv_gym.")]
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+
+
+def pages_with(language):
+    pages = [page for page in PAGES if blocks(page, language)]
+    return pytest.mark.parametrize("page", pages, ids=lambda page: str(page.relative_to(ROOT)))
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.slow
+@pages_with("python")
+@pytest.mark.filterwarnings("error::certinv_gym.PremiseWarning", "error:Policy .* failed")
+def test_python_examples(page, capsys):
+    names = {"__name__": "example"}
+    for block in blocks(page, "python"):
+        exec(block, names)
+        printed = capsys.readouterr().out
+        assert 'print(info["certificate"])' not in block or "Certified for 95%" in printed
+
+
+@pages_with("toml")
+def test_toml_examples(page, certinv):
+    for block in blocks(page, "toml"):
+        Path("example.toml").write_text(block)
+        assert certinv("benchmark", "example.toml", "--workers", 1)[0] == 0
+
+
+def test_commands_in_the_docs_exist_with_their_options():
+    commands = get_command(app).commands
+    text = "".join(block for page in PAGES for block in blocks(page, "sh"))
+    lines = re.findall("^certinv .*", text, re.MULTILINE)
+    assert len(lines) > 3
+    for line in lines:
+        _, name, *arguments = shlex.split(line, comments=True)
+        assert commands[name].make_context(name, arguments).args == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_links_lead_somewhere(page):
+    links = re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text())
+    assert links
+    for target, anchor in links:
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall("^#+ (.*)", path.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", x).lower().replace(" ", "-") for x in headings]
+
+
+@pytest.mark.slow
+def test_docstring_examples():
+    results = [
+        doctest.testmod(importlib.import_module(name), optionflags=doctest.ELLIPSIS)
+        for name in MODULES
+    ]
+    assert sum(result.failed for result in results) == 0
+    assert sum(result.attempted for result in results) > 150
