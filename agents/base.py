@@ -9,6 +9,14 @@ from certinv_gym.core.ops import float32_at_least
 from certinv_gym.core.system import InventorySystem
 from certinv_gym.wrappers import fields, stack
 
+_RESCALING = {
+    "ScaleForLearning",
+    "DiscreteOrders",
+    "RescaleAction",
+    "RescaleObservation",
+    "NormalizeObservation",
+}
+
 
 class Agent:
     """The base of all agents. To write your own, override ``orders``.
@@ -32,14 +40,18 @@ class Agent:
     def __init__(self, env: Any) -> None:
         name = type(self).__name__
         if not hasattr(env, "observation_space") or not hasattr(env, "unwrapped"):
-            raise TypeError(f"{name} takes the environment first: {name}(env, ...). Got {env!r}.")
+            raise TypeError(
+                f"{name} takes the environment first: {name}(env, ...). Got {env!r}. "
+                f"To have evaluate build it, pass functools.partial({name}, ...)."
+            )
         if stack.simulator_of(env) is None:
             raise TypeError(f"{name} reads the observations of CertInv environments, not of {env}.")
-        if stack.find(env, "_scaling") or stack.find(env, "_choices"):
-            raise ValueError(
-                f"{name} observes and orders in items. Use it on the environment without "
-                "ScaleForLearning or DiscreteOrders."
-            )
+        for layer in stack.layers(env):
+            if type(layer).__name__ in _RESCALING:
+                raise ValueError(
+                    f"{name} observes and orders in items. Use it on the environment without "
+                    f"{type(layer).__name__}."
+                )
         self.system: InventorySystem = env.unwrapped.system
         self.observation_names = fields.names_of(env, name)
         self._fields_read = len(env.unwrapped.observation_names)

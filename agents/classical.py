@@ -84,13 +84,9 @@ class AlwaysSafe(Agent):
         [104.0]
     """
 
-    def __init__(self, env: Any) -> None:
-        super().__init__(env)
-        self._guard = Guard(self.system, Arrays)
-
     def orders(self, observations: np.ndarray) -> np.ndarray:
         lead_time, life = self.system.lead_time, self.system.shelf_life or 0
         seen = observations[:, : 1 + lead_time + life].T
         stock, *rest = seen - np.abs(seen) * 2**-24  # float32 may overstate the books by this much
         state = stock, tuple(rest[:lead_time]), tuple(rest[lead_time:])
-        return self._guard.orders(state, 0, lead_time + 1)[1]
+        return Guard(self.system, Arrays).orders(state, 0, lead_time + 1)[1]

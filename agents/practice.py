@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from certinv_gym.core.controller import GainChoice
 from certinv_gym.core.costs import economic_lot
 from certinv_gym.core.ops import Floats
 from certinv_gym.core.system import require_size
@@ -20,11 +21,11 @@ _SHORTEST_PAST = 30
 class Practice:
     """Copies of an environment. For a replayed series, windows of what precedes its episode."""
 
-    def __init__(self, env: Any, service_level: float | None) -> None:
+    def __init__(self, env: Any, service_level: float | None, gain: GainChoice) -> None:
         simulator = env.unwrapped._simulator
         require_size(simulator.system, None)
         self._settings, self._level = dict(simulator.settings), service_level
-        self.periods = simulator.periods
+        self._gain, self.periods = gain, simulator.periods
         process = simulator.process
         if isinstance(process, Replay) and not process._random_start:
             past = process._start + simulator.warmup
@@ -40,7 +41,7 @@ class Practice:
 
     def batch(self, size: int) -> Any:
         envs = InventoryVectorEnv(size, **self._settings)
-        return envs if self._level is None else CertifyServiceLevel(envs, self._level)
+        return envs if self._level is None else CertifyServiceLevel(envs, self._level, self._gain)
 
     def mean_costs(self, envs: Any, agent: Any, seeds: Sequence[int]) -> np.ndarray:
         """Each environment's cost per period over one episode."""

@@ -11,6 +11,7 @@ from certinv_gym.agents.base import Agent
 from certinv_gym.agents.classical import BaseStock, ConstantOrder, ReorderPoint
 from certinv_gym.agents.practice import Practice
 from certinv_gym.core import checks
+from certinv_gym.core.controller import GainChoice
 
 
 def _reorder_point(env: Any, point: Any, spread: Any) -> Agent:
@@ -29,18 +30,25 @@ _LARGEST_BATCH = 4096
 
 
 def tuned_policy(
-    env: Any, family: str, service_level: float | None = None, *, effort: float = 1.0
+    env: Any,
+    family: str,
+    service_level: float | None = None,
+    *,
+    gain: GainChoice = "paced",
+    effort: float = 1.0,
 ) -> Agent:
     """The cheapest policy of a family, found by simulating a shrinking grid of its parameters.
 
     All candidates meet the same demand, from seeds of 2**31 and up, which ``evaluate`` never uses.
-    A replayed series is tuned on windows of what precedes the episode.
+    A replayed series is tuned on windows of what precedes the episode; one with ``random_start``
+    on other windows of the same series.
 
     Args:
         env: A CertInv environment.
         family: ``"base_stock"``, ``"capped_base_stock"``, ``"constant_order"`` or
             ``"reorder_point"``, which is (s, S).
         service_level: Tune inside a certificate of this level.
+        gain: The gain of that certificate.
         effort: Multiplies the 100,000 periods simulated for each of the last candidates.
 
     Example:
@@ -49,7 +57,7 @@ def tuned_policy(
         16.0
     """
     build = FAMILIES[checks.choice("family", family, FAMILIES)]
-    system, practice = Agent(env).system, Practice(env, service_level)
+    system, practice = Agent(env).system, Practice(env, service_level, gain)
     episodes = math.ceil(_PERIODS * checks.number("effort", effort, strict=True) / practice.periods)
     mean, high, lot = practice.scales()
     level = system.critical_level + (system.lead_time + 1) * max(high, mean)

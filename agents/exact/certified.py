@@ -34,10 +34,11 @@ class CertifiedOptimalAgent(EpisodicAgent):
 
     def orders(self, observations: np.ndarray) -> np.ndarray:
         stock = observations[:, 0]
+        at_start = np.all(observations[:, : 1 + self.system.lead_time] == _start_of(self.system))
+        if at_start and self._period and not self._follows(observations):
+            self.reset()  # a loop that did not call reset
         if self._period == len(self._lots):
-            if not np.all(observations[:, : 1 + self.system.lead_time] == _start_of(self.system)):
-                return np.zeros(len(stock))  # the observation after the last period
-            self.reset()
+            return np.zeros(len(stock))  # the observation after the last period
         if self._period:
             field = self._demand_field
             level = stock if field is None else self._available - observations[:, field]
@@ -47,9 +48,19 @@ class CertifiedOptimalAgent(EpisodicAgent):
         self._available: np.ndarray = stock + (
             observations[:, 1] if self.system.lead_time else orders
         )
+        self._supply = self.position(observations) + orders
         self._period += 1
         self._under_way = True
         return orders
+
+    def _follows(self, observations: np.ndarray) -> bool:
+        """Whether the observation can be the one after the last, in the same episode."""
+        if self._period == len(self._lots) or "demand_lag_1" not in self.observation_names:
+            return self._period < len(self._lots)
+        sold = observations[:, self._field_of_demand()]
+        if not self.system.backorders:
+            sold = np.minimum(sold, self._available)
+        return bool(np.all(self.position(observations) >= self._supply - sold - 1e-3))
 
 
 def solve_certified(problem: Problem, level: float) -> CertifiedOptimalAgent:

@@ -18,7 +18,7 @@ _MEAN, _MAX_DEMAND, _SHORTAGE_COST = 5, 15, 4
 
 def play(
     service_level: Annotated[
-        float | None, typer.Option(help="Play inside a certificate of this level, such as 0.9.")
+        float | None, typer.Option(help="Play inside a certificate of this level, such as 0.8.")
     ] = None,
     periods: Annotated[int, typer.Option(min=1, max=1000, help="The days to play.")] = 20,
     lead_time: Annotated[int, typer.Option(min=0, max=4, help="Days until delivery.")] = 1,
@@ -41,9 +41,17 @@ def play(
             initial_pipeline=[_MEAN] * lead_time,
             render_mode="ansi",
         )
-        return env if service_level is None else CertifyServiceLevel(env, service_level)
+        # The guard alone, so that the player's orders stand for as long as they can.
+        return env if service_level is None else CertifyServiceLevel(env, service_level, "none")
 
-    env = shop()
+    try:
+        env = shop()
+    except ValueError:
+        raise ValueError(
+            f"That level cannot be promised: the first {lead_time} day(s) could all run short "
+            "before your first order arrives. Lower --service-level or --lead-time, or raise "
+            "--periods."
+        ) from None
     terminal.say(
         f"Demand is random, {_MEAN} a day on average and never above {_MAX_DEMAND}. An order "
         f"arrives after {lead_time} day(s).\nEach item left overnight costs 1, and each sale lost "

@@ -18,12 +18,13 @@ def plain(text: object) -> Text:
     return Text(_CONTROL.sub(lambda match: ascii(match[0])[1:-1], str(text)))
 
 
-def say(text: object = "") -> None:
-    Console().print(plain(text), soft_wrap=True)
+def say(text: object = "", *, to_stderr: bool = False) -> None:
+    console = Console(stderr=to_stderr)
+    console.print(plain(text), soft_wrap=not console.is_terminal)  # a pipe gets whole lines
 
 
 def complain(text: object) -> None:
-    Console(stderr=True).print(plain(text), soft_wrap=True)
+    say(text, to_stderr=True)
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]], labels: int = 1) -> None:

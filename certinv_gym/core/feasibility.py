@@ -19,7 +19,7 @@ def check_cap(guard: Guard) -> None:
         item = int(short.argmax())
         raise ValueError(
             f"{_item(guard, item)}max_order={cap[item]:g} cannot keep up with "
-            f"max_demand={demand[item]:g}, so no service level can be guaranteed. Raise max_order "
+            f"max_demand={demand[item]:g}, and the guard needs it to. Raise max_order "
             f"above {demand[item] + system.critical_level:g}, or lower max_demand."
         )
 
@@ -43,7 +43,7 @@ def check_start(guard: Guard, state: State, level: float, periods: int, budget: 
             fixes.append(f"run at least {math.ceil(worst / (1 - level) - 1e-9)} periods")
     raise ValueError(
         f"{_item(guard, item)}service_level={level:g} over {periods} periods allows {budget} "
-        f"events, but with lead_time={system.lead_time} and demand at max_demand no order can "
+        f"event(s), but with lead_time={system.lead_time} and demand at max_demand no order can "
         f"prevent {worst}. To keep the promise, {', or '.join(fixes)}."
     )
 

@@ -67,7 +67,7 @@ def score_policy(
     if policy is None:
         agent = optimal_policy(env, level, effort=_QUICK_EFFORT)
     else:
-        agent = agent_for(policy, env, level)
+        agent = agent_for(policy, env, level, trial.gain)
     with warnings.catch_warnings(action="ignore", category=PremiseWarning):  # a column says it
         for run in trial.runs(agent, level, seeds):
             rows += pd.DataFrame(scores(run, env.system, trial.own_cost)).to_dict("records")
@@ -101,5 +101,5 @@ def trajectory(
     """
     (policy,) = named_policies({"policy": policy}).values()
     trial = checked_trial(Setting.of(environment), gain, horizon)
-    agent = agent_for(policy, trial.setting.build(), service_level)
+    agent = agent_for(policy, trial.setting.build(), service_level, gain)
     return pd.DataFrame(next(trial.runs(agent, service_level, [seed])).trajectory)

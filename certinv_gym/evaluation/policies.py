@@ -12,6 +12,7 @@ from certinv_gym import agents
 from certinv_gym.agents.practice import FIRST_SEED, Practice
 from certinv_gym.agents.tuning import FAMILIES
 from certinv_gym.core import checks
+from certinv_gym.core.controller import GainChoice
 from certinv_gym.evaluation.environments import unique
 from certinv_gym.evaluation.packing import is_model
 from certinv_gym.wrappers import CertifyServiceLevel, ObserveBudget, vector
@@ -23,6 +24,7 @@ _LEARNING: dict[str, type[agents.Agent]] = {
     "moving_average": agents.MovingAverage,
     "quantile": agents.EmpiricalQuantile,
 }
+_LEVELS = ("level", "cap", "quantity", "reorder_point")
 BUILT_IN = ("optimal", *FAMILIES, *_LEARNING, "ppo")
 
 
@@ -50,15 +52,15 @@ def named_policies(policies: Any) -> dict[str, Any]:
     return unique("policies", named)
 
 
-def agent_for(policy: Any, env: Any, level: float | None) -> Any:
+def agent_for(policy: Any, env: Any, level: float | None, gain: GainChoice) -> Any:
     """An agent for the bare ``env``, to be run at ``level``. Only an ``Agent`` can take a batch."""
     if isinstance(policy, str):
         if policy == "optimal":
             return agents.optimal_policy(env, level)
         if policy == "ppo":
-            return _trained_ppo(env, level)
+            return _trained_ppo(env, level, gain)
         if policy in FAMILIES:
-            return agents.tuned_policy(env, policy, level)
+            return agents.tuned_policy(env, policy, level, gain=gain)
         return _LEARNING[policy](env)
     maker = policy.func if isinstance(policy, partial) else policy
     if isinstance(maker, Builder) or (inspect.isclass(maker) and issubclass(maker, agents.Agent)):
@@ -70,7 +72,11 @@ def agent_for(policy: Any, env: Any, level: float | None) -> Any:
                 f"The agent was made for observations {policy.observation_names}, not {own}. Pass "
                 "its class, or a functools.partial of it, to have one made for each environment."
             )
-        return copy.copy(policy)
+        if any(np.ndim(getattr(policy, name, 0)) for name in _LEVELS):
+            raise ValueError("The agent has a level for each environment of a batch. Give it one.")
+        agent = copy.copy(policy)
+        agent.system = env.system  # with this environment's cap
+        return agent
     if is_model(policy):
         return trained_agent(env, policy)
     return _OneAtATime(policy)
@@ -92,10 +98,10 @@ def _name_of(policy: Any) -> str:
     return getattr(policy, "__name__", type(policy).__name__)
 
 
-def _trained_ppo(env: Any, level: float | None) -> agents.Agent:
+def _trained_ppo(env: Any, level: float | None, gain: GainChoice) -> agents.Agent:
     from certinv_gym.agents.sb3 import train_ppo
 
-    practice = Practice(env, level)
+    practice = Practice(env, level, gain)
     mean, high, lot = practice.scales()
     envs = practice.batch(128)
     settings: dict[str, Any] = {}
@@ -109,16 +115,32 @@ class _OneAtATime:
     """Somebody else's policy. It may have state and may not know batches, so it gets none."""
 
     def __init__(self, policy: Callable[..., Any]) -> None:
-        self._policy: Any = policy() if inspect.isclass(policy) else policy
+        self._given: Any = policy
 
     def reset(self, info: Mapping[str, Any]) -> None:
+        """Let no episode see the traces of an earlier one."""
+        given = self._given
+        if inspect.isclass(given):
+            self._policy = given()
+        else:
+            self._policy = given if hasattr(given, "reset") else copy.deepcopy(given)
+        if reset := getattr(self._policy, "reset", None):
+            reset(*[info] * bool(inspect.signature(reset).parameters))
+        self._act: Any = getattr(self._policy, "predict", self._policy)
+        self._like_sb3 = (
+            hasattr(self._policy, "predict")
+            and "episode_start" in inspect.signature(self._act).parameters
+        )
         self._state, self._first = None, True
 
     def predict(self, observation: np.ndarray) -> tuple[Any, None]:
-        if not hasattr(self._policy, "predict"):
-            return self._policy(observation), None
-        start, self._first = np.array([self._first]), False
-        action, self._state = self._policy.predict(
-            observation, state=self._state, episode_start=start, deterministic=True
-        )
-        return action, None
+        if self._like_sb3:
+            start, self._first = np.array([self._first]), False
+            answer = self._act(
+                observation, state=self._state, episode_start=start, deterministic=True
+            )
+        else:
+            answer = self._act(observation)
+        if isinstance(answer, tuple) and len(answer) == 2:
+            answer, self._state = answer
+        return answer, None

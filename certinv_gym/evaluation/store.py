@@ -35,11 +35,22 @@ class Store:
             raise ValueError(f"{file} has format version {stored['version']}. Upgrade certinv-gym.")
         self._release = stored["release"]
         wanted = json.loads(json.dumps(settings))
+        # A policy without results, such as one that raised and has been mended, mixes with nothing.
+        policies = stored["settings"]["policies"]
+        mended = [
+            index
+            for index, policy in enumerate(wanted["policies"][: len(policies)])
+            if policy != policies[index] and not any(folder.glob(f"job-*-{index}-*-*.json"))
+        ]
+        for index in mended:
+            policies[index] = wanted["policies"][index]
         if changed := [key for key in wanted if wanted[key] != stored["settings"].get(key)]:
             raise ValueError(
                 f"{folder} holds results of other settings (the {' and '.join(changed)} differ), "
-                "and they must not be mixed. Use a new folder, or delete this one."
+                "and they must not be mixed. Delete it, or choose another store (--output)."
             )
+        if mended:
+            write_atomically(file, json.dumps(stored, indent=1).encode())
 
     def load(self, key: str) -> Rows | None:
         path = self._path(key)

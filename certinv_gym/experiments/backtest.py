@@ -159,7 +159,9 @@ def _base_policy(
         system.shortage_cost + system.holding_cost
     )
     point = span * mean + NormalDist().inv_cdf(min(max(ratio, 0.5), 0.999)) * span**0.5 * spread
-    batch = economic_lot(system, Arrays, mean) - mean / 2 if system.holding_cost else 0 * mean
+    batch = np.inf if system.fixed_cost else 0.0  # if holding is free
+    if system.holding_cost:
+        batch = economic_lot(system, Arrays, mean) - mean / 2
     return point, np.clip(batch, 0.0, mean * ((system.shelf_life or len(mean)) - 1) / 2)
 
 

@@ -105,6 +105,10 @@ def _from_file(path: Path) -> Suite:
     environments, policies = settings.get("environments"), settings.get("policies", [])
     if not environments or not isinstance(environments, dict):
         raise ValueError(f"{path} needs at least one table [environments.NAME].")
+    for environment in environments.values():
+        demand = isinstance(environment, dict) and environment.get("demand")
+        if isinstance(demand, dict) and "path" in demand:
+            demand["path"] = str(path.parent / demand["path"])
     if isinstance(policies, str | list):
         policies = {str(text): text for text in np.atleast_1d(policies).tolist()}
     settings["policies"] = {k: load_policy(v, path.parent) for k, v in policies.items()}

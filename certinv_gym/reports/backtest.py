@@ -1,5 +1,6 @@
 """The result of ``certinv backtest``: as data, in a planner's words, and as a page."""
 
+from collections.abc import Callable
 from dataclasses import asdict
 from typing import Any
 
@@ -127,24 +128,21 @@ def comparison(record: dict[str, Any], period: str) -> Table:
 
 
 def item_rows(records: list[dict[str, Any]]) -> Table:
-    header = ["Item", "Periods", "Total"]
-    header += [f"{x}, {y}" for x in ("Service", "Stock", "Cost") for y in ("base", "certified")]
+    def change(record: dict[str, Any], key: str, show: Callable[[float], str]) -> str:
+        return " to ".join(show(record[label][key]) for label in ("bare", "certified"))
+
     rows = [
         [
             record["item"],
             f"{record['count']:,}",
-            wording.amount(record["total"], max(record["total"], 100)),
-            *(wording.percent(record[x]["service_level"]) for x in ("bare", "certified")),
-            *(
-                wording.amount(record[x][key])
-                for key in ("stock", "cost")
-                for x in ("bare", "certified")
-            ),
-            f"no, from {above[0]['period']}" if (above := record["above_max_demand"]) else "yes",
+            change(record, "service_level", wording.percent),
+            change(record, "stock", wording.amount),
+            change(record, "cost", wording.amount),
+            f"void {above[0]['period']}" if (above := record["above_max_demand"]) else "held",
         ]
         for record in records
     ]
-    return Table([*header, "Guarantee applied"], rows)
+    return Table(["Item", "Periods", "Service", "Stock", "Cost", "Guarantee"], rows)
 
 
 def verdict(records: list[dict[str, Any]], plan: Plan, period: str) -> list[str]:
@@ -162,6 +160,7 @@ def verdict(records: list[dict[str, Any]], plan: Plan, period: str) -> list[str]
             f"For {len(void):,} item(s) demand passed the bound, so the guarantee did not apply; "
             "the last column says when. Give a higher --max-demand."
         )
+        lines.append("Each row goes from the base policy to the certified one.")
         return [*lines, passed if void else "The guarantee held for each of them."]
     certificate, above = records[0]["certificate"], records[0]["above_max_demand"]
     tally = f"short in {certificate['events']} of {certificate['periods']} {period}s"

@@ -107,6 +107,7 @@ def test_evaluate_policy_takes_them_and_each_episode_starts_afresh(name):
         (lambda: agents.BaseStock(17, 3), "takes the environment first"),
         (lambda: agents.BaseStock(gym.make("CartPole-v1"), 3), "CertInv environments"),
         (lambda: agents.BaseStock(ScaleForLearning(make(), 9), 3), "without ScaleForLearning"),
+        (lambda: agents.ARX(gym.wrappers.NormalizeObservation(make())), "without NormalizeObs"),
         (lambda: agents.ReorderPoint(make(), 9, 3), "Swap them"),
         (lambda: agents.ARX(make(demand_lags=0)), "demand_lags=1"),
         (lambda: agents.ARX(make(), forgetting=99), "at most 1"),

@@ -247,3 +247,14 @@ def test_with_unmet_events_orders_of_any_size_gain_nothing():
         for lot in (None, 1)
     ]
     assert costs[0] == pytest.approx(costs[1])
+
+
+@pytest.mark.parametrize("lead_time", [0, 1])
+def test_the_certified_optimum_notices_an_abandoned_episode(lead_time):
+    env = gym.make(LOST_SALES, periods=40, lead_time=lead_time)
+    agent = optimal_policy(env, 0.9)
+    expected = play(env, agent)[1]
+    observation, _ = env.reset(seed=1)
+    for _ in range(10):
+        observation = env.step(agent.predict(observation)[0])[0]
+    assert play(env, lambda seen: agent.predict(seen)[0])[1] == expected

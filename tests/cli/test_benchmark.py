@@ -48,6 +48,7 @@ def test_a_failing_policy_is_reported_and_the_rest_is_written(certinv):
     status, _, errors = certinv("benchmark", "s.toml", "--workers", 1)
     assert status == 1
     assert "the policies differ" in errors
+    assert certinv("benchmark", "s.toml", "--policy", "arx", "--workers", 1)[0] == 0  # mended
 
 
 @pytest.mark.slow

@@ -148,3 +148,36 @@ def test_a_trajectory_lines_each_interval_up_with_its_window():
 def test_bad_input_is_refused_before_any_work(arguments, message):
     with pytest.raises((ValueError, TypeError), match=message):
         evaluate(**{"policies": up_to_12, "environments": SMALL, **arguments})
+
+
+class Counting:
+    period = 0
+
+    def predict(self, observation):
+        self.period += 1
+        return 5 * (self.period <= 60)
+
+
+class Resetting(Counting):
+    def reset(self, info):
+        self.period = 0
+
+
+def test_a_policy_with_state_starts_each_episode_afresh():
+    policies = {"copied": Counting(), "class": Counting, "reset": Resetting()}
+    policies["method"] = ConstantOrder(small(), 5).predict
+    expected = run(lambda seen: 5, SMALL, None, seeds=3)["cost"].tolist()
+    assert run(policies, SMALL, None, seeds=3)["cost"].tolist() == expected * 4
+
+
+def test_an_agent_from_another_environment_gets_this_ones_cap():
+    large = {**SMALL, "demand": {"kind": "poisson", "mean": 50}}
+    policies = {"instance": BaseStock(small(), 110), "partial": partial(BaseStock, level=110)}
+    first, second = run(policies, large, None, seeds=1)["cost"]
+    assert first == second
+
+
+def test_tuning_uses_the_gain_of_the_evaluation():
+    policies = {"tuned": "base_stock", "17": partial(BaseStock, level=17)}
+    summary = summarize(run(policies, {**SMALL, "periods": 100}, 0.95, seeds=200, gain="none"))
+    assert summary["cost"][0] < 1.02 * summary["cost"][1]

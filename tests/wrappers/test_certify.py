@@ -110,7 +110,7 @@ def test_bad_settings(settings, message):
 @pytest.mark.parametrize(
     ("rules", "message"),
     [
-        ({"lead_time": 3}, r"allows 2 events.*prevent 3.*initial_pipeline.*0\.925.*60 periods"),
+        ({"lead_time": 3}, r"allows 2 event.*prevent 3.*initial_pipeline.*0\.925.*60 periods"),
         ({"max_order": 9}, "max_order=9 cannot keep up with max_demand=10.*above 10"),
         ({"max_order": 10}, r"prevent 40.*raise max_order \(now 10\)"),
         ({"max_order": 11, "critical_level": 3, "shelf_life": 4}, "Raise max_order above 13"),
