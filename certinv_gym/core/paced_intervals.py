@@ -13,7 +13,7 @@ from certinv_gym.core.predictors import Predictor, Windows
 _PRIOR_SPREAD = 0.35  # of a window's cost, as a share of its mean, until errors have been seen
 _PRIOR_WINDOWS = 3  # the weight of that guess at the start, in horizons
 _LAST_RUN = 0.3  # the share of the last run of misses that is worth risking
-_CUSHION = 0.08  # of the cost of a window at max_demand, for surprises that no error has shown
+_CUSHION = 0.09  # of the cost of a window at max_demand, for surprises that no error has shown
 _SETTLED = 10  # horizons before the cheapest period so far is trusted as a floor
 
 
