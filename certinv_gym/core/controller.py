@@ -89,7 +89,7 @@ class Controller:
 
         # A short cut, for speed: with more slack than the rollout has periods, the guard accepts
         # any order, and the rollout would only serve to limit the gain to the safe order.
-        if self._short_cut and not ops.any(self.events >= self.allowance - system.lead_time):
+        if self._short_cut and not ops.any(self.events >= self.allowance - float(system.lead_time)):
             lifted = wanted > proposed
             if not ops.any(lifted):
                 return proposed

@@ -72,10 +72,15 @@ class Floats:
         return function(*arguments)
 
 
-@lru_cache(maxsize=4)
-def _zeros(size: int) -> np.ndarray:
-    """NumPy compares with an array of zeros twice as fast as with the number."""
-    return np.zeros(size)
+@lru_cache(maxsize=16)
+def _filled(shape: tuple[int, ...], value: float) -> np.ndarray:
+    return np.full(shape, value)
+
+
+def _like(x: Num, limit: Num) -> Num:
+    """NumPy takes the larger of two arrays twice as fast as that of an array and a number."""
+    fast = type(limit) is float and type(x) is np.ndarray and x.ndim == 1
+    return _filled(x.shape, limit) if fast else limit
 
 
 class Arrays:
@@ -85,7 +90,8 @@ class Arrays:
     sqrt = np.sqrt
     log = np.log
     tan = np.tan
-    any = staticmethod(np.count_nonzero)  # several times faster than np.any
+    # Several times faster than np.any, and faster still without its dispatch to other array types.
+    any = staticmethod(getattr(np.count_nonzero, "__wrapped__", np.count_nonzero))
     maximum = np.maximum
     minimum = np.minimum
     where = staticmethod(np.where)
@@ -95,11 +101,11 @@ class Arrays:
 
     @staticmethod
     def positive(x: Num) -> Num:
-        return np.maximum(x, _zeros(x.size) if type(x) is np.ndarray and x.ndim == 1 else 0.0)
+        return np.maximum(x, _like(x, 0.0))
 
     @staticmethod
     def clip(x: Num, low: Num, high: Num) -> Num:
-        return np.asarray(x).clip(low, high)
+        return np.minimum(np.maximum(x, _like(x, low)), _like(x, high))
 
     @staticmethod
     def from_array(values: np.ndarray) -> Num:

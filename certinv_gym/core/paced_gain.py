@@ -25,6 +25,7 @@ class PacedGain(Gain):
         super().__init__(promise)
         system = self.system
         self._span = system.lead_time + 1
+        self._one = self.zero + 1.0
         self._half_lot = (system.lot_size or 0.0) / 2
         self._capped = system.lead_time > 0 and not system.backorders
         # An empty shelf is a critical event even when nobody asks for anything.
@@ -120,7 +121,7 @@ class PacedGain(Gain):
         ops, periods = self.ops, self._at_risk
         self._events = events
         spare = self._usable - events
-        left = ops.maximum(spare, 1.0)
+        left = ops.maximum(spare, self._one)
         if self._bound < self.budget:  # the rest of the budget is not released yet
             periods = periods * left / ops.maximum(self.budget - self._bound + spare, 1.0)
         margin = self._scale * ops.log(self._rate / paced_rate(ops, left, periods, self._last))

@@ -17,22 +17,22 @@ class Batch:
         self.simulator, self.size, self.mode = simulator, size, mode
         self.ended = False
         self.stepping = False
-        self._everyone = np.ones(size, dtype=bool)
         self._masks: dict[tuple[str, ...], dict[str, np.ndarray]] = {}
-
-    def masked(self, entries: dict[str, Any]) -> dict[str, Any]:
-        """An info with Gymnasium's masks, which say that all environments have each entry."""
-        self._everyone.flags.writeable = False  # one mask serves every key and step
-        keys = tuple(entries)
-        if keys not in self._masks:
-            self._masks[keys] = dict.fromkeys((f"_{key}" for key in keys), self._everyone)
-        return entries | self._masks[keys]
 
     def add(self, info: dict[str, Any], **entries: Any) -> None:
         info.update(self.masked(entries))
 
+    def masked(self, entries: dict[str, Any]) -> dict[str, Any]:
+        """Add Gymnasium's masks, which say that all environments have each entry."""
+        keys = tuple(entries)
+        if (masks := self._masks.get(keys)) is None:
+            everyone = np.broadcast_to(True, self.size)  # read-only, as it serves every step
+            masks = self._masks[keys] = dict.fromkeys((f"_{key}" for key in keys), everyone)
+        entries.update(masks)
+        return entries
+
     def flags(self, value: bool) -> np.ndarray:
-        return self._everyone.copy() if value else np.zeros(self.size, dtype=bool)
+        return (np.ones if value else np.zeros)(self.size, bool)
 
 
 class Autoresetting:

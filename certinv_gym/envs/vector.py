@@ -86,9 +86,10 @@ class InventoryVectorEnv(Autoresetting, VectorEnv):
     def _place(self, orders: np.ndarray) -> Step:
         simulator, batch = self._simulator, self._batch
         entries = simulator.step(orders)
-        # Copies of what the books and the wrappers keep, so that the caller cannot alter it.
-        for key in ("order", "demand", "stock", "position", "cost"):
+        for key in ("order", "demand", "stock"):  # the books keep these, so the caller gets copies
             entries[key] = entries[key].copy()
+        if not self.system.lead_time:
+            entries["position"] = entries["stock"].copy()
         if not self.system.shelf_life:
             entries["waste"] = np.zeros(self.num_envs)
         info = batch.masked(entries)

@@ -56,6 +56,7 @@ class CertifyServiceLevel(BatchWrapper):
             simulator.seasons,
         )
         self._controller.reset(self._link.state)
+        self._whole_budget = np.full(self.num_envs, self._controller.schedule.budget, np.int64)
         self._running = False
         if self._screen:
             self._screen.drawn_by = self
@@ -84,9 +85,13 @@ class CertifyServiceLevel(BatchWrapper):
         observations, rewards, terminated, truncated, info = link.step(control, orders, proposed)
         batch.add(
             info,
-            proposed_order=proposed.copy(),
+            proposed_order=proposed.copy() if orders is proposed else proposed,
             events=control.events.astype(np.int64),
-            allowance=np.full(batch.size, control.allowance, np.int64),
+            allowance=(
+                self._whole_budget.copy()
+                if control.schedule.flat
+                else np.full(batch.size, control.allowance, np.int64)
+            ),
         )
         if batch.ended:
             self._running = False
@@ -158,7 +163,7 @@ class CostInterval(BatchWrapper):
             raise reset_needed(coverage.period)
         stack.require_in_step(batch.simulator, coverage)
         observations, rewards, terminated, truncated, info = self.env.step(actions)
-        coverage.record(batch.simulator.cost)
+        coverage.record(batch.simulator.cost.copy())
         stack.require_in_step(batch.simulator, coverage)
         if batch.ended:
             self._running = False
