@@ -92,7 +92,7 @@ class Arrays:
     tan = np.tan
     # Several times faster than np.any, and faster still without its dispatch to other array types.
     any = staticmethod(getattr(np.count_nonzero, "__wrapped__", np.count_nonzero))
-    maximum = np.maximum
+    maximum = np.fmax  # as with floats, a NaN from a gain then gives way to the other value
     minimum = np.minimum
     where = staticmethod(np.where)
     floor = np.floor

@@ -30,6 +30,8 @@ class InventoryVectorEnv(Autoresetting, VectorEnv):
         [1.0, 3.0]
     """
 
+    _screen: Screen | None = None  # Gymnasium 1.1 also closes a batch that failed to build
+
     def __init__(
         self,
         num_envs: int = 1,

@@ -14,7 +14,7 @@ from certinv_gym.core import coverage
 from certinv_gym.core.budget import Schedule
 from certinv_gym.core.controller import GAINS
 from certinv_gym.core.guard import Guard
-from certinv_gym.wrappers import CertifyServiceLevel, CostInterval
+from certinv_gym.wrappers import CertifyServiceLevel, CostInterval, vector
 
 from support import (
     Adversary,
@@ -169,3 +169,13 @@ def test_a_long_slow_climb_out_of_a_backlog_stays_in_budget(scale, lot):
     env = make([scale] * 4000, scale, initial_stock=3 * scale, lead_time=2, **rules)
     infos = play(CertifyServiceLevel(env, 0.7, "none"), 0)[1]
     assert 1195 <= column(infos, "critical").sum() <= 1200
+
+
+@pytest.mark.parametrize("batched", [False, True])
+def test_a_built_in_gain_that_gave_nan_could_not_hide_an_event(batched, monkeypatch):
+    monkeypatch.setattr(GAINS["none"], "order", lambda self, *_: self.zero + math.nan)
+    settings = {"demand": [10] * 20, "max_demand": 10}
+    env = gym.make_vec("CertInv/Inventory-v0", 1, **settings) if batched else make(**settings)
+    env = (vector.CertifyServiceLevel if batched else CertifyServiceLevel)(env, 0.9, "none")
+    infos = play(env, np.zeros(1))[1]
+    assert (column(infos, "critical").sum(), column(infos, "unmet").sum()) == (2, 20)
