@@ -99,6 +99,9 @@ class Screen:
         figure = episode_figure({status: run}, width=8)
         first = max(self._period - _SHOWN_PERIODS, 0)
         figure.axes[0].set_xlim(first - 0.5, max(self._period, 20) - 0.5)
+        if not self._period:  # no data to scale the axes by
+            for axes in figure.axes:
+                axes.set_ylim(0, 1)
         return figure
 
     def _show(self, image: np.ndarray) -> None:
