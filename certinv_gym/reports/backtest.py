@@ -160,8 +160,8 @@ def verdict(records: list[dict[str, Any]], plan: Plan, period: str) -> list[str]
             f"For {len(void):,} item(s) demand passed the bound, so the guarantee did not apply; "
             "the last column says when. Give a higher --max-demand."
         )
-        lines.append("Each row goes from the base policy to the certified one.")
-        return [*lines, passed if void else "The guarantee held for each of them."]
+        lines.append(passed if void else "The guarantee held for each of them.")
+        return [*lines, "Each row goes from the base policy to the certified one."]
     certificate, above = records[0]["certificate"], records[0]["above_max_demand"]
     tally = f"short in {certificate['events']} of {certificate['periods']} {period}s"
     tally += f", with {certificate['budget']} allowed"
