@@ -7,6 +7,7 @@ import numpy as np
 
 from certinv_gym.agents.base import Agent
 from certinv_gym.core import checks
+from certinv_gym.core.dynamics import State
 from certinv_gym.core.guard import Guard
 from certinv_gym.core.ops import Arrays
 
@@ -88,5 +89,5 @@ class AlwaysSafe(Agent):
         lead_time, life = self.system.lead_time, self.system.shelf_life or 0
         seen = observations[:, : 1 + lead_time + life].T
         stock, *rest = seen - np.abs(seen) * 2**-24  # float32 may overstate the books by this much
-        state = stock, tuple(rest[:lead_time]), tuple(rest[lead_time:])
+        state = State(stock, tuple(rest[:lead_time]), tuple(rest[lead_time:]))
         return Guard(self.system, Arrays).orders(state, 0, lead_time + 1)[1]

@@ -83,8 +83,8 @@ class ARX(_Forecaster):
         self, env: Any, demand_order: int = 2, stock_order: int = 2, forgetting: float = 0.99
     ) -> None:
         super().__init__(env)
-        self.demand_order = checks.whole("demand_order", demand_order)
-        self.stock_order = checks.whole("stock_order", stock_order)
+        self.demand_order = checks.whole("demand_order", demand_order, 0, checks.MOST_TERMS)
+        self.stock_order = checks.whole("stock_order", stock_order, 0, checks.MOST_TERMS)
         self.forgetting = checks.forgetting(forgetting)
 
     def _start(self, size: int) -> None:

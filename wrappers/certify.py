@@ -9,6 +9,7 @@ from certinv_gym.core import checks
 from certinv_gym.core.budget import Bound
 from certinv_gym.core.certificate import Certificate
 from certinv_gym.core.controller import Controller, GainChoice
+from certinv_gym.core.fixed import FixedSettings
 from certinv_gym.core.ops import Floats
 from certinv_gym.core.system import InventorySystem, executed
 from certinv_gym.envs.simulator import reset_needed
@@ -16,7 +17,7 @@ from certinv_gym.wrappers import stack
 from certinv_gym.wrappers.links import ForeignLink, OwnLink, StateReader
 
 
-class CertifyServiceLevel(gym.ActionWrapper, RecordConstructorArgs):
+class CertifyServiceLevel(FixedSettings, gym.ActionWrapper, RecordConstructorArgs):
     """Raises the agent's orders where needed, so that every episode reaches ``service_level``.
 
     The only assumption about demand is that it stays within ``max_demand``. Both spaces are left
@@ -98,6 +99,8 @@ class CertifyServiceLevel(gym.ActionWrapper, RecordConstructorArgs):
         self._screen = stack.screen_of(env)
         if self._screen:
             self._screen.drawn_by = self
+        settings = {"service_level": service_level, "gain": gain, "bound": bound, "trim": trim}
+        self.fix({**settings, "system": self.system, "periods": periods}, stack.layers(env))
 
     @property
     def certificate(self) -> Certificate:

@@ -11,13 +11,14 @@ from certinv_gym.core import checks
 from certinv_gym.core.budget import Bound
 from certinv_gym.core.certificate import CoverageRecord
 from certinv_gym.core.coverage import IntervalGainChoice
+from certinv_gym.core.fixed import FixedSettings
 from certinv_gym.core.ops import Floats
 from certinv_gym.envs.simulator import reset_needed
 from certinv_gym.wrappers import fields, stack
 from certinv_gym.wrappers.coverage_setup import coverage_for
 
 
-class CostInterval(gym.ObservationWrapper, RecordConstructorArgs):
+class CostInterval(FixedSettings, gym.ObservationWrapper, RecordConstructorArgs):
     """Gives an interval for the cost of the next ``horizon`` periods, with guaranteed coverage.
 
     In every episode, at least ``coverage`` of the windows that fit in it have their cost inside
@@ -101,6 +102,10 @@ class CostInterval(gym.ObservationWrapper, RecordConstructorArgs):
         self._screen = stack.screen_of(env)
         if self._screen:
             self._screen.horizon, self._screen.drawn_by = self.horizon, self
+        settings = {"horizon": self.horizon, "max_cost": self.max_cost, "coverage": coverage}
+        settings |= {"method": method, "observe": observe, "predictor": predictor}
+        settings |= {"bound": bound, "gain": gain, "periods": self._coverage.periods}
+        self.fix(settings, stack.layers(env))
 
     @property
     def coverage_record(self) -> CoverageRecord:

@@ -8,11 +8,12 @@ from gymnasium.spaces import Box, Discrete
 from gymnasium.utils import RecordConstructorArgs
 
 from certinv_gym.core import checks
+from certinv_gym.core.fixed import FixedSettings
 from certinv_gym.core.system import InventorySystem
 from certinv_gym.wrappers import stack
 
 
-class DiscreteOrders(gym.ActionWrapper, RecordConstructorArgs):
+class DiscreteOrders(FixedSettings, gym.ActionWrapper, RecordConstructorArgs):
     """Action k orders k lots, for DQN and tabular methods. It goes outside the certificate.
 
     Args:
@@ -32,6 +33,7 @@ class DiscreteOrders(gym.ActionWrapper, RecordConstructorArgs):
         gym.ActionWrapper.__init__(self, env)
         self._lot, self._choices = lot_choices(env, max_order)
         self.action_space = Discrete(self._choices)
+        self.fix({"max_order": max_order}, stack.layers(env))
 
     def action(self, action: Any) -> np.ndarray:
         lots = checks.order(action)

@@ -9,9 +9,10 @@ import numpy as np
 from gymnasium.spaces import Box, Discrete
 
 from certinv_gym.core import checks
-from certinv_gym.core.audit import audited_period, counted_state, padded
+from certinv_gym.core.audit import Report, audited_period, counted_state, refuse_backlog
 from certinv_gym.core.controller import Controller
 from certinv_gym.core.dynamics import State, initial_state
+from certinv_gym.core.float32 import is_exact, padded, shaved
 from certinv_gym.core.ops import Num, float32_at_least
 from certinv_gym.core.system import InventorySystem, executed
 from certinv_gym.envs.inventory import InventoryEnv
@@ -101,7 +102,9 @@ class ForeignLink:
         self.system = _fitted_to(self._space, system)
         dtype = env.observation_space.dtype
         self._rounded = dtype is None or (dtype.kind == "f" and dtype.itemsize < 8)
-        self.guarded = padded(self.system) if self._rounded else self.system
+        space: Any = self._space
+        self._high = float(space.n - 1 if isinstance(space, Discrete) else space.high.item())
+        self.guarded = padded(self.system, self._high, self._rounded)
         self._read: StateReader = read_state
         self.state: State = initial_state(self.system)
         self._unread = False
@@ -109,7 +112,10 @@ class ForeignLink:
     def start(self, observation: Any, info: dict[str, Any]) -> Sequence[Num]:
         reading = self._reading(observation, info)
         history = checks.quantities("demand_history", reading.get("demand_history", ()))
-        self.state, self._unread = counted_state(self.system, reading), False
+        self._counted, self._inexact = counted_state(self.system, reading), False
+        refuse_backlog(self.system, self._counted)
+        self._adopt(self._counted, self.system.max_demand, 0)
+        self._unread = False
         return history.tolist()
 
     def encode(self, order: float, proposed: float) -> tuple[Any, float]:
@@ -132,26 +138,43 @@ class ForeignLink:
             if reading.get("demand") is None:
                 raise ValueError("After a step, read_state must give the period's 'demand' too.")
             demand = checks.number("demand", np.asarray(reading["demand"]).item())
+            delivered = reading.get("delivered")
+            if delivered is not None:
+                delivered = checks.number("delivered", np.asarray(delivered).item())
             counted = counted_state(self.system, reading)
         except Exception:
             self._unread = True
             control.withdraw(f"the state after period {control.period} could not be read")
             raise
-        self.state, event, fault = audited_period(
-            self.system, self.state, order, demand, counted, rounded=self._rounded
-        )
-        if fault:
-            control.withdraw(f"in period {control.period}, {fault}")
-        control.record(demand, event or bool(reading.get("event")))
+        if self._rounded and demand <= float32_at_least(self.system.max_demand):
+            demand = min(demand, self.system.max_demand)
+        report = Report(order, demand, delivered, counted, self._rounded)
+        finding = audited_period(self.system, self._counted, report)
+        self._adopt(finding.state, demand, control.schedule.budget)
+        if reading.get("event"):
+            finding = replace(finding, event=True)
+        control.record_audited(demand, finding)
         return observation, reward, terminated, truncated, dict(info)  # it may reuse its own
 
     def _reading(self, observation: Any, info: dict[str, Any]) -> Mapping[str, Any]:
         reading = self._read(observation, info)
         if not isinstance(reading, Mapping):
             raise TypeError(f"read_state must return a dict like {{'stock': 3}}, got {reading!r}.")
-        known = ("stock", "demand", "pipeline", "ages", "event", "demand_history")
+        known = ("stock", "demand", "delivered", "pipeline", "ages", "event", "demand_history")
         checks.keywords("The result of read_state", reading, known)
+        if not self._rounded and any(
+            getattr(value, "dtype", None) == np.float32 for value in reading.values()
+        ):
+            padded(self.system, self._high, True)  # refuses a cap that is too close to call
+            self._rounded = True
         return reading
+
+    def _adopt(self, counted: State, demand: float, budget: int) -> None:
+        self._counted = self.state = counted
+        reported = demand, counted.stock, *counted.pipeline, *counted.ages
+        self._inexact = self._inexact or not all(map(is_exact, reported))
+        if self._rounded and self._inexact:
+            self.state = shaved(self.system, self.guarded, counted, budget)
 
 
 def _fitted_to(space: Any, system: InventorySystem) -> InventorySystem:

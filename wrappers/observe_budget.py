@@ -4,10 +4,11 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.utils import RecordConstructorArgs
 
+from certinv_gym.core.fixed import FixedSettings
 from certinv_gym.wrappers import fields, stack
 
 
-class ObserveBudget(gym.ObservationWrapper, RecordConstructorArgs):
+class ObserveBudget(FixedSettings, gym.ObservationWrapper, RecordConstructorArgs):
     """Appends ``budget_left`` and ``time_left``, both as shares, for training inside a certificate.
 
     Example:
@@ -22,6 +23,7 @@ class ObserveBudget(gym.ObservationWrapper, RecordConstructorArgs):
         stack.require_single(env, "ObserveBudget")
         gym.ObservationWrapper.__init__(self, env)
         self._controller, self.observation_names, self.observation_space = fields.with_budget(env)
+        self.fix({}, stack.layers(env))
 
     def observation(self, observation: np.ndarray) -> np.ndarray:
         return np.array(

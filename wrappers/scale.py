@@ -8,11 +8,12 @@ from gymnasium.spaces import Discrete
 from gymnasium.utils import RecordConstructorArgs
 
 from certinv_gym.core import checks
+from certinv_gym.core.fixed import FixedSettings
 from certinv_gym.wrappers import stack
 from certinv_gym.wrappers.scaling import Scaling
 
 
-class ScaleForLearning(gym.Wrapper, RecordConstructorArgs):
+class ScaleForLearning(FixedSettings, gym.Wrapper, RecordConstructorArgs):
     """Centres and scales observations, actions and rewards. It goes outermost.
 
     Actions in [-1, 1] become orders from 0 to ``max_order``; a discrete action space is kept.
@@ -41,6 +42,7 @@ class ScaleForLearning(gym.Wrapper, RecordConstructorArgs):
         self._discrete = isinstance(env.action_space, Discrete)
         if not self._discrete:
             self.action_space = self._scaling.action_space
+        self.fix({"max_order": max_order}, stack.layers(env))
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

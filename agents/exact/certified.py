@@ -10,7 +10,7 @@ from certinv_gym.agents.base import EpisodicAgent
 from certinv_gym.agents.exact.grid import Grid
 from certinv_gym.agents.exact.problem import Problem, UnsolvableError
 from certinv_gym.core.budget import budget
-from certinv_gym.core.dynamics import initial_state, is_event, position
+from certinv_gym.core.dynamics import State, initial_state, is_event, position
 from certinv_gym.core.feasibility import check_cap, check_start
 from certinv_gym.core.guard import Guard
 from certinv_gym.core.ops import Arrays, Floats
@@ -75,7 +75,7 @@ def solve_certified(problem: Problem, level: float) -> CertifiedOptimalAgent:
     # Whole orders are enough too, and with them it needs no margin for rounding.
     guard = Guard(replace(system, lot_size=problem.lot, max_order=problem.cap), Arrays)
     left = np.arange(events + 1).reshape(-1, *[1] * len(grid.shape))
-    state = grid.axes[0], ((0.0, *grid.axes[1:]) if lead_time else ()), ()
+    state = State(grid.axes[0], (0.0, *grid.axes[1:]) if lead_time else (), ())
     values = np.zeros((events + 1, *grid.shape))
     lots = np.zeros((periods, *values.shape), np.min_scalar_type(len(grid.orders)))
     for period in reversed(range(periods)):
@@ -99,7 +99,7 @@ def solve_certified(problem: Problem, level: float) -> CertifiedOptimalAgent:
 
 
 def _start_of(system: Any) -> tuple[float, ...]:
-    stock, pipeline, _ = initial_state(system)
+    stock, pipeline, *_ = initial_state(system)
     return stock, *pipeline
 
 

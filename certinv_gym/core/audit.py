@@ -2,16 +2,35 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass
 from typing import Any
 
 from certinv_gym.core import checks
-from certinv_gym.core.dynamics import State, advance, is_event
+from certinv_gym.core.dynamics import ROUNDING, State, advance, is_event
+from certinv_gym.core.float32 import STEP, TOLERANCE, at_least, is_exact
 from certinv_gym.core.ops import Floats
 from certinv_gym.core.system import InventorySystem
 
-TOLERANCE = 5e-7
-"""Differences up to this share of the quantities involved are rounding to float32."""
+
+@dataclass(frozen=True)
+class Report:
+    """What is known of a period. ``rounded`` says that the numbers went through float32."""
+
+    order: float
+    demand: float
+    delivered: float | None = None
+    count: State | None = None
+    rounded: bool = False
+
+
+@dataclass(frozen=True)
+class Finding:
+    """What the audit makes of it. ``trusted`` says that a short delivery would not have shown."""
+
+    state: State
+    event: bool
+    fault: str | None
+    trusted: bool
 
 
 def counted_state(system: InventorySystem, count: Mapping[str, Any]) -> State:
@@ -31,47 +50,59 @@ def counted_state(system: InventorySystem, count: Mapping[str, Any]) -> State:
         parts.append(tuple(values.tolist()))
     pipeline, ages = parts
     if ages and abs(sum(ages) - stock) > TOLERANCE * len(ages) * abs(stock):
-        raise ValueError(f"ages add up to {sum(ages):g}, but stock is {stock:g}. They must agree.")
-    return stock, pipeline, ages
+        total, given = checks.apart(sum(ages), stock)
+        raise ValueError(f"ages add up to {total}, but stock is {given}. They must agree.")
+    return State(stock, pipeline, ages)
 
 
-def padded(system: InventorySystem) -> InventorySystem:
-    """The system as the guard should see it when its state is reported in float32.
+def refuse_backlog(system: InventorySystem, count: State) -> None:
+    """Refuse a count that is negative by more than rounding, where sales are lost."""
+    if not system.backorders and count.stock < -TOLERANCE * system.max_demand:
+        raise ValueError(
+            f"The stock is {count.stock:g}, but only a backlog can make it negative. Report 0 for "
+            "an empty shelf, or describe the system with backorders=True."
+        )
 
-    A slightly larger bound on demand keeps every guarded period clear of the rounding.
+
+def audited_period(system: InventorySystem, state: State, report: Report) -> Finding:
+    """Run the period as reported.
+
+    A count is the truth: it becomes the state, and an event on either side counts.
     """
-    demand, cap = system.max_demand, system.order_cap
-    largest = system.critical_level + (system.lead_time + 1) * demand
-    largest += min(cap, 100 * demand) * system.backorders  # a delivery that clears a backlog
-    room = cap - demand - system.critical_level * bool(system.shelf_life)
-    pad = min(4 * TOLERANCE * largest, max(room, 0.0) / 2)
-    return replace(system, max_demand=demand + pad, max_order=cap)
-
-
-def audited_period(
-    system: InventorySystem,
-    state: State,
-    order: float,
-    demand: float,
-    counted: State | None,
-    *,
-    rounded: bool = False,
-) -> tuple[State, bool, str | None]:
-    """Return the next state, whether the period was an event, and any disagreement.
-
-    The count is the truth: it becomes the state, and an event on either side counts. If the reports
-    are ``rounded`` to float32, so does a period that is too close to call.
-    """
+    demand, count, fault = report.demand, report.count, None
+    due, *later = *state.pipeline, report.order
+    delivered = due if report.delivered is None else report.delivered
+    if abs(delivered - due) > TOLERANCE * due:
+        fault = "{} was delivered where {} was due".format(*checks.apart(delivered, due))
+    elif abs(delivered - due) <= (STEP if report.rounded else ROUNDING) * due:
+        delivered = due
+    *pipeline, order = delivered, *later
+    state = state._replace(pipeline=tuple(pipeline))
     expected, event, unmet, waste = advance(system, Floats, state, order, demand)
-    if counted is None:
-        return expected, event, None
-    event = event or is_event(system, counted[0] + waste)
-    terms = (state[0], (*state[1], order)[0], demand)
-    if rounded and not all(x.is_integer() and abs(x) < 2**24 for x in terms):
-        level = expected[0] if system.backorders else expected[0] + waste - unmet
-        event = event or is_event(system, level - 2**-23 * sum(map(abs, terms)))
-    scale = abs(state[0]) + order + demand + sum(state[1])
-    return counted, event, _disagreement(expected, counted, TOLERANCE * scale)
+
+    terms = state.stock, delivered, demand
+    size = sum(map(abs, terms))
+    drift = state.drift + ROUNDING * size
+    tolerance = TOLERANCE * (abs(state.stock) + order + demand + sum(pipeline)) + 2 * drift
+    # Only the closing stock tells of the delivery, and an empty shelf tells nothing.
+    hidden = count is None or (not system.backorders and expected.stock <= tolerance)
+    trusted = hidden and due > 0 and report.delivered is None
+    if count is None:
+        return Finding(expected, event, fault, trusted)
+
+    drift *= not (count.stock + waste).is_integer()
+    event = event or is_event(system, count.stock + waste, drift)
+    if report.rounded and not all(map(is_exact, terms)):
+        # Too close to call is an event, unless even the largest demand could not have caused one.
+        level = expected.stock if system.backorders else expected.stock + waste - unmet
+        if is_event(system, level - STEP * size):
+            top = system.max_demand
+            supplied = max(at_least(delivered), top * (delivered >= top))
+            event = event or is_event(system, at_least(state.stock) + (supplied - top))
+            drift = max(drift, STEP * size * (event and system.event == "critical"))
+    drift = drift if system.backorders else min(drift, max(count.stock, 0.0))
+    fault = fault or _disagreement(expected, count, tolerance)
+    return Finding(count._replace(drift=drift), event, fault, trusted)
 
 
 def _disagreement(expected: State, counted: State, tolerance: float) -> str | None:

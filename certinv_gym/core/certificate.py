@@ -1,6 +1,7 @@
 """The records that state what was promised and what happened."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
+from typing import Any
 
 
 class PremiseWarning(UserWarning):
@@ -28,6 +29,8 @@ class Certificate:
         promised_level: The service level that was asked for.
         bound_violations: Periods with demand above ``max_demand``.
         reason: Why the certificate does not hold; None while it does.
+        trusted_deliveries: Deliveries taken on trust, as the reports would not have shown them
+            to be short.
 
     Example:
         >>> from certinv_gym import Certifier, InventorySystem
@@ -42,6 +45,7 @@ class Certificate:
     promised_level: float
     bound_violations: int
     reason: str | None
+    trusted_deliveries: int = field(default=0, compare=False)
 
     @property
     def service_level(self) -> float:
@@ -59,6 +63,11 @@ class Certificate:
         return self.periods == self.planned_periods
 
     def __str__(self) -> str:
+        count = self.trusted_deliveries
+        trust = f" It takes {count} deliver{'y' if count == 1 else 'ies'} on trust."
+        return self._verdict() + trust * bool(count)
+
+    def _verdict(self) -> str:
         promise = f"{100 * self.promised_level:g}% over {self.planned_periods} periods"
         tally = f"{self.events} of {self.budget} allowed events"
         if not self.holds:
@@ -69,6 +78,17 @@ class Certificate:
 
     def __repr__(self) -> str:
         return _repr(self, "service_level", "holds", "complete")
+
+
+def _unpickle(record: Any, values: list[Any]) -> None:
+    """Fields that are newer than the pickle get their defaults."""
+    for index, each in enumerate(fields(record)):
+        object.__setattr__(
+            record, each.name, values[index] if index < len(values) else each.default
+        )
+
+
+Certificate.__setstate__ = _unpickle  # type: ignore[attr-defined]
 
 
 @dataclass(frozen=True, slots=True)

@@ -2,23 +2,25 @@
 
 import math
 import os
+import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from certinv_gym.core import checks, ledger
-from certinv_gym.core.audit import audited_period, counted_state
+from certinv_gym.core.audit import Report, audited_period, counted_state, refuse_backlog
 from certinv_gym.core.budget import Bound
 from certinv_gym.core.certificate import Certificate
 from certinv_gym.core.controller import Controller, GainChoice
 from certinv_gym.core.dynamics import initial_state, position
-from certinv_gym.core.files import write_atomically
+from certinv_gym.core.fixed import FixedSettings
 from certinv_gym.core.gains import OrderStatus
 from certinv_gym.core.ops import Floats
-from certinv_gym.core.system import InventorySystem, executed, uncapped
+from certinv_gym.core.system import InventorySystem, executed, uncapped, vars_of
 
 
-class Certifier:
+class Certifier(FixedSettings):
     """Turns your orders into certified ones and keeps the books: ``order``, then ``observe``.
 
     Args:
@@ -36,7 +38,7 @@ class Certifier:
         >>> certifier = Certifier(system, periods=30, service_level=0.95, gain="none")
         >>> certifier.order(20)  # one event is allowed, so this order may stand
         20.0
-        >>> certifier.observe(demand=26)
+        >>> certifier.observe(demand=26, delivered=20)
         >>> certifier = Certifier.from_json(certifier.to_json())  # the next morning
         >>> certifier.order(20)  # the budget is spent
         51.0
@@ -74,6 +76,7 @@ class Certifier:
             "season": seasons,
         }
         self._log: list[dict[str, Any]] = []
+        self.fix(vars_of(system) | self._settings)
 
     @property
     def certificate(self) -> Certificate:
@@ -95,8 +98,8 @@ class Certifier:
         control = self._controller
         if self._awaiting_demand():
             raise RuntimeError(
-                f"This period's order is already set at {self._log[-1]['order']:g}. Place it, and "
-                "call observe(demand) at the end of the period."
+                f"This period's order is already set at {self._log[-1]['order']:.15g}. Place it, "
+                "and call observe(demand) at the end of the period."
             )
         if control.period == control.periods:
             raise RuntimeError(
@@ -111,6 +114,7 @@ class Certifier:
         self,
         demand: float,
         *,
+        delivered: float | None = None,
         ordered: float | None = None,
         stock: float | None = None,
         pipeline: Sequence[float] | None = None,
@@ -120,6 +124,8 @@ class Certifier:
 
         Args:
             demand: All demand of the period, served or not.
+            delivered: What arrived in the period. Without it, a delivery that no count can confirm
+                is taken on trust.
             ordered: What was really ordered, if not the certified order. Less than the guard
                 needs withdraws the certificate.
             stock: A stock count at the end of the period. It replaces the books, and withdraws
@@ -131,12 +137,17 @@ class Certifier:
         if not self._awaiting_demand():
             raise RuntimeError("Call order() first: each period has one order, then its demand.")
         entry = {**self._log[-1], "demand": checks.number("demand", demand)}
+        if delivered is not None:
+            entry["delivered"] = checks.number("delivered", delivered)
         if ordered is not None:
             entry["order"] = checks.number("ordered", ordered)
         if not (stock is None and pipeline is None and ages is None):
             if pipeline is None:
                 pipeline = (*self._state[1], entry["order"])[1:]
-            entry["count"] = {"stock": stock, "pipeline": pipeline, "ages": ages}
+            system = self._controller.system
+            count = counted_state(system, {"stock": stock, "pipeline": pipeline, "ages": ages})
+            refuse_backlog(system, count)
+            entry["count"] = ledger.stored_count(count)
         self._close(entry)
         self._controller.warn()
 
@@ -164,8 +175,16 @@ class Certifier:
         return certifier
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write ``to_json`` to a file. A crash leaves the previous file whole."""
-        write_atomically(Path(path), self.to_json().encode())
+        """Write ``to_json`` to a file. A crash leaves the previous file whole.
+
+        A ledger there that this one does not continue is kept beside it, with a warning.
+        """
+        if kept := ledger.save(Path(path), self.to_json()):
+            warnings.warn(
+                f"{path} held a ledger that this one does not continue. It is kept as {kept}. To "
+                "carry a ledger on, get it with Certifier.load.",
+                stacklevel=2,
+            )
 
     @classmethod
     def load(
@@ -182,18 +201,16 @@ class Certifier:
         return len(self._log) > self._controller.period
 
     def _close(self, entry: dict[str, Any]) -> None:
-        control, order, demand = self._controller, entry["order"], entry["demand"]
-        counted = None
-        if "count" in entry:
-            counted = counted_state(control.system, entry["count"])
-            entry["count"] = dict(zip(("stock", "pipeline", "ages"), counted, strict=True))
+        control, order = self._controller, entry["order"]
+        count = counted_state(control.system, entry["count"]) if "count" in entry else None
+        report = Report(order, entry["demand"], entry.get("delivered"), count)
+        finding = audited_period(control.system, self._state, report)
         least = control.least_order(self._state)
-        self._state, event, fault = audited_period(
-            control.system, self._state, order, demand, counted
-        )
         if order < least * (1 - 1e-14):  # three lots of 0.1 are a hair above 0.3
-            fault = f"{order:g} was ordered where the guard needed {least:g}"
-        if fault:
-            control.withdraw(f"in period {control.period}, {fault}")
-        control.record(demand, event)
+            fault = "{} was ordered where the guard needed {}".format(*checks.apart(order, least))
+            if order > least * 0.999 and control.system.lot_size is None:
+                fault += " (it keeps a margin for rounding; with lot_size it asks for whole lots)"
+            finding = replace(finding, fault=fault)
+        self._state = finding.state
+        control.record_audited(report.demand, finding)
         self._log[-1] = entry

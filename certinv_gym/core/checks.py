@@ -12,6 +12,14 @@ from certinv_gym.core.ops import Num
 
 LARGEST = 1e15
 """The largest quantity accepted. Above it, float64 soon stops counting single items."""
+LONGEST = 100_000
+"""The most periods of a lead time, a shelf life or lags. Each is a field of the observation."""
+MOST = 10_000_000
+"""The most periods of a season or a warm-up, and the most environments of a batch."""
+MOST_TERMS = 2_000
+"""The most terms of a regression, whose memory grows with their square."""
+MOST_CELLS = 1_000_000_000
+"""The most numbers in a table that settings alone call for."""
 
 
 def number(name: str, value: Any, least: float = 0.0, *, strict: bool = False) -> float:
@@ -38,11 +46,16 @@ def number_per_item(name: str, value: Any, least: float = 0.0, *, strict: bool =
     return np.array([number(f"{name}[{i}]", x, least, strict=strict) for i, x in enumerate(value)])
 
 
-def whole(name: str, value: Any, least: int = 0) -> int:
-    """Return a whole number that is at least ``least``."""
+def whole(name: str, value: Any, least: int = 0, most: float = LARGEST) -> int:
+    """Return a whole number from ``least`` to ``most``."""
     result = number(name, value, least)
     if not result.is_integer():
         raise ValueError(f"{name} must be a whole number, got {value!r}.")
+    if result > most:
+        raise ValueError(
+            f"{name} is {result:,.0f}, above the limit of {most:,} that keeps memory in bounds. "
+            "Lower it, or count in longer periods."
+        )
     return int(result)
 
 
@@ -111,6 +124,12 @@ def order(action: Any) -> float:
     )
 
 
+def apart(a: float, b: float) -> tuple[str, str]:
+    """Two numbers as text, with enough digits to show that they differ."""
+    texts = ((f"{a:.{digits}g}", f"{b:.{digits}g}") for digits in range(9, 18))
+    return next((pair for pair in texts if pair[0] != pair[1]), (f"{a:.9g}", f"{b:.9g}"))
+
+
 def returned(source: str, value: Any) -> float:
     """Return the number that a user's function gave. It may be infinite, but not NaN."""
     try:
@@ -151,4 +170,4 @@ def orders(actions: Any, size: int) -> np.ndarray:
 def seasons(value: Any) -> tuple[int, ...]:
     """Return the lengths of the known cycles: none, one or several."""
     lengths = () if value is None else value if np.ndim(value) == 1 else (value,)
-    return tuple(dict.fromkeys(whole("season", length, 2) for length in lengths))
+    return tuple(dict.fromkeys(whole("season", length, 2, MOST) for length in lengths))

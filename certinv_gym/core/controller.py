@@ -7,6 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from certinv_gym.core import checks
+from certinv_gym.core.audit import Finding
 from certinv_gym.core.budget import Bound, Schedule, budget
 from certinv_gym.core.certificate import Certificate, PremiseWarning
 from certinv_gym.core.dynamics import State, position
@@ -60,6 +61,7 @@ class Controller:
         self.guard = Guard(system, ops)
         check_cap(self.guard)
         self._short_cut = self.guard.refills_at_once and not self.trim
+        self._told_of_trust = False
         self._start(self._zero)
 
     def _start(self, unavoidable: Num) -> None:
@@ -68,7 +70,8 @@ class Controller:
         self.violations: Num = self._zero
         self.bound: float = self.schedule.budget
         self.allowance: Num = self.schedule.budget
-        self.warning: str | None = None
+        self.warning: Warning | None = None
+        self._trusted = 0
         self._unavoidable = unavoidable
         self._withdrawn: str | None = None
 
@@ -114,18 +117,36 @@ class Controller:
         above = demand > self.system.max_demand
         if self.ops.any(above):
             if not self.ops.any(self.violations):
-                self.warning = (
-                    f"Demand of {np.max(demand * above):g} in period {self.period - 1} is above "
+                worst = np.argmax(above)
+                pair = (
+                    np.broadcast_to(x, np.shape(above)).flat[worst]
+                    for x in (demand, self.system.max_demand)
+                )
+                self.warning = PremiseWarning(
+                    f"Demand of {checks.apart(*pair)[0]} in period {self.period - 1} is above "
                     "max_demand, so the guarantee does not apply to this episode. Orders are still "
                     "guarded. Raise max_demand to a true bound."
                 )
             self.violations = self.violations + above
 
+    def record_audited(self, demand: float, finding: Finding) -> None:
+        """Count a finished period of a system that we do not simulate."""
+        if finding.fault:
+            self.withdraw(f"in period {self.period}, {finding.fault}")
+        self.record(demand, finding.event)
+        self._trusted += finding.trusted
+        if finding.trusted and not (self._told_of_trust or self.warning or self._withdrawn):
+            self._told_of_trust = True
+            self.warning = UserWarning(
+                f"The reports of period {self.period - 1} would not show a short delivery, so the "
+                "certificate takes deliveries on trust. Report 'delivered' to have them checked."
+            )
+
     def withdraw(self, reason: str) -> None:
         """Void the certificate for the rest of the episode. The first reason stands."""
         if self._withdrawn is None:
             self._withdrawn = reason
-            self.warning = f"The certificate is withdrawn: {reason}."
+            self.warning = PremiseWarning(f"The certificate is withdrawn: {reason}.")
 
     def end_early(self) -> None:
         """Note that the episode stopped before the horizon that the budget was made for."""
@@ -136,7 +157,7 @@ class Controller:
         """Issue the pending warning. It comes last in a step, as a filter may raise it."""
         message, self.warning = self.warning, None
         if message:
-            warnings.warn(message, PremiseWarning, stacklevel=3)
+            warnings.warn(message, stacklevel=3)
 
     def certificates(self) -> list[Certificate]:
         """One certificate for each environment."""
@@ -152,5 +173,5 @@ class Controller:
         if reason is None and events > budget:
             reason = "the events exceed the budget"
         return Certificate(
-            events, budget, self.period, self.periods, self.level, violations, reason
+            events, budget, self.period, self.periods, self.level, violations, reason, self._trusted
         )

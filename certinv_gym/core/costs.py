@@ -43,7 +43,7 @@ def largest_period_cost(system: InventorySystem, periods: int, *, trimmed: bool)
     """
     cap, demand = system.order_cap, system.max_demand
     start = initial_state(system)
-    supplied = position((Arrays.maximum(start[0], 0.0), *start[1:]))
+    supplied = position(start._replace(stock=Arrays.maximum(start.stock, 0.0)))
     # Without demand every order stays on the shelf, until it expires or the episode ends.
     stock = supplied + cap * min(periods, system.shelf_life or periods)
     if trimmed and not system.shelf_life:

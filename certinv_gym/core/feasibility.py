@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from certinv_gym.core.dynamics import State, is_event
+from certinv_gym.core import checks
+from certinv_gym.core.dynamics import ROUNDING, State
 from certinv_gym.core.guard import Guard
 from certinv_gym.core.ops import Num
 
@@ -14,12 +15,12 @@ def check_cap(guard: Guard) -> None:
     system = guard.system
     cap, demand = np.broadcast_arrays(np.atleast_1d(system.order_cap), system.max_demand)
     # Stock that expires cannot be built up slowly: one delivery must be enough.
-    short = is_event(system, cap - demand) if system.shelf_life else cap < demand
-    if short.any():
-        item = int(short.argmax())
+    if not guard.refills_at_once and (system.shelf_life or np.any(cap < demand * (1 - ROUNDING))):
+        item = int(((cap - system.critical_level * bool(system.shelf_life)) / demand).argmin())
+        most, largest = checks.apart(cap[item], demand[item])
         raise ValueError(
-            f"{_item(guard, item)}max_order={cap[item]:g} cannot keep up with "
-            f"max_demand={demand[item]:g}, and the guard needs it to. Raise max_order "
+            f"{_item(guard, item)}max_order={most} cannot keep up with "
+            f"max_demand={largest}, and the guard needs it to. Raise max_order "
             f"above {demand[item] + system.critical_level:g}, or lower max_demand."
         )
 

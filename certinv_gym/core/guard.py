@@ -5,7 +5,7 @@ reply is the largest order in every period. The guard rolls that future forward.
 statistics here; docs/guarantee.md has the proof.
 """
 
-from certinv_gym.core.dynamics import State, advance, is_event, serve
+from certinv_gym.core.dynamics import ROUNDING, State, is_event, serve
 from certinv_gym.core.ops import Num, Ops
 from certinv_gym.core.system import InventorySystem, round_up
 
@@ -19,7 +19,8 @@ class Guard:
         self._threshold = system.critical_level + system.max_demand
         # Whole numbers add up without rounding, and a level of exactly 0 leaves nothing unmet.
         self._exact = system._whole and system.event == "unmet"
-        self.refills_at_once = not system.backorders and not ops.any(is_event(system, self._growth))
+        short = is_event(system, self._growth, self._doubt(State(0.0, (), ()), 2))
+        self.refills_at_once = not system.backorders and not ops.any(short)
         """Whether one largest delivery prevents the event of its period, from any stock."""
 
     def orders(self, state: State, slack: Num, periods_left: Num) -> tuple[Num, Num]:
@@ -31,13 +32,16 @@ class Guard:
         system, ops = self.system, self.ops
 
         # Today's order cannot change the periods before its delivery.
-        stock, pipeline, ages = state
+        stock, pipeline, ages, _ = state
+        doubt = self._doubt(state, system.lead_time + 1)
         for delivery in pipeline:
             level, stock, ages, _ = serve(system, ops, stock, ages, delivery, system.max_demand)
-            slack = slack - is_event(system, level)
+            slack = slack - is_event(system, level, doubt)
         periods_left = periods_left - system.lead_time
 
         margin = system._margin
+        if system.event == "critical":
+            margin = ops.maximum(margin, 2 * doubt + system._critical - system.critical_level)
         if system.backorders:
             margin = margin + 2**-48 * ops.positive(0.0 - stock)  # rounding in a deep backlog
         if self._exact:
@@ -71,16 +75,25 @@ class Guard:
     def unavoidable_events(self, state: State, periods: int) -> Num:
         """The events of the worst case when every order is as large as it can be."""
         system, ops = self.system, self.ops
-        events = 0
+        events, (stock, pipeline, ages, _) = 0, state
         for period in range(periods):
             if self.refills_at_once and period == system.lead_time:
                 break
-            before = state[0]
-            state, event, _, _ = advance(system, ops, state, system.order_cap, system.max_demand)
+            before = stock
+            delivery = pipeline[period] if period < system.lead_time else system.order_cap
+            level, stock, ages, _ = serve(system, ops, stock, ages, delivery, system.max_demand)
+            event = is_event(system, level, self._doubt(state, max(period, system.lead_time) + 1))
             events = events + event
-            if period >= system.lead_time and not ops.any(event | (state[0] < before)):
+            if period >= system.lead_time and not ops.any(event | (stock < before)):
                 break  # clear and not falling: by monotonicity it stays so
         return events
+
+    def _doubt(self, state: State, periods: int) -> Num:
+        """The doubt to judge coming periods by, so that the books are never stricter."""
+        if self.system.event == "unmet":
+            return ROUNDING * self.system.max_demand
+        largest = abs(state.stock) + sum(state.pipeline) + periods * self._threshold
+        return state.drift + ROUNDING * periods * largest
 
     def _permitted(self, order: Num) -> Num:
         system, ops = self.system, self.ops

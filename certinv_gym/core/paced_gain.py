@@ -130,7 +130,7 @@ class PacedGain(Gain):
             self._own_safety = margin * self._span**-0.5 + self._rounding
 
     def _waste_before_delivery(self, state: State, demand: Num) -> Num:
-        stock, pipeline, ages = state
+        stock, pipeline, ages, _ = state
         demand, total = self.ops.positive(demand), 0.0
         for delivery in pipeline:
             _, stock, ages, waste = serve(self.system, self.ops, stock, ages, delivery, demand)

@@ -64,7 +64,7 @@ class Autoregression:
     season: int | Sequence[int] | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "order", checks.whole("order", self.order))
+        object.__setattr__(self, "order", checks.whole("order", self.order, 0, checks.MOST_TERMS))
         object.__setattr__(self, "forgetting", checks.forgetting(self.forgetting))
         object.__setattr__(self, "season", checks.seasons(self.season))
 

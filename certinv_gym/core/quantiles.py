@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from certinv_gym.core import checks
 from certinv_gym.core.ops import Num
 
 
@@ -18,6 +19,7 @@ class RunningQuantile:
         self._level, self.capacity = level, capacity
         self._sign = 1.0 if level >= 0.5 else -1.0  # the lower tail is kept negated
         depth = int(min(level, 1 - level) * capacity) + 2
+        checks.whole("The tail kept of all periods", depth * size, 0, checks.MOST_CELLS)
         self._tail = np.full((depth + 1, size), -np.inf)
         self._tail[0] = np.inf
         self.count = 0

@@ -104,10 +104,17 @@ class InventorySystem:
 
     def _set(self, values: dict[str, Any]) -> None:
         for name, value in values.items():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
             object.__setattr__(self, name, value)
 
 
 SYSTEM_KEYWORDS = tuple(field.name for field in fields(InventorySystem))
+
+
+def vars_of(system: InventorySystem) -> dict[str, Any]:
+    """The keywords that make the system again."""
+    return {name: getattr(system, name) for name in SYSTEM_KEYWORDS}
 
 
 def executed(system: InventorySystem, ops: Ops, order: Num) -> Num:
@@ -144,7 +151,7 @@ def require_size(system: InventorySystem, size: int | None) -> None:
 def _checked(s: InventorySystem) -> dict[str, Any]:
     values = {
         "max_demand": checks.number_per_item("max_demand", s.max_demand, strict=True),
-        "lead_time": checks.whole("lead_time", s.lead_time),
+        "lead_time": checks.whole("lead_time", s.lead_time, 0, checks.LONGEST),
         "backorders": checks.flag("backorders", s.backorders),
         "issue": checks.choice("issue", s.issue, ("fifo", "lifo")),
         "initial_stock": checks.number_per_item("initial_stock", s.initial_stock, -math.inf),
@@ -154,7 +161,7 @@ def _checked(s: InventorySystem) -> dict[str, Any]:
         **{name: checks.number(name, getattr(s, name)) for name in RATES},
     }
     if s.shelf_life is not None:
-        values["shelf_life"] = checks.whole("shelf_life", s.shelf_life, 1)
+        values["shelf_life"] = checks.whole("shelf_life", s.shelf_life, 1, checks.LONGEST)
     if s.lot_size is not None:
         values["lot_size"] = checks.number("lot_size", s.lot_size, strict=True)
     if s.max_order is not None:

@@ -1,7 +1,7 @@
 """What an environment needs from demand: a fixed ``Process``, and a ``Feed`` for each episode."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -90,6 +90,10 @@ class Feed:
             self._rows = episode.ops.rows(self.block(period, min(most, episode.periods - period)))
             self._rows.reverse()
         return self._rows.pop()
+
+    def redraw(self, rngs: Sequence[np.random.Generator]) -> None:
+        """Forget the shocks that were drawn ahead, and draw from ``rngs`` from now on."""
+        self.episode, self._rows = replace(self.episode, rngs=rngs), []
 
     def block(self, first: int, count: int) -> np.ndarray:
         """Demand for ``count`` periods from ``first``, shaped (periods, environments)."""

@@ -6,6 +6,7 @@ import gymnasium as gym
 import numpy as np
 
 from certinv_gym.core import checks
+from certinv_gym.core.fixed import FixedSettings
 from certinv_gym.core.ops import Floats
 from certinv_gym.core.system import executed
 from certinv_gym.envs import observation
@@ -15,7 +16,7 @@ from certinv_gym.envs.simulator import Simulator
 _FLOAT32 = np.dtype(np.float32)
 
 
-class InventoryEnv(gym.Env[np.ndarray, np.ndarray]):
+class InventoryEnv(FixedSettings, gym.Env[np.ndarray, np.ndarray]):
     """One item at one stocking point. docs/environments.md lists every keyword and field.
 
     A period runs: order, delivery, demand, event check, expiry, cost. The reward is minus the cost.
@@ -38,6 +39,12 @@ class InventoryEnv(gym.Env[np.ndarray, np.ndarray]):
         self.action_space = observation.action_space(self.system)
         self.render_mode = render_mode
         self._screen = None if render_mode is None else Screen(render_mode)
+        self.fix({**simulator.settings, "system": self.system, "render_mode": render_mode})
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        super().__setattr__(name, value)
+        if name == "_np_random" and value and self.fixed_names:  # where np_random is kept
+            self._simulator.redraw([value])
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None

@@ -13,7 +13,7 @@ from certinv_gym.core import checks
 from certinv_gym.core.costs import period_cost
 from certinv_gym.core.dynamics import advance, initial_state, position
 from certinv_gym.core.ops import Arrays, Floats, Num
-from certinv_gym.core.system import SYSTEM_KEYWORDS, InventorySystem, require_size
+from certinv_gym.core.system import SYSTEM_KEYWORDS, InventorySystem, require_size, vars_of
 from certinv_gym.demand.base import Episode
 from certinv_gym.demand.plain import as_process
 from certinv_gym.envs.observation import observation_names
@@ -77,10 +77,10 @@ class Simulator:
             )
         self.system = InventorySystem(max_demand=max_demand, **rules)
         require_size(self.system, size)
-        self.warmup = checks.whole("warmup", warmup)
+        self.warmup = checks.whole("warmup", warmup, 0, checks.MOST)
         periods = None if periods is None else checks.whole("periods", periods, 1)
         self.periods = process.plan(self.warmup, periods, size)
-        self.demand_lags = checks.whole("demand_lags", demand_lags)
+        self.demand_lags = checks.whole("demand_lags", demand_lags, 0, checks.LONGEST)
         self.seasons = checks.seasons(process.default_season if season is None else season)
         if cost_function is not None and not callable(cost_function):
             raise TypeError(f"cost_function must be a function, got {cost_function!r}.")
@@ -88,6 +88,8 @@ class Simulator:
         self.names = observation_names(
             self.system, self.demand_lags, self.seasons, process.feature_names
         )
+        cells = (size or 1) * (len(self.names) + self.warmup)
+        checks.whole("num_envs times the fields and the warmup", cells, 0, checks.MOST_CELLS)
         self.settings = {
             "demand": process,
             "periods": self.periods,
@@ -95,7 +97,7 @@ class Simulator:
             "demand_lags": self.demand_lags,
             "season": self.seasons,
             "cost_function": cost_function,
-            **{name: getattr(self.system, name) for name in SYSTEM_KEYWORDS},
+            **vars_of(self.system),
         }
         """The keywords that make this environment again."""
         self._has_context = bool(self.seasons or process.feature_names)
@@ -125,12 +127,18 @@ class Simulator:
             "stock_history": np.array(stocks).reshape(shape).T,
         }
 
+    def redraw(self, rngs: Sequence[np.random.Generator]) -> None:
+        """Take the rest of the episode's demand from other generators."""
+        if self.started:
+            self._feed.redraw(rngs)
+            self._undone = None
+
     def step(self, order: Num) -> dict[str, Any]:
         """Run one period with an executed order and return its info. An error changes nothing."""
         period, system, ops, state = self.period, self.system, self.ops, self.state
         if period == self.periods:
             raise reset_needed(period * self.started)
-        opening, pipeline, _ = state
+        opening, pipeline, _, _ = state
         demand = self._undone
         if demand is None:
             demand = self._feed.draw(period, opening, pipeline[0] if pipeline else order)
@@ -161,7 +169,7 @@ class Simulator:
 
     def fields(self) -> list[Num]:
         """The observation's values, in the order of ``names``."""
-        stock, pipeline, ages = self.state
+        stock, pipeline, ages, _ = self.state
         fields = [stock, *pipeline, *ages, *self._lags]
         if not self._has_context:
             return fields

@@ -9,6 +9,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from certinv_gym.core import checks
+from certinv_gym.core.fixed import FixedSettings
 from certinv_gym.core.ops import Arrays
 from certinv_gym.core.system import executed
 from certinv_gym.envs import observation
@@ -17,7 +18,7 @@ from certinv_gym.envs.rendering import METADATA, Screen
 from certinv_gym.envs.simulator import Simulator
 
 
-class InventoryVectorEnv(Autoresetting, VectorEnv):
+class InventoryVectorEnv(FixedSettings, Autoresetting, VectorEnv):
     """Many environments in step, with the keywords of the single one and ``autoreset_mode``.
 
     After ``reset(seed=s)``, environment i meets the demand of a single one with seed s + i.
@@ -40,7 +41,7 @@ class InventoryVectorEnv(Autoresetting, VectorEnv):
         render_mode: str | None = None,
         **settings: Any,
     ) -> None:
-        self.num_envs = size = checks.whole("num_envs", num_envs, 1)
+        self.num_envs = size = checks.whole("num_envs", num_envs, 1, checks.MOST)
         if not isinstance(autoreset_mode, AutoresetMode):
             names = [mode.value for mode in AutoresetMode]
             checks.choice("autoreset_mode", autoreset_mode, names, "an AutoresetMode")
@@ -57,6 +58,14 @@ class InventoryVectorEnv(Autoresetting, VectorEnv):
         self.render_mode = render_mode
         self._screen = None if render_mode is None else Screen(render_mode)
         self._rngs: list[np.random.Generator | None] = [None] * size
+        self.fix({**simulator.settings, "system": self.system, "render_mode": render_mode})
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        super().__setattr__(name, value)
+        if name == "np_random":  # each environment has a generator of its own
+            rngs = list(map(np.random.default_rng, value.integers(2**63, size=self.num_envs)))
+            self._rngs = list(rngs)
+            self._simulator.redraw(rngs)
 
     def reset(
         self,

@@ -9,6 +9,7 @@ from certinv_gym.wrappers import CertifyServiceLevel
 
 from support import ROOT, column, make, play
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*on trust")
 DEMAND = np.random.default_rng(0).poisson(8, 80).tolist()
 RULES = {"max_demand": 30, "lead_time": 1, "shelf_life": 3, "lot_size": 2}
 
@@ -81,7 +82,7 @@ def test_own_functions_must_be_passed_again():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "Upgrade"),
+        ({"version": 3}, "Upgrade"),
         ({"format": "other"}, "not a saved Certifier"),
         ({"log": [{"proposed": 1}]}, "damaged"),
         ({"log": [{"proposed": 1, "order": 1}] * 2}, "damaged"),

@@ -9,7 +9,7 @@ import pytest
 
 from certinv_gym import InventorySystem
 from certinv_gym.core.controller import GAINS, Controller
-from certinv_gym.core.dynamics import advance, initial_state
+from certinv_gym.core.dynamics import State, advance, initial_state
 from certinv_gym.core.ops import Floats
 from certinv_gym.wrappers.vector import CertifyServiceLevel
 
@@ -67,7 +67,7 @@ class Game:
     def as_product_state(self, state):
         shelf, owed, pipeline = state
         ages = tuple(float(shelf.count(age)) for age in range(self.rules.get("shelf_life", 0)))
-        return float(len(shelf) - owed), tuple(map(float, pipeline)), ages
+        return State(float(len(shelf) - owed), tuple(map(float, pipeline)), ages)
 
 
 def combinations(storage, lead_time):

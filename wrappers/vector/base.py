@@ -9,13 +9,14 @@ from gymnasium.vector import VectorEnv, VectorWrapper
 from gymnasium.vector.utils import batch_space
 from gymnasium.wrappers.vector import DictInfoToList
 
+from certinv_gym.core.fixed import FixedSettings
 from certinv_gym.core.ops import Num
 from certinv_gym.envs.autoreset import Autoresetting
 from certinv_gym.envs.vector import InventoryVectorEnv
 from certinv_gym.wrappers import stack
 
 
-class BatchWrapper(Autoresetting, VectorWrapper):
+class BatchWrapper(FixedSettings, Autoresetting, VectorWrapper):
     """A wrapper that implements ``reset`` and ``_step`` and need not think about autoreset."""
 
     def __init__(self, env: VectorEnv) -> None:
@@ -32,6 +33,7 @@ class BatchWrapper(Autoresetting, VectorWrapper):
         VectorWrapper.__init__(self, env)
         self._batch = base._batch
         self._screen = base._screen
+        self.fix({}, stack.layers(env))
 
     def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
         return self.env.reset(seed=seed, options=options)

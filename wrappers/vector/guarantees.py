@@ -11,7 +11,7 @@ from certinv_gym.core.certificate import Certificate, CoverageRecord
 from certinv_gym.core.controller import Controller, GainChoice
 from certinv_gym.core.coverage import IntervalGainChoice
 from certinv_gym.core.ops import Arrays
-from certinv_gym.core.system import executed
+from certinv_gym.core.system import InventorySystem, executed
 from certinv_gym.envs.autoreset import Step
 from certinv_gym.envs.simulator import reset_needed
 from certinv_gym.wrappers import fields, stack
@@ -33,6 +33,8 @@ class CertifyServiceLevel(BatchWrapper):
         True
     """
 
+    system: InventorySystem
+
     def __init__(
         self,
         env: VectorEnv,
@@ -44,7 +46,8 @@ class CertifyServiceLevel(BatchWrapper):
         super().__init__(env)
         stack.refuse_inside(env, "CertifyServiceLevel", actions=True)
         simulator = self._batch.simulator
-        self._link, self.system = OwnLink(env), simulator.system
+        self._link = OwnLink(env)
+        self.fix({"system": simulator.system})
         self._controller = Controller(
             self.system,
             simulator.periods,
@@ -60,6 +63,7 @@ class CertifyServiceLevel(BatchWrapper):
         self._running = False
         if self._screen:
             self._screen.drawn_by = self
+        self.fix({"service_level": service_level, "gain": gain, "bound": bound, "trim": trim})
 
     @property
     def certificate(self) -> tuple[Certificate, ...]:
@@ -145,6 +149,9 @@ class CostInterval(BatchWrapper):
         self._running = False
         if self._screen:
             self._screen.horizon, self._screen.drawn_by = self.horizon, self
+        settings = {"horizon": self.horizon, "max_cost": self.max_cost, "coverage": coverage}
+        settings |= {"method": method, "observe": observe, "predictor": predictor}
+        self.fix(settings | {"bound": bound, "gain": gain})
 
     @property
     def coverage_record(self) -> tuple[CoverageRecord, ...]:

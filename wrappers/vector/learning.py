@@ -54,6 +54,7 @@ class DiscreteOrders(BatchWrapper):
         super().__init__(env)
         self._lot, self._choices = lot_choices(env, max_order)
         self._set_action_space(Discrete(self._choices))
+        self.fix({"max_order": max_order})
 
     def _step(self, actions: Any) -> Step:
         lots = checks.orders(actions, self.num_envs)
@@ -81,6 +82,7 @@ class ScaleForLearning(BatchWrapper):
         self._discrete = isinstance(env.single_action_space, Discrete)
         if not self._discrete:
             self._set_action_space(self._scaling.action_space)
+        self.fix({"max_order": max_order})
 
     def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
         observations, info = self.env.reset(seed=seed, options=options)

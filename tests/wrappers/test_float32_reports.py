@@ -1,0 +1,115 @@
+"""Around float32 reports, a promise is kept or is refused before the first step."""
+
+import itertools
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from certinv_gym import InventorySystem
+from certinv_gym.wrappers import CertifyServiceLevel
+
+from support import column, play
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*on trust")
+
+
+class Shop(gym.Env):
+    """Keeps its books in ``books`` and reports them in float32. Demand seeks out ties."""
+
+    def __init__(self, system, high, books=np.float64, style="largest", start=0.0, seen=np.float32):
+        self.system, self.books, self.style, self.start = system, books, style, start
+        self.action_space = gym.spaces.Box(0, high, (1,), np.float32)
+        self.observation_space = gym.spaces.Box(-1e30, 1e30, (1,), seen)
+
+    def reset(self, *, seed=None, options=None):
+        super().reset(seed=seed)
+        self.stock, self.pipeline = self.books(self.start), [self.books(0)] * self.system.lead_time
+        return np.zeros(1, self.observation_space.dtype), self.report()
+
+    def report(self):
+        return {"stock": np.float32(self.stock), "pipeline": np.float32(self.pipeline)}
+
+    def step(self, action):
+        system, rng = self.system, self.np_random
+        delivery, *self.pipeline = [*self.pipeline, self.books(action[0])]
+        share = 1.0
+        if self.style == "mixed":
+            share = rng.choice([1, 1, 1, 1, 1 - 1e-7, 0.5, 0, rng.random()])
+        demand = self.books(system.max_demand * share)
+        level = self.stock + delivery - demand
+        self.stock = level if system.backorders else max(level, self.books(0))
+        event = level < 0 if system.event == "unmet" else level <= system.critical_level
+        info = {**self.report(), "demand": np.float32(demand), "real": event}
+        return np.zeros(1, self.observation_space.dtype), 0.0, False, False, info
+
+
+def certified(shop, periods=300, level=0.95):
+    def read(seen, info):
+        return {key: info.get(key) for key in ("stock", "pipeline", "demand")}
+
+    return CertifyServiceLevel(
+        shop, level, "none", system=shop.system, read_state=read, periods=periods
+    )
+
+
+def kept(env, agent, seed=0):
+    """Whether the promise was accepted. If so, it must have been kept."""
+    try:
+        env = env()
+        env.reset(seed=seed)
+    except ValueError as error:
+        assert "max_order" in str(error) or "initial_stock" in str(error)  # noqa: PT017
+        return False
+    infos = play(env, agent, seed)[1]
+    certificate = infos[-1]["certificate"]
+    assert certificate.holds, (certificate, env.system)
+    assert column(infos, "real").sum() <= certificate.budget, env.system
+    return True
+
+
+@pytest.mark.parametrize("top", [2.5, 10])
+def test_a_cap_equal_to_max_demand_keeps_the_promise(top):
+    shop = Shop(InventorySystem(max_demand=top, event="unmet"), top)
+    assert kept(lambda: certified(shop), 0)
+
+
+def test_an_action_space_that_ends_a_rounding_short_is_refused():
+    system = InventorySystem(max_demand=0.7, lot_size=0.1, event="unmet")
+    with pytest.raises(ValueError, match=r"0\.69999998.*max_demand=0\.7.*Widen"):
+        certified(Shop(system, 0.7))
+
+
+@pytest.mark.parametrize("books", [np.float32, np.float64])
+@pytest.mark.parametrize("top", [0.3, 0.7, 2.5, 10])
+def test_no_tight_cap_is_accepted_and_then_fails(top, books):
+    accepted = 0
+    for seed, (event, backorders, lead_time, room, start) in enumerate(
+        itertools.product(
+            [{"event": "unmet"}, {}, {"critical_level": top / 2}],
+            [False, True],
+            [0, 2],
+            [1, 1 + 2e-7, 1.5, 1.5 + 2e-7],
+            [0, 4],
+        )
+    ):
+        rng = np.random.default_rng(seed)
+        rules = {"lead_time": lead_time, "backorders": backorders, **event}
+        system = InventorySystem(max_demand=top, lot_size=rng.choice([None, top / 5]), **rules)
+        shop = Shop(system, top * room, books, rng.choice(["largest", "mixed"]), start * top)
+
+        def agent(seen, rng=rng):
+            return top * rng.choice([0, 0, 0.26, 0.74])
+
+        accepted += kept(lambda shop=shop: certified(shop, 80), agent, seed)
+    assert accepted > 40
+
+
+def test_float32_in_the_info_is_allowed_for_though_the_observation_is_float64():
+    system = InventorySystem(max_demand=0.7, lot_size=1e-8, event="unmet", lead_time=1)
+    assert kept(lambda: certified(Shop(system, 9, style="mixed", seen=np.float64)), 0.21)
+
+
+def test_a_deep_backlog_does_not_outgrow_the_allowance_for_rounding():
+    system = InventorySystem(max_demand=0.7, backorders=True)
+    assert kept(lambda: certified(Shop(system, np.inf), 6000, 0.1), 0)
