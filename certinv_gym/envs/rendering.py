@@ -1,5 +1,8 @@
-"""Show an episode as text, as an image or in a window."""
+"""Show an episode as text, as an image, or in a window or a notebook's cell."""
 
+import io
+import itertools
+import sys
 from collections import deque
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +18,7 @@ METADATA: dict[str, Any] = {"render_modes": ["ansi", "human", "rgb_array"], "ren
 _SHOWN_PERIODS = 100
 _SHOWN_LINES = 10
 _COLUMNS = ("period", "proposed_order", "order", "demand", "stock", "cost")
+_WINDOW_NUMBERS = itertools.count(1)
 
 
 class Screen:
@@ -31,9 +35,11 @@ class Screen:
         self._infos: deque[dict[str, Any]] = deque(maxlen=_SHOWN_PERIODS + 1)
         self._period = 0
         self._window: Any = None
+        self._cell: int | None = None  # the notebook cell that holds `_output`
+        self._output: Any = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**vars(self), "_window": None}
+        return {**vars(self), "_window": None, "_cell": None, "_output": None}
 
     def start(self, info: dict[str, Any]) -> None:
         self._infos.clear()
@@ -64,7 +70,10 @@ class Screen:
         image = _pixels(self._figure(run, status))
         if self.mode == "rgb_array":
             return image
-        self._show(image)
+        if (cell := _running_cell()) is None:
+            self._show_in_window(image)
+        else:
+            self._show_in_cell(image, cell)
         return None
 
     def close(self) -> None:
@@ -104,18 +113,40 @@ class Screen:
                 axes.set_ylim(0, 1)
         return figure
 
-    def _show(self, image: np.ndarray) -> None:
+    def _show_in_cell(self, image: np.ndarray, cell: int) -> None:
+        """Give each cell one picture, which later frames replace."""
+        from IPython.display import Image, display
+        from matplotlib.image import imsave
+
+        png = io.BytesIO()
+        imsave(png, image, format="png")
+        if cell == self._cell:
+            self._output.update(Image(png.getvalue()))
+        else:
+            self._cell, self._output = cell, display(Image(png.getvalue()), display_id=True)
+
+    def _show_in_window(self, image: np.ndarray) -> None:
         import matplotlib.pyplot as plt
 
-        if self._window is None:
+        # By its title, as pyplot gives the number of a closed figure to the next one.
+        if self._window is None or not plt.fignum_exists(self._window.figure.get_label()):
             height, width, _ = image.shape
-            figure = plt.figure(figsize=(width / 100, height / 100), dpi=100)
+            title = f"CertInv {next(_WINDOW_NUMBERS)}"
+            figure = plt.figure(title, figsize=(width / 100, height / 100), dpi=100)
             axes = figure.add_axes((0, 0, 1, 1))
             axes.set_axis_off()
             self._window = axes.imshow(image)
         self._window.set_data(image)
         if self._window.figure.canvas.required_interactive_framework:
             plt.pause(1 / METADATA["render_fps"])
+
+
+def _running_cell() -> int | None:
+    """The number of the notebook cell being run, unless ``%matplotlib`` has asked for windows."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    if shell is None or not hasattr(shell, "kernel") or shell.active_eventloop:
+        return None
+    return shell.execution_count
 
 
 def _pixels(figure: "Figure") -> np.ndarray:

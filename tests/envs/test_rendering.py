@@ -1,3 +1,6 @@
+import base64
+import io
+
 import gymnasium as gym
 import matplotlib.pyplot as plt
 import numpy as np
@@ -51,6 +54,40 @@ def test_a_window_is_drawn_once_per_step_with_the_outermost_wrappers_part(monkey
     assert len(plt.get_fignums()) == 1
     env.close()
     assert not plt.get_fignums()
+
+
+def test_a_closed_window_opens_again_and_leaves_other_figures_alone():
+    with make(render_mode="human") as env:
+        env.reset()
+        plt.close("all")
+        own = plt.figure()
+        env.step([5])
+        assert (len(plt.get_fignums()), own.axes) == (2, [])
+    assert plt.get_fignums() == [own.number]
+    plt.close(own)
+
+
+@pytest.mark.slow
+def test_each_notebook_cell_ends_with_its_own_last_frame(monkeypatch):
+    nbclient = pytest.importorskip("nbclient")
+    from nbformat import v4
+
+    monkeypatch.delenv("MPLBACKEND")
+    start = """import gymnasium as gym, certinv_gym
+env = gym.make("CertInv/Inventory-v0", demand=[3, 9, 4, 0, 7], max_demand=10, render_mode="human")
+env.reset();"""
+    sources = [start, "env.step([5]); env.step([5]);", "env.step([5]); env.close()"]
+    notebook = v4.new_notebook(cells=[v4.new_code_cell(source) for source in sources])
+    nbclient.NotebookClient(notebook, timeout=120).execute()
+
+    twin = make(render_mode="rgb_array")
+    twin.reset()
+    for cell, steps in zip(notebook.cells, (0, 2, 1), strict=True):
+        for _ in range(steps):
+            twin.step([5])
+        (png,) = (x.data["image/png"] for x in cell.outputs if "data" in x)
+        shown = plt.imread(io.BytesIO(base64.b64decode(png)))[:, :, :3]
+        assert np.array_equal(np.round(255 * shown), twin.render())
 
 
 @pytest.mark.slow
