@@ -17,6 +17,8 @@ from support import ROOT
 
 PAGES = [ROOT / "README.md", ROOT / "notebooks/README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MODULES = [module.name for module in pkgutil.walk_packages(certinv_gym.__path__, "certinv_gym.")]
+RECIPES = ROOT / "docs/other-libraries.md"
+RECIPE_NEEDS = {"Tianshou": "tianshou", "TorchRL": "torchrl", "NumpyToTorch": "array_api_compat"}
 
 
 def blocks(page, language):
@@ -24,7 +26,7 @@ def blocks(page, language):
 
 
 def pages_with(language):
-    pages = [page for page in PAGES if blocks(page, language)]
+    pages = [page for page in PAGES if blocks(page, language) and page != RECIPES]
     return pytest.mark.parametrize("page", pages, ids=lambda page: str(page.relative_to(ROOT)))
 
 
@@ -42,6 +44,18 @@ def test_python_examples(page, capsys):
         exec(block, names)
         printed = capsys.readouterr().out
         assert 'print(info["certificate"])' not in block or "Certified for 95%" in printed
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("library", RECIPE_NEEDS)
+@pytest.mark.filterwarnings("error::certinv_gym.PremiseWarning")
+def test_recipes_for_other_libraries(library, capsys):
+    """tests/wrappers/test_plain_info.py checks what these need, without the libraries."""
+    recipes = dict(zip(RECIPE_NEEDS, blocks(RECIPES, "python"), strict=True))
+    module = RECIPE_NEEDS[library]
+    pytest.importorskip(module, reason=f"the {library} recipe needs {module}, no test dependency")
+    exec(recipes[library], {"__name__": "example"})
+    assert "Certified for 95% over 100 periods" in capsys.readouterr().out
 
 
 @pages_with("toml")

@@ -14,6 +14,7 @@ from certinv_gym.core.system import InventorySystem, executed
 from certinv_gym.envs.simulator import reset_needed
 from certinv_gym.wrappers import stack
 from certinv_gym.wrappers.links import ForeignLink, OwnLink, StateReader
+from certinv_gym.wrappers.plain_info import like_a_step
 
 
 class CertifyServiceLevel(gym.ActionWrapper, RecordConstructorArgs):
@@ -39,6 +40,8 @@ class CertifyServiceLevel(gym.ActionWrapper, RecordConstructorArgs):
             step ``demand``. See docs/own-environment.md.
         periods: The length of an episode, where the environment does not state it. The wrapper
             truncates the episode there.
+        record_in_info: False leaves only numbers in info, under the same keys after every reset
+            and step, as some libraries need. The attribute ``certificate`` remains.
 
     Example:
         >>> env = CertifyServiceLevel(gym.make("CertInv/Restaurant-v0"), service_level=0.95)
@@ -60,6 +63,7 @@ class CertifyServiceLevel(gym.ActionWrapper, RecordConstructorArgs):
         system: InventorySystem | None = None,
         read_state: StateReader | None = None,
         periods: int | None = None,
+        record_in_info: bool = True,
     ) -> None:
         RecordConstructorArgs.__init__(
             self,
@@ -70,10 +74,12 @@ class CertifyServiceLevel(gym.ActionWrapper, RecordConstructorArgs):
             system=system,
             read_state=read_state,
             periods=periods,
+            record_in_info=record_in_info,
             _disable_deepcopy=True,
         )
         stack.require_single(env, "CertifyServiceLevel")
         gym.ActionWrapper.__init__(self, env)
+        self._record_in_info = checks.flag("record_in_info", record_in_info)
         simulator = stack.simulator_of(env)
         foreign = simulator is None or system is not None or read_state is not None
         # Somebody else's action wrappers may be what turns their actions into items.
@@ -112,6 +118,12 @@ class CertifyServiceLevel(gym.ActionWrapper, RecordConstructorArgs):
         history = self._link.start(observation, info)
         self._controller.reset(self._link.state, history)
         self._running = True
+        if not self._record_in_info:
+            own = {"proposed_order": 0.0, "events": 0, "allowance": int(self._controller.allowance)}
+            if stack.simulator_of(self):
+                like_a_step(info, None, **own)
+            else:
+                info = info | own
         if self._screen:
             self._screen.refresh(self)
         return observation, info
@@ -131,7 +143,8 @@ class CertifyServiceLevel(gym.ActionWrapper, RecordConstructorArgs):
             if control.period < control.periods:
                 control.end_early()
             self._running, truncated = False, truncated or not terminated
-            info["certificate"] = self.certificate
+            if self._record_in_info:
+                info["certificate"] = self.certificate
         if self._screen:
             self._screen.refresh(self)
         if control.warning:

@@ -15,6 +15,7 @@ from certinv_gym.core.ops import Floats
 from certinv_gym.envs.simulator import reset_needed
 from certinv_gym.wrappers import fields, stack
 from certinv_gym.wrappers.coverage_setup import coverage_for
+from certinv_gym.wrappers.plain_info import like_a_step
 
 
 class CostInterval(gym.ObservationWrapper, RecordConstructorArgs):
@@ -40,6 +41,8 @@ class CostInterval(gym.ObservationWrapper, RecordConstructorArgs):
         gain: What widens the forecast: ``"paced"``, ``"tangent"`` (eq. 20), ``"none"``, or a
             function from a status record to the amount added at each end.
         periods: The length of an episode, where the environment does not state it.
+        record_in_info: False leaves only numbers in info, under the same keys after every reset
+            and step, as some libraries need. The attribute ``coverage_record`` remains.
 
     Example:
         >>> env = CostInterval(gym.make("CertInv/Periodic-v0"), horizon=10, coverage=0.95)
@@ -63,6 +66,7 @@ class CostInterval(gym.ObservationWrapper, RecordConstructorArgs):
         bound: Bound | None = None,
         gain: IntervalGainChoice | None = None,
         periods: int | None = None,
+        record_in_info: bool = True,
     ) -> None:
         RecordConstructorArgs.__init__(
             self,
@@ -75,10 +79,12 @@ class CostInterval(gym.ObservationWrapper, RecordConstructorArgs):
             bound=bound,
             gain=gain,
             periods=periods,
+            record_in_info=record_in_info,
             _disable_deepcopy=True,
         )
         stack.require_single(env, "CostInterval")
         gym.ObservationWrapper.__init__(self, env)
+        self._record_in_info = checks.flag("record_in_info", record_in_info)
         self._coverage = coverage_for(
             env,
             horizon,
@@ -113,6 +119,8 @@ class CostInterval(gym.ObservationWrapper, RecordConstructorArgs):
         observation, info = self.env.reset(seed=seed, options=options)
         self._coverage.reset()
         self._running = True
+        if self._simulator and not self._record_in_info:
+            like_a_step(info)
         return self._forecast(observation, info if self._simulator else dict(info))
 
     def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
@@ -131,7 +139,8 @@ class CostInterval(gym.ObservationWrapper, RecordConstructorArgs):
             if coverage.period < coverage.periods:
                 coverage.end_early()
             self._running, truncated = False, truncated or not terminated
-            info["coverage_record"] = self.coverage_record
+            if self._record_in_info:
+                info["coverage_record"] = self.coverage_record
         observation, info = self._forecast(observation, info)
         if coverage.warning:
             coverage.warn()

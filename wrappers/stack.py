@@ -72,7 +72,8 @@ def episode_length(env: Any, periods: int | None = None) -> int:
     """The periods that an episode will have: the least of all that the stack or caller states."""
     limits = [] if periods is None else [checks.whole("periods", periods, 1)]
     limits += [x._max_episode_steps for x in layers(env) if isinstance(x, gym.wrappers.TimeLimit)]
-    limits += [known.periods for known in (simulator_of(env), controller_of(env)) if known]
+    ours = simulator_of(env) and env.unwrapped
+    limits += [known.periods for known in (ours, controller_of(env)) if known]
     if not limits:
         raise ValueError("The promise is about a fixed number of periods. Pass periods=.")
     if periods is not None and periods > min(limits):

@@ -44,6 +44,11 @@ class Autoresetting:
 
     _batch: Batch
 
+    @property
+    def autoreset_mode(self) -> AutoresetMode:
+        """As on Gymnasium's own batches, where TorchRL reads it."""
+        return self._batch.mode
+
     def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
         raise NotImplementedError
 

@@ -14,13 +14,14 @@ from certinv_gym.core.system import executed
 from certinv_gym.envs import observation
 from certinv_gym.envs.autoreset import Autoresetting, Batch, Step
 from certinv_gym.envs.rendering import METADATA, Screen
-from certinv_gym.envs.simulator import Simulator
+from certinv_gym.envs.simulator import Simulator, reset_needed
 
 
 class InventoryVectorEnv(Autoresetting, VectorEnv):
     """Many environments in step, with the keywords of the single one and ``autoreset_mode``.
 
     After ``reset(seed=s)``, environment i meets the demand of a single one with seed s + i.
+    ``max_episode_steps`` cuts episodes short, as it does in ``gymnasium.make``.
 
     Example:
         >>> import gymnasium as gym
@@ -37,6 +38,7 @@ class InventoryVectorEnv(Autoresetting, VectorEnv):
         num_envs: int = 1,
         *,
         autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        max_episode_steps: int | None = None,
         render_mode: str | None = None,
         **settings: Any,
     ) -> None:
@@ -49,6 +51,10 @@ class InventoryVectorEnv(Autoresetting, VectorEnv):
         self._simulator = simulator = Simulator(size, **settings)
         self._batch = Batch(simulator, size, mode)
         self.system, self.periods = simulator.system, simulator.periods
+        # The simulator still plans the whole episode, so that a seed gives the same demand.
+        if max_episode_steps not in (None, -1):  # Gymnasium's two ways to say no limit
+            limit = checks.whole("max_episode_steps", max_episode_steps, 1)
+            self.periods = min(self.periods, limit)
         self.observation_names = simulator.names
         self.single_observation_space = observation.observation_space(self.system, simulator.names)
         self.single_action_space = observation.action_space(self.system)
@@ -77,7 +83,7 @@ class InventoryVectorEnv(Autoresetting, VectorEnv):
             VectorEnv.reset(self, seed=seed)
         entries = self._simulator.reset(rngs)
         self._rngs, self._batch.ended = list(rngs), False
-        info = self._batch.masked({key: np.array(value) for key, value in entries.items()})
+        info = self._batch.masked({key: np.array(x, order="C") for key, x in entries.items()})
         if self._screen:
             self._screen.start(info)
         return self._observe(), info
@@ -87,6 +93,8 @@ class InventoryVectorEnv(Autoresetting, VectorEnv):
 
     def _place(self, orders: np.ndarray) -> Step:
         simulator, batch = self._simulator, self._batch
+        if batch.ended:
+            raise reset_needed(self.periods)
         entries = simulator.step(orders)
         for key in ("order", "demand", "stock"):  # the books keep these, so the caller gets copies
             entries[key] = entries[key].copy()
@@ -112,10 +120,11 @@ class InventoryVectorEnv(Autoresetting, VectorEnv):
 
     def _observe(self) -> np.ndarray:
         fields = self._simulator.fields()
-        by_field = np.empty((len(fields), self.num_envs), np.float32)
+        observations = np.empty((self.num_envs, len(fields)), np.float32)
+        by_field = observations.T
         for row, values in enumerate(fields):
             by_field[row] = values
-        return by_field.T
+        return observations
 
     def _seeds(self, seed: Any) -> list[int | None]:
         if seed is None:

@@ -17,6 +17,7 @@ from certinv_gym.envs.simulator import reset_needed
 from certinv_gym.wrappers import fields, stack
 from certinv_gym.wrappers.coverage_setup import coverage_for
 from certinv_gym.wrappers.links import OwnLink
+from certinv_gym.wrappers.plain_info import like_a_step
 from certinv_gym.wrappers.vector.base import BatchWrapper, appended
 
 
@@ -40,14 +41,17 @@ class CertifyServiceLevel(BatchWrapper):
         gain: GainChoice = "paced",
         bound: Bound | None = None,
         trim: bool = False,
+        *,
+        record_in_info: bool = True,
     ) -> None:
         super().__init__(env)
+        self._record_in_info = checks.flag("record_in_info", record_in_info)
         stack.refuse_inside(env, "CertifyServiceLevel", actions=True)
         simulator = self._batch.simulator
         self._link, self.system = OwnLink(env), simulator.system
         self._controller = Controller(
             self.system,
-            simulator.periods,
+            stack.episode_length(env),
             service_level,
             gain,
             bound,
@@ -71,6 +75,9 @@ class CertifyServiceLevel(BatchWrapper):
         history = self._link.start(observations, info)
         self._controller.reset(self._link.state, history)
         self._running = True
+        if not self._record_in_info:
+            allowance = int(self._controller.allowance)
+            like_a_step(info, self._batch, proposed_order=0.0, events=0, allowance=allowance)
         if self._screen:
             self._screen.refresh(self)
         return observations, info
@@ -95,7 +102,8 @@ class CertifyServiceLevel(BatchWrapper):
         )
         if batch.ended:
             self._running = False
-            batch.add(info, certificate=np.fromiter(control.certificates(), object))
+            if self._record_in_info:
+                batch.add(info, certificate=np.fromiter(control.certificates(), object))
         if self._screen:
             self._screen.refresh(self)
         control.warn()
@@ -124,8 +132,10 @@ class CostInterval(BatchWrapper):
         predictor: Any = None,
         bound: Bound | None = None,
         gain: IntervalGainChoice | None = None,
+        record_in_info: bool = True,
     ) -> None:
         super().__init__(env)
+        self._record_in_info = checks.flag("record_in_info", record_in_info)
         self._coverage = coverage_for(
             env,
             horizon,
@@ -155,6 +165,8 @@ class CostInterval(BatchWrapper):
         observations, info = self.env.reset(seed=seed, options=options)
         self._coverage.reset()
         self._running = True
+        if not self._record_in_info:
+            like_a_step(info, self._batch)
         return self._forecast(observations, info), info
 
     def _step(self, actions: Any) -> Step:
@@ -167,7 +179,8 @@ class CostInterval(BatchWrapper):
         stack.require_in_step(batch.simulator, coverage)
         if batch.ended:
             self._running = False
-            batch.add(info, coverage_record=np.fromiter(coverage.records(), object))
+            if self._record_in_info:
+                batch.add(info, coverage_record=np.fromiter(coverage.records(), object))
         observations = self._forecast(observations, info)
         coverage.warn()
         return observations, rewards, terminated, truncated, info
