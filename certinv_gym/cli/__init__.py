@@ -40,6 +40,7 @@ def _root(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command. A fault in the input ends it with one message and status 1."""
+    terminal.escape_what_cannot_be_encoded()
     try:
         app(arguments, prog_name="certinv")
     except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:

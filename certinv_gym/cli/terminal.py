@@ -1,6 +1,8 @@
 """Terminal output. Everything is printed as plain text, as it may hold a user's names."""
 
+import io
 import re
+import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
@@ -11,16 +13,30 @@ from rich.table import Table
 from rich.text import Text
 
 _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_ESCAPE = "backslashreplace"  # unlike "?", it keeps two names apart
 
 
-def plain(text: object) -> Text:
-    """Text without markup, and with control characters shown rather than obeyed."""
-    return Text(_CONTROL.sub(lambda match: ascii(match[0])[1:-1], str(text)))
+def escape_what_cannot_be_encoded() -> None:
+    """Keep a narrow encoding, as of a redirect on Windows, from stopping whatever prints."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors=_ESCAPE)
+
+
+def plain(text: object, console: Console) -> Text:
+    """Text without markup, and with control characters shown rather than obeyed.
+
+    What the console cannot encode is escaped already here, so that columns stay in line.
+    """
+    shown = _CONTROL.sub(lambda match: ascii(match[0])[1:-1], str(text))
+    if not "±".encode(console.encoding, "ignore"):
+        shown = shown.replace("±", "+/-")
+    return Text(shown.encode(console.encoding, _ESCAPE).decode(console.encoding))
 
 
 def say(text: object = "", *, to_stderr: bool = False) -> None:
     console = Console(stderr=to_stderr)
-    console.print(plain(text), soft_wrap=not console.is_terminal)  # a pipe gets whole lines
+    console.print(plain(text, console), soft_wrap=not console.is_terminal)  # whole lines in a pipe
 
 
 def complain(text: object) -> None:
@@ -29,14 +45,14 @@ def complain(text: object) -> None:
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]], labels: int = 1) -> None:
     """Print a table whose first ``labels`` columns are text and whose others are figures."""
+    console = Console()
     result = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for index, name in enumerate(header):
         result.add_column(
-            plain(name), justify="left" if index < labels else "right", overflow="fold"
+            plain(name, console), justify="left" if index < labels else "right", overflow="fold"
         )
     for row in rows:
-        result.add_row(*map(plain, row))
-    console = Console()
+        result.add_row(*(plain(cell, console) for cell in row))
     if not console.is_terminal:  # a file or a pipe has no width to keep to
         console.width = 400
     console.print(result)
