@@ -64,7 +64,8 @@ class InventoryVectorEnv(FixedSettings, Autoresetting, VectorEnv):
         self.render_mode = render_mode
         self._screen = None if render_mode is None else Screen(render_mode)
         self._rngs: list[np.random.Generator | None] = [None] * size
-        self.fix({**simulator.settings, "system": self.system, "render_mode": render_mode})
+        own = {"system": self.system, "periods": self.periods, "render_mode": render_mode}
+        self.fix(simulator.settings | own)
 
     def __setattr__(self, name: str, value: Any) -> None:
         super().__setattr__(name, value)
