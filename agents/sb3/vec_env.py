@@ -1,14 +1,18 @@
 """Present a native batch as Stable-Baselines3's ``VecEnv``."""
 
 from collections.abc import Sequence
+from dataclasses import fields, is_dataclass, replace
 from typing import Any
 
 import numpy as np
 from gymnasium.vector import VectorEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
+from certinv_gym.core.system import InventorySystem
 from certinv_gym.envs.vector import InventoryVectorEnv
 from certinv_gym.wrappers import stack
+
+_SINGLE = {name: f"single_{name}" for name in ("observation_space", "action_space")}
 
 
 class SB3VecEnv(VecEnv):
@@ -31,10 +35,14 @@ class SB3VecEnv(VecEnv):
                 "Stable-Baselines3 takes a single environment as it is."
             )
         self.envs = envs
+        self._shared: set[str] = set()  # set for all alike, so never split among them
+        self._last_seeds: list[int | None] = [None]
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
 
     def reset(self) -> np.ndarray:
         observations = self._reset(self._seeds, next(filter(None, self._options), None))
+        if any(seed is not None for seed in self._seeds):
+            self._last_seeds = self._seeds
         self._reset_seeds()
         self._reset_options()
         return observations
@@ -63,21 +71,43 @@ class SB3VecEnv(VecEnv):
         return self.envs.render() or [None] * self.num_envs
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        value = getattr(self._owner(attr_name), attr_name)
-        each = attr_name in ("certificate", "coverage_record")
-        return [value[index] if each else value for index in self._get_indices(indices)]
+        chosen = self._get_indices(indices)
+        if attr_name == "np_random_seed" and None not in self._last_seeds:
+            return [self._last_seeds[index] for index in chosen]
+        if attr_name in ("np_random", "np_random_seed"):
+            raise AttributeError(f"A batch keeps each {attr_name} to itself. Use seed() to set it.")
+        name = _SINGLE.get(attr_name, attr_name)
+        value = getattr(self._owner(name), name)
+        return [value if name in self._shared else self._own(value, index) for index in chosen]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         self._require_all(indices)
-        setattr(self.envs, attr_name, value)
+        if attr_name in (*_SINGLE, "np_random", "np_random_seed"):
+            raise AttributeError(f"The {attr_name} of a batch's environments cannot be set.")
+        owner = self._owner(attr_name)
+        present = getattr(owner, attr_name, None)
+        if attr_name not in self._shared and self._is_per_environment(present):
+            setattr(owner, attr_name, np.array([value] * self.num_envs))
+        else:
+            setattr(owner, attr_name, value)
+            self._shared.add(attr_name)
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
         if method_name == "get_wrapper_attr":
             return self.get_attr(args[0], indices)
+        if method_name == "has_wrapper_attr":
+            return [self.has_attr(args[0]) for _ in self._get_indices(indices)]
+        if method_name == "render":
+            frames = self.get_images()
+            return [frames[index] for index in self._get_indices(indices)]
         self._require_all(indices)
-        return [getattr(self._owner(method_name), method_name)(*args, **kwargs)] * self.num_envs
+        if method_name == "set_wrapper_attr":
+            self.set_attr(*args)
+            return [True] * self.num_envs
+        result = getattr(self._owner(method_name), method_name)(*args, **kwargs)
+        return [self._own(result, index) for index in self._get_indices(indices)]
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
         wrapped = any(isinstance(layer, wrapper_class) for layer in stack.layers(self.envs))
@@ -91,6 +121,21 @@ class SB3VecEnv(VecEnv):
     def _owner(self, name: str) -> Any:
         return next((x for x in stack.layers(self.envs) if hasattr(x, name)), self.envs)
 
+    def _is_per_environment(self, value: Any) -> bool:
+        """Whether it is an array with a row for each environment, or a tuple of their records."""
+        if isinstance(value, tuple):
+            return len(value) == self.num_envs and all(map(is_dataclass, value))
+        return isinstance(value, np.ndarray) and value.shape[:1] == (self.num_envs,)
+
+    def _own(self, value: Any, index: int) -> Any:
+        """One environment's part of a batch's value."""
+        if isinstance(value, InventorySystem):
+            parts = {x.name: self._own(getattr(value, x.name), index) for x in fields(value)}
+            return replace(value, **parts)
+        if not self._is_per_environment(value):
+            return value
+        return value[index].item() if isinstance(value[index], np.generic) else value[index]
+
     def _require_all(self, indices: VecEnvIndices) -> None:
         if set(self._get_indices(indices)) != set(range(self.num_envs)):
             raise ValueError("A batch is one object, so this acts on all of it. Leave indices out.")
@@ -98,14 +143,22 @@ class SB3VecEnv(VecEnv):
 
 def _statistics(info: dict[str, Any]) -> dict[str, Any]:
     """What an outer RecordEpisodeStatistics wrote about the episode that has just ended."""
-    return {"episode": info["episode"]} if "episode" in info else {}
+    return {key: info[key] for key in ("episode", "_episode") if key in info}
 
 
 def _split(info: dict[str, Any], size: int) -> list[dict[str, Any]]:
-    """Turn a batch's info into one dict of plain values for each environment."""
+    """Turn a batch's info into a dict of plain values for each environment, as its masks say."""
     keys = [key for key in info if not key.startswith(("_", "final_"))]
-    columns = [
-        _split(x, size) if isinstance(x, dict) else x.tolist() if x.ndim == 1 else list(x)
-        for x in (info[key] for key in keys)
-    ]
-    return [dict(zip(keys, row, strict=True)) for row in zip(*columns, strict=True)]
+    columns = [_column(info[key], size) for key in keys]
+    infos = [dict(zip(keys, row, strict=True)) for row in zip(*columns, strict=True)]
+    for key in keys:
+        if (mask := info.get(f"_{key}")) is not None and not np.all(mask):
+            for index in np.flatnonzero(np.logical_not(mask)):
+                del infos[index][key]
+    return infos if keys else [{} for _ in range(size)]
+
+
+def _column(values: Any, size: int) -> list[Any]:
+    if isinstance(values, dict):
+        return _split(values, size)
+    return values.tolist() if values.ndim == 1 else list(values)

@@ -1,4 +1,5 @@
 import csv
+from functools import partial
 
 import gymnasium as gym
 import numpy as np
@@ -87,3 +88,50 @@ def test_only_native_batches_are_adapted():
         SB3VecEnv(gym.make(ID))
     with pytest.raises(ValueError, match="Leave indices out"):
         adapted().set_attr("name", 1, indices=[0])
+
+
+def test_attributes_are_those_of_one_environment():
+    def item(most):
+        return stack(wrappers, gym.make("CertInv/Inventory-v0", demand=[1] * 20, max_demand=most))
+
+    bounds = [10, 20, 30, 40]
+    envs = gym.make_vec("CertInv/Inventory-v0", 4, demand=[[1] * 20] * 4, max_demand=bounds)
+    ours, theirs = SB3VecEnv(stack(vector, envs)), DummyVecEnv([partial(item, x) for x in bounds])
+    for each in ours, theirs:
+        each.seed(7)
+        each.reset()
+    names = ["observation_space", "action_space", "observation_names", "system", "max_cost"]
+    for name in [*names, "periods", "np_random_seed"]:
+        assert ours.get_attr(name) == theirs.get_attr(name)
+        assert ours.env_method("get_wrapper_attr", name, indices=2) == theirs.get_attr(name, 2)
+    assert not ours.has_attr("np_random")
+
+
+class Bonus(gym.vector.VectorWrapper):
+    """Tells only the second environment of it."""
+
+    bonus = 1.0
+
+    def step(self, actions):
+        *result, info = self.env.step(actions)
+        second = np.array([False, True, False])
+        info |= {"bonus": second * self.bonus, "_bonus": second}
+        info |= {"more": {"all": np.arange(3), "some": np.arange(3), "_some": ~second}}
+        return *result, info
+
+    def numbers(self):
+        return np.arange(3)
+
+
+def test_info_masks_are_honoured_and_attributes_are_set_where_they_act():
+    envs = SB3VecEnv(gym.vector.VectorWrapper(Bonus(gym.make_vec(ID, 3))))
+    envs.reset()
+    envs.set_attr("bonus", 5.0)
+    infos = envs.step(np.ones((3, 1)))[3]
+    assert [x.get("bonus") for x in infos] == [None, 5.0, None]
+    assert [x["more"] for x in infos] == [{"all": 0, "some": 0}, {"all": 1}, {"all": 2, "some": 2}]
+    envs.env_method("set_wrapper_attr", "bonus", 6.0)
+    assert envs.step(np.ones((3, 1)))[3][1]["bonus"] == 6.0
+    assert envs.env_method("numbers") == [0, 1, 2]
+    envs.set_attr("weights", np.array([4, 5, 6]))  # new, and the same for all
+    assert envs.get_attr("weights", 1)[0].tolist() == envs.envs.weights.tolist() == [4, 5, 6]
