@@ -9,7 +9,7 @@ from gymnasium.spaces import Box
 from certinv_gym.core.controller import Controller
 from certinv_gym.core.ops import Num, Ops
 from certinv_gym.envs.observation import UNLIMITED
-from certinv_gym.wrappers import stack
+from certinv_gym.wrappers import labels, stack
 
 INTERVAL = ("cost_lower", "cost_upper")
 BUDGET = ("budget_left", "time_left")
@@ -64,4 +64,5 @@ def _extended(
     names, space = names_of(env, owner), single_space(env)
     low = np.append(space.low, [0.0] * len(added)).astype(np.float32)
     top = np.append(space.high, [high] * len(added)).astype(np.float32)
-    return (*names, *added), Box(low, top, dtype=np.float32)
+    names = (*names, *added)
+    return names, labels.attached(Box(low, top, dtype=np.float32), labels.describe(env, names))

@@ -1,6 +1,5 @@
 """The map between items and the numbers that a neural network learns from."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,9 +10,25 @@ from certinv_gym.core.costs import period_cost
 from certinv_gym.core.ops import Arrays, Num
 from certinv_gym.core.system import InventorySystem
 from certinv_gym.envs.observation import is_in_items
-from certinv_gym.wrappers import fields, stack
+from certinv_gym.wrappers import fields, labels, stack
+from certinv_gym.wrappers.labels import Label
 
 LIMIT = 10.0
+
+
+def scaled_space(width: int) -> Box:
+    return Box(-LIMIT, LIMIT, (width,), np.float32)
+
+
+def units(system: InventorySystem, max_order: Any) -> Label:
+    """The entries of a label that fix the scale: of items, and of a typical period's cost."""
+    max_order = checks.number_per_item("max_order", max_order, strict=True)
+    unit = max_order / 2
+    typical = period_cost(system, Arrays, unit, unit, unit, unit / 10, unit / 10)
+    return {
+        "max_order": np.asarray(max_order).tolist(),
+        "cost_unit": np.where(typical > 0, typical, unit).tolist(),
+    }
 
 
 class Scaling:
@@ -22,13 +37,11 @@ class Scaling:
     Half of ``max_order`` is taken as a typical quantity: it becomes 0, and no items become -1.
     """
 
-    def __init__(
-        self, names: Sequence[str], system: InventorySystem, max_order: Any, horizon: int
-    ) -> None:
-        self.max_order = checks.number_per_item("max_order", max_order, strict=True)
+    def __init__(self, label: Label) -> None:
+        names, horizon = label["fields"], label.get("horizon", 1)
+        self.max_order = checks.number_per_item("max_order", label["max_order"], strict=True)
+        self.cost_unit = np.asarray(label["cost_unit"])[()]
         self.unit = unit = self.max_order / 2
-        typical = period_cost(system, Arrays, unit, unit, unit, unit / 10, unit / 10)
-        self.cost_unit = np.where(typical > 0, typical, unit)[()]
 
         def centre(name: str) -> Num:
             if name in fields.INTERVAL:
@@ -38,7 +51,7 @@ class Scaling:
         centres = np.stack(np.broadcast_arrays(*map(centre, names), self.cost_unit)[:-1], axis=-1)
         self._centre = centres.astype(np.float32)
         self._factor = (1 / np.where(centres > 0, centres, 1.0)).astype(np.float32)
-        self.observation_space = Box(-LIMIT, LIMIT, (len(names),), np.float32)
+        self.observation_space = labels.attached(scaled_space(len(names)), label)
         self.action_space = Box(-1.0, 1.0, (1,), np.float32)
 
     @classmethod
@@ -50,9 +63,7 @@ class Scaling:
             raise ValueError(
                 "max_order must be one number, or in a batch one for each environment."
             )
-        scaling = cls(
-            fields.names_of(env, owner), system, max_order, stack.find(env, "horizon") or 1
-        )
+        scaling = cls(labels.describe(env, fields.names_of(env, owner)) | units(system, max_order))
         if np.any(scaling.unit > system.order_cap):
             raise ValueError(
                 f"max_order={max_order} is more than twice the environment's cap, so an untrained "

@@ -9,15 +9,17 @@ from gymnasium.vector import VectorEnv
 from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import VecMonitor
 
+from certinv_gym.agents.sb3.evaluating import evaluations_translated
+from certinv_gym.agents.sb3.randomness import OwnRandomness
 from certinv_gym.agents.sb3.trained import TrainedAgent
 from certinv_gym.agents.sb3.vec_env import SB3VecEnv
 from certinv_gym.core import checks
-from certinv_gym.wrappers.vector import ScaleForLearning
+from certinv_gym.wrappers.vector import DiscreteOrders, ScaleForLearning
 
 
 @dataclass(frozen=True)
 class _Falling:
-    """A learning rate that falls linearly to 0."""
+    """A learning rate that falls linearly to 0. Saved models name this class: keep it here."""
 
     start: float
 
@@ -41,7 +43,8 @@ def train_ppo(
         max_order: The largest order that the agent needs; about twice the mean demand.
         steps: Periods of experience, over all environments.
         seed: Seeds the model and the demand.
-        callback: A Stable-Baselines3 callback, such as ``ServiceLevelCallback()``.
+        callback: A Stable-Baselines3 callback, such as ``ServiceLevelCallback()``. An
+            ``EvalCallback`` may be given an environment without ``ScaleForLearning``.
         **settings: PPO keywords that replace the recipe's.
 
     Example:
@@ -67,15 +70,18 @@ def train_ppo(
     threads = torch.get_num_threads()
     torch.set_num_threads(1)  # faster for so small a network, and the same on any number of cores
     try:
-        model: Any = PPO(
-            "MlpPolicy", VecMonitor(SB3VecEnv(scaled)), seed=seed, **(recipe | settings)
-        )
-        agent = TrainedAgent(envs, model, scaled._scaling.max_order)
+        randomness = OwnRandomness(seed)
+        with randomness.drawing:
+            model: Any = PPO(
+                "MlpPolicy", VecMonitor(SB3VecEnv(scaled)), seed=seed, **(recipe | settings)
+            )
+        agent = TrainedAgent(envs.env if isinstance(envs, DiscreteOrders) else envs, model)
         if load < 0.9 and not scaled._discrete:
             # An untrained network orders the middle of its range. If that exceeds demand, stock
             # piles up without end and nothing is learnt, so start from the mean demand instead.
             torch.nn.init.constant_(model.policy.action_net.bias, load - 1)
-        model.learn(steps, callback=callback)
+        with evaluations_translated(callback, model):
+            randomness.learn(model, steps, callback)
     finally:
         torch.set_num_threads(threads)
     return agent

@@ -1,7 +1,9 @@
 """Run one policy in one environment: the unit of work of a sweep."""
 
+import threading
 import warnings
 from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,10 +15,10 @@ from certinv_gym.core import checks
 from certinv_gym.core.certificate import PremiseWarning
 from certinv_gym.core.controller import GAINS, GainChoice
 from certinv_gym.evaluation.environments import Setting
-from certinv_gym.evaluation.policies import agent_for, named_policies, observes_budget
+from certinv_gym.evaluation.policies import agent_for, named_policies
 from certinv_gym.evaluation.rollout import Run, run_episode
 from certinv_gym.evaluation.scores import scores
-from certinv_gym.wrappers import vector
+from certinv_gym.wrappers import fields, vector
 
 _PERIODS_AT_ONCE = 500_000  # over the environments of a batch; it bounds the memory
 _QUICK_EFFORT = 0.15  # for optima that nobody asked for: a few seconds each
@@ -48,15 +50,40 @@ class Trial:
             env = layers.CertifyServiceLevel(env, level, "none" if exact else self.gain)
         if self.horizon and self.horizon <= bare.periods and not self.own_cost:
             env = layers.CostInterval(env, self.horizon, observe=False)
-        if observes_budget(agent, bare):
-            if level is None:
-                raise ValueError("The model observes the budget, so it needs a service level.")
+        names = getattr(agent, "observation_names", ())
+        if level is not None and names == (*bare.observation_names, *fields.BUDGET):
             env = layers.ObserveBudget(env)
         return env
 
     @property
     def own_cost(self) -> bool:
         return self.setting.keywords["cost_function"] is not None
+
+
+class _Quiet:
+    """Ignores ``PremiseWarning`` while any thread is inside.
+
+    Threads share the filters. If each restored those that it found, another's could stay for good.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._inside, self._filters = threading.Lock(), 0, ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._inside:
+                ignoring = warnings.catch_warnings(action="ignore", category=PremiseWarning)
+                self._filters.enter_context(ignoring)
+            self._inside += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._inside -= 1
+            if not self._inside:
+                self._filters.close()
+
+
+_WITHOUT_PREMISE_WARNINGS = _Quiet()
 
 
 def score_policy(
@@ -68,7 +95,7 @@ def score_policy(
         agent = optimal_policy(env, level, effort=_QUICK_EFFORT)
     else:
         agent = agent_for(policy, env, level, trial.gain)
-    with warnings.catch_warnings(action="ignore", category=PremiseWarning):  # a column says it
+    with _WITHOUT_PREMISE_WARNINGS:  # a column says it
         for run in trial.runs(agent, level, seeds):
             rows += pd.DataFrame(scores(run, env.system, trial.own_cost)).to_dict("records")
     return rows

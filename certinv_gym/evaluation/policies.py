@@ -2,9 +2,11 @@
 
 import copy
 import inspect
-from collections.abc import Callable, Mapping
+import sys
+import warnings
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeGuard
 
 import numpy as np
 
@@ -14,8 +16,11 @@ from certinv_gym.agents.tuning import FAMILIES
 from certinv_gym.core import checks
 from certinv_gym.core.controller import GainChoice
 from certinv_gym.evaluation.environments import unique
-from certinv_gym.evaluation.packing import is_model
-from certinv_gym.wrappers import CertifyServiceLevel, ObserveBudget, vector
+from certinv_gym.evaluation.packing import model_in
+from certinv_gym.wrappers import CertifyServiceLevel, ObserveBudget, fields, vector
+
+if TYPE_CHECKING:
+    from certinv_gym.agents.sb3 import TrainedAgent
 
 PPO_STEPS = 300_000
 _LEARNING: dict[str, type[agents.Agent]] = {
@@ -29,9 +34,9 @@ BUILT_IN = ("optimal", *FAMILIES, *_LEARNING, "ppo")
 
 
 class Builder:
-    """Marks an object that makes an agent when it is called with an environment."""
+    """Marks an object that makes an agent when it is called as ``agent_for`` is."""
 
-    def __call__(self, env: Any) -> agents.Agent:
+    def __call__(self, env: Any, level: float | None, gain: GainChoice) -> agents.Agent:
         raise NotImplementedError
 
 
@@ -62,35 +67,87 @@ def agent_for(policy: Any, env: Any, level: float | None, gain: GainChoice) -> A
         if policy in FAMILIES:
             return agents.tuned_policy(env, policy, level, gain=gain)
         return _LEARNING[policy](env)
+    if isinstance(policy, Builder):
+        return policy(env, level, gain)
+    if (model := model_in(policy)) is not None:
+        return trained_agent(env, level, gain, model)
     maker = policy.func if isinstance(policy, partial) else policy
-    if isinstance(maker, Builder) or (inspect.isclass(maker) and issubclass(maker, agents.Agent)):
-        return policy(env)
-    if isinstance(policy, agents.Agent):
-        own = env.observation_names
-        if policy.observation_names[: len(own)] != own:
-            raise ValueError(
-                f"The agent was made for observations {policy.observation_names}, not {own}. Pass "
-                "its class, or a functools.partial of it, to have one made for each environment."
-            )
-        if any(np.ndim(getattr(policy, name, 0)) for name in _LEVELS):
-            raise ValueError("The agent has a level for each environment of a batch. Give it one.")
-        agent = copy.copy(policy)
-        agent.system = env.system  # with this environment's cap
-        return agent
-    if is_model(policy):
-        return trained_agent(env, policy)
-    return _OneAtATime(policy)
+    if inspect.isclass(maker) and issubclass(maker, agents.Agent):
+        agent = policy(env)
+        return _for_one_item(agent) if _is_trained(agent) else agent
+    if not isinstance(policy, agents.Agent):
+        return _OneAtATime(policy)
+    if _is_trained(policy):
+        return _for_one_item(policy.moved_to(_showing(policy.fields, env, level, gain)))
+    return _moved(policy, env, level)
 
 
-def trained_agent(env: Any, model: Any, **scaling: Any) -> agents.Agent:
+def trained_agent(
+    env: Any, level: float | None, gain: GainChoice, model: Any, **scaling: Any
+) -> agents.Agent:
     from certinv_gym.agents.sb3 import TrainedAgent
+    from certinv_gym.agents.sb3.training import training_label
 
-    # The budget's fields come last, so this serves models trained with them and without.
-    return TrainedAgent(ObserveBudget(CertifyServiceLevel(env, 0.0, "none")), model, **scaling)
+    wanted, own = training_label(model).get("fields"), env.observation_names
+    guessed = not wanted and model.observation_space.shape == (len(own) + len(fields.BUDGET),)
+    shown = _showing(fields.BUDGET if guessed else wanted or (), env, level, gain)
+    agent = _for_one_item(TrainedAgent(shown, model, **scaling))
+    if not wanted:
+        warnings.warn(
+            "The model does not say what it was trained on. It is taken to be these lots and the "
+            f"fields {shown.observation_names}. To confirm that, pass TrainedAgent(env, model).",
+            stacklevel=2,
+        )
+    return agent
 
 
-def observes_budget(agent: Any, env: Any) -> bool:
-    return getattr(agent, "_fields_read", 0) > len(env.observation_names)
+def _is_trained(agent: agents.Agent) -> TypeGuard["TrainedAgent"]:
+    """Whether it is a ``TrainedAgent``, without importing Stable-Baselines3."""
+    module = sys.modules.get("certinv_gym.agents.sb3.trained")
+    return module is not None and isinstance(agent, module.TrainedAgent)
+
+
+def _showing(wanted: Sequence[str], env: Any, level: float | None, gain: GainChoice) -> Any:
+    """``env``, inside the wrappers that add the ``wanted`` fields."""
+    if set(fields.INTERVAL) & set(wanted):
+        raise ValueError(
+            f"The model observes {fields.INTERVAL}, which depend on the settings of its own "
+            "CostInterval. Run it as a TrainedAgent on those wrappers, or train with observe=False."
+        )
+    if not set(fields.BUDGET) & set(wanted):
+        return env
+    if level is None:
+        raise ValueError("The model observes the budget, so it needs a service level.")
+    return ObserveBudget(CertifyServiceLevel(env, level, gain))
+
+
+def _for_one_item(agent: Any) -> agents.Agent:
+    if np.ndim(agent.max_order):
+        raise ValueError(
+            "The model has a max_order for each environment of a batch. Give it one, with "
+            "TrainedAgent(env, model, max_order)."
+        )
+    return agent
+
+
+def _moved(agent: agents.Agent, env: Any, level: float | None) -> agents.Agent:
+    own, names = env.observation_names, agent.observation_names
+    if names[: len(own)] != own:
+        raise ValueError(
+            f"The agent was made for observations {names}, not {own}. Pass "
+            "its class, or a functools.partial of it, to have one made for each environment."
+        )
+    if any(np.ndim(getattr(agent, name, 0)) for name in _LEVELS):
+        raise ValueError("The agent has a level for each environment of a batch. Give it one.")
+    shown = names == own or (level is not None and names == (*own, *fields.BUDGET))
+    if not shown and not type(agent).__module__.startswith("certinv_gym."):  # ours never read them
+        warnings.warn(
+            f"The agent was made with the fields {names[len(own) :]}, which it does not get here.",
+            stacklevel=2,
+        )
+    agent = copy.copy(agent)
+    agent.system = env.system  # with this environment's cap
+    return agent
 
 
 def _name_of(policy: Any) -> str:

@@ -15,6 +15,7 @@ import cloudpickle
 
 from certinv_gym.agents import Agent
 from certinv_gym.core import checks
+from certinv_gym.core.controller import GainChoice
 from certinv_gym.evaluation.fingerprint import is_users_module
 from certinv_gym.evaluation.policies import BUILT_IN, Builder, trained_agent
 
@@ -30,12 +31,14 @@ class SavedModel(Builder):
     max_order: float | None
     normalizer: bytes | None
 
-    def __call__(self, env: Any) -> Agent:
+    def __call__(self, env: Any, level: float | None, gain: GainChoice) -> Agent:
         importlib.import_module("certinv_gym.agents.sb3")  # says what to install, if need be
         algorithm = getattr(importlib.import_module("stable_baselines3"), self.algorithm)
         model = algorithm.load(io.BytesIO(self.model), device="cpu")
         normalizer = self.normalizer and pickle.loads(self.normalizer)
-        return trained_agent(env, model, max_order=self.max_order, normalizer=normalizer)
+        return trained_agent(
+            env, level, gain, model, max_order=self.max_order, normalizer=normalizer
+        )
 
 
 def load_policy(description: Any, folder: Path) -> Any:

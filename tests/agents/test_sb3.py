@@ -87,10 +87,9 @@ def test_the_agent_repeats_the_scaling_and_normalisation_of_training():
     for _ in range(40):
         seen, _, _, infos = envs.step(model.predict(seen, deterministic=True)[0])
         expected.append(infos[0]["order"])
-    agent = TrainedAgent(plain(), model, 8, normalizer=envs)
-    assert column(play(plain(), agent)[1], "order").tolist() == pytest.approx(expected, abs=1e-5)
-    with pytest.raises(ValueError, match="Pass the same max_order"):
-        TrainedAgent(plain(), model)
+    for agent in TrainedAgent(plain(), model, 8, normalizer=envs), TrainedAgent(plain(), model):
+        orders = column(play(plain(), agent)[1], "order")
+        assert orders.tolist() == pytest.approx(expected, abs=1e-5)
     with pytest.raises(ValueError, match="that it was trained with"):
         TrainedAgent(make(), model, 8)
 

@@ -1,0 +1,76 @@
+"""Between an environment in items and the numbers that a model was trained on."""
+
+from typing import Any
+
+import numpy as np
+from gymnasium.spaces import Box, Discrete
+
+from certinv_gym.envs.observation import is_in_items
+from certinv_gym.wrappers.labels import Label
+from certinv_gym.wrappers.scaling import Scaling
+
+AS_TRAINED = "Use the settings and the observation wrappers that it was trained with."
+OWN_FUNCTION = "Train inside ScaleForLearning, or write a function from an observation to an order."
+
+
+class Translation:
+    """Picks a model's fields by name and scales them, and turns its actions into orders.
+
+    It refuses an environment whose label, ``offered``, does not fit the model's, ``trained``.
+    """
+
+    def __init__(self, trained: Label, offered: Label, action_space: Any) -> None:
+        require_wrappers(trained, offered)
+        wanted, names = trained["fields"], offered.get("fields", [])
+        # Goods that the model cannot see mean another lead time, shelf life or memory.
+        if not {*filter(is_in_items, names)} <= {*wanted} <= {*names}:
+            raise ValueError(
+                f"The model observes the fields {tuple(wanted)}, but this environment has "
+                f"{tuple(names)}. {AS_TRAINED}"
+            )
+        if "horizon" in trained and trained["horizon"] != offered.get("horizon"):
+            raise ValueError(
+                f"The model observes cost intervals with horizon={trained['horizon']}, but these "
+                f"have horizon={offered.get('horizon')}. {AS_TRAINED}"
+            )
+        self.columns = [names.index(name) for name in wanted]
+        self.scaling = Scaling(trained) if "max_order" in trained else None
+        self._lot = trained.get("lot_size") if isinstance(action_space, Discrete) else None
+        if isinstance(action_space, Discrete) and self._lot is None:
+            raise ValueError("The model chooses a number of lots. Pass lot_size to gym.make.")
+
+    def observations(self, rows: np.ndarray) -> np.ndarray:
+        seen = rows.take(self.columns, axis=1).astype(np.float32)
+        if self.scaling is None:
+            return seen
+        if np.shape(self.scaling.max_order) not in ((), (len(rows),)):
+            raise ValueError(
+                f"The model has a max_order for each of {np.size(self.scaling.max_order)} "
+                f"environments, but got {len(rows)}. Give TrainedAgent the max_order for these."
+            )
+        return self.scaling.observation(seen)
+
+    def orders(self, actions: Any) -> np.ndarray:
+        actions = np.asarray(actions, dtype=np.float64).ravel()
+        if self._lot:
+            return actions * self._lot
+        return self.scaling.order(actions).astype(np.float32) if self.scaling else actions
+
+
+def require_wrappers(trained: Label, offered: Label) -> None:
+    if missing := [x for x in trained.get("wrappers", ()) if x not in offered["wrappers"]]:
+        raise ValueError(
+            f"The model was trained inside {', '.join(missing)}, which cannot be repeated here. "
+            + OWN_FUNCTION
+        )
+
+
+def require_orders(space: Any, scaled: bool, in_items: Box) -> None:
+    """Refuse an action space that holds neither lots, nor items, nor ``ScaleForLearning``'s."""
+    if isinstance(space, Discrete):
+        return
+    if isinstance(space, Box) and space.shape == (1,):
+        low, high = space.low.item(), space.high.item()
+        if (low, high) == (-1, 1) if scaled else space == in_items or (low >= 0 and high != 1):
+            return
+    raise ValueError(f"The model's actions, {space}, are not orders in items. {OWN_FUNCTION}")
