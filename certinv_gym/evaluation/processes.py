@@ -1,0 +1,105 @@
+"""Run jobs on local processes that may die, and that never outlive this one."""
+
+import os
+import signal
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import ExitStack, contextmanager, suppress
+from multiprocessing import Pipe
+from typing import Any
+
+import loky
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+def run_on_processes(
+    jobs: Mapping[Any, Callable[[], Any]], count: int | None
+) -> Iterator[tuple[Any, Any]]:
+    """Each worker has one job at a time, so a death has one suspect and nothing is left to cancel.
+
+    A job whose worker dies is run once more.
+    """
+    waiting, retried = deque(jobs), set()
+    running: dict[Future[Any], tuple[Any, _Worker]] = {}
+
+    def start(worker: _Worker) -> None:
+        if waiting:
+            key = waiting.popleft()
+            running[worker.submit(jobs[key])] = key, worker
+
+    with _orderly_termination(), ExitStack() as stack:
+        for _ in range(min(count or loky.cpu_count(), len(jobs))):
+            stack.callback((worker := _Worker()).stop)
+            start(worker)
+        while running:
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                key, worker = running.pop(future)
+                error = future.exception()
+                if again := isinstance(error, BrokenExecutor) and key not in retried:
+                    retried.add(key)
+                    waiting.append(key)
+                start(worker)
+                if not again:
+                    yield key, error if isinstance(error, Exception) else future.result()
+
+
+class _Worker:
+    """One process, which is started when it is needed."""
+
+    def __init__(self) -> None:
+        self._pool: Any = None
+
+    def submit(self, job: Callable[[], Any]) -> Future[Any]:
+        if self._pool:
+            with suppress(BrokenExecutor):
+                return self._pool.submit(job)
+            self.stop()
+
+        # Being local, this travels by value, and takes effect before the worker's slow imports.
+        def follow_parent(lifeline: Any) -> None:
+            def watch() -> None:
+                with suppress(EOFError, OSError):
+                    lifeline.recv()  # nothing is sent; the pipe closes when the parent ends
+                os._exit(1)
+
+            signal.signal(signal.SIGINT, lambda *_: None)  # Ctrl-C is the parent's to handle
+            threading.Thread(target=watch, daemon=True).start()
+
+        self._lifeline = Pipe(duplex=False)
+        # Unlike the standard pool, loky does not run the user's script again in each worker.
+        self._pool = loky.ProcessPoolExecutor(
+            1, initializer=follow_parent, initargs=self._lifeline[:1], env=_ONE_THREAD
+        )
+        return self._pool.submit(job)
+
+    def stop(self) -> None:
+        if self._pool:
+            self._pool.shutdown(kill_workers=True)
+            self._pool = None
+            for end in self._lifeline:
+                end.close()
+
+
+@contextmanager
+def _orderly_termination() -> Iterator[None]:
+    """Put off a SIGTERM until the block has cleaned up, unless the program handles it itself."""
+    in_main = threading.current_thread() is threading.main_thread()
+    if not in_main or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+        yield
+        return
+    received = []
+
+    def unwind(number: int, frame: Any) -> None:
+        received.append(number)
+        raise SystemExit(128 + number)
+
+    signal.signal(signal.SIGTERM, unwind)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        if received:
+            signal.raise_signal(signal.SIGTERM)
