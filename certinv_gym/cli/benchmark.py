@@ -141,7 +141,7 @@ def _sample(plan: "Suite", results: "pd.DataFrame") -> dict[str, Any]:
 
 def _settings(plan: "Suite", results: "pd.DataFrame") -> list[list[str]]:
     from certinv_gym.evaluation.environments import Setting
-    from certinv_gym.evaluation.fingerprint import fingerprint
+    from certinv_gym.evaluation.fingerprint import policy_digest
     from certinv_gym.reports import wording
 
     seeds = results["seed"].unique().tolist()
@@ -153,7 +153,9 @@ def _settings(plan: "Suite", results: "pd.DataFrame") -> list[list[str]]:
     ]
     for name, policy in plan.policies.items():
         origin = (
-            f"built-in {policy}" if isinstance(policy, str) else f"digest {fingerprint(policy)}"
+            f"built-in {policy}"
+            if isinstance(policy, str)
+            else f"digest {policy_digest(policy).text}"
         )
         rows.append([f"Policy {name}", origin])
     for name, environment in plan.environments.items():

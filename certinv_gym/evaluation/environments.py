@@ -1,17 +1,17 @@
 """An environment as a description that can be sent to a worker and built at any size."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from typing import Any
 
 import gymnasium as gym
 
 from certinv_gym.agents.practice import FIRST_SEED
 from certinv_gym.core import checks
-from certinv_gym.core.system import InventorySystem
 from certinv_gym.demand.replay import Replay
 from certinv_gym.envs.inventory import InventoryEnv
 from certinv_gym.envs.vector import InventoryVectorEnv
+from certinv_gym.evaluation.essentials import changed_keywords
 
 
 @dataclass(frozen=True)
@@ -51,8 +51,7 @@ class Setting:
     @property
     def identity(self) -> dict[str, Any]:
         """The keywords that are not at their default, so that a new keyword changes nothing."""
-        defaults = {field.name: field.default for field in fields(InventorySystem)}
-        return {k: v for k, v in self.keywords.items() if k not in defaults or v != defaults[k]}
+        return dict(sorted(changed_keywords(self.keywords).items()))
 
     def build(self, size: int | None = None) -> Any:
         return InventoryVectorEnv(size, **self.keywords) if size else InventoryEnv(**self.keywords)

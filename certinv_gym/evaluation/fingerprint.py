@@ -1,106 +1,170 @@
 """A digest of a policy or a setting that is the same in every process, as a pickle is not.
 
-It follows data, and the source of the user's own functions and classes. Installed packages are
-known by name alone.
+It is the SHA-256 of what cloudpickle writes, with some objects swapped for a description: the
+user's code by its content, wherever it lives; libraries' code by name; and our own objects by their
+settings. When in doubt it covers too much, since a needless run costs less than a stale result.
 """
 
 import hashlib
 import inspect
-import json
 import sys
-import sysconfig
-from collections.abc import Mapping
-from functools import partial
-from types import CodeType
-from typing import Any
+import weakref
+from collections import deque
+from contextlib import suppress
+from functools import cached_property, partial
+from types import CellType, CodeType, FunctionType, ModuleType, SimpleNamespace
+from typing import Any, NamedTuple
 
+import cloudpickle
 import numpy as np
 
-from certinv_gym.demand.base import Process
-from certinv_gym.evaluation.packing import is_model
+from certinv_gym.evaluation.essentials import essentials
+from certinv_gym.evaluation.origins import is_named, is_users_module, package_of, steps_of
 
-_INSTALLED = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
+__all__ = ["Digest", "digest", "is_users_module", "policy_digest"]
 
-
-def fingerprint(value: Any) -> str:
-    return hashlib.sha256(json.dumps(_described(value, ())).encode()).hexdigest()[:20]
-
-
-def is_users_module(name: str | None) -> bool:
-    """Whether a module is neither ours, nor Python's, nor an installed package's."""
-    if (name or "").split(".")[0] in ("certinv_gym", *sys.stdlib_module_names):
-        return False
-    return not (getattr(sys.modules.get(name or ""), "__file__", None) or "").startswith(_INSTALLED)
-
-
-def _described(value: Any, within: tuple[int, ...]) -> Any:
-    if isinstance(value, np.generic):
-        value = value.item()
-    if value is None or isinstance(value, bool | int | float | str):
-        return value
-    if id(value) in within:
-        return "itself"
-    inner = partial(_described, within=(*within, id(value)))
-    if hasattr(value, "detach") and not inspect.isclass(value):  # a tensor
-        value = value.detach().cpu().numpy()
-    if isinstance(value, np.ndarray) and value.dtype != object:
-        return [str(value.dtype), value.shape, inner(value.tobytes())]
-    if isinstance(value, bytes):
-        return hashlib.sha256(value).hexdigest()
-    if isinstance(value, Mapping):
-        return sorted(([inner(key), inner(item)] for key, item in value.items()), key=repr)
-    if isinstance(value, set | frozenset):
-        return sorted(map(inner, value), key=repr)
-    if isinstance(value, list | tuple | np.ndarray):
-        return [inner(item) for item in value]
-    return inner(_parts(value))
+_ATOMS = (type(None), bool, int, float, str, bytes, tuple)
+_OF_CODE = ("code", "consts", "names", "varnames", "freevars", "cellvars", "exceptiontable")
+_OF_CALLS = ("argcount", "posonlyargcount", "kwonlyargcount")
+_BOOKKEEPING = {
+    *("__module__", "__doc__", "__dict__", "__weakref__", "__slotnames__", "__firstlineno__"),
+    *("__builtins__", "__cached__", "__file__", "__loader__", "__path__", "__spec__"),
+    *("__annotations__", "__warningregistry__", "_abc_impl"),
+}
+_INERT = ("_thread", "_io")  # locks, and files that are written to
 
 
-def _parts(value: Any) -> Any:
-    """What makes an object what it is."""
-    if isinstance(value, partial):
-        return value.func, value.args, value.keywords
-    if inspect.ismethod(value):
-        return value.__func__, value.__self__
-    if inspect.ismodule(value):
-        return _source(value) if is_users_module(value.__name__) else value.__name__
-    if isinstance(value, CodeType):
-        return value.co_code, value.co_consts, value.co_names
-    if inspect.isclass(value) or inspect.isroutine(value):
-        if not is_users_module(getattr(value, "__module__", "builtins")):
-            return value.__qualname__
-        if inspect.isclass(value):
-            own = {k: v for k, v in vars(value).items() if not k.startswith("_") or callable(v)}
-            return value.__name__, value.__bases__, own
-        if inspect.isfunction(value):
-            used = {
-                k: value.__globals__[k] for k in _names(value.__code__) if k in value.__globals__
-            }
-            cells = [cell.cell_contents for cell in value.__closure__ or ()]
-            return value.__code__, value.__defaults__, value.__kwdefaults__, cells, used
-    if is_model(value):
-        return type(value), value.policy.state_dict()
-    if hasattr(value, "obs_rms"):  # VecNormalize, without the environments in it
-        return value.obs_rms, value.clip_obs, value.norm_obs
-    if isinstance(value, Process):
-        return type(value), value.identity()
-    try:
-        return (
-            type(value),
-            value.__reduce_ex__(2)[1:3],
-            list(value) if hasattr(value, "maxlen") else (),
-        )
-    except TypeError:  # a lock, a file: nothing that decides an order
-        return type(value)
+class Digest(NamedTuple):
+    text: str
+    hidden: set[str]
+    """The types of the objects that could not be looked into."""
 
 
-def _names(code: CodeType) -> set[str]:
-    nested = (_names(const) for const in code.co_consts if isinstance(const, CodeType))
-    return set(code.co_names).union(*nested)
+def digest(value: Any) -> Digest:
+    sha = hashlib.sha256()
+    pickler = _Describer(SimpleNamespace(write=sha.update), value)
+    while pickler.waiting:
+        pickler.dump(pickler.waiting.popleft())
+    return Digest(sha.hexdigest()[:20], pickler.hidden)
 
 
-def _source(module: Any) -> str:
-    try:
-        return inspect.getsource(module)
-    except (OSError, TypeError):
-        return module.__name__
+def policy_digest(policy: Any) -> Digest:
+    return digest((policy, installed_source(policy)))
+
+
+def installed_source(policy: Any) -> str | None:
+    """The module that defines a policy, if that was installed: it may be the user's even so."""
+    while isinstance(policy, partial) or inspect.ismethod(policy):
+        policy = policy.func if isinstance(policy, partial) else policy.__self__
+    module = getattr(policy, "__module__", None)
+    if not is_users_module(module) and package_of(module) != "certinv_gym":
+        with suppress(KeyError, OSError, TypeError):
+            return inspect.getsource(sys.modules[str(module)])
+    return None
+
+
+class _Describer(cloudpickle.Pickler):
+    """Descriptions wait their turn, so that a long chain of calls needs no deep recursion."""
+
+    def __init__(self, file: Any, value: Any) -> None:
+        super().__init__(file, protocol=4)
+        self.fast = True  # no memo, which would tell equal strings apart by their address
+        self.waiting = deque([value])
+        self.hidden: set[str] = set()
+        self._seen: dict[int, tuple[int, Any]] = {}
+
+    def persistent_id(self, value: Any) -> Any:
+        if type(value) in _ATOMS:
+            return None
+        if (constant := _constant(value)) is not None:
+            return constant
+        if id(value) not in self._seen:
+            self._seen[id(value)] = len(self._seen), value
+            if type(value) in (list, dict):
+                return None
+            self.waiting.append(self._parts(value))
+        return self._seen[id(value)][0]
+
+    def _parts(self, value: Any) -> Any:
+        kind = type(value)
+        if issubclass(kind, ModuleType):
+            return _members(vars(value))
+        if issubclass(kind, type):
+            return value.__name__, kind, value.__bases__, _members(vars(value))
+        if kind is FunctionType:
+            return _function(value)
+        if kind is CellType:
+            with suppress(ValueError):  # it is empty
+                return (value.cell_contents,)
+            return ()
+        if kind is cached_property:
+            return kind, value.func
+        if issubclass(kind, weakref.ref):
+            return (value(),)
+        if issubclass(kind, set | frozenset):
+            return kind, sorted(value, key=repr), getattr(value, "__dict__", None)
+        try:
+            if (settings := essentials(value)) is not None:
+                return kind, settings
+            reduce = self.dispatch_table.get(kind)
+            parts = reduce(value) if reduce else value.__reduce_ex__(4)
+        except Exception:  # whatever a foreign object raises when it is asked for its state
+            if kind.__module__ not in _INERT:
+                self.hidden.add(kind.__name__)
+            return kind
+        if isinstance(parts, str):  # a global's name, which says nothing of a cached function
+            return kind, parts, getattr(value, "__wrapped__", None), _own_state(value)
+        return *parts[:3], [list(items or ()) for items in parts[3:5]]
+
+
+def _constant(value: Any) -> Any:
+    """The description of something that is the same whether it is shared or copied."""
+    kind = type(value)
+    if (kind is FunctionType or issubclass(kind, type)) and is_named(value):
+        return package_of(value.__module__), value.__qualname__
+    if issubclass(kind, ModuleType) and not is_users_module(value.__name__):
+        return "certinv_gym" if package_of(value.__name__) == "certinv_gym" else value.__name__
+    if kind is CodeType:
+        return tuple(getattr(value, f"co_{name}") for name in (*_OF_CODE, *_OF_CALLS))
+    if kind is frozenset and all(type(item) in _ATOMS[:-1] for item in value):
+        return "frozenset", *sorted(value, key=repr)
+    if issubclass(kind, np.dtype):
+        return "dtype", str(value)
+    if (kind is np.ndarray or issubclass(kind, np.generic)) and not value.dtype.hasobject:
+        return value.dtype, value.shape, value.tobytes()
+    if (torch := sys.modules.get("torch")) and issubclass(kind, torch.Tensor):
+        with suppress(RuntimeError, ValueError):  # a tensor's own pickle holds its address
+            dense = value.detach().cpu().to_dense().flatten().contiguous()
+            if not dense.is_quantized:
+                return str(value.dtype), tuple(value.shape), dense.view(torch.uint8).numpy()
+    return None
+
+
+def _function(function: FunctionType) -> Any:
+    held = function.__defaults__, function.__kwdefaults__, function.__closure__, vars(function)
+    scope, code = function.__globals__, function.__code__
+    if not is_users_module(scope.get("__name__")):  # such as a decorator's wrapper
+        return code.co_qualname, code.co_consts, held
+    names = {x.argval for x in steps_of(code) if x.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
+    if names & {"globals", "eval", "exec"}:
+        names = set(scope)
+    used = _members({name: scope[name] for name in names if name in scope})
+    return code, held, used, _imported(code, scope)
+
+
+def _imported(code: CodeType, scope: dict[str, Any]) -> list[ModuleType]:
+    """The user's modules that a function imports when it runs."""
+    modules, steps = [], steps_of(code)
+    for level, names, step in zip(steps, steps[1:], steps[2:], strict=False):
+        if step.opname == "IMPORT_NAME" and (level.argval or is_users_module(step.argval)):
+            with suppress(Exception, SystemExit):  # the policy will meet this and report it
+                modules.append(__import__(step.argval, scope, {}, names.argval, level.argval))
+    return modules
+
+
+def _members(namespace: Any) -> list[tuple[str, Any]]:
+    return sorted(item for item in namespace.items() if item[0] not in _BOOKKEEPING)
+
+
+def _own_state(value: Any) -> Any:
+    return None if is_named(type(value)) else getattr(value, "__dict__", None)

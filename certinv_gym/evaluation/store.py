@@ -2,23 +2,115 @@
 
 import json
 import os
+import warnings
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from certinv_gym import __version__
 from certinv_gym.core.files import write_atomically
+from certinv_gym.evaluation.fingerprint import digest, policy_digest
+from certinv_gym.evaluation.fingerprint_v1 import digest_v1, environment_v1, policy_v1
 
 FORMAT = "certinv-gym sweep"
-VERSION = 1
+VERSION = 2
 Rows = list[dict[str, Any]]
 
 
-class Store:
-    """Holds ``settings.json`` and one file of rows for each finished job."""
+class Key(NamedTuple):
+    """A job. Its policy has a name, None for the yardstick; the rest are positions."""
 
-    def __init__(self, folder: str | os.PathLike[str], settings: dict[str, Any]) -> None:
-        self._folder = folder = Path(folder)
-        file = folder / "settings.json"
+    environment: int
+    policy: str | None
+    level: int
+    first_seed: int
+
+
+class Store:
+    """Holds ``settings.json`` and one file for each finished job, and never replaces a result."""
+
+    def __init__(
+        self,
+        folder: str | os.PathLike[str],
+        policies: Mapping[str, Any],
+        environments: Mapping[str, dict[str, Any]],
+        gain: Any,
+        plain: dict[str, Any],
+    ) -> None:
+        self._folder = Path(folder)
+        places, own_gain = {name: digest(x) for name, x in environments.items()}, digest(gain)
+        settings = {
+            "environments": [[name, place.text] for name, place in places.items()],
+            "gain": gain if isinstance(gain, str) else own_gain.text,
+            **plain,
+        }
+        self._names: dict[tuple[int, str | None], str] = {}
+        hidden: set[str] = set()
+        for name, policy in [*policies.items(), (None, None)]:
+            own = policy_digest(policy)
+            for i, place in enumerate(places.values()):
+                hidden |= (unseen := own.hidden | place.hidden | own_gain.hidden)
+                if not unseen:
+                    self._names[i, name] = digest(own.text + _text(settings)).text
+
+        stored = self._opened(settings)
+        self._release = stored["release"]
+        self._releases: set[str] = set()
+        self._positions_v1: dict[str | None, int] = {}
+        if stored["version"] == 1:
+            self._recognise_v1(stored["settings"], settings, policies, environments, gain)
+        else:
+            self._require_same(stored["settings"], settings)
+        if hidden:
+            _warn(
+                f"The store cannot see changes inside a {' or '.join(sorted(hidden))}, so results "
+                "that depend on one are not kept. Create it inside the code that uses it."
+            )
+
+    def load(self, key: Key, count: int) -> Rows | None:
+        """The ``count`` rows of a job, if it has been run."""
+        if (path := self._path(key)) and path.exists():
+            job = _read(path)
+        elif (path := self._path_v1(key)) and path.exists():
+            job = {"release": self._release, "rows": _read(path)}
+        else:
+            return None
+        match job:
+            case {"release": str(release), "rows": list(rows)} if len(rows) == count:
+                self._releases.add(release)
+                return rows
+        raise _damaged(path)
+
+    def check_releases(self, adding: bool) -> None:
+        """Results open in any release, but those of different releases are not mixed in silence."""
+        if adding and self._release.split(".")[0] != __version__.split(".")[0]:
+            raise ValueError(
+                f"The sweep in {self._folder} was begun with certinv-gym {self._release}, and this "
+                f"is {__version__}. Finish it with that release, or use a new folder."
+            )
+        if len(releases := self._releases | ({__version__} if adding else set())) > 1:
+            _warn(
+                f"The results in {self._folder} come from certinv-gym "
+                f"{' and '.join(sorted(releases))}. To have them all from one, use a new folder."
+            )
+
+    def save(self, key: Key, rows: Rows) -> None:
+        if path := self._path(key):
+            job = {"version": VERSION, "release": __version__, "policy": key.policy, "rows": rows}
+            write_atomically(path, json.dumps(job).encode())
+
+    def _path(self, key: Key) -> Path | None:
+        return self._file(key, self._names.get((key.environment, key.policy)))
+
+    def _path_v1(self, key: Key) -> Path | None:
+        return self._file(key, self._positions_v1.get(key.policy))
+
+    def _file(self, key: Key, policy: str | int | None) -> Path | None:
+        name = f"job-{key.environment}-{policy}-{key.level}-{key.first_seed}.json"
+        return None if policy is None else self._folder / name
+
+    def _opened(self, settings: dict[str, Any]) -> dict[str, Any]:
+        folder, file = self._folder, self._folder / "settings.json"
         if not file.exists():
             if any(folder.glob("job-*.json")):
                 raise ValueError(
@@ -27,52 +119,63 @@ class Store:
             folder.mkdir(parents=True, exist_ok=True)
             header = {"format": FORMAT, "version": VERSION, "release": __version__}
             write_atomically(file, json.dumps({**header, "settings": settings}, indent=1).encode())
-
         stored = _read(file)
         if not isinstance(stored, dict) or stored.get("format") != FORMAT:
             raise ValueError(f"{file} was not written by a sweep. Use a new folder.")
-        if stored["version"] != VERSION:
-            raise ValueError(f"{file} has format version {stored['version']}. Upgrade certinv-gym.")
-        self._release = stored["release"]
-        wanted = json.loads(json.dumps(settings))
-        # A policy without results, such as one that raised and has been mended, mixes with nothing.
-        policies = stored["settings"]["policies"]
-        mended = [
-            index
-            for index, policy in enumerate(wanted["policies"][: len(policies)])
-            if policy != policies[index] and not any(folder.glob(f"job-*-{index}-*-*.json"))
-        ]
-        for index in mended:
-            policies[index] = wanted["policies"][index]
-        if changed := [key for key in wanted if wanted[key] != stored["settings"].get(key)]:
-            raise ValueError(
-                f"{folder} holds results of other settings (the {' and '.join(changed)} differ), "
-                "and they must not be mixed. Delete it, or choose another store (--output)."
-            )
-        if mended:
-            write_atomically(file, json.dumps(stored, indent=1).encode())
+        if (version := stored.get("version")) not in (1, VERSION):
+            raise ValueError(f"{file} has format version {version}. Upgrade certinv-gym.")
+        match stored:
+            case {"release": str(), "settings": {"environments": list()}}:
+                return stored
+        raise _damaged(file)
 
-    def load(self, key: str) -> Rows | None:
-        path = self._path(key)
-        return _read(path) if path.exists() else None
-
-    def require_same_release(self) -> None:
-        """Results open in any release, but only the one that began a sweep may add to it."""
-        if self._release != __version__:
+    def _require_same(self, stored: dict[str, Any], wanted: dict[str, Any]) -> None:
+        if changed := [k for k, v in json.loads(_text(wanted)).items() if v != stored.get(k)]:
             raise ValueError(
-                f"The sweep in {self._folder} was begun with certinv-gym {self._release}, and this "
-                f"is {__version__}. Finish it with that release, or use a new folder."
+                f"{self._folder} holds results of other settings (the {' and '.join(changed)} "
+                "differ), and they must not be mixed. Delete it, or choose another store "
+                "(--output)."
             )
 
-    def save(self, key: str, rows: Rows) -> None:
-        write_atomically(self._path(key), json.dumps(rows).encode())
+    def _recognise_v1(
+        self,
+        stored: dict[str, Any],
+        settings: dict[str, Any],
+        policies: Mapping[str, Any],
+        environments: Mapping[str, dict[str, Any]],
+        gain: Any,
+    ) -> None:
+        """Find the policies whose old results are sure to be theirs. The others are run again."""
+        places = {name: environment_v1(x) for name, x in environments.items()}
+        own_gain = gain if isinstance(gain, str) else digest_v1(gain)
+        then = dict(stored["environments"])
+        wanted = {
+            "environments": [[name, x or then.get(name)] for name, x in places.items()],
+            "gain": own_gain or stored.get("gain"),
+        }
+        self._require_same(stored, settings | wanted)
+        if own_gain and all(places.values()):
+            known = [text for _, text in stored.get("policies", ())]
+            self._positions_v1[None] = len(known)
+            for name, policy in policies.items():
+                if (text := policy_v1(policy)) in known:
+                    self._positions_v1[name] = known.index(text)
 
-    def _path(self, key: str) -> Path:
-        return self._folder / f"job-{key}.json"
+
+def _text(settings: dict[str, Any]) -> str:
+    return json.dumps(settings, sort_keys=True)
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, RuntimeWarning, stacklevel=4)
+
+
+def _damaged(path: Path) -> ValueError:
+    return ValueError(f"{path} is damaged. Delete it and run again.")
 
 
 def _read(path: Path) -> Any:
     try:
         return json.loads(path.read_bytes())
     except ValueError:
-        raise ValueError(f"{path} is damaged. Delete it and run again.") from None
+        raise _damaged(path) from None

@@ -16,11 +16,11 @@ from certinv_gym.core import checks
 from certinv_gym.core.controller import GainChoice
 from certinv_gym.evaluation.environments import checked_seeds, named_settings
 from certinv_gym.evaluation.episodes import Trial, checked_trial, score_policy
-from certinv_gym.evaluation.fingerprint import fingerprint
 from certinv_gym.evaluation.packing import packed
+from certinv_gym.evaluation.pickling import classes_restored, teach_cloudpickle
 from certinv_gym.evaluation.policies import named_policies
 from certinv_gym.evaluation.scores import SCORES
-from certinv_gym.evaluation.store import Rows, Store
+from certinv_gym.evaluation.store import Key, Rows, Store
 from certinv_gym.evaluation.workers import checked_workers, run_jobs
 
 KEYS = ["environment", "policy", "promised_level", "seed"]
@@ -80,7 +80,8 @@ def evaluate(
         horizon: The window of the cost intervals; None for no intervals.
         workers: The number of local processes (by default one per core; 1 runs in this process),
             the address of a Dask scheduler, or a ``concurrent.futures.Executor``.
-        store: A folder in which finished work is saved, so that an interrupted run resumes.
+        store: A folder in which finished work is saved, so that an interrupted run resumes. A
+            policy that is new or edited is run, and the others are not.
         progress: Called with the jobs done and their total.
 
     Example:
@@ -92,33 +93,27 @@ def evaluate(
     named, settings = named_policies(policies), named_settings(environments)
     levels, seeds, workers = _levels(service_levels), checked_seeds(seeds), checked_workers(workers)
     trials = {name: checked_trial(setting, gain, horizon) for name, setting in settings.items()}
+    teach_cloudpickle()
     jobs = dict(_jobs(trials, named, levels, seeds))
 
-    saved, done = None, {}
-    if store is not None:
-        identity = {
-            "environments": [[name, fingerprint(x.identity)] for name, x in settings.items()],
-            "policies": [[name, fingerprint(policy)] for name, policy in named.items()],
-            "service levels": levels,
-            "seeds": seeds,
-            "gain": gain if isinstance(gain, str) else fingerprint(gain),
-            "horizon": horizon,
-        }
-        saved = Store(store, identity)
-        done = {key: rows for key in jobs if (rows := saved.load(key)) is not None}
-        if len(done) < len(jobs):
-            saved.require_same_release()
+    with classes_restored():
+        saved, done = None, {}
+        if store is not None:
+            identities = {name: setting.identity for name, setting in settings.items()}
+            plain = {"service levels": levels, "seeds": seeds, "horizon": horizon}
+            saved = Store(store, named, identities, gain, plain)
+            done = {k: rows for k, job in jobs.items() if (rows := saved.load(k, len(job.seeds)))}
+            saved.check_releases(adding=len(done) < len(jobs))
 
-    with closing(
-        run_jobs({k: job for k, job in jobs.items() if k not in done}, workers)
-    ) as results:
-        for key, rows in results:
-            done[key] = rows = jobs[key].failed(rows) if isinstance(rows, Exception) else rows
-            # A failure may have been the machine's, so the next run tries it again.
-            if saved and ("error" not in rows[0] or rows[0]["error"].startswith("Unsolvable")):
-                saved.save(key, rows)
-            if progress:
-                progress(len(done), len(jobs))
+        left = {key: job for key, job in jobs.items() if key not in done}
+        with closing(run_jobs(left, workers)) as results:
+            for key, rows in results:
+                done[key] = rows = jobs[key].failed(rows) if isinstance(rows, Exception) else rows
+                # A failure may have been the machine's, so the next run tries it again.
+                if saved and ("error" not in rows[0] or rows[0]["error"].startswith("Unsolvable")):
+                    saved.save(key, rows)
+                if progress:
+                    progress(len(done), len(jobs))
     return _table(jobs, done, [name for name, policy in named.items() if _is_optimal(policy)])
 
 
@@ -137,7 +132,7 @@ def _levels(levels: Any) -> list[float | None]:
 
 def _jobs(
     trials: dict[str, Trial], policies: dict[str, Any], levels: list[Any], seeds: list[int]
-) -> Iterator[tuple[str, _Job]]:
+) -> Iterator[tuple[Key, _Job]]:
     everyone: dict[Any, Any] = {**policies}
     if not any(map(_is_optimal, policies.values())):
         everyone[None] = None
@@ -145,17 +140,17 @@ def _jobs(
     for i, (environment, trial) in enumerate(trials.items()):
         own = seeds if trial.setting.is_random else seeds[:1]
         packed_trial = packed(f"Environment {environment!r}", trial)
-        for j, (name, policy) in enumerate(everyone.items()):
+        for name, policy in everyone.items():
             # What is solved, tuned or trained first is done once, for all the seeds.
             step = len(own) if policy is None or isinstance(policy, str) else _SEEDS_PER_JOB
             for k, level in enumerate(levels):
                 for first in range(0, len(own), step):
                     chunk = own[first : first + step]
                     job = _Job(environment, name, packed_trial, copies[name], level, chunk)
-                    yield f"{i}-{j}-{k}-{first}", job
+                    yield Key(i, name, k, first), job
 
 
-def _table(jobs: dict[str, _Job], done: dict[str, Rows], optimal: list[str]) -> pd.DataFrame:
+def _table(jobs: dict[Key, _Job], done: dict[Key, Rows], optimal: list[str]) -> pd.DataFrame:
     rows, best = [], {}
     failures: dict[str, str] = {}
     for key, job in jobs.items():

@@ -45,10 +45,10 @@ def test_a_failing_policy_is_reported_and_the_rest_is_written(certinv):
     assert "ZeroDivisionError" in errors
     assert "Traceback" not in errors
     assert [row["episodes"] for row in rows_of("certinv-s/summary.csv")] == ["0", "0", "2", "2"]
-    status, _, errors = certinv("benchmark", "s.toml", "--workers", 1)
-    assert status == 1
-    assert "the policies differ" in errors
-    assert certinv("benchmark", "s.toml", "--policy", "arx", "--workers", 1)[0] == 0  # mended
+    stored = {path: path.stat().st_ino for path in Path("certinv-s/progress").iterdir()}
+    assert certinv("benchmark", "s.toml", "--policy", "arx", "--workers", 1)[0] == 0
+    assert [row["policy"] for row in rows_of("certinv-s/summary.csv")][::2] == ["arx", "optimal"]
+    assert {path: path.stat().st_ino for path in stored} == stored  # none was written again
 
 
 @pytest.mark.slow

@@ -1,16 +1,22 @@
 """Processes, a real Dask cluster on loopback, dying workers and interrupted runs."""
 
+import asyncio
 import json
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import sys
+import time
+import warnings
+from contextlib import suppress
 from functools import partial
 
 import numpy as np
+import psutil
 import pytest
-from distributed import LocalCluster
+from distributed import Client, LocalCluster, Worker
 from pandas.testing import assert_frame_equal
 
 from certinv_gym.agents import BaseStock
@@ -20,6 +26,13 @@ from support import ROOT
 
 SMALL = {"id": "CertInv/LostSales-v0", "lead_time": 1, "periods": 20}
 SWEEP = {"environments": {"a": SMALL, "b": {**SMALL, "lead_time": 0}}, "seeds": 60, "horizon": 2}
+LOOPBACK = {
+    "host": "127.0.0.1",
+    "dashboard_address": None,
+    "silence_logs": 50,
+    "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0", "dashboard": False},
+}
+THREADS = LOOPBACK | {"processes": False, "protocol": "tcp://", "threads_per_worker": 1}
 
 
 def policies(dies_once=None):
@@ -56,12 +69,112 @@ def test_a_policy_that_always_kills_its_process_is_reported():
 
 @pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_table_even_if_a_worker_dies(expected, tmp_path):
-    loopback = {"host": "127.0.0.1", "dashboard_address": None}
-    loopback["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
-    with LocalCluster(n_workers=2, threads_per_worker=1, silence_logs=50, **loopback) as cluster:
+    with LocalCluster(n_workers=2, threads_per_worker=1, **LOOPBACK) as cluster:
         results = evaluate(policies(tmp_path / "died"), workers=cluster.scheduler_address, **SWEEP)
     assert (tmp_path / "died").exists()
     assert_frame_equal(results, expected, check_exact=True)
+
+
+@pytest.mark.slow
+def test_on_dask_a_crash_fails_no_other_policy(tmp_path):
+    crashed = tmp_path / "crashed"
+
+    def killer(seen):
+        crashed.touch()
+        os._exit(1)
+
+    def neighbour(seen):
+        while not crashed.exists():  # so it is under way when its worker dies
+            time.sleep(0.01)
+        return 5
+
+    no_retries = {"scheduler_kwargs": LOOPBACK["scheduler_kwargs"] | {"allowed_failures": 0}}
+    with (
+        LocalCluster(n_workers=1, threads_per_worker=3, **LOOPBACK | no_retries) as cluster,
+        pytest.warns(RuntimeWarning, match="'killer' failed"),
+    ):
+        results = evaluate([neighbour, killer], SMALL, None, 1, workers=cluster.scheduler_address)
+    assert results["cost"].notna().tolist() == [True, False]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("as_executor", [False, True])
+def test_a_cluster_without_workers_is_named_and_so_is_its_closing(as_executor, monkeypatch):
+    monkeypatch.setattr("certinv_gym.evaluation.cluster._QUIET_SECONDS", 0)
+    monkeypatch.setattr("certinv_gym.evaluation.cluster._POLL_SECONDS", 0.05)
+    messages = []
+
+    def close(message, *where):
+        messages.append(str(message))
+        cluster.close()
+
+    with (
+        LocalCluster(n_workers=0, **THREADS) as cluster,
+        Client(cluster.scheduler_address, timeout=1, set_as_default=False) as client,
+        warnings.catch_warnings(action="ignore"),
+    ):
+        warnings.filterwarnings("always", "The Dask cluster")
+        warnings.showwarning = close
+        workers = client.get_executor() if as_executor else cluster.scheduler_address
+        with pytest.raises(ConnectionError, match="The Dask cluster closed"):
+            evaluate("arx", SMALL, None, 1, workers=workers)
+    assert ["has no workers" in message for message in messages] == [True]
+
+
+@pytest.mark.slow
+def test_only_the_workers_of_a_cluster_need_this_package():
+    without_it = (
+        "import sys; sys.modules['certinv_gym'] = None\n"
+        "from distributed import LocalCluster\n"
+        f"with LocalCluster(n_workers=1, **{THREADS}) as cluster:\n"
+        "    print(cluster.scheduler_address, flush=True); input()\n"
+        "    cluster.scale(0); cluster.sync(cluster._correct_state); print(flush=True); input()\n"
+    )
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True, "bufsize": 1}
+    with subprocess.Popen([sys.executable, "-c", without_it], **pipes) as scheduler:
+        address = scheduler.stdout.readline().strip()
+        with pytest.raises(ImportError, match=r"Install .* on every worker"):
+            evaluate("arx", SMALL, None, 1, workers=address)
+        print(file=scheduler.stdin)
+        scheduler.stdout.readline()
+
+        async def with_a_worker_that_has_it():
+            async with Worker(address, host="127.0.0.1", dashboard_address="127.0.0.1:0"):
+                return await asyncio.to_thread(evaluate, "arx", SMALL, None, 1, workers=address)
+
+        results = asyncio.run(with_a_worker_that_has_it())
+        print(file=scheduler.stdin)
+    assert_frame_equal(results, evaluate("arx", SMALL, None, 1, workers=1))
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(os.name != "posix", reason="It sends POSIX signals.")
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGKILL"])
+def test_a_signal_ends_the_sweep_and_its_workers(name):
+    script = (
+        "import os, signal, time\n"
+        "from certinv_gym.evaluation import evaluate\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "def slow(seen, ballast=bytes(10**6)):\n"
+        "    os.write(1, b'%d\\n' % os.getpid()); time.sleep(600)\n"
+        f"try: evaluate(slow, {SMALL}, None, 1000, workers=2)\n"
+        "except KeyboardInterrupt: print('interrupted')\n"
+    )
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    sweep = subprocess.Popen([sys.executable, "-c", script], start_new_session=True, **pipes)
+    try:
+        workers = [psutil.Process(int(sweep.stdout.readline())) for _ in range(2)]
+        number = getattr(signal, name)
+        (os.killpg if name == "SIGINT" else os.kill)(sweep.pid, number)  # Ctrl-C reaches them all
+        output, errors = sweep.communicate(timeout=30)  # the workers hold these pipes too
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(sweep.pid, signal.SIGKILL)
+    assert (sweep.returncode, output) == (
+        (0, "interrupted\n") if name == "SIGINT" else (-number, "")
+    )
+    if name != "SIGKILL":
+        assert (errors, [worker.is_running() for worker in workers]) == ("", [False, False])
 
 
 @pytest.mark.slow
@@ -99,8 +212,6 @@ def constant(quantity):
         ({"seeds": 3}, "seeds"),
         ({"service_levels": 0.8}, "service levels"),
         ({"gain": "none"}, "gain"),
-        ({"policies": {"mine": constant(5)}}, "policies"),
-        ({"policies": {"mine": lambda observation: 4}}, "policies"),
         (
             {"environments": {"e": {**SMALL, "demand": {"kind": "poisson", "mean": 4}}}},
             "environments",
@@ -135,11 +246,9 @@ def test_a_script_without_a_main_guard_resumes_in_a_new_process(tmp_path):
         )
 
     assert [(x.returncode, x.stdout) for x in (output(), output())] == [(0, "1 2\n2 2\n"), (0, "")]
-    script.write_text(script.read_text().replace("arange(3)", "arange(4)"))
-    assert "the policies differ" in output().stderr
 
 
-def test_format_version_1_opens_in_any_release_but_only_its_own_adds_to_it(tmp_path, monkeypatch):
+def test_format_version_1_opens_in_any_release_but_no_other_major_one_adds(tmp_path, monkeypatch):
     folder = shutil.copytree(ROOT / "tests/data/sweep-v1", tmp_path / "sweep")
     monkeypatch.setattr(store, "__version__", "99")
     sweep = partial(evaluate, {"mine": partial(BaseStock, level=12)}, SMALL, 0.9, 2, store=folder)
