@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from certinv_gym.core.ops import float32_at_least
-from certinv_gym.core.system import InventorySystem
+from certinv_gym.core.model.ops import float32_at_least
+from certinv_gym.core.model.system import InventorySystem
+from certinv_gym.envs.observation import observed_state
 from certinv_gym.wrappers import fields, stack
 
 _RESCALING = {
@@ -54,6 +55,9 @@ class Agent:
                 )
         self.system: InventorySystem = env.unwrapped.system
         self.observation_names = fields.names_of(env, name)
+        if "stock" not in self.observation_names:  # somebody's wrapper has appended fields
+            own = env.unwrapped.observation_names
+            self.observation_names = (*own, *self.observation_names[len(own) :])
         self._fields_read = len(env.unwrapped.observation_names)
 
     def reset(self, info: Mapping[str, Any] | None = None) -> None:
@@ -87,7 +91,7 @@ class Agent:
 
     def position(self, observations: np.ndarray) -> np.ndarray:
         """Stock plus pipeline, for each row of ``observations``."""
-        return observations[:, : 1 + self.system.lead_time].sum(axis=1)
+        return np.asarray(observed_state(self.observation_names, observations).position())
 
     def _begin_step(self, episode_start: Any, deterministic: bool) -> None:
         """Take note of the arguments of ``predict`` that only some agents need."""

@@ -7,9 +7,10 @@ import numpy as np
 
 from certinv_gym.agents.base import Agent
 from certinv_gym.core import checks
-from certinv_gym.core.dynamics import State
-from certinv_gym.core.guard import Guard
-from certinv_gym.core.ops import Arrays
+from certinv_gym.core.guarantee.closed_form import ClosedForm
+from certinv_gym.core.model.ops import ARRAYS
+from certinv_gym.core.model.tolerances import STEP
+from certinv_gym.envs.observation import observed_state
 
 
 class BaseStock(Agent):
@@ -86,8 +87,9 @@ class AlwaysSafe(Agent):
     """
 
     def orders(self, observations: np.ndarray) -> np.ndarray:
-        lead_time, life = self.system.lead_time, self.system.shelf_life or 0
-        seen = observations[:, : 1 + lead_time + life].T
-        stock, *rest = seen - np.abs(seen) * 2**-24  # float32 may overstate the books by this much
-        state = State(stock, tuple(rest[:lead_time]), tuple(rest[lead_time:]))
-        return Guard(self.system, Arrays).orders(state, 0, lead_time + 1)[1]
+        # Observations are float32, which may overstate the books by half a step.
+        state = observed_state(
+            self.observation_names, observations - np.abs(observations) * (STEP / 2)
+        )
+        _, safe = ClosedForm(self.system, ARRAYS).limits(state, lambda events: 0, 1)
+        return np.asarray(safe)

@@ -8,8 +8,9 @@ import numpy as np
 
 from certinv_gym.agents.base import EpisodicAgent
 from certinv_gym.core import checks
-from certinv_gym.core.quantiles import RunningQuantile
-from certinv_gym.core.rls import RecursiveLeastSquares
+from certinv_gym.core.forecasting.quantiles import RunningQuantile
+from certinv_gym.core.forecasting.rls import RecursiveLeastSquares
+from certinv_gym.envs.observation import observed_state
 
 
 class _Forecaster(EpisodicAgent):
@@ -40,7 +41,7 @@ class _Forecaster(EpisodicAgent):
             raise ValueError(f"The batch changed from {self._size} to {size}. Call reset() first.")
         else:
             self._see_demand(observations[:, self._demand_field].copy())
-        self._see_stock(observations[:, 0])
+        self._see_stock(np.asarray(observed_state(self.observation_names, observations).stock))
         return self._target() + self.system.critical_level - self.position(observations)
 
     def _start(self, size: int) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 from certinv_gym.agents.base import Agent
 from certinv_gym.agents.exact.problem import Problem
 from certinv_gym.demand.independent import Discrete, Exponential, Normal
+from certinv_gym.wrappers import stack
 
 
 def newsvendor_level(env: Any) -> float:
@@ -21,7 +22,7 @@ def newsvendor_level(env: Any) -> float:
         >>> newsvendor_level(gym.make("CertInv/LostSales-v0", lead_time=0))
         7.0
     """
-    system, demand = Agent(env).system, env.unwrapped._simulator.process
+    system, demand = Agent(env).system, stack.own_simulator(env).process
     periods = system.lead_time + 1
     gain = system.shortage_cost - system.unit_cost * (not system.backorders)
     if gain <= 0 or not system.holding_cost:
@@ -49,7 +50,7 @@ def exponential_levels(env: Any) -> tuple[float, float]:
         >>> [round(x, 2) for x in exponential_levels(gym.make("CertInv/FixedCost-v0"))]
         [10.46, 26.46]
     """
-    system, demand = Agent(env).system, env.unwrapped._simulator.process
+    system, demand = Agent(env).system, stack.own_simulator(env).process
     if not isinstance(demand, Exponential) or system.lead_time or not system.holding_cost:
         raise ValueError("The formula needs exponential demand, a holding cost and no lead time.")
     mean, holding = demand.mean, system.holding_cost

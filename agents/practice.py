@@ -5,12 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from certinv_gym.core.controller import GainChoice
-from certinv_gym.core.costs import economic_lot
-from certinv_gym.core.ops import Floats
-from certinv_gym.core.system import require_size
+from certinv_gym.core.gains import GainChoice
+from certinv_gym.core.model.costs import economic_lot
+from certinv_gym.core.model.ops import FLOATS
+from certinv_gym.core.model.system import require_size
 from certinv_gym.demand.replay import Replay
 from certinv_gym.envs.vector import InventoryVectorEnv
+from certinv_gym.wrappers import stack
 from certinv_gym.wrappers.vector import CertifyServiceLevel
 
 FIRST_SEED = 2**31
@@ -22,13 +23,13 @@ class Practice:
     """Copies of an environment. For a replayed series, windows of what precedes its episode."""
 
     def __init__(self, env: Any, service_level: float | None, gain: GainChoice) -> None:
-        simulator = env.unwrapped._simulator
-        require_size(simulator.system, None)
+        simulator = stack.own_simulator(env)
+        require_size(simulator.system, FLOATS)
         self._settings, self._level = dict(simulator.settings), service_level
         self._gain, self.periods = gain, simulator.periods
         process = simulator.process
-        if isinstance(process, Replay) and not process._random_start:
-            past = process._start + simulator.warmup
+        if isinstance(process, Replay) and not process.random_start:
+            past = process.start + simulator.warmup
             if past < _SHORTEST_PAST:
                 raise ValueError(
                     f"Tuning on a series uses only what precedes the episode, here {past} periods. "
@@ -60,5 +61,5 @@ class Practice:
         demand = np.array([step[4]["demand"] for step in steps])
         system = envs.system
         mean = float(demand.mean()) or system.max_demand
-        lot = economic_lot(system, Floats, mean) if system.holding_cost else system.order_cap
-        return mean, float(np.quantile(demand, 0.95)), lot
+        lot = economic_lot(system, FLOATS, mean) if system.holding_cost else system.order_cap
+        return float(mean), float(np.quantile(demand, 0.95)), float(lot)

@@ -11,7 +11,7 @@ from certinv_gym.agents.base import Agent
 from certinv_gym.agents.classical import BaseStock, ConstantOrder, ReorderPoint
 from certinv_gym.agents.practice import Practice
 from certinv_gym.core import checks
-from certinv_gym.core.controller import GainChoice
+from certinv_gym.core.gains import GainChoice
 
 
 def _reorder_point(env: Any, point: Any, spread: Any) -> Agent:

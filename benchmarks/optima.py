@@ -8,9 +8,9 @@ from typing import Any
 import gymnasium as gym
 
 from certinv_gym.agents import optimal_policy, tuned_policy
-from certinv_gym.agents.exact.evaluation import long_run_cost
 
 from common import ROOT, at_most, finish, peak_gigabytes, table
+from long_run import long_run_cost
 
 
 def rows() -> Iterator[list[str]]:

@@ -58,7 +58,14 @@ def run_lengths() -> None:
         env.reset(seed=0)
         seconds_per_step(env, elapsed)
         envs.append(env)
-    sizes = [len(pickle.dumps((env._coverage, env.env._controller))) for env in envs]
+    sizes = [
+        len(
+            pickle.dumps(
+                (env.certinv_core, env.env.certinv_core.promise, env.env.certinv_core.gain)
+            )
+        )
+        for env in envs
+    ]
     times = np.array([[seconds_per_step(env, 1000) for env in envs] for _ in range(25)])
     slowdown, growth = np.median(times[:, 1] / times[:, 0]), sizes[1] / sizes[0]
     rows = [

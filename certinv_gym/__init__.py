@@ -5,10 +5,11 @@ Importing this package registers the ``CertInv/`` environments. The wrappers are
 ``certinv_gym.demand``. Names outside the ``__all__`` of those modules are private.
 """
 
+import sys as _sys
 from pathlib import Path as _Path
 from typing import TYPE_CHECKING
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # In a clone without symbolic links, wrappers/ and agents/ are found in the repository's root.
 _root = _Path(__file__).parent.parent
@@ -16,10 +17,12 @@ if (_root / "pyproject.toml").is_file() and not (_Path(__file__).parent / "wrapp
     __path__.append(str(_root))
 
 from certinv_gym.core.budget import RisingBound  # noqa: E402
-from certinv_gym.core.certificate import Certificate, CoverageRecord, PremiseWarning  # noqa: E402
-from certinv_gym.core.certifier import Certifier  # noqa: E402
-from certinv_gym.core.predictors import Autoregression  # noqa: E402
-from certinv_gym.core.system import InventorySystem  # noqa: E402
+from certinv_gym.core.guarantee.certificate import Certificate  # noqa: E402
+from certinv_gym.core.intervals.predictors import Autoregression  # noqa: E402
+from certinv_gym.core.intervals.record import CoverageRecord  # noqa: E402
+from certinv_gym.core.keeping.certifier import Certifier  # noqa: E402
+from certinv_gym.core.model.system import InventorySystem  # noqa: E402
+from certinv_gym.core.standing import PremiseWarning  # noqa: E402
 from certinv_gym.envs.presets import register as _register  # noqa: E402
 
 __all__ = [
@@ -34,6 +37,10 @@ __all__ = [
 ]
 
 _register()
+
+# Pickles of release 0.1.0 look for the classes above in these modules.
+for _old in ("certificate", "predictors", "system"):
+    _sys.modules[f"{__name__}.core.{_old}"] = _sys.modules[__name__]
 
 if TYPE_CHECKING:
     from certinv_gym.reading import read_demand

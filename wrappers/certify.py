@@ -1,24 +1,100 @@
 """The wrapper that guarantees a service level."""
 
-from typing import Any, SupportsFloat
+from typing import Any
 
 import gymnasium as gym
 from gymnasium.utils import RecordConstructorArgs
 
 from certinv_gym.core import checks
 from certinv_gym.core.budget import Bound
-from certinv_gym.core.certificate import Certificate
-from certinv_gym.core.controller import Controller, GainChoice
-from certinv_gym.core.fixed import FixedSettings
-from certinv_gym.core.ops import Floats
-from certinv_gym.core.system import InventorySystem, executed
+from certinv_gym.core.gains import GainChoice, control_for
+from certinv_gym.core.guarantee.control import Decision
+from certinv_gym.core.model.system import InventorySystem
 from certinv_gym.envs.simulator import reset_needed
 from certinv_gym.wrappers import stack
-from certinv_gym.wrappers.links import ForeignLink, OwnLink, StateReader
-from certinv_gym.wrappers.plain_info import like_a_step
+from certinv_gym.wrappers.books import ForeignBooks, OwnBooks, StateReader
+from certinv_gym.wrappers.layer import Layer
 
 
-class CertifyServiceLevel(FixedSettings, gym.ActionWrapper, RecordConstructorArgs):
+class Certifying(Layer):
+    """Runs the control loop around an environment or a batch."""
+
+    def _certify(
+        self,
+        env: Any,
+        record_in_info: bool,
+        system: InventorySystem | None = None,
+        read_state: StateReader | None = None,
+        periods: int | None = None,
+        **terms: Any,
+    ) -> None:
+        self._wrap(env, terms)
+        self._record_in_info = checks.flag("record_in_info", record_in_info)
+        simulator = self._simulator
+        own = simulator is not None and system is None and read_state is None
+        # Somebody else's action wrappers may be what turns their actions into items.
+        stack.refuse_inside(env, "CertifyServiceLevel", actions=simulator is not None)
+        self._books = books = OwnBooks(env) if own else ForeignBooks(env, system, read_state)
+        terms["periods"] = periods = stack.episode_length(env, periods)
+        seasons = simulator.seasons if simulator else ()
+        self.certinv_core = control_for(books, books.guarded, self._ops, seasons, **terms)
+        self._fix({"system": books.system, "periods": periods})
+        if own:  # elsewhere the start is known only after a reset
+            self.certinv_core.start()
+        self._running = False
+        if self._screen:
+            self._screen.drawn_by = self
+
+    @property
+    def certificate(self) -> Any:
+        """The state of the promise in the current episode, as an immutable record."""
+        return self._records(self.certinv_core.certificates())
+
+    def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
+        control = self.certinv_core
+        observation, info = self.env.reset(seed=seed, options=options)
+        self._running = False
+        control.start(self._books.start(observation, info, control.promise.budget))
+        self._running = True
+        if not self._record_in_info:
+            info = info if self._simulator else dict(info)
+            self._like_a_step(info)
+            entries = {"proposed_order": self._ops.zero + 0.0}
+            control.promise.describe(entries)
+            info |= self._masked(entries)
+        if self._screen:
+            self._screen.refresh(self)
+        return observation, info
+
+    def step_once(self, action: Any) -> Any:
+        control, batch = self.certinv_core, self._batch
+        promise, decision = control.promise, self._decide(action)
+        observation, reward, terminated, truncated, info = control.carry_out(decision)
+        entries = {} if batch else info
+        _, entries["proposed_order"], _ = decision
+        promise.describe(entries)
+        if promise.period == promise.periods or (batch.ended if batch else terminated or truncated):
+            control.end()
+            self._running, truncated = False, truncated if batch else truncated or not terminated
+            if self._record_in_info:
+                entries["certificate"] = self._records(control.certificates(), for_info=True)
+        if batch:
+            info.update(self._masked(entries))
+        if self._screen:
+            self._screen.refresh(self)
+        if control.standing.warning:
+            control.standing.warn()
+        return observation, reward, terminated, truncated, info
+
+    def _decide(self, action: Any) -> Decision:
+        control = self.certinv_core
+        if not self._running:
+            raise reset_needed(control.promise.period)
+        self._books.check(control.standing)
+        return control.decide(self._ops.from_action(action))
+
+
+class CertifyServiceLevel(Certifying, gym.ActionWrapper, RecordConstructorArgs):
     """Raises the agent's orders where needed, so that every episode reaches ``service_level``.
 
     The only assumption about demand is that it stays within ``max_demand``. Both spaces are left
@@ -66,99 +142,11 @@ class CertifyServiceLevel(FixedSettings, gym.ActionWrapper, RecordConstructorArg
         periods: int | None = None,
         record_in_info: bool = True,
     ) -> None:
-        RecordConstructorArgs.__init__(
-            self,
-            service_level=service_level,
-            gain=gain,
-            bound=bound,
-            trim=trim,
-            system=system,
-            read_state=read_state,
-            periods=periods,
-            record_in_info=record_in_info,
-            _disable_deepcopy=True,
-        )
-        stack.require_single(env, "CertifyServiceLevel")
-        gym.ActionWrapper.__init__(self, env)
-        self._record_in_info = checks.flag("record_in_info", record_in_info)
-        simulator = stack.simulator_of(env)
-        foreign = simulator is None or system is not None or read_state is not None
-        # Somebody else's action wrappers may be what turns their actions into items.
-        stack.refuse_inside(env, "CertifyServiceLevel", actions=simulator is not None)
-        self._link: OwnLink | ForeignLink = (
-            ForeignLink(env, system, read_state) if foreign else OwnLink(env)
-        )
-        self.system = self._link.system
-        periods = stack.episode_length(env, periods)
-        self._controller = Controller(
-            self._link.guarded,
-            periods,
-            service_level,
-            gain,
-            bound,
-            trim,
-            seasons=simulator.seasons if simulator else (),
-        )
-        if not foreign:  # elsewhere the start is known only after a reset
-            self._controller.reset(self._link.state)
-        self._running = False
-        self._screen = stack.screen_of(env)
-        if self._screen:
-            self._screen.drawn_by = self
-        settings = {"service_level": service_level, "gain": gain, "bound": bound, "trim": trim}
-        self.fix({**settings, "system": self.system, "periods": periods}, stack.layers(env))
+        self._certify(env, **self._recorded(locals()))
 
-    @property
-    def certificate(self) -> Certificate:
-        """The state of the promise in the current episode, as an immutable record."""
-        return self._controller.certificates()[0]
-
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Any, dict[str, Any]]:
-        observation, info = self.env.reset(seed=seed, options=options)
-        self._running = False
-        history = self._link.start(observation, info)
-        self._controller.reset(self._link.state, history)
-        self._running = True
-        if not self._record_in_info:
-            own = {"proposed_order": 0.0, "events": 0, "allowance": int(self._controller.allowance)}
-            if stack.simulator_of(self):
-                like_a_step(info, None, **own)
-            else:
-                info = info | own
-        if self._screen:
-            self._screen.refresh(self)
-        return observation, info
+    step = Certifying.step_once
 
     def action(self, action: Any) -> Any:
         """The certified order as an action, rounded up to float32. It changes nothing."""
-        return self._link.encode(*self._certify(action))[0]
-
-    def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
-        control = self._controller
-        order, proposed = self._certify(action)
-        observation, reward, terminated, truncated, info = self._link.step(control, order, proposed)
-        info["proposed_order"] = proposed
-        info["events"] = int(control.events)
-        info["allowance"] = int(control.allowance)
-        if terminated or truncated or control.period == control.periods:
-            if control.period < control.periods:
-                control.end_early()
-            self._running, truncated = False, truncated or not terminated
-            if self._record_in_info:
-                info["certificate"] = self.certificate
-        if self._screen:
-            self._screen.refresh(self)
-        if control.warning:
-            control.warn()
-        return observation, reward, terminated, truncated, info
-
-    def _certify(self, action: Any) -> tuple[float, float]:
-        """Return the certified order and the proposed one."""
-        control, link = self._controller, self._link
-        if not self._running:
-            raise reset_needed(control.period)
-        link.check(control)
-        proposed = executed(self.system, Floats, checks.order(action))
-        return control.decide(link.state, proposed), proposed
+        order, proposed, _ = self._decide(action)
+        return self._books.encode(order, proposed)[0]

@@ -1,7 +1,7 @@
 """The wrapper that forecasts cost with guaranteed coverage."""
 
 import math
-from typing import Any, SupportsFloat
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -9,17 +9,145 @@ from gymnasium.utils import RecordConstructorArgs
 
 from certinv_gym.core import checks
 from certinv_gym.core.budget import Bound
-from certinv_gym.core.certificate import CoverageRecord
-from certinv_gym.core.coverage import IntervalGainChoice
-from certinv_gym.core.fixed import FixedSettings
-from certinv_gym.core.ops import Floats
+from certinv_gym.core.guarantee.control import Control
+from certinv_gym.core.intervals.coverage import Coverage, IntervalGainChoice
+from certinv_gym.core.model.costs import largest_period_cost, period_cost
+from certinv_gym.core.model.ops import Num
+from certinv_gym.envs.observation import UNLIMITED
 from certinv_gym.envs.simulator import reset_needed
 from certinv_gym.wrappers import fields, stack
-from certinv_gym.wrappers.coverage_setup import coverage_for
-from certinv_gym.wrappers.plain_info import like_a_step
+from certinv_gym.wrappers.layer import Layer
 
 
-class CostInterval(FixedSettings, gym.ObservationWrapper, RecordConstructorArgs):
+class Covering(Layer):
+    """Issues and scores cost intervals around an environment or a batch."""
+
+    def _cover(
+        self,
+        env: Any,
+        horizon: int,
+        max_cost: Any,
+        observe: bool,
+        record_in_info: bool,
+        periods: int | None = None,
+        **method: Any,
+    ) -> None:
+        self._wrap(env, {**method, "observe": observe})
+        stack.refuse_inside(env, "CostInterval", actions=False)
+        stack.refuse_second(env, Coverage, "CostInterval")
+        self._record_in_info = checks.flag("record_in_info", record_in_info)
+        self._observe = checks.flag("observe", observe)
+        horizon, periods = checks.whole("horizon", horizon, 1), stack.episode_length(env, periods)
+        simulator, ops = self._simulator, self._ops
+        max_cost = self._cost_bound(max_cost, horizon, periods)
+        if simulator:
+            method["seasons"] = simulator.seasons
+        if simulator and simulator.cost_function is None:
+            most = simulator.system.max_demand
+            dear = horizon * period_cost(simulator.system, ops, most, most, most, 0.0, 0.0)
+            method["shock"] = ops.minimum(dear, max_cost)
+        self.certinv_core = Coverage(periods, horizon, max_cost=max_cost, ops=ops, **method)
+        self._fix({"horizon": horizon, "max_cost": max_cost, "periods": periods})
+        if observe:
+            names, space = fields.extended(env, "CostInterval", fields.INTERVAL, UNLIMITED)
+            self.observation_names = names
+            self._set_space("observation", space)
+        self._clocks = [simulator] if simulator else [x.promise for x in stack.cores(env, Control)]
+        self._running = False
+        if self._screen:
+            self._screen.horizon, self._screen.drawn_by = horizon, self
+
+    @property
+    def coverage_record(self) -> Any:
+        """The state of the promise in the current episode, as an immutable record."""
+        return self._records(self.certinv_core.records())
+
+    def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
+        observation, info = self.env.reset(seed=seed, options=options)
+        self.certinv_core.reset()
+        self._running = True
+        if not self._record_in_info:
+            self._like_a_step(info)
+        return self._forecast(observation, info if self._simulator else dict(info))
+
+    def step_once(self, action: Any) -> Any:
+        coverage, simulator = self.certinv_core, self._simulator
+        if not self._running:
+            raise reset_needed(coverage.period)
+        self._require_in_step()
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        if simulator:
+            coverage.record(simulator.cost + 0.0)  # a copy, as info has the original
+        else:
+            coverage.record(checks.number("The reward", -float(reward), -math.inf))
+            info = dict(info)
+        if coverage.period == coverage.periods or (not self._batch and (terminated or truncated)):
+            self._require_in_step()
+            if coverage.period < coverage.periods:
+                coverage.end_early()
+            self._running = False
+            truncated = truncated if self._batch else truncated or not terminated
+            if self._record_in_info:
+                records = self._records(coverage.records(), for_info=True)
+                info.update(self._masked({"coverage_record": records}))
+        observation, info = self._forecast(observation, info)
+        if coverage.standing.warning:
+            coverage.standing.warn()
+        return observation, reward, terminated, truncated, info
+
+    def observation(self, observation: Any) -> Any:
+        """The observation with the current interval appended, if ``observe`` is on."""
+        if not self._observe:
+            return observation
+        ops, coverage = self._ops, self.certinv_core
+        lower, upper = coverage.interval  # those of an empty one may lie outside the range
+        ends = ops.minimum(lower, coverage.max_cost), ops.positive(upper)
+        return self._appended(observation, ends)
+
+    def _forecast(self, observation: Any, info: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
+        lower, upper = self.certinv_core.issue(observation)
+        info.update(self._masked({"cost_lower": lower + 0.0, "cost_upper": upper + 0.0}))
+        if self._screen:
+            self._screen.refresh(self)
+        return self.observation(observation), info
+
+    def _require_in_step(self) -> None:
+        """Stop if the layers inside have counted other periods than the open cost windows."""
+        for clock in self._clocks:
+            if clock.period != self.certinv_core.period:
+                reason = "a step or reset did not go through the wrapper"
+                self.certinv_core.standing.withdraw(reason, warn=False)
+                raise RuntimeError(
+                    "A step was cut short by an error, or the environment was stepped or reset "
+                    "without going through CostInterval. Its record is void: call reset() on the "
+                    "outermost wrapper."
+                )
+
+    def _cost_bound(self, max_cost: Any, horizon: int, periods: int) -> Num:
+        """Check the user's ``max_cost``, or derive one that no agent can exceed."""
+        simulator, ops = self._simulator, self._ops
+        if max_cost is None:
+            if simulator is None or simulator.cost_function is not None:
+                whose = "environment" if simulator is None else "cost_function"
+                raise ValueError(
+                    f"A bound cannot be derived for the costs of your own {whose}. Pass max_cost, "
+                    f"the most that {horizon} periods can cost (or math.inf, with observe=False)."
+                )
+            trimmed = any(control.guard.trim for control in stack.cores(self.env, Control))
+            max_cost = horizon * largest_period_cost(simulator.system, periods, trimmed=trimmed)
+        elif np.ndim(max_cost) or max_cost != math.inf:
+            max_cost = checks.number_per_item("max_cost", max_cost, strict=True)
+        if np.ndim(max_cost) and not (ops.batched and len(max_cost) == ops.size):
+            raise ValueError("max_cost must be one number, or in a batch one for each environment.")
+        if self._observe and np.max(max_cost) > UNLIMITED:
+            raise ValueError(
+                f"max_cost={np.max(max_cost):g} cannot be part of a finite observation. Pass a "
+                "smaller max_cost, or observe=False."
+            )
+        return max_cost if np.ndim(max_cost) else float(max_cost)
+
+
+class CostInterval(Covering, gym.ObservationWrapper, RecordConstructorArgs):
     """Gives an interval for the cost of the next ``horizon`` periods, with guaranteed coverage.
 
     In every episode, at least ``coverage`` of the windows that fit in it have their cost inside
@@ -69,97 +197,6 @@ class CostInterval(FixedSettings, gym.ObservationWrapper, RecordConstructorArgs)
         periods: int | None = None,
         record_in_info: bool = True,
     ) -> None:
-        RecordConstructorArgs.__init__(
-            self,
-            horizon=horizon,
-            coverage=coverage,
-            method=method,
-            max_cost=max_cost,
-            observe=observe,
-            predictor=predictor,
-            bound=bound,
-            gain=gain,
-            periods=periods,
-            record_in_info=record_in_info,
-            _disable_deepcopy=True,
-        )
-        stack.require_single(env, "CostInterval")
-        gym.ObservationWrapper.__init__(self, env)
-        self._record_in_info = checks.flag("record_in_info", record_in_info)
-        self._coverage = coverage_for(
-            env,
-            horizon,
-            max_cost,
-            observe,
-            periods,
-            coverage=coverage,
-            method=method,
-            predictor=predictor,
-            bound=bound,
-            gain=gain,
-        )
-        self.horizon, self.max_cost = self._coverage.horizon, self._coverage.max_cost
-        self._observe, self._simulator = observe, stack.simulator_of(env)
-        if observe:
-            self.observation_names, self.observation_space = fields.with_interval(env)
-        self._clock = self._simulator or stack.controller_of(env)
-        self._interval = 0.0, self.max_cost
-        self._running = False
-        self._screen = stack.screen_of(env)
-        if self._screen:
-            self._screen.horizon, self._screen.drawn_by = self.horizon, self
-        settings = {"horizon": self.horizon, "max_cost": self.max_cost, "coverage": coverage}
-        settings |= {"method": method, "observe": observe, "predictor": predictor}
-        settings |= {"bound": bound, "gain": gain, "periods": self._coverage.periods}
-        self.fix(settings, stack.layers(env))
+        self._cover(env, **self._recorded(locals()))
 
-    @property
-    def coverage_record(self) -> CoverageRecord:
-        """The state of the promise in the current episode, as an immutable record."""
-        return self._coverage.records()[0]
-
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Any, dict[str, Any]]:
-        observation, info = self.env.reset(seed=seed, options=options)
-        self._coverage.reset()
-        self._running = True
-        if self._simulator and not self._record_in_info:
-            like_a_step(info)
-        return self._forecast(observation, info if self._simulator else dict(info))
-
-    def step(self, action: Any) -> tuple[Any, SupportsFloat, bool, bool, dict[str, Any]]:
-        coverage, simulator = self._coverage, self._simulator
-        if not self._running:
-            raise reset_needed(coverage.period)
-        stack.require_in_step(self._clock, coverage)
-        observation, reward, terminated, truncated, info = self.env.step(action)
-        if simulator is None:
-            info, cost = dict(info), checks.number("The reward", -float(reward), -math.inf)
-        else:
-            cost = simulator.cost
-        coverage.record(cost)
-        if terminated or truncated or coverage.period == coverage.periods:
-            stack.require_in_step(self._clock, coverage)
-            if coverage.period < coverage.periods:
-                coverage.end_early()
-            self._running, truncated = False, truncated or not terminated
-            if self._record_in_info:
-                info["coverage_record"] = self.coverage_record
-        observation, info = self._forecast(observation, info)
-        if coverage.warning:
-            coverage.warn()
-        return observation, reward, terminated, truncated, info
-
-    def observation(self, observation: Any) -> Any:
-        """The observation with the current interval appended, if ``observe`` is on."""
-        if not self._observe:
-            return observation
-        ends = fields.interval_fields(Floats, *self._interval, self.max_cost)
-        return np.array((*observation.tolist(), *ends), np.float32)
-
-    def _forecast(self, observation: Any, info: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
-        self._interval = info["cost_lower"], info["cost_upper"] = self._coverage.issue(observation)
-        if self._screen:
-            self._screen.refresh(self)
-        return self.observation(observation), info
+    step = Covering.step_once

@@ -1,18 +1,25 @@
-"""The fields that wrappers add to an observation, for one environment or a batch."""
+"""The fields of a stack's observation: their names, their space and its label."""
 
 from collections.abc import Sequence
 from typing import Any
 
+import gymnasium as gym
 import numpy as np
 from gymnasium.spaces import Box
 
-from certinv_gym.core.controller import Controller
-from certinv_gym.core.ops import Num, Ops
-from certinv_gym.envs.observation import UNLIMITED
-from certinv_gym.wrappers import labels, stack
+from certinv_gym.envs.labels import Label, attached
+from certinv_gym.wrappers import stack
 
 INTERVAL = ("cost_lower", "cost_upper")
 BUDGET = ("budget_left", "time_left")
+_TRANSFORMING = (
+    gym.ObservationWrapper,
+    gym.ActionWrapper,
+    gym.vector.VectorObservationWrapper,
+    gym.vector.VectorActionWrapper,
+)
+_SPACES = ("observation_space", "action_space")
+_HARMLESS = ("FlattenObservation", "DtypeObservation", "ClipAction")
 
 
 def single_space(env: Any) -> Any:
@@ -33,36 +40,36 @@ def names_of(env: Any, owner: str) -> tuple[str, ...]:
     return tuple(names)
 
 
-def with_interval(env: Any) -> tuple[tuple[str, ...], Box]:
-    """The names and the space of an observation that ends in a cost interval."""
-    return _extended(env, "CostInterval", INTERVAL, UNLIMITED)
-
-
-def interval_fields(ops: Ops, lower: Num, upper: Num, max_cost: Num) -> tuple[Num, Num]:
-    """The ends as observed. Those of an empty interval may lie outside the range of costs."""
-    return ops.minimum(lower, max_cost), ops.positive(upper)
-
-
-def with_budget(env: Any) -> tuple[Controller, tuple[str, ...], Box]:
-    """The certificate's logic, and the names and space of an observation with its budget."""
-    control = stack.controller_of(env)
-    if control is None:
-        raise ValueError(f"ObserveBudget found no CertifyServiceLevel. {stack.RIGHT_ORDER}")
-    return control, *_extended(env, "ObserveBudget", BUDGET, 1.0)
-
-
-def budget_fields(control: Controller) -> tuple[Num, float]:
-    """The shares of the budget and of the periods that are left."""
-    budget = control.schedule.budget
-    left = control.ops.maximum(budget - control.events, 0) / max(budget, 1)
-    return left, 1 - control.period / control.periods
-
-
-def _extended(
+def extended(
     env: Any, owner: str, added: Sequence[str], high: float
 ) -> tuple[tuple[str, ...], Box]:
+    """The names and the space of an observation with more fields, from 0 to ``high``."""
     names, space = names_of(env, owner), single_space(env)
     low = np.append(space.low, [0.0] * len(added)).astype(np.float32)
     top = np.append(space.high, [high] * len(added)).astype(np.float32)
     names = (*names, *added)
-    return names, labels.attached(Box(low, top, dtype=np.float32), labels.describe(env, names))
+    return names, attached(Box(low, top, dtype=np.float32), describe(env, names))
+
+
+def describe(env: Any, names: Sequence[str]) -> Label:
+    """The label of observations with these fields from ``env``, before any scaling."""
+    label = {
+        "fields": list(names),
+        "horizon": stack.find(env, "horizon") if "cost_lower" in names else None,
+        "lot_size": getattr(stack.find(env, "system"), "lot_size", None),
+        "wrappers": [type(layer).__name__ for layer in stack.layers(env) if _transforms(layer)],
+    }
+    return {key: value for key, value in label.items() if value is not None}
+
+
+def changes_spaces(outer: Any, inner: Any) -> bool:
+    return any(getattr(outer, x) != getattr(inner, x) for x in _SPACES)
+
+
+def _transforms(layer: Any) -> bool:
+    """Whether it is somebody else's wrapper that changes observations or actions."""
+    kind = type(layer)
+    ours = any(base.__module__.startswith("certinv_gym.") for base in kind.__mro__)
+    if ours or kind.__name__ in _HARMLESS or layer is layer.unwrapped:
+        return False
+    return isinstance(layer, _TRANSFORMING) or changes_spaces(layer, layer.env)

@@ -7,13 +7,35 @@ import numpy as np
 from gymnasium.spaces import Discrete
 from gymnasium.utils import RecordConstructorArgs
 
-from certinv_gym.core import checks
-from certinv_gym.core.fixed import FixedSettings
 from certinv_gym.wrappers import stack
+from certinv_gym.wrappers.layer import Layer
 from certinv_gym.wrappers.scaling import Scaling
 
 
-class ScaleForLearning(FixedSettings, gym.Wrapper, RecordConstructorArgs):
+class Rescaling(Layer):
+    def __init__(self, env: Any, max_order: Any) -> None:
+        self._wrap(env, {"max_order": max_order})
+        stack.refuse_second(env, Scaling, "ScaleForLearning")
+        self.certinv_core = scaling = Scaling.of(env, max_order)
+        self._set_space("observation", scaling.observation_space)
+        self._discrete = isinstance(getattr(env, "single_action_space", env.action_space), Discrete)
+        if not self._discrete:
+            self._set_space("action", scaling.action_space)
+
+    def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
+        observation, info = self.env.reset(seed=seed, options=options)
+        return self.certinv_core.observation(observation), info
+
+    def step_once(self, action: Any) -> Any:
+        scaling, ops = self.certinv_core, self._ops
+        if not self._discrete:
+            action = np.array(scaling.order(ops.from_action(action)), np.float32)[..., None]
+        observation, reward, *rest = self.env.step(action)
+        reward = ops.from_array(np.asarray(scaling.reward(reward)))
+        return scaling.observation(observation), reward, *rest
+
+
+class ScaleForLearning(Rescaling, gym.Wrapper, RecordConstructorArgs):
     """Centres and scales observations, actions and rewards. It goes outermost.
 
     Actions in [-1, 1] become orders from 0 to ``max_order``; a discrete action space is kept.
@@ -34,26 +56,6 @@ class ScaleForLearning(FixedSettings, gym.Wrapper, RecordConstructorArgs):
 
     def __init__(self, env: gym.Env, max_order: float) -> None:
         RecordConstructorArgs.__init__(self, max_order=max_order)
-        stack.require_single(env, "ScaleForLearning")
-        gym.Wrapper.__init__(self, env)
-        stack.refuse_second(env, "_scaling", "ScaleForLearning")
-        self._scaling = Scaling.of(env, max_order)
-        self.observation_space = self._scaling.observation_space
-        self._discrete = isinstance(env.action_space, Discrete)
-        if not self._discrete:
-            self.action_space = self._scaling.action_space
-        self.fix({"max_order": max_order}, stack.layers(env))
+        super().__init__(env, max_order)
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[np.ndarray, dict[str, Any]]:
-        observation, info = self.env.reset(seed=seed, options=options)
-        return self._scaling.observation(observation), info
-
-    def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
-        scaling = self._scaling
-        if not self._discrete:
-            action = np.array([scaling.order(checks.order(action))], np.float32)
-        observation, reward, terminated, truncated, info = self.env.step(action)
-        reward = float(scaling.reward(reward))
-        return scaling.observation(observation), reward, terminated, truncated, info
+    step = Rescaling.step_once

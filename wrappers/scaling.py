@@ -6,12 +6,12 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from certinv_gym.core import checks
-from certinv_gym.core.costs import period_cost
-from certinv_gym.core.ops import Arrays, Num
-from certinv_gym.core.system import InventorySystem
+from certinv_gym.core.model.costs import period_cost
+from certinv_gym.core.model.ops import ARRAYS, Num
+from certinv_gym.core.model.system import InventorySystem
+from certinv_gym.envs.labels import Label, attached
 from certinv_gym.envs.observation import is_in_items
-from certinv_gym.wrappers import fields, labels, stack
-from certinv_gym.wrappers.labels import Label
+from certinv_gym.wrappers import fields, stack
 
 LIMIT = 10.0
 
@@ -24,7 +24,7 @@ def units(system: InventorySystem, max_order: Any) -> Label:
     """The entries of a label that fix the scale: of items, and of a typical period's cost."""
     max_order = checks.number_per_item("max_order", max_order, strict=True)
     unit = max_order / 2
-    typical = period_cost(system, Arrays, unit, unit, unit, unit / 10, unit / 10)
+    typical = period_cost(system, ARRAYS, unit, unit, unit, unit / 10, unit / 10)
     return {
         "max_order": np.asarray(max_order).tolist(),
         "cost_unit": np.where(typical > 0, typical, unit).tolist(),
@@ -51,7 +51,7 @@ class Scaling:
         centres = np.stack(np.broadcast_arrays(*map(centre, names), self.cost_unit)[:-1], axis=-1)
         self._centre = centres.astype(np.float32)
         self._factor = (1 / np.where(centres > 0, centres, 1.0)).astype(np.float32)
-        self.observation_space = labels.attached(scaled_space(len(names)), label)
+        self.observation_space = attached(scaled_space(len(names)), label)
         self.action_space = Box(-1.0, 1.0, (1,), np.float32)
 
     @classmethod
@@ -63,7 +63,7 @@ class Scaling:
             raise ValueError(
                 "max_order must be one number, or in a batch one for each environment."
             )
-        scaling = cls(labels.describe(env, fields.names_of(env, owner)) | units(system, max_order))
+        scaling = cls(fields.describe(env, fields.names_of(env, owner)) | units(system, max_order))
         if np.any(scaling.unit > system.order_cap):
             raise ValueError(
                 f"max_order={max_order} is more than twice the environment's cap, so an untrained "

@@ -1,16 +1,17 @@
 """Look down a stack of wrappers, of one environment or of a batch."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, TypeVar
 
 import gymnasium as gym
 
 from certinv_gym.core import checks
-from certinv_gym.core.controller import Controller
-from certinv_gym.core.coverage import Coverage
-from certinv_gym.envs.rendering import Screen
+from certinv_gym.core.guarantee.control import Control
+from certinv_gym.core.intervals.coverage import Coverage
 from certinv_gym.envs.simulator import Simulator
 
+Core = TypeVar("Core")
+_WRAPPERS = gym.Wrapper, gym.vector.VectorWrapper
 RIGHT_ORDER = (
     "Wrap in this order, innermost first: CertifyServiceLevel, CostInterval, ObserveBudget, then "
     "ScaleForLearning and anything else that changes actions or resets."
@@ -19,37 +20,36 @@ RIGHT_ORDER = (
 
 def layers(env: Any) -> Iterator[Any]:
     """The wrappers from the outside in, then the environment."""
-    while isinstance(env, gym.Wrapper | gym.vector.VectorWrapper):
+    while isinstance(env, _WRAPPERS):
         yield env
         env = env.env
     yield env
 
 
+def owner(env: Any, name: str) -> Any:
+    """The outermost layer that has the attribute ``name``; failing that, the outermost."""
+    return next((layer for layer in layers(env) if hasattr(layer, name)), env)
+
+
 def find(env: Any, name: str) -> Any:
-    """The outermost attribute ``name`` in the stack, or None."""
-    return next((getattr(layer, name) for layer in layers(env) if hasattr(layer, name)), None)
+    return getattr(owner(env, name), name, None)
+
+
+def cores(env: Any, kind: type[Core]) -> list[Core]:
+    """Each of our layers is a shell over one object, its ``certinv_core``. These are of a kind."""
+    found = (getattr(layer, "certinv_core", None) for layer in layers(env))
+    return [core for core in found if isinstance(core, kind)]
 
 
 def simulator_of(env: Any) -> Simulator | None:
     """The books of one of our environments; None for anybody else's."""
-    simulator = getattr(env.unwrapped, "_simulator", None)
-    return simulator if isinstance(simulator, Simulator) else None
+    return next(iter(cores(env, Simulator)), None)
 
 
-def controller_of(env: Any) -> Controller | None:
-    """The logic of the certificate in the stack, if there is one."""
-    controller = find(env, "_controller")
-    return controller if isinstance(controller, Controller) else None
-
-
-def screen_of(env: Any) -> Screen | None:
-    return env.unwrapped._screen if simulator_of(env) else None
-
-
-def require_single(env: Any, owner: str) -> None:
-    if not isinstance(env, gym.Env):
-        hint = f"certinv_gym.wrappers.vector.{owner} for a batch, or " * hasattr(env, "num_envs")
-        raise TypeError(f"{owner} wraps one environment, got {env!r}. Use {hint}gym.make(...).")
+def own_simulator(env: Any) -> Simulator:
+    if (simulator := simulator_of(env)) is None:
+        raise TypeError(f"This needs a CertInv environment, got {env!r}.")
+    return simulator
 
 
 def refuse_inside(env: Any, owner: str, *, actions: bool) -> None:
@@ -58,10 +58,9 @@ def refuse_inside(env: Any, owner: str, *, actions: bool) -> None:
     if actions:
         kinds += (gym.ActionWrapper, gym.vector.VectorActionWrapper)
     for layer in layers(env):
-        rescales = (
-            actions and hasattr(layer, "env") and layer.action_space != layer.env.action_space
-        )
-        if isinstance(layer, kinds) or rescales or (actions and hasattr(layer, "_controller")):
+        rescales = isinstance(layer, _WRAPPERS) and layer.action_space != layer.env.action_space
+        certifies = isinstance(getattr(layer, "certinv_core", None), Control)
+        if isinstance(layer, kinds) or (actions and (rescales or certifies)):
             raise ValueError(
                 f"{type(layer).__name__} is inside {owner}, where it would void the guarantee. "
                 + RIGHT_ORDER
@@ -71,9 +70,11 @@ def refuse_inside(env: Any, owner: str, *, actions: bool) -> None:
 def episode_length(env: Any, periods: int | None = None) -> int:
     """The periods that an episode will have: the least of all that the stack or caller states."""
     limits = [] if periods is None else [checks.whole("periods", periods, 1)]
-    limits += [x._max_episode_steps for x in layers(env) if isinstance(x, gym.wrappers.TimeLimit)]
-    ours = simulator_of(env) and env.unwrapped
-    limits += [known.periods for known in (ours, controller_of(env)) if known]
+    for layer in layers(env):
+        if isinstance(layer, gym.wrappers.TimeLimit):
+            limits.append(layer._max_episode_steps)  # noqa: SLF001 (its only record of it)
+    promised = [control.promise.periods for control in cores(env, Control)]
+    limits += promised + ([env.unwrapped.periods] if simulator_of(env) else [])
     if not limits:
         raise ValueError("The promise is about a fixed number of periods. Pass periods=.")
     if periods is not None and periods > min(limits):
@@ -81,25 +82,15 @@ def episode_length(env: Any, periods: int | None = None) -> int:
             f"periods={periods}, but the environment ends after {min(limits)}. Leave periods out, "
             "or lengthen the episode in gym.make."
         )
-    for inner in filter(None, (controller_of(env), find(env, "_coverage"))):
-        if inner.periods > min(limits):
+    for inner in promised + [coverage.periods for coverage in cores(env, Coverage)]:
+        if inner > min(limits):
             raise ValueError(
                 f"The episode would end after {min(limits)} periods, but a guarantee inside is "
-                f"about {inner.periods}. Set the length once, with periods= in gym.make."
+                f"about {inner}. Set the length once, with periods= in gym.make."
             )
     return min(limits)
 
 
-def require_in_step(clock: Simulator | Controller | None, coverage: Coverage) -> None:
-    """Stop if the layers inside have counted other periods than the open cost windows."""
-    if clock is not None and clock.period != coverage.period:
-        coverage.withdraw("a step or reset did not go through the wrapper")
-        raise RuntimeError(
-            "A step was cut short by an error, or the environment was stepped or reset without "
-            "going through CostInterval. Its record is void: call reset() on the outermost wrapper."
-        )
-
-
-def refuse_second(env: Any, attribute: str, owner: str) -> None:
-    if find(env, attribute) is not None:
+def refuse_second(env: Any, kind: type, owner: str) -> None:
+    if cores(env, kind):
         raise ValueError(f"This environment is already inside {owner}. Apply it once.")

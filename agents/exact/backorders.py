@@ -5,8 +5,8 @@ import numpy as np
 from certinv_gym.agents.base import Agent
 from certinv_gym.agents.classical import ConstantOrder, ReorderPoint
 from certinv_gym.agents.exact.problem import Problem, UnsolvableError
-from certinv_gym.core.costs import period_cost
-from certinv_gym.core.ops import Arrays
+from certinv_gym.core.model.costs import period_cost
+from certinv_gym.core.model.ops import ARRAYS
 
 _NEGLIGIBLE = 1e-4  # the chance that the cap cuts an order
 
@@ -45,8 +45,8 @@ class _Search:
 
         # The cost, in the period of delivery, of each position after ordering.
         net = np.arange(self._low - len(until_delivery) + 1.0, self._low + size)
-        each = period_cost(system, Arrays, net, 0.0, net, 0.0, 0.0)
-        self._period_cost = np.convolve(each, until_delivery, "valid")
+        each = period_cost(system, ARRAYS, net, 0.0, net, 0.0, 0.0)
+        self._period_cost = np.convolve(np.asarray(each), until_delivery, "valid")
         # The expected number of periods in a cycle with j items sold since the order.
         self._visits = visits = np.zeros(size)
         for j in range(size):

@@ -10,10 +10,11 @@ from certinv_gym.agents.base import EpisodicAgent
 from certinv_gym.agents.exact.grid import Grid
 from certinv_gym.agents.exact.problem import Problem, UnsolvableError
 from certinv_gym.core.budget import budget
-from certinv_gym.core.dynamics import State, initial_state, is_event, position
-from certinv_gym.core.feasibility import check_cap, check_start
-from certinv_gym.core.guard import Guard
-from certinv_gym.core.ops import Arrays, Floats
+from certinv_gym.core.guarantee.closed_form import ClosedForm, FastGuard
+from certinv_gym.core.guarantee.promises import ShareOfPeriods
+from certinv_gym.core.model.ops import ARRAYS, FLOATS
+from certinv_gym.core.model.period import State, initial_state, is_event
+from certinv_gym.envs.observation import observed_state
 
 
 class CertifiedOptimalAgent(EpisodicAgent):
@@ -33,8 +34,9 @@ class CertifiedOptimalAgent(EpisodicAgent):
         self._period, self._left = 0, self._lots.shape[1] - 1
 
     def orders(self, observations: np.ndarray) -> np.ndarray:
-        stock = observations[:, 0]
-        at_start = np.all(observations[:, : 1 + self.system.lead_time] == _start_of(self.system))
+        state = observed_state(self.observation_names, observations)
+        stock, start = np.asarray(state.stock), initial_state(self.system)
+        at_start = np.all((start.stock, *start.pipeline) == np.array([stock, *state.pipeline]).T)
         if at_start and self._period and not self._follows(observations):
             self.reset()  # a loop that did not call reset
         if self._period == len(self._lots):
@@ -43,11 +45,10 @@ class CertifiedOptimalAgent(EpisodicAgent):
             field = self._demand_field
             level = stock if field is None else self._available - observations[:, field]
             self._left = np.maximum(self._left - is_event(self.system, level), 0)
-        state = self._layout.locate(observations)
-        orders = self._lots[self._period, self._left, *state] * float(self._layout.lot)
-        self._available: np.ndarray = stock + (
-            observations[:, 1] if self.system.lead_time else orders
+        orders = self._lots[self._period, self._left, *self._layout.locate(state)] * float(
+            self._layout.lot
         )
+        self._available: np.ndarray = stock + (*state.pipeline, orders)[0]
         self._supply = self.position(observations) + orders
         self._period += 1
         self._under_way = True
@@ -66,21 +67,24 @@ class CertifiedOptimalAgent(EpisodicAgent):
 def solve_certified(problem: Problem, level: float) -> CertifiedOptimalAgent:
     system, periods, lead_time = problem.system, problem.periods, problem.system.lead_time
     events, start = budget(level, periods), initial_state(system)
-    check_cap(Guard(system, Floats))
-    check_start(Guard(system, Floats), start, level, periods, events)
+    FastGuard(ShareOfPeriods(system, FLOATS, periods, level, "flat")).start(start)  # or refuse
     grid = _grid(problem, events)
     grid.build(layers=events + 1, sweeps=2 * periods, kept=periods)
 
     # Any policy that keeps the guarantee orders at least what the guard asks, and that is enough.
     # Whole orders are enough too, and with them it needs no margin for rounding.
-    guard = Guard(replace(system, lot_size=problem.lot, max_order=problem.cap), Arrays)
+    form = ClosedForm(replace(system, lot_size=problem.lot, max_order=problem.cap), ARRAYS)
     left = np.arange(events + 1).reshape(-1, *[1] * len(grid.shape))
     state = State(grid.axes[0], (0.0, *grid.axes[1:]) if lead_time else (), ())
+
+    def spare(risks: Any) -> Any:
+        return left - sum(risks)
+
     values = np.zeros((events + 1, *grid.shape))
     lots = np.zeros((periods, *values.shape), np.min_scalar_type(len(grid.orders)))
     for period in reversed(range(periods)):
         if periods - period <= lead_time + events + 1:  # before that the end is out of its sight
-            least = np.broadcast_to(guard.orders(state, left, periods - period)[0], values.shape)
+            least = np.broadcast_to(form.limits(state, spare, periods - period)[0], values.shape)
             most = np.maximum(grid.room, least)
             outside = (grid.orders < least[..., None]) | (grid.orders > most[..., None])
             forbidden = np.where(outside, np.inf, np.float32(0))
@@ -92,32 +96,31 @@ def solve_certified(problem: Problem, level: float) -> CertifiedOptimalAgent:
         lots[period] = best = costs.argmin(axis=-1)
         values = np.take_along_axis(costs, best[..., None], -1)[..., 0]
 
-    total = values[events, *grid.layout.locate(np.array([_start_of(system)]))].item()
+    total = values[events, *grid.layout.locate(start)].item()
     if system.holding_on == "opening":
-        total += system.holding_cost * max(start[0], 0.0)
+        total += system.holding_cost * max(start.stock, 0.0)
     return CertifiedOptimalAgent(grid, lots, total / periods, level)
 
 
-def _start_of(system: Any) -> tuple[float, ...]:
-    stock, pipeline, *_ = initial_state(system)
-    return stock, *pipeline
-
-
 def _grid(problem: Problem, events: int) -> Grid:
-    system, start = problem.system, initial_state(problem.system)
+    system: Any = problem.system
+    start: Any = initial_state(system)
     if system.lot_size is None and system.event == "critical":
         raise UnsolvableError(
             "A fraction of an item prevents a critical event, so there is no cheapest order. Pass "
             "lot_size=1."
         )
-    numbers = (system.max_demand, start[0], *(order / problem.lot for order in start[1]))
-    if not all(float(x).is_integer() for x in numbers) or max(start[1], default=0) > problem.cap:
+    numbers = (system.max_demand, start.stock, *(order / problem.lot for order in start.pipeline))
+    if (
+        not all(float(x).is_integer() for x in numbers)
+        or max(start.pipeline, default=0) > problem.cap
+    ):
         raise UnsolvableError(
             "The solver needs whole numbers for max_demand and initial_stock, and permitted orders "
             "in initial_pipeline."
         )
     most = int(system.max_demand)
     safe = int(system.critical_level) + (system.lead_time + 1) * most + problem.lot
-    high = max(safe + min(problem.batch, problem.periods * most), int(position(start)))
-    low = (min(int(start[0]), 0) - events * most) * system.backorders  # each backlog is an event
+    high = max(safe + min(problem.batch, problem.periods * most), int(start.position()))
+    low = (min(int(start.stock), 0) - events * most) * system.backorders  # each backlog is an event
     return Grid(problem, low, high, min(problem.cap, high - low + problem.lot))

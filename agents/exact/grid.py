@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from certinv_gym.agents.exact.problem import Problem
-from certinv_gym.core.costs import period_cost
-from certinv_gym.core.dynamics import is_event, serve
-from certinv_gym.core.ops import Arrays
+from certinv_gym.core.model.costs import period_cost
+from certinv_gym.core.model.ops import ARRAYS, Num
+from certinv_gym.core.model.period import State, is_event, serve
 
 
 @dataclass(frozen=True)
@@ -22,16 +22,15 @@ class Layout:
     high: int
     lot: int
     choices: int
-    lead_time: int
 
-    def index(self, stock: np.ndarray) -> np.ndarray:
+    def index(self, stock: Num) -> np.ndarray:
         return np.clip(np.rint(stock) - self.low, 0, self.high - self.low).astype(np.intp)
 
-    def locate(self, observations: np.ndarray) -> tuple[np.ndarray, ...]:
-        """The nearest state to each observation."""
-        stock = observations[:, : min(self.lead_time, 1) + 1].sum(axis=1)
-        lots = np.rint(observations[:, 2 : 1 + self.lead_time] / self.lot).astype(np.intp)
-        return self.index(stock), *np.minimum(lots, self.choices - 1).T
+    def locate(self, state: State) -> tuple[np.ndarray, ...]:
+        """The nearest state of the grid."""
+        lots = (np.rint(order / self.lot).astype(np.intp) for order in state.pipeline[1:])
+        stock = sum(state.pipeline[:1], state.stock)
+        return self.index(stock), *(np.minimum(x, self.choices - 1) for x in lots)
 
 
 class Grid:
@@ -42,7 +41,7 @@ class Grid:
         self.low, self.high, self.lot = low, high, problem.lot
         self.lead_time = problem.system.lead_time
         self._choices = largest // self.lot + 1
-        self.layout = Layout(low, high, self.lot, self._choices, self.lead_time)
+        self.layout = Layout(low, high, self.lot, self._choices)
         self.shape = (high - low + 1, *[self._choices] * max(self.lead_time - 1, 0))
 
     def build(self, layers: int, sweeps: int, kept: int) -> None:
@@ -60,17 +59,19 @@ class Grid:
         self.orders = np.arange(self._choices) * float(self.lot)
 
         demand = np.arange(len(pmf), dtype=np.float64)
-        level, closing, _, _ = serve(system, Arrays, self.stock[:, None], (), 0.0, demand)
+        level, closing, _, _ = serve(system, ARRAYS, self.stock[:, None], (), 0.0, demand)
         unmet = np.maximum(-level, 0.0)
         # Holding on opening stock is holding on closing stock, a period later.
-        self.cost = period_cost(system, Arrays, closing, 0.0, closing, unmet, 0.0) @ pmf
+        self.cost = period_cost(system, ARRAYS, closing, 0.0, closing, unmet, 0.0) @ pmf
         self.holding = system.holding_cost * np.maximum(closing, 0.0) @ pmf
-        self.order_cost = period_cost(system, Arrays, 0.0, self.orders, 0.0, 0.0, 0.0)
+        self.order_cost = period_cost(system, ARRAYS, 0.0, self.orders, 0.0, 0.0, 0.0)
         # From stock before demand to closing stock: without an event, and with one.
         self.moves = np.zeros((2, levels, levels))
         source = np.arange(levels)[:, None]
         np.add.at(
-            self.moves, (is_event(system, level) * 1, source, self.layout.index(closing)), pmf
+            self.moves,
+            (np.asarray(is_event(system, level), int), source, self.layout.index(closing)),
+            pmf,
         )
 
         self.axes = np.ix_(self.stock, *[self.orders] * (len(self.shape) - 1))

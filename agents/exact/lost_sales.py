@@ -5,6 +5,7 @@ import numpy as np
 from certinv_gym.agents.base import Agent
 from certinv_gym.agents.exact.grid import Grid
 from certinv_gym.agents.exact.problem import Problem, UnsolvableError
+from certinv_gym.envs.observation import observed_state
 
 _TOLERANCE = 1e-7  # relative width of the bounds that each sweep puts on the optimal cost
 _USUAL_SWEEPS, _MOST_SWEEPS = 200, 20_000
@@ -20,7 +21,9 @@ class OptimalAgent(Agent):
         self._layout, self._lots, self.expected_cost = grid.layout, lots, expected_cost
 
     def orders(self, observations: np.ndarray) -> np.ndarray:
-        return self._lots[self._layout.locate(observations)] * float(self._layout.lot)
+        return self._lots[
+            self._layout.locate(observed_state(self.observation_names, observations))
+        ] * float(self._layout.lot)
 
 
 def solve_lost_sales(problem: Problem) -> Agent:

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from certinv_gym.agents.base import Agent
-from certinv_gym.core.system import require_size
+from certinv_gym.core.model.ops import FLOATS
+from certinv_gym.core.model.system import require_size
 from certinv_gym.demand.independent import Discrete
 from certinv_gym.wrappers import stack
 
@@ -28,8 +29,8 @@ class Problem:
     def __init__(self, env: Any, effort: float = 1.0) -> None:
         self.env, self.effort = env, effort
         self.system = system = Agent(env).system
-        simulator: Any = env.unwrapped._simulator
-        require_size(system, None)
+        simulator: Any = stack.own_simulator(env)
+        require_size(system, FLOATS)
         self.demand, self.periods = simulator.process, stack.episode_length(env)
         if not isinstance(self.demand, Discrete):
             kind = type(self.demand).__name__

@@ -7,7 +7,7 @@ import numpy as np
 from stable_baselines3.common.on_policy_algorithm import OnPolicyAlgorithm
 from stable_baselines3.common.running_mean_std import RunningMeanStd
 
-from certinv_gym.wrappers.labels import Label
+from certinv_gym.envs.labels import Label
 from certinv_gym.wrappers.scaling import LIMIT, Scaling
 
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from gymnasium.spaces import Box
 from gymnasium.vector import VectorEnv
 from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import VecMonitor
@@ -55,7 +56,7 @@ def train_ppo(
     """
     steps = checks.whole("steps", steps, 1)
     scaled = ScaleForLearning(envs, max_order)
-    load = _mean_demand(envs, scaled._scaling.unit)
+    load = _mean_demand(envs, scaled.certinv_core.unit)
     # An order shows its effects within a few lead times, so a short horizon is enough.
     recipe: dict[str, Any] = {
         "n_steps": 32,
@@ -76,7 +77,7 @@ def train_ppo(
                 "MlpPolicy", VecMonitor(SB3VecEnv(scaled)), seed=seed, **(recipe | settings)
             )
         agent = TrainedAgent(envs.env if isinstance(envs, DiscreteOrders) else envs, model)
-        if load < 0.9 and not scaled._discrete:
+        if load < 0.9 and isinstance(scaled.single_action_space, Box):
             # An untrained network orders the middle of its range. If that exceeds demand, stock
             # piles up without end and nothing is learnt, so start from the mean demand instead.
             torch.nn.init.constant_(model.policy.action_net.bias, load - 1)
@@ -91,5 +92,5 @@ def _mean_demand(envs: Any, unit: Any) -> float:
     """The mean demand of a sample episode, in multiples of ``unit``."""
     bare = envs.unwrapped
     bare.reset(seed=0)
-    steps = (bare._step(np.zeros(bare.num_envs)) for _ in range(min(bare.periods, 300)))
+    steps = (bare.step_once(np.zeros(bare.num_envs)) for _ in range(min(bare.periods, 300)))
     return float(np.mean([step[4]["demand"] / unit for step in steps]))

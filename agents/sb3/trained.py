@@ -15,8 +15,8 @@ from certinv_gym.agents.sb3.translation import (
     require_orders,
     require_wrappers,
 )
-from certinv_gym.wrappers import fields, labels
-from certinv_gym.wrappers.labels import Label
+from certinv_gym.envs.labels import Label, attached
+from certinv_gym.wrappers import fields
 from certinv_gym.wrappers.scaling import scaled_space, units
 
 
@@ -60,7 +60,7 @@ class TrainedAgent(Agent):
             assumed = {key: x for key, x in self._label.items() if key != "lot_size"}
             require_no_normalizer(model, assumed | known, self._bounds)
         if getattr(model, "env", None) is not None:
-            model.observation_space = labels.attached(model.observation_space, known)
+            model.observation_space = attached(model.observation_space, known)
         self._deterministic = True
         self.reset()
 
@@ -68,7 +68,7 @@ class TrainedAgent(Agent):
         """A copy that acts in ``env``, with the scaling and the lots of this one."""
         agent = copy.copy(self)
         Agent.__init__(agent, env)
-        agent._attach(env)
+        TrainedAgent._attach(agent, env)
         return agent
 
     def reset(self, info: Any = None) -> None:
@@ -89,14 +89,14 @@ class TrainedAgent(Agent):
     def _completed(self, known: Label, env: Any, max_order: Any) -> Label:
         """The model's label, with the caller's word for whatever it does not say."""
         space, names = self.model.observation_space, self.observation_names
-        require_wrappers(known, labels.describe(env, names))
+        require_wrappers(known, fields.describe(env, names))
         own = env.unwrapped.observation_names
         if space.shape not in [(len(known.get("fields", x)),) for x in (own, names)]:
             raise ValueError(
                 f"The model observes shape {space.shape}, but this environment has the fields "
                 f"{names}. {AS_TRAINED}"
             )
-        label = labels.describe(env, known.get("fields", names[: space.shape[0]])) | known
+        label = fields.describe(env, known.get("fields", names[: space.shape[0]])) | known
         label.pop("normalizer", None)
         if space != scaled_space(space.shape[0]):
             if "max_order" in known:
@@ -126,11 +126,10 @@ class TrainedAgent(Agent):
         return label | {key: np.max(known[key]).item() for key in given}
 
     def _attach(self, env: Any) -> None:
-        names, own = self.observation_names, env.unwrapped.observation_names
-        if self.fields[:1] == own[:1]:  # a wrapper that appends nameless fields leaves these first
-            names = (*own, *names[len(own) :])
-        model, label = self.model, self._label
-        self._translation = Translation(label, labels.describe(env, names), model.action_space)
+        model, label, names = self.model, self._label, self.observation_names
+        if self.fields[:1] == ("field_0",):  # it was trained where the fields had no names
+            names = fields.names_of(env, "TrainedAgent")
+        self._translation = Translation(label, fields.describe(env, names), model.action_space)
         self._fields_read = max(self._translation.columns) + 1
         in_items = getattr(env, "single_action_space", env.action_space)
         require_orders(model.action_space, "max_order" in label, in_items)

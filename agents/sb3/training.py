@@ -7,13 +7,13 @@ from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecEnvWrapper,
 
 from certinv_gym.agents.sb3.normalizing import Normalizer
 from certinv_gym.agents.sb3.vec_env import SB3VecEnv
-from certinv_gym.wrappers import fields, labels, stack
-from certinv_gym.wrappers.labels import Label
+from certinv_gym.envs.labels import Label, attached, read_label
+from certinv_gym.wrappers import fields, stack
 
 
 def training_label(model: Any) -> Label:
     """All that is known of the environments in which the model last learnt."""
-    carried, envs = labels.read(model.observation_space), getattr(model, "env", None)
+    carried, envs = read_label(model.observation_space), getattr(model, "env", None)
     if not isinstance(envs, VecEnv):
         return carried
     held = label_of(envs)
@@ -25,7 +25,7 @@ def training_label(model: Any) -> Label:
 
 def labelled_space(model: Any) -> Any:
     """The model's observation space, with all that would be lost with its environments."""
-    return labels.attached(model.observation_space, training_label(model))
+    return attached(model.observation_space, training_label(model))
 
 
 def label_of(envs: VecEnv) -> Label:
@@ -37,7 +37,7 @@ def label_of(envs: VecEnv) -> Label:
             found.setdefault("normalizer", None)
         elif isinstance(envs, VecNormalize) and not found.get("normalizer"):
             found["normalizer"] = {key: getattr(envs, key) for key in Normalizer._fields}
-        elif isinstance(envs, VecNormalize) or labels.changes_spaces(envs, envs.venv):
+        elif isinstance(envs, VecNormalize) or fields.changes_spaces(envs, envs.venv):
             outer.append(type(envs).__name__)
         envs = envs.venv
 
@@ -52,12 +52,12 @@ def label_of(envs: VecEnv) -> Label:
 
 
 def _local(env: Any) -> Label:
-    label = labels.describe(env, stack.find(env, "observation_names") or ())
+    label = fields.describe(env, stack.find(env, "observation_names") or ())
     if label["fields"] and len(fields.single_space(env).shape or ()) == 1:
         label["fields"] = list(fields.names_of(env, "A model"))
     else:
         del label["fields"]
-    carried = (labels.read(fields.single_space(layer)) for layer in stack.layers(env))
+    carried = (read_label(fields.single_space(layer)) for layer in stack.layers(env))
     if scaled := next((x for x in carried if "max_order" in x), None):
         outside = label["wrappers"][: len(label["wrappers"]) - len(scaled["wrappers"])]
         outside = [f"{name} outside ScaleForLearning" for name in outside]
@@ -68,7 +68,7 @@ def _local(env: Any) -> Label:
 def _remote(envs: VecEnv) -> list[Label]:
     """Environments in other processes can only be asked, and only while they are open."""
     if getattr(envs, "closed", False) or not envs.has_attr("observation_names"):
-        return [labels.read(envs.observation_space)]
+        return [read_label(envs.observation_space)]
     kinds = (TransformObservation, TransformAction)  # others give themselves away by their spaces
     asked: Label = {"wrappers": [x.__name__ for x in kinds if envs.env_is_wrapped(x, 0)[0]]}
     names = envs.get_attr("observation_names", 0)[0]
@@ -76,5 +76,5 @@ def _remote(envs: VecEnv) -> list[Label]:
         asked["fields"] = list(names)
     if lot_size := envs.get_attr("system", 0)[0].lot_size:
         asked["lot_size"] = lot_size
-    carried = map(labels.read, envs.get_attr("observation_space"))
+    carried = map(read_label, envs.get_attr("observation_space"))
     return [asked | x | {"wrappers": x.get("wrappers") or asked["wrappers"]} for x in carried]

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from gymnasium.spaces import Box, Discrete
 
+from certinv_gym.envs.labels import Label
 from certinv_gym.envs.observation import is_in_items
-from certinv_gym.wrappers.labels import Label
 from certinv_gym.wrappers.scaling import Scaling
 
 AS_TRAINED = "Use the settings and the observation wrappers that it was trained with."
@@ -54,7 +54,7 @@ class Translation:
         actions = np.asarray(actions, dtype=np.float64).ravel()
         if self._lot:
             return actions * self._lot
-        return self.scaling.order(actions).astype(np.float32) if self.scaling else actions
+        return np.array(self.scaling.order(actions), np.float32) if self.scaling else actions
 
 
 def require_wrappers(trained: Label, offered: Label) -> None:

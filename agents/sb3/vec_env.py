@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium.vector import VectorEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from certinv_gym.core.system import InventorySystem
+from certinv_gym.core.model.system import InventorySystem
 from certinv_gym.envs.vector import InventoryVectorEnv
 from certinv_gym.wrappers import stack
 
@@ -77,14 +77,14 @@ class SB3VecEnv(VecEnv):
         if attr_name in ("np_random", "np_random_seed"):
             raise AttributeError(f"A batch keeps each {attr_name} to itself. Use seed() to set it.")
         name = _SINGLE.get(attr_name, attr_name)
-        value = getattr(self._owner(name), name)
+        value = getattr(stack.owner(self.envs, name), name)
         return [value if name in self._shared else self._own(value, index) for index in chosen]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
         self._require_all(indices)
         if attr_name in (*_SINGLE, "np_random", "np_random_seed"):
             raise AttributeError(f"The {attr_name} of a batch's environments cannot be set.")
-        owner = self._owner(attr_name)
+        owner = stack.owner(self.envs, attr_name)
         present = getattr(owner, attr_name, None)
         if attr_name not in self._shared and self._is_per_environment(present):
             setattr(owner, attr_name, np.array([value] * self.num_envs))
@@ -106,7 +106,7 @@ class SB3VecEnv(VecEnv):
         if method_name == "set_wrapper_attr":
             self.set_attr(*args)
             return [True] * self.num_envs
-        result = getattr(self._owner(method_name), method_name)(*args, **kwargs)
+        result = getattr(stack.owner(self.envs, method_name), method_name)(*args, **kwargs)
         return [self._own(result, index) for index in self._get_indices(indices)]
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
@@ -117,9 +117,6 @@ class SB3VecEnv(VecEnv):
         observations, info = self.envs.reset(seed=seeds, options=options)
         self.reset_infos = _split(info, self.num_envs)
         return observations
-
-    def _owner(self, name: str) -> Any:
-        return next((x for x in stack.layers(self.envs) if hasattr(x, name)), self.envs)
 
     def _is_per_environment(self, value: Any) -> bool:
         """Whether it is an array with a row for each environment, or a tuple of their records."""

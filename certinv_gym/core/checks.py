@@ -7,8 +7,7 @@ from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
-
-from certinv_gym.core.ops import Num
+from numpy import ndarray  # looking a name up in np is slow, and a step is short
 
 LARGEST = 1e15
 """The largest quantity accepted. Above it, float64 soon stops counting single items."""
@@ -39,7 +38,9 @@ def number(name: str, value: Any, least: float = 0.0, *, strict: bool = False) -
     return result
 
 
-def number_per_item(name: str, value: Any, least: float = 0.0, *, strict: bool = False) -> Num:
+def number_per_item(
+    name: str, value: Any, least: float = 0.0, *, strict: bool = False
+) -> float | np.ndarray:
     """Like ``number``, but a sequence, with one number for each item of a batch, is allowed."""
     if np.ndim(value) != 1:
         return number(name, value, least, strict=strict)
@@ -113,9 +114,11 @@ def quantities(name: str, values: Any, *, dimensions: Collection[int] = (1,)) ->
 def order(action: Any) -> float:
     """Return the one finite number in an action."""
     try:
-        value = action.item() if type(action) is np.ndarray else np.asarray(action).item()
-        if math.isfinite(value):
-            return float(value)
+        value = action.item() if type(action) is ndarray else action
+        if type(value) is not float:
+            value = float(np.asarray(value).item() + 0.0)
+        if value - value == 0.0:  # finite
+            return value
     except (TypeError, ValueError):
         raise ValueError(f"An action must be one number, got {action!r}.") from None
     raise ValueError(
@@ -150,9 +153,9 @@ def forgetting(value: Any) -> float:
 
 
 def orders(actions: Any, size: int) -> np.ndarray:
-    """Return the ``size`` finite numbers in a batch of actions, as a new float64 array."""
+    """Return the ``size`` finite numbers in a batch of actions, as a float64 array."""
     try:
-        values = np.array(actions, dtype=np.float64)
+        values = np.asarray(actions, dtype=np.float64)
     except (TypeError, ValueError):
         raise ValueError(f"Actions must be numbers, got {actions!r}.") from None
     if values.shape not in ((size, 1), (size,)):

@@ -11,7 +11,7 @@ class FixedSettings:
 
     fixed_names: frozenset[str] = frozenset()
 
-    def fix(self, settings: Mapping[str, Any], inside: Iterable[object] = ()) -> None:
+    def _fix(self, settings: Mapping[str, Any], inside: Iterable[object] = ()) -> None:
         """Show ``settings``. Refuse changes to them, and to those of the layers ``inside``."""
         for name, value in settings.items():
             object.__setattr__(self, name, value)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from certinv_gym.core import checks
-from certinv_gym.core.ops import Num, Ops
+from certinv_gym.core.model.ops import Num, Ops, rows
 
 _BLOCK_PERIODS = 512
 _BLOCK_VALUES = 2**21
@@ -87,7 +87,7 @@ class Feed:
         if not self._rows:
             episode = self.episode
             most = min(_BLOCK_PERIODS, max(_BLOCK_VALUES // len(episode.rngs), 1))
-            self._rows = episode.ops.rows(self.block(period, min(most, episode.periods - period)))
+            self._rows = rows(episode.ops, self.block(period, min(most, episode.periods - period)))
             self._rows.reverse()
         return self._rows.pop()
 

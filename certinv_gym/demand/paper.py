@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from certinv_gym.core import checks
-from certinv_gym.core.ops import Num
+from certinv_gym.core.model.ops import Num
 from certinv_gym.demand.base import Episode, Feed, Process, positive
 
 

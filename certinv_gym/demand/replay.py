@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from certinv_gym.core import checks
-from certinv_gym.core.ops import Num
+from certinv_gym.core.model.ops import Num
 from certinv_gym.demand.base import Episode, Feed, Process
 
 
@@ -41,22 +41,22 @@ class Replay(Process):
         features: Mapping[str, Any] | None = None,
     ) -> None:
         values = checks.quantities("demand", series, dimensions=(1, 2))
-        self._is_matrix = values.ndim == 2
+        self.is_matrix = values.ndim == 2
         by_period = values if hasattr(series, "columns") else np.atleast_2d(values).T
-        self._table = np.ascontiguousarray(by_period)
-        length = len(self._table)
-        self._start = checks.whole("start", start)
-        self._stop = length if stop is None else checks.whole("stop", stop)
-        if not self._start < self._stop <= length:
+        self.table = np.ascontiguousarray(by_period)
+        length = len(self.table)
+        self.start = checks.whole("start", start)
+        self.stop = length if stop is None else checks.whole("stop", stop)
+        if not self.start < self.stop <= length:
             raise ValueError(
-                f"There is no demand to replay from start={self._start} to stop={self._stop} in a "
+                f"There is no demand to replay from start={self.start} to stop={self.stop} in a "
                 f"series of {length} values. Pass a longer series or another range."
             )
-        self._random_start = checks.flag("random_start", random_start)
-        self.feature_names, self._features = _checked_features(features, length)
+        self.random_start = checks.flag("random_start", random_start)
+        self.feature_names, self.features = _checked_features(features, length)
 
     def __repr__(self) -> str:
-        return f"Replay(<{len(self._table)} periods>, start={self._start}, stop={self._stop})"
+        return f"Replay(<{len(self.table)} periods>, start={self.start}, stop={self.stop})"
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Replay) and all(
@@ -65,24 +65,24 @@ class Replay(Process):
 
     def identity(self) -> Any:
         return (
-            self._table,
-            self._start,
-            self._stop,
-            self._random_start,
+            self.table,
+            self.start,
+            self.stop,
+            self.random_start,
             self.feature_names,
-            self._features,
+            self.features,
         )
 
     def plan(self, warmup: int, periods: int | None, size: int | None) -> int:
-        length, items = self._table.shape
-        if self._is_matrix and items != size:
+        length, items = self.table.shape
+        if self.is_matrix and items != size:
             fix = f"num_envs={items}" if size else f"one series, or gym.make_vec(num_envs={items})"
             raise ValueError(
                 f"demand holds {items} series of {length} periods, for {size or 1} environment(s). "
                 f"Use {fix}, or transpose it if its rows are periods."
             )
-        room = self._stop - self._start - warmup
-        if periods is None and self._random_start:
+        room = self.stop - self.start - warmup
+        if periods is None and self.random_start:
             raise ValueError("random_start needs the length of a window. Pass periods=.")
         if room < (periods or 1):
             raise ValueError(
@@ -94,7 +94,7 @@ class Replay(Process):
     def windows_before(self, stop: int) -> "Replay":
         """Random windows of the series up to index ``stop``."""
         past = copy.copy(self)
-        past._start, past._stop, past._random_start = 0, stop, True
+        past.start, past.stop, past.random_start = 0, stop, True
         return past
 
     def open(self, episode: Episode) -> Feed:
@@ -106,22 +106,22 @@ class _ReplayFeed(Feed):
 
     def __init__(self, process: Replay, episode: Episode) -> None:
         super().__init__(process, episode)
-        first, last = process._start + episode.warmup, process._stop - episode.periods
+        first, last = process.start + episode.warmup, process.stop - episode.periods
         starts = np.full(len(episode.rngs), first)
-        if process._random_start:
+        if process.random_start:
             starts = np.array([rng.integers(first, last + 1) for rng in episode.rngs])
         self._starts = starts
-        self._columns = np.arange(len(starts)) if process._is_matrix else 0
+        self._columns = np.arange(len(starts)) if process.is_matrix else 0
         self.offset = episode.ops.from_array(starts)
 
     def block(self, first: int, count: int) -> np.ndarray:
         rows = np.arange(first, first + count)[:, None] + self._starts
-        return self.process._table[rows, self._columns]
+        return self.process.table[rows, self._columns]
 
     def features(self, period: int) -> Sequence[Num]:
-        table, ops = self.process._features, self.episode.ops
+        table, ops = self.process.features, self.episode.ops
         # The observation after the last period may lie past the end: it repeats the last row.
-        rows = table[ops.minimum(self.offset + period, len(table) - 1)]
+        rows = table[np.minimum(self.offset + period, len(table) - 1)]
         return list(rows.T) if ops.batched else rows.tolist()
 
 

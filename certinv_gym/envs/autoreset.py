@@ -5,22 +5,17 @@ from typing import Any, TypeAlias
 import numpy as np
 from gymnasium.vector import AutoresetMode
 
-from certinv_gym.envs.simulator import Simulator
-
-Step: TypeAlias = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, dict[str, Any]]
+Step: TypeAlias = tuple[np.ndarray, Any, np.ndarray, np.ndarray, dict[str, Any]]
 
 
 class Batch:
     """What all layers of one batch share."""
 
-    def __init__(self, simulator: Simulator, size: int, mode: AutoresetMode) -> None:
-        self.simulator, self.size, self.mode = simulator, size, mode
+    def __init__(self, size: int, mode: AutoresetMode) -> None:
+        self.size, self.mode = size, mode
         self.ended = False
         self.stepping = False
         self._masks: dict[tuple[str, ...], dict[str, np.ndarray]] = {}
-
-    def add(self, info: dict[str, Any], **entries: Any) -> None:
-        info.update(self.masked(entries))
 
     def masked(self, entries: dict[str, Any]) -> dict[str, Any]:
         """Add Gymnasium's masks, which say that all environments have each entry."""
@@ -36,40 +31,40 @@ class Batch:
 
 
 class Autoresetting:
-    """Gives ``step`` to a layer that has ``reset`` and ``_step``.
+    """Gives ``step`` to a layer that has ``reset`` and ``step_once``.
 
     Only the outermost such layer resets, by calling its own ``reset``. So every wrapper sees whole
     episodes of exactly T periods in both modes, as its single twin does.
     """
 
-    _batch: Batch
+    batch: Batch
 
     @property
     def autoreset_mode(self) -> AutoresetMode:
         """As on Gymnasium's own batches, where TorchRL reads it."""
-        return self._batch.mode
+        return self.batch.mode
 
     def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
         raise NotImplementedError
 
-    def _step(self, actions: Any) -> Step:
+    def step_once(self, actions: Any) -> Step:
         raise NotImplementedError
 
     def step(self, actions: Any) -> Step:
-        batch = self._batch
+        batch = self.batch
         if batch.stepping:
-            return self._step(actions)
+            return self.step_once(actions)
         if batch.ended and batch.mode is AutoresetMode.NEXT_STEP:
             observations, info = self.reset()
             return observations, np.zeros(batch.size), batch.flags(False), batch.flags(False), info
 
         batch.stepping = True
         try:
-            observations, rewards, terminated, truncated, info = self._step(actions)
+            observations, rewards, terminated, truncated, info = self.step_once(actions)
         finally:
             batch.stepping = False
         if batch.ended and batch.mode is AutoresetMode.SAME_STEP:
             final = {"final_obs": observations, "final_info": info}
             observations, info = self.reset()
-            batch.add(info, **final)
+            info.update(batch.masked(final))
         return observations, rewards, terminated, truncated, info

@@ -4,13 +4,14 @@ from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from numpy import fromiter
 
 from certinv_gym.core import checks
 from certinv_gym.core.fixed import FixedSettings
-from certinv_gym.core.ops import Floats
-from certinv_gym.core.system import executed
+from certinv_gym.core.model.ops import FLOATS
+from certinv_gym.core.model.system import executed
 from certinv_gym.envs import observation
-from certinv_gym.envs.rendering import METADATA, Screen
+from certinv_gym.envs.rendering import METADATA
 from certinv_gym.envs.simulator import Simulator
 
 _FLOAT32 = np.dtype(np.float32)
@@ -32,19 +33,17 @@ class InventoryEnv(FixedSettings, gym.Env[np.ndarray, np.ndarray]):
     metadata = METADATA
 
     def __init__(self, *, render_mode: str | None = None, **settings: Any) -> None:
-        self._simulator = simulator = Simulator(None, **settings)
-        self.system, self.periods = simulator.system, simulator.periods
+        self.certinv_core = simulator = Simulator(FLOATS, render_mode, **settings)
+        self.observation_space = observation.observation_space(simulator.system, simulator.names)
+        self.action_space = observation.action_space(simulator.system)
         self.observation_names = simulator.names
-        self.observation_space = observation.observation_space(self.system, simulator.names)
-        self.action_space = observation.action_space(self.system)
-        self.render_mode = render_mode
-        self._screen = None if render_mode is None else Screen(render_mode)
-        self.fix({**simulator.settings, "system": self.system, "render_mode": render_mode})
+        self._screen, self._width = simulator.screen, len(simulator.names)
+        self._fix(simulator.shown)
 
     def __setattr__(self, name: str, value: Any) -> None:
         super().__setattr__(name, value)
         if name == "_np_random" and value and self.fixed_names:  # where np_random is kept
-            self._simulator.redraw([value])
+            self.certinv_core.redraw([value])
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -52,21 +51,18 @@ class InventoryEnv(FixedSettings, gym.Env[np.ndarray, np.ndarray]):
         if options:
             raise ValueError(f"reset takes no options, got {options!r}. Pass them to gym.make.")
         super().reset(seed=seed)
-        info = self._simulator.reset([self.np_random])
+        info = self.certinv_core.reset([self.np_random])
         if self._screen:
             self._screen.start(info)
-        return np.array(self._simulator.fields(), _FLOAT32), info
+        return np.array(self.certinv_core.fields(), _FLOAT32), info
 
-    def step(self, action: Any) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
-        return self._place(executed(self.system, Floats, checks.order(action)))
-
-    def _place(self, order: float) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
-        simulator = self._simulator
-        info = simulator.step(order)
-        if self._screen:
-            self._screen.add(info)
-        fields = np.array(simulator.fields(), _FLOAT32)
-        return fields, 0.0 - simulator.cost, False, simulator.period == self.periods, info
+    def step(self, action: Any) -> tuple[np.ndarray, Any, bool, bool, dict[str, Any]]:
+        simulator = self.certinv_core
+        info = simulator.step(executed(simulator.system, FLOATS, checks.order(action)))
+        if simulator.screen:
+            simulator.screen.add(info)
+        fields = fromiter(simulator.fields(), _FLOAT32, self._width)
+        return fields, 0.0 - simulator.cost, False, simulator.period == simulator.periods, info
 
     def render(self) -> Any:
         if self._screen is None:

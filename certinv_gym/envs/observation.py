@@ -1,12 +1,15 @@
 """The fields of an observation, and the spaces."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from gymnasium.spaces import Box
 
-from certinv_gym.core.ops import float32_at_least
-from certinv_gym.core.system import InventorySystem
+from certinv_gym.core.model.ops import float32_at_least
+from certinv_gym.core.model.period import State
+from certinv_gym.core.model.system import InventorySystem
+from certinv_gym.envs.labels import attached
 
 UNLIMITED = 1e30
 """Stands in for no limit. The space is finite, and the same for every series and episode length,
@@ -31,6 +34,18 @@ def is_in_items(name: str) -> bool:
     return name == "stock" or name.startswith(("pipeline_", "age_", "demand_lag_"))
 
 
+def observed_state(names: tuple[str, ...], observations: np.ndarray) -> State:
+    """The state that observations with these fields show, with one entry for each row."""
+    stock, pipeline, ages = (tuple(observations[:, i] for i in part) for part in _columns(names))
+    return State(stock[0], pipeline, ages)
+
+
+@lru_cache
+def _columns(names: tuple[str, ...]) -> list[list[int]]:
+    kinds = ("stock", "pipeline_", "age_")
+    return [[i for i, name in enumerate(names) if name.startswith(kind)] for kind in kinds]
+
+
 def observation_space(system: InventorySystem, names: Sequence[str]) -> Box:
     def limits(name: str) -> tuple[float, float]:
         if name.startswith("season_"):
@@ -39,7 +54,8 @@ def observation_space(system: InventorySystem, names: Sequence[str]) -> Box:
         return -UNLIMITED * signed, UNLIMITED
 
     low, high = np.array([limits(name) for name in names], dtype=np.float32).T
-    return Box(low + 0, high, dtype=np.float32)
+    label = {"fields": list(names)} | ({"lot_size": system.lot_size} if system.lot_size else {})
+    return attached(Box(low + 0, high, dtype=np.float32), label)
 
 
 def action_space(system: InventorySystem) -> Box:

@@ -10,13 +10,14 @@ import gymnasium as gym
 import numpy as np
 
 from certinv_gym.core import checks
-from certinv_gym.core.costs import period_cost
-from certinv_gym.core.dynamics import advance, initial_state, position
-from certinv_gym.core.ops import Arrays, Floats, Num
-from certinv_gym.core.system import SYSTEM_KEYWORDS, InventorySystem, require_size, vars_of
+from certinv_gym.core.model.costs import period_cost
+from certinv_gym.core.model.ops import Num, Ops
+from certinv_gym.core.model.period import initial_state, run_period
+from certinv_gym.core.model.system import SYSTEM_KEYWORDS, InventorySystem, require_size, vars_of
 from certinv_gym.demand.base import Episode
 from certinv_gym.demand.plain import as_process
 from certinv_gym.envs.observation import observation_names
+from certinv_gym.envs.rendering import Screen
 from certinv_gym.envs.warmup import run_warmup
 
 _KEYWORDS = ("demand", "periods", "warmup", "demand_lags", "season", "cost_function")
@@ -26,10 +27,8 @@ class ResetNeeded(gym.error.ResetNeeded, RuntimeError):
     """A step outside an episode. Callers may catch it as Gymnasium's error or as Python's."""
 
 
-def reset_needed(periods_run: int) -> ResetNeeded:
-    cause = (
-        f"The episode ended after {periods_run} periods" if periods_run else "No episode is running"
-    )
+def reset_needed(periods: int) -> ResetNeeded:
+    cause = f"The episode ended after {periods} periods" if periods else "No episode is running"
     return ResetNeeded(f"{cause}. Call reset() before step().")
 
 
@@ -48,14 +47,15 @@ class Period:
 
 
 class Simulator:
-    """Runs episodes. ``size`` is the number of environments, or None for one on floats.
+    """Runs episodes, in as many environments as ``ops`` has.
 
     The environments of a batch run in step: they share the period and are reset together.
     """
 
     def __init__(
         self,
-        size: int | None,
+        ops: Ops,
+        render_mode: str | None,
         /,
         *,
         demand: Any = None,
@@ -68,18 +68,18 @@ class Simulator:
         **rules: Any,
     ) -> None:
         checks.keywords("The environment", rules, (*_KEYWORDS, *SYSTEM_KEYWORDS, "render_mode"))
-        self.size = size
-        self.ops = Floats if size is None else Arrays
+        self.ops = ops
+        self.screen = None if render_mode is None else Screen(render_mode)
         self.process = process = as_process(demand)
         if max_demand is None and (max_demand := process.natural_bound()) is None:
             raise TypeError(
                 "max_demand is required: pass the largest demand that one period can bring."
             )
         self.system = InventorySystem(max_demand=max_demand, **rules)
-        require_size(self.system, size)
+        require_size(self.system, ops)
         self.warmup = checks.whole("warmup", warmup, 0, checks.MOST)
         periods = None if periods is None else checks.whole("periods", periods, 1)
-        self.periods = process.plan(self.warmup, periods, size)
+        self.periods = process.plan(self.warmup, periods, ops.size if ops.batched else None)
         self.demand_lags = checks.whole("demand_lags", demand_lags, 0, checks.LONGEST)
         self.seasons = checks.seasons(process.default_season if season is None else season)
         if cost_function is not None and not callable(cost_function):
@@ -88,7 +88,7 @@ class Simulator:
         self.names = observation_names(
             self.system, self.demand_lags, self.seasons, process.feature_names
         )
-        cells = (size or 1) * (len(self.names) + self.warmup)
+        cells = ops.size * (len(self.names) + self.warmup)
         checks.whole("num_envs times the fields and the warmup", cells, 0, checks.MOST_CELLS)
         self.settings = {
             "demand": process,
@@ -101,28 +101,29 @@ class Simulator:
         }
         """The keywords that make this environment again."""
         self._has_context = bool(self.seasons or process.feature_names)
-        self._zero: Num = 0.0 if size is None else np.zeros(size)
-        self.state = initial_state(self.system, self._zero)
+        self.state: Any = initial_state(self.system, self.ops.zero)  # an Outcome after a step
         self.period = self.periods  # no episode is running
         self.started = False
-        self.order = self._zero
         self.history: list[Num] = []
+        self.shown = {**self.settings, "system": self.system, "render_mode": render_mode}
+        """The attributes of the Gymnasium environment."""
+        self._undone: Num | None = None
 
     def reset(self, rngs: Sequence[np.random.Generator]) -> dict[str, Any]:
         """Start an episode and return its info."""
         episode = Episode(rngs, self.ops, self.system.max_demand, self.warmup, self.periods)
         feed = self.process.open(episode)
-        self.history, (*stocks, self.warmup_stock) = run_warmup(feed, self._zero)
+        self.history, (*stocks, self.warmup_stock) = run_warmup(feed)
         self._feed, self._undone = feed, None
-        self.state = initial_state(self.system, self._zero)
+        self.state = initial_state(self.system, self.ops.zero)
         self.period, self.started = 0, True
         lags = self.demand_lags
-        self._lags = deque([self._zero] * lags, maxlen=lags)
+        self._lags = deque([self.ops.zero] * lags, maxlen=lags)
         self._lags.extendleft(self.history)
-        shape = (self.warmup, *np.shape(self._zero))
+        shape = (self.warmup, *np.shape(self.ops.zero))
         return {
-            "stock": self.state[0],
-            "position": position(self.state),
+            "stock": self.state.stock,
+            "position": self.state.position(),
             "demand_history": np.array(self.history).reshape(shape).T,
             "stock_history": np.array(stocks).reshape(shape).T,
         }
@@ -138,39 +139,35 @@ class Simulator:
         period, system, ops, state = self.period, self.system, self.ops, self.state
         if period == self.periods:
             raise reset_needed(period * self.started)
-        opening, pipeline, _, _ = state
-        demand = self._undone
+        opening, demand = state.stock, self._undone
         if demand is None:
-            demand = self._feed.draw(period, opening, pipeline[0] if pipeline else order)
-        state, event, unmet, waste = advance(system, ops, state, order, demand)
-        stock = state[0]
+            due = state.pipeline[0] if state.pipeline else order
+            demand = self._feed.draw(period, opening, due)
+        outcome = run_period(system, ops, state, order, demand)
+        stock, unmet, waste = outcome.stock, outcome.unmet, outcome.waste
         cost = period_cost(system, ops, opening, order, stock, unmet, waste)
         if self.cost_function is not None:
             self._undone = demand  # if the function fails, the next step meets the same demand
-            cost = ops.each(
-                self._own_cost, opening, order, demand, stock, unmet, waste, event, cost
-            )
-            self._undone = None
+            told = opening, order, demand, stock, unmet, waste, outcome.event, cost
+            cost, self._undone = ops.each(self._own_cost, *told), None
 
-        self.state, self.period = state, period + 1
-        self.order, self.demand = order, demand
-        self.event, self.cost = event, cost
+        self.state, self.cost, self.period = outcome, cost, period + 1
         self._lags.appendleft(demand)
         return {
             "order": order,
             "demand": demand,
             "stock": stock,
-            "position": position(state),
+            "position": outcome.position(),
             "unmet": unmet,
             "waste": waste,
             "cost": cost,
-            "critical": event,
+            "critical": outcome.event,
         }
 
     def fields(self) -> list[Num]:
         """The observation's values, in the order of ``names``."""
-        stock, pipeline, ages, _ = self.state
-        fields = [stock, *pipeline, *ages, *self._lags]
+        state = self.state
+        fields = [state.stock, *state.pipeline, *state.ages, *self._lags]
         if not self._has_context:
             return fields
         for season in self.seasons:

@@ -10,8 +10,8 @@ from gymnasium.vector.utils import batch_space
 
 from certinv_gym.core import checks
 from certinv_gym.core.fixed import FixedSettings
-from certinv_gym.core.ops import Arrays
-from certinv_gym.core.system import executed
+from certinv_gym.core.model.ops import Arrays
+from certinv_gym.core.model.system import executed
 from certinv_gym.envs import observation
 from certinv_gym.envs.autoreset import Autoresetting, Batch, Step
 from certinv_gym.envs.rendering import METADATA, Screen
@@ -49,30 +49,27 @@ class InventoryVectorEnv(FixedSettings, Autoresetting, VectorEnv):
             checks.choice("autoreset_mode", autoreset_mode, names, "an AutoresetMode")
         mode = AutoresetMode(autoreset_mode)
         self.metadata = {**METADATA, "autoreset_mode": mode}
-        self._simulator = simulator = Simulator(size, **settings)
-        self._batch = Batch(simulator, size, mode)
+        self.certinv_core = simulator = Simulator(Arrays(size), render_mode, **settings)
+        self.batch = Batch(size, mode)
         self.system, self.periods = simulator.system, simulator.periods
         # The simulator still plans the whole episode, so that a seed gives the same demand.
         if max_episode_steps not in (None, -1):  # Gymnasium's two ways to say no limit
             limit = checks.whole("max_episode_steps", max_episode_steps, 1)
             self.periods = min(self.periods, limit)
-        self.observation_names = simulator.names
         self.single_observation_space = observation.observation_space(self.system, simulator.names)
         self.single_action_space = observation.action_space(self.system)
         self.observation_space = batch_space(self.single_observation_space, size)
         self.action_space = batch_space(self.single_action_space, size)
-        self.render_mode = render_mode
-        self._screen = None if render_mode is None else Screen(render_mode)
+        self.observation_names, self._screen = simulator.names, simulator.screen
         self._rngs: list[np.random.Generator | None] = [None] * size
-        own = {"system": self.system, "periods": self.periods, "render_mode": render_mode}
-        self.fix(simulator.settings | own)
+        self._fix(simulator.shown | {"periods": self.periods})
 
     def __setattr__(self, name: str, value: Any) -> None:
         super().__setattr__(name, value)
         if name == "np_random":  # each environment has a generator of its own
             rngs = list(map(np.random.default_rng, value.integers(2**63, size=self.num_envs)))
             self._rngs = list(rngs)
-            self._simulator.redraw(rngs)
+            self.certinv_core.redraw(rngs)
 
     def reset(
         self,
@@ -91,18 +88,16 @@ class InventoryVectorEnv(FixedSettings, Autoresetting, VectorEnv):
         ]
         if isinstance(seed, int):
             VectorEnv.reset(self, seed=seed)
-        entries = self._simulator.reset(rngs)
-        self._rngs, self._batch.ended = list(rngs), False
-        info = self._batch.masked({key: np.array(x, order="C") for key, x in entries.items()})
+        entries = self.certinv_core.reset(rngs)
+        self._rngs, self.batch.ended = list(rngs), False
+        info = self.batch.masked({key: np.array(x, order="C") for key, x in entries.items()})
         if self._screen:
             self._screen.start(info)
         return self._observe(), info
 
-    def _step(self, actions: Any) -> Step:
-        return self._place(executed(self.system, Arrays, checks.orders(actions, self.num_envs)))
-
-    def _place(self, orders: np.ndarray) -> Step:
-        simulator, batch = self._simulator, self._batch
+    def step_once(self, actions: Any) -> Step:
+        simulator, batch = self.certinv_core, self.batch
+        orders = executed(self.system, simulator.ops, checks.orders(actions, self.num_envs))
         if batch.ended:
             raise reset_needed(self.periods)
         entries = simulator.step(orders)
@@ -129,7 +124,7 @@ class InventoryVectorEnv(FixedSettings, Autoresetting, VectorEnv):
             self._screen.close()
 
     def _observe(self) -> np.ndarray:
-        fields = self._simulator.fields()
+        fields = self.certinv_core.fields()
         observations = np.empty((self.num_envs, len(fields)), np.float32)
         by_field = observations.T
         for row, values in enumerate(fields):

@@ -1,20 +1,20 @@
 """The history before an episode."""
 
-from certinv_gym.core.ops import Num
-from certinv_gym.core.quantiles import RunningQuantile
+from certinv_gym.core.forecasting.quantiles import RunningQuantile
+from certinv_gym.core.model.ops import Num
 from certinv_gym.demand.base import Feed
 
 _LEVEL = 0.95
 
 
-def run_warmup(feed: Feed, zero: Num) -> tuple[list[Num], list[Num]]:
+def run_warmup(feed: Feed) -> tuple[list[Num], list[Num]]:
     """Return the demand of the warm-up periods, and the stock before each and after the last.
 
     The stock is that of the paper's footnote 1: order up to the 95% quantile of the demand so far,
     with lost sales and no lead time. It is a record for pre-training, and is not carried over.
     """
     episode = feed.episode
-    ops, stock = episode.ops, zero
+    ops, stock = episode.ops, episode.ops.zero
     demands: list[Num] = []
     stocks = [stock]
     if not episode.warmup:

@@ -51,7 +51,7 @@ def _results(jobs: Jobs, executor: Any) -> Iterator[tuple[Any, Any]]:
     def certinv_job(job: bytes) -> Any:
         return pickle.loads(job)()
 
-    client = executor._client  # an executor has no public way back to its client
+    client = executor._client  # noqa: SLF001
     finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
     futures = {}
     try:

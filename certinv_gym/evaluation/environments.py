@@ -40,13 +40,13 @@ class Setting:
             )
         spec = description.spec
         given = {"id": spec.id, **spec.kwargs} if spec else {}
-        return cls(given, description._simulator.settings)
+        return cls(given, description.certinv_core.settings)
 
     @property
     def is_random(self) -> bool:
         """Whether the seed matters."""
         demand = self.keywords["demand"]
-        return not isinstance(demand, Replay) or demand._random_start
+        return not isinstance(demand, Replay) or demand.random_start
 
     @property
     def identity(self) -> dict[str, Any]:
@@ -76,8 +76,9 @@ def unique(what: str, named: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def checked_seeds(seeds: Any) -> list[int]:
-    listed = seeds if hasattr(seeds, "__iter__") else range(checks.whole("seeds", seeds, 1))
-    result = [checks.whole("A seed", seed) for seed in listed]
+    if not hasattr(seeds, "__iter__"):
+        seeds = range(checks.whole("seeds", seeds, 1, checks.MOST))
+    result = [checks.whole("A seed", seed) for seed in seeds]
     if not result or len(set(result)) < len(result) or max(result) >= FIRST_SEED:
         raise ValueError(
             "seeds must be a count, or different whole numbers below 2**31 (tuning uses the rest)."

@@ -12,8 +12,8 @@ import pandas as pd
 from certinv_gym import wrappers
 from certinv_gym.agents import Agent, optimal_policy
 from certinv_gym.core import checks
-from certinv_gym.core.certificate import PremiseWarning
-from certinv_gym.core.controller import GAINS, GainChoice
+from certinv_gym.core.gains import GAINS, GainChoice
+from certinv_gym.core.standing import PremiseWarning
 from certinv_gym.evaluation.environments import Setting
 from certinv_gym.evaluation.policies import agent_for, named_policies
 from certinv_gym.evaluation.rollout import Run, run_episode

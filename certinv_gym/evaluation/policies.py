@@ -14,7 +14,7 @@ from certinv_gym import agents
 from certinv_gym.agents.practice import FIRST_SEED, Practice
 from certinv_gym.agents.tuning import FAMILIES
 from certinv_gym.core import checks
-from certinv_gym.core.controller import GainChoice
+from certinv_gym.core.gains import GainChoice
 from certinv_gym.evaluation.environments import unique
 from certinv_gym.evaluation.packing import model_in
 from certinv_gym.wrappers import CertifyServiceLevel, ObserveBudget, fields, vector

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from certinv_gym.core.costs import period_cost
-from certinv_gym.core.ops import Arrays
-from certinv_gym.core.system import RATES, InventorySystem
+from certinv_gym.core.model.costs import period_cost
+from certinv_gym.core.model.ops import ARRAYS
+from certinv_gym.core.model.system import RATES, InventorySystem
 from certinv_gym.evaluation.rollout import Run
 
 SCORES = (
@@ -44,8 +44,8 @@ def scores(run: Run, system: InventorySystem, own_cost: bool = False) -> dict[st
         flows = [table[key] for key in ("order", "stock", "unmet", "waste")]
         for rate in RATES:
             others: dict[str, Any] = {other: 0.0 for other in RATES if other != rate}
-            result[rate] = period_cost(replace(system, **others), Arrays, opening, *flows).mean(
-                axis=0
+            result[rate] = np.mean(
+                period_cost(replace(system, **others), ARRAYS, opening, *flows), 0
             )
     if "certificate" in run.last_info:
         result["certificate_holds"] = [

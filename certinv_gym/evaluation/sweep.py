@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from certinv_gym.core import checks
-from certinv_gym.core.controller import GainChoice
+from certinv_gym.core.gains import GainChoice
 from certinv_gym.evaluation.environments import checked_seeds, named_settings
 from certinv_gym.evaluation.episodes import Trial, checked_trial, score_policy
 from certinv_gym.evaluation.packing import packed

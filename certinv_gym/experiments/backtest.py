@@ -12,16 +12,18 @@ import pandas as pd
 
 from certinv_gym import wrappers
 from certinv_gym.core import checks
-from certinv_gym.core.certificate import Certificate, PremiseWarning
-from certinv_gym.core.costs import economic_lot
-from certinv_gym.core.ops import Arrays
-from certinv_gym.core.system import InventorySystem, round_up
+from certinv_gym.core.guarantee.certificate import Certificate
+from certinv_gym.core.model.costs import economic_lot
+from certinv_gym.core.model.ops import ARRAYS, rows
+from certinv_gym.core.model.system import InventorySystem, round_up
+from certinv_gym.core.model.tolerances import LOT_HAIR
+from certinv_gym.core.standing import PremiseWarning
 from certinv_gym.envs.inventory import InventoryEnv
 from certinv_gym.envs.trace import trajectory
 from certinv_gym.envs.vector import InventoryVectorEnv
 from certinv_gym.evaluation.rollout import Run
 from certinv_gym.evaluation.scores import scores
-from certinv_gym.wrappers import vector
+from certinv_gym.wrappers import stack, vector
 
 BOUND_FACTOR = 3
 """A missing ``max_demand`` is this many times the largest demand of the warm-up."""
@@ -161,15 +163,15 @@ def _base_policy(
     point = span * mean + NormalDist().inv_cdf(min(max(ratio, 0.5), 0.999)) * span**0.5 * spread
     batch = np.inf if system.fixed_cost else 0.0  # if holding is free
     if system.holding_cost:
-        batch = economic_lot(system, Arrays, mean) - mean / 2
+        batch = economic_lot(system, ARRAYS, mean) - mean / 2
     return point, np.clip(batch, 0.0, mean * ((system.shelf_life or len(mean)) - 1) / 2)
 
 
 def _play(env: Any, points: np.ndarray, batches: np.ndarray) -> Run:
-    system, ops = env.unwrapped.system, env.unwrapped._simulator.ops
+    system, ops = env.unwrapped.system, stack.own_simulator(env).ops
     infos = [env.reset(seed=0)[1]]
-    for point, batch in zip(ops.rows(points), ops.rows(batches), strict=True):
-        shortfall = point * (1 - 1e-12) - infos[-1]["position"]
+    for point, batch in zip(rows(ops, points), rows(ops, batches), strict=True):
+        shortfall = point * (1 - LOT_HAIR) - infos[-1]["position"]
         order = round_up(system, ops, shortfall + batch) * (shortfall > 0)
         infos.append(env.step(np.array(order))[4])
     return Run(trajectory(infos), infos[-1])

@@ -9,8 +9,9 @@ import gymnasium as gym
 
 from certinv_gym.agents import ARX, Agent, ReorderPoint
 from certinv_gym.core.budget import RisingBound
-from certinv_gym.core.predictors import Autoregression
+from certinv_gym.core.intervals.predictors import Autoregression
 from certinv_gym.evaluation.rollout import Run, run_episode
+from certinv_gym.wrappers import stack
 from certinv_gym.wrappers.vector import CertifyServiceLevel, CostInterval
 
 # The paper omits its (s, S). For exponential demand S - s = sqrt(2 K mean / h) = 16, and
@@ -35,7 +36,7 @@ class Experiment:
         envs: Any = gym.make_vec(self.env_id, size)
         # In the paper an episode starts with the stock that its warm-up left.
         envs.reset(seed=first_seed)
-        envs = gym.make_vec(self.env_id, size, initial_stock=envs._simulator.warmup_stock)
+        envs = gym.make_vec(self.env_id, size, initial_stock=stack.own_simulator(envs).warmup_stock)
         if certified:
             envs = CertifyServiceLevel(envs, **self.certificate)
             if self.intervals:

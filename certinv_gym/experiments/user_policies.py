@@ -15,7 +15,7 @@ import cloudpickle
 
 from certinv_gym.agents import Agent
 from certinv_gym.core import checks
-from certinv_gym.core.controller import GainChoice
+from certinv_gym.core.gains import GainChoice
 from certinv_gym.evaluation.fingerprint import is_users_module
 from certinv_gym.evaluation.policies import BUILT_IN, Builder, trained_agent
 

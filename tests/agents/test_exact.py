@@ -18,9 +18,9 @@ from certinv_gym.agents import (
     optimal_policy,
     tuned_policy,
 )
-from certinv_gym.agents.exact.evaluation import long_run_cost
 from certinv_gym.wrappers import vector
 
+from long_run import long_run_cost
 from support import column, make, play, reference
 
 LOST_SALES = "CertInv/LostSales-v0"

@@ -10,10 +10,10 @@ from hypothesis import Phase, assume, given, settings
 from hypothesis import strategies as st
 
 from certinv_gym import RisingBound
-from certinv_gym.core import coverage
 from certinv_gym.core.budget import Schedule
-from certinv_gym.core.controller import GAINS
-from certinv_gym.core.guard import Guard
+from certinv_gym.core.gains import GAINS
+from certinv_gym.core.guarantee.closed_form import FastGuard
+from certinv_gym.core.intervals import coverage
 from certinv_gym.wrappers import CertifyServiceLevel, CostInterval, vector
 
 from support import (
@@ -146,8 +146,8 @@ def first_failure(cases, check):
 
 
 def test_without_its_guard_the_service_test_fails(monkeypatch):
-    orders = Guard.orders
-    monkeypatch.setattr(Guard, "orders", lambda *args: (0.0, orders(*args)[1]))
+    limits = FastGuard.limits
+    monkeypatch.setattr(FastGuard, "limits", lambda *args: (0.0, limits(*args)[1]))
     with pytest.raises(AssertionError):
         first_failure(service_cases, check_service)
 
@@ -173,7 +173,7 @@ def test_a_long_slow_climb_out_of_a_backlog_stays_in_budget(scale, lot):
 
 @pytest.mark.parametrize("batched", [False, True])
 def test_a_built_in_gain_that_gave_nan_could_not_hide_an_event(batched, monkeypatch):
-    monkeypatch.setattr(GAINS["none"], "order", lambda self, *_: self.zero + math.nan)
+    monkeypatch.setattr(GAINS["none"], "added", lambda self, *_: self.ops.zero + math.nan)
     settings = {"demand": [10] * 20, "max_demand": 10}
     env = gym.make_vec("CertInv/Inventory-v0", 1, **settings) if batched else make(**settings)
     env = (vector.CertifyServiceLevel if batched else CertifyServiceLevel)(env, 0.9, "none")

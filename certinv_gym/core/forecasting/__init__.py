@@ -1,0 +1,1 @@
+"""Online forecasts, seasons and tails."""

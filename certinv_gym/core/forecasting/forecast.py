@@ -1,0 +1,148 @@
+"""A small online forecaster, shared by the paced gain and the paced intervals.
+
+Time and memory per step depend on the span and the seasons, never on the length of the run. No
+constant has a unit, so it does not matter what is being counted.
+"""
+
+from collections import deque
+from collections.abc import Sequence
+from typing import TypeAlias
+
+from certinv_gym.core.forecasting.pacing import MEMORY, TINY, exponential_tail
+from certinv_gym.core.forecasting.seasons import Seasons
+from certinv_gym.core.model.ops import Num, Ops
+
+_SHRINKAGE = 3.0  # a candidate must move by this many squared errors to get half its share
+_MEMORY_PER_PERIOD = 20  # added for each period of a span, as overlapping errors tell less
+_RECENT = 4  # the recent mean reaches this many periods beyond the span
+_REFITS_SLOW_EVERY = 8  # the first refits come in every period, and then ever further apart
+_FADE_EVERY = 16  # periods; fading the sums in every one would be slower and no better
+
+
+Working: TypeAlias = tuple[Num, ...]
+"""How a forecast came about, which ``observe`` needs to score it."""
+
+
+class _Sums:
+    """Faded sums over the scored forecasts. Each is its own array, as they grow in place."""
+
+    ERRORS = ("squares", "overs", "over_squares")
+    FITS = ("fit_recent", "size_recent", "fit_latest", "size_latest", "fit_hint", "size_hint")
+    ALL = (*FITS, "excess", "hints", *ERRORS)
+
+    def __init__(self, zero: Num) -> None:
+        self.count = 0.0
+        self.fit_recent = self.size_recent = self.fit_latest = self.size_latest = zero
+        self.fit_hint = self.size_hint = self.excess = self.hints = zero
+        self.squares = self.overs = self.over_squares = zero
+        self.fade(1.0, self.ALL)
+
+    def fade(self, kept: float, names: Sequence[str]) -> None:
+        self.count *= kept
+        for name in names:
+            setattr(self, name, getattr(self, name) * kept)
+
+    def score(self, ops: Ops, working: Working, actual: Num) -> None:
+        mean, to_recent, first, to_latest, second, to_hint, final, hint, hinted = working
+        error = actual - final
+        over = ops.positive(error)
+        self.count += 1.0
+        self.fit_recent += to_recent * (actual - mean)
+        self.size_recent += to_recent * to_recent
+        self.fit_latest += to_latest * (actual - first)
+        self.size_latest += to_latest * to_latest
+        self.fit_hint += to_hint * (actual - second)
+        self.size_hint += to_hint * to_hint
+        self.excess += (hint - actual) * hinted
+        self.hints += hinted
+        self.squares += error * error
+        self.overs += over
+        self.over_squares += over * over
+
+
+class Forecast:
+    """Forecasts the mean of the next ``span`` values.
+
+    It starts from the long-run mean and moves part of the way to each of three candidates: a recent
+    mean, the latest value, and the caller's hint less its bias. Each share is the least-squares
+    one, kept within [0, 1], so a useless candidate is ignored and the forecast cannot run away.
+    """
+
+    REFIT_EVERY = 4
+
+    def __init__(self, ops: Ops, span: int, seasons: Sequence[int]) -> None:
+        self._ops, self._span = ops, span
+        self._per_period = 1 / span
+        self._memory = MEMORY + _MEMORY_PER_PERIOD * (span - 1)
+        self.seasons = Seasons(ops, seasons) if seasons else None
+        self.count = self.refits = self._next_refit = self._last_fade = 0
+        self.mean = self._recent = self._latest = self._bias = ops.zero
+        self._shares = ops.zero, ops.zero, ops.zero
+        self._values: deque[Num] = deque(maxlen=span - 1)
+        self._open: deque[Working] = deque(maxlen=span)
+        self._sums = _Sums(ops.zero)
+
+    def predict(self, hint: Num = 0.0, hinted: Num = 0.0) -> tuple[Num, Num, Working]:
+        """The forecast, its seasonal part and its working. It changes nothing.
+
+        ``hint`` counts where ``hinted`` is 1.
+        """
+        offset: Num = 0.0
+        if self.seasons:
+            offset = self.seasons.mean_offset(0, self._span)
+            hint = hint - offset
+        of_recent, of_latest, of_hint = self._shares
+        mean = self.mean
+        to_recent = self._recent - mean
+        first = mean + of_recent * to_recent
+        to_latest = self._latest - first
+        second = first + of_latest * to_latest
+        to_hint = (hint - self._bias - second) * hinted
+        final = second + of_hint * to_hint
+        working = mean, to_recent, first, to_latest, second, to_hint, final, hint, hinted
+        return final + offset if self.seasons else final, offset, working
+
+    def observe(self, value: Num, working: Working) -> None:
+        """Learn the value that followed a prediction, and score the one whose span it completes."""
+        if self.seasons:
+            value = self.seasons.remove(value)
+        self.count = count = self.count + 1
+        values, span = self._values, self._span
+        self._open.append(working)
+        if count > span:  # the very first forecast had nothing to go on
+            self._sums.score(self._ops, self._open[0], sum(values, value) * self._per_period)
+
+        values.append(value)
+        if count <= self._memory:  # each mean is a plain one until it has its reach
+            self._mean_weight, self._recent_weight = 1 / count, 1 / min(count, span + _RECENT)
+        self.mean = self.mean + (value - self.mean) * self._mean_weight
+        self._recent = self._recent + (value - self._recent) * self._recent_weight
+        self._latest = value
+        if count >= self._next_refit:
+            self._refit()
+
+    def tail(self, prior: Num, aim: float) -> tuple[Num, Num]:
+        """The scale and rate of the upper tail of the errors."""
+        sums, weight = self._sums, self._span / max(self.count / self._span, 1.0)
+        return exponential_tail(
+            self._ops, sums.overs, sums.over_squares, sums.count, prior, weight, aim
+        )
+
+    def keep_errors(self, most: float) -> None:
+        """Weigh the errors so far as if there had been at most ``most`` of them."""
+        self._sums.fade(most / max(self._sums.count, most), _Sums.ERRORS)
+
+    def _refit(self) -> None:
+        ops, count, sums = self._ops, self.count, self._sums
+        doubt = sums.squares * (_SHRINKAGE * self._span / (sums.count or 1.0)) + TINY
+        self._shares = (
+            ops.clip(sums.fit_recent / (sums.size_recent + doubt), 0.0, 1.0),
+            ops.clip(sums.fit_latest / (sums.size_latest + doubt), 0.0, 1.0),
+            ops.clip(sums.fit_hint / (sums.size_hint + doubt), 0.0, 1.0),
+        )
+        self._bias = sums.excess / (sums.hints + TINY)
+        self._next_refit = count + min(1 + count // _REFITS_SLOW_EVERY, self.REFIT_EVERY)
+        self.refits += 1
+        if count - self._last_fade >= _FADE_EVERY:
+            sums.fade((1 - 1 / self._memory) ** (count - self._last_fade), _Sums.ALL)
+            self._last_fade = count

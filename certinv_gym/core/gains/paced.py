@@ -1,0 +1,177 @@
+"""The paced gain: spend the budget evenly, by keeping the position above a demand quantile."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TypeAlias
+
+from certinv_gym.core.forecasting.forecast import Forecast, Working
+from certinv_gym.core.forecasting.pacing import MEMORY, TINY, paced_rate
+from certinv_gym.core.gains.simple import Gain
+from certinv_gym.core.model.costs import economic_lot
+from certinv_gym.core.model.ops import Flag, Num, magnitude
+from certinv_gym.core.model.period import State, serve
+from certinv_gym.core.model.tolerances import MARGIN
+
+_PRIOR_SPREAD = 0.5  # of demand, as a share of its mean, until errors have been seen
+_HISTORY_MEMORIES = 4  # older warm-up than this many memories or seasons has no weight left
+_HISTORY_ERRORS = 10  # warm-up errors count as this many: they were made without the agent's hint
+_LAST_EVENT = 3.0  # times tail scale / max_demand: the share of the last event worth risking
+_SURGE = 0.6  # of the forecast: the extra stock for each event by which a burst exceeds chance
+_COOLING = 0.85  # the share of a burst that is remembered from one plan to the next
+_DUST = 1e-3  # of max_demand: the least stock, so that next to no demand uses up no events
+_LOT_SAMPLE = 16  # the demands that tell whether demand comes in whole lots
+
+
+@dataclass(slots=True)
+class _Plan:
+    """What changes slowly. It is renewed when the forecast is refitted or the bound rises."""
+
+    refits: int
+    bound: float
+    burst: tuple[Num, Num, Num]  # see _burst
+    scale: Num  # of the tail of the errors over the lead time
+    rate: Num
+    chances: Num  # of an event, in the rest of the episode
+    usable: Num  # the part of the bound that the gain may spend
+    rounding: Num  # what the floor needs beyond the safety stock
+    batch: Num  # what a lift adds to spread a fixed cost
+
+
+@dataclass(slots=True)
+class _Safety:
+    """The stock to keep beyond the forecast. It is renewed with the plan and after each event."""
+
+    plan: _Plan
+    events: Num
+    until_delivery: Num
+    one_period: Num
+
+
+_Note: TypeAlias = tuple[Working, _Safety | None]
+
+
+class PacedGain(Gain):
+    """Lifts the order when the position would fall below a floor. docs/paced.md explains it."""
+
+    def reset(self, history: Sequence[Num]) -> None:
+        system = self.system
+        self._span = system.lead_time + 1
+        self._one = self.ops.zero + 1.0
+        self._half_lot = (system.lot_size or 0.0) / 2
+        # An empty shelf is a critical event even when nobody asks for anything.
+        above = _DUST * system.max_demand + self._half_lot * (system.event == "critical")
+        self._lowest = system.critical_level * (1 + MARGIN) + above + self.ops.zero
+        usual = Forecast.REFIT_EVERY / (1 - _COOLING) * self.promise.budget / self.promise.periods
+        self._by_chance = self._span + 1 + usual  # the size that a burst reaches without a cause
+
+        self._forecast = forecast = Forecast(self.ops, self._span, self.seasons)
+        self._safety: _Safety | None = None
+        self._off_lots: Flag = system.event == "critical" or system.lot_size is None
+        for demand in history[-_HISTORY_MEMORIES * max((MEMORY, *self.seasons)) :]:
+            *_, working = forecast.predict()
+            self.observe(demand, (working, None))
+        forecast.keep_errors(_HISTORY_ERRORS * self._span)
+
+    def advise(self, state: State, proposed: Num) -> tuple[Num, _Note]:
+        system, ops, promise, span = self.system, self.ops, self.promise, self._span
+        # When the agent orders, it reveals its target, which is its own forecast of demand.
+        held, forecast, safety = state.position(), self._forecast, self._safety
+        demand, offset, working = forecast.predict(
+            (held + proposed) * (1 / span), ops.as_float(proposed > 0.0)
+        )
+        left = promise.periods - promise.period
+        if span > left:
+            return proposed, (working, safety)  # the order would come too late
+        if not forecast.count:  # nothing is known yet: take the risk, unless events are scarce
+            scarce = promise.budget - promise.unavoidable <= span + 1
+            return ops.where(scarce, math.inf, proposed), (working, safety)
+        if (
+            not safety
+            or safety.plan.refits != forecast.refits
+            or safety.plan.bound != promise.bound
+        ):
+            safety = self._paced(self._planned(demand))
+        elif ops.any(promise.events != safety.events):
+            safety = self._paced(safety.plan)
+
+        if state.ages and span > 1:
+            held = held - self._waste_before_delivery(state, demand)
+        needed: Num = ops.maximum(demand * float(span) + safety.until_delivery, self._lowest) - held
+        if not ops.any(needed > proposed):
+            return proposed, (working, safety)
+        if span > 1 and not system.backorders:  # no order is of more use than for its own period
+            if seasons := forecast.seasons:
+                demand = demand - offset + seasons.mean_offset(span - 1, 1)
+            needed = ops.minimum(needed, ops.maximum(demand + safety.one_period, self._lowest))
+        if left <= promise.bound:  # with an event to spare for every period left, there is no floor
+            needed = needed * (promise.bound - promise.events < left)
+        if system.fixed_cost:
+            lifts = needed > proposed + self._half_lot
+            return ops.where(lifts, needed + safety.plan.batch, proposed), (working, safety)
+        return needed, (working, safety)
+
+    def observe(self, demand: Num, note: _Note) -> None:
+        working, self._safety = note
+        self._forecast.observe(demand, working)
+        if self._forecast.count <= _LOT_SAMPLE and self._off_lots is not True:
+            lots = demand / (self.system.lot_size or 1.0)
+            self._off_lots = self._off_lots | (
+                magnitude(lots - self.ops.floor(lots + 0.5)) > MARGIN
+            )
+
+    def _burst(self, demand: Num) -> tuple[Num, Num, Num]:
+        """Events in a row mean that demand is outgrowing its forecast, as in an epidemic.
+
+        Returns the size of the burst, all events so far, and the extra stock that it calls for.
+        """
+        promise, last = self.promise, self._safety
+        size, events, surge = last.plan.burst if last else (self.ops.zero,) * 3
+        if last and last.plan.refits == self._forecast.refits:
+            return size, events, surge
+        size = _COOLING * size + (promise.events - events)
+        excess = self.ops.positive(size - self._by_chance)
+        return size, promise.events, excess * magnitude(demand) * (_SURGE * self._span)
+
+    def _planned(self, demand: Num) -> _Plan:
+        system, ops, promise, span = self.system, self.ops, self.promise, self._span
+        forecast, burst, mean = self._forecast, self._burst(demand), magnitude(self._forecast.mean)
+        _, _, surge = burst
+        prior = mean * (_PRIOR_SPREAD / math.sqrt(span))
+        scale, rate = forecast.tail(prior, promise.budget / promise.periods)
+        chances: Num = float(promise.periods - promise.period - system.lead_time)
+        # The guard steps in as soon as the events left would not cover the lead time.
+        ahead = ops.positive(promise.unavoidable - float(promise.period))
+        usable = promise.bound - system.lead_time - ahead
+        # Round up to a lot; but demand in whole lots is met in full by a position equal to it.
+        rounding = system.critical_level + self._half_lot * (2.0 * self._off_lots - 1.0)
+
+        batch: Num = 0.0
+        if system.fixed_cost:
+            batch = mean * ops.minimum(chances - 1, ((system.shelf_life or math.inf) - 1) / 2)
+            if system.holding_cost:  # the economic lot, less the usual undershoot of the floor
+                batch = ops.clip(economic_lot(system, ops, mean) - mean / 2, 0.0, batch)
+            chances = chances / (1 + batch / (mean + TINY))  # one in each cycle
+        scale, rounding = scale * float(span), rounding + surge
+        return _Plan(
+            forecast.refits, promise.bound, burst, scale, rate, chances, usable, rounding, batch
+        )
+
+    def _paced(self, plan: _Plan) -> _Safety:
+        ops, promise, chances = self.ops, self.promise, plan.chances
+        spare = plan.usable - promise.events
+        left = ops.maximum(spare, self._one)
+        if plan.bound < promise.budget:  # the rest of the budget is not released yet
+            chances = chances * left / ops.maximum(promise.budget - plan.bound + spare, 1.0)
+        last = plan.scale * (_LAST_EVENT / self.system.max_demand)
+        margin = plan.scale * ops.log(plan.rate / paced_rate(ops, left, chances, last))
+        one_period = margin * self._span**-0.5 + plan.rounding
+        return _Safety(plan, promise.events, margin + plan.rounding, one_period)
+
+    def _waste_before_delivery(self, state: State, demand: Num) -> Num:
+        stock, ages = state.stock, state.ages
+        demand, total = self.ops.positive(demand), self.ops.zero
+        for delivery in state.pipeline:
+            _, stock, ages, waste = serve(self.system, self.ops, stock, ages, delivery, demand)
+            total = total + waste
+        return total

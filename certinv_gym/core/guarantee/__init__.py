@@ -1,0 +1,1 @@
+"""Promises, the guard that keeps them, certificates, and the control loop."""

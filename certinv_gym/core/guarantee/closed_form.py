@@ -1,0 +1,116 @@
+"""The guard's fast path. tests/core/guarantee compares it with the plain guard."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from certinv_gym.core import checks
+from certinv_gym.core.guarantee.guard import Guard, doubt
+from certinv_gym.core.guarantee.promises import ShareOfPeriods
+from certinv_gym.core.model.ops import Flag, Num, Ops
+from certinv_gym.core.model.period import State, is_event, serve
+from certinv_gym.core.model.system import InventorySystem, executed, round_up
+from certinv_gym.core.model.tolerances import ROUNDING
+
+
+class ClosedForm:
+    """The worst case of one system: played out for the lead time, and solved from there on."""
+
+    def __init__(self, system: InventorySystem, ops: Ops) -> None:
+        self.system, self.ops = system, ops
+        self._growth = system.order_cap - system.max_demand
+        # Whole numbers add up without rounding, and a level of exactly 0 leaves nothing unmet.
+        numbers = (system.lot_size or np.nan, system.max_demand)
+        self._exact = system.event == "unmet" and all(np.all(np.floor(x) == x) for x in numbers)
+        short = is_event(system, self._growth, doubt(system, State(0.0), 2))
+        self.refills_at_once = not system.backorders and not ops.any(short)
+        """Whether one largest delivery prevents the event of its period, from any stock."""
+
+    def limits(
+        self, state: State, spare: Callable[[Sequence[Flag]], Num], periods_left: int
+    ) -> tuple[Num, Num]:
+        """The least order and the safe one, given a promise's ``spare``."""
+        system, ops = self.system, self.ops
+
+        # Today's order cannot change the periods before its delivery.
+        stock, ages, events = state.stock, state.ages, []
+        unsure = doubt(system, state, system.lead_time + 1)
+        for delivery in state.pipeline:
+            level, stock, ages, _ = serve(system, ops, stock, ages, delivery, system.max_demand)
+            events.append(is_event(system, level, unsure))
+        slack, periods_left = spare(events), periods_left - system.lead_time
+
+        margin = system.margin
+        if system.event == "critical":
+            margin = ops.maximum(margin, 2 * unsure + system.threshold - system.critical_level)
+        if system.backorders:
+            margin = margin + 8 * ROUNDING * ops.positive(0.0 - stock)  # for a deep backlog
+        if self._exact:
+            fractional = ops.floor(stock) != stock
+            for part in ages:
+                fractional = fractional | (ops.floor(part) != part)
+            margin = margin * fractional if ops.any(fractional) else 0.0
+        shortfall = system.need - stock
+        safe = self._permitted(shortfall + margin)
+
+        if self.refills_at_once:
+            # Only the period of delivery is left to pay for.
+            return safe * (slack <= 0.0) if periods_left > 0 else ops.zero, safe
+
+        # From then on the level climbs by the same amount in each period, so the events come
+        # first. We can pay for `slack` of them, and the period after those must be clear.
+        slack = ops.positive(slack)
+        climb = slack * self._growth
+        margin = margin * (1 + slack)  # each period rounds once more
+        needed = slack < periods_left
+        if not system.backorders:  # lost sales never take the level below 0
+            needed = needed & ((slack == 0) | (climb <= system.critical_level + margin))
+        return self._permitted(shortfall - climb + margin) * needed, safe
+
+    def _permitted(self, order: Num) -> Num:
+        return self.ops.clip(round_up(self.system, self.ops, order), 0.0, self.system.order_cap)
+
+
+class FastGuard(Guard):
+    """The plain guard's answers, plus a margin for rounding."""
+
+    def __init__(self, promise: ShareOfPeriods, trim: bool = False) -> None:
+        super().__init__(promise, trim)
+        self._form = ClosedForm(self.system, self.ops)
+        self._short_cut = self._form.refills_at_once and not trim
+        self._check_cap()
+
+    def certify(self, state: State, proposed: Num, wanted: Num) -> Num:
+        system, ops, promise = self.system, self.ops, self.promise
+        # With more events to spare than the lead time has periods, any order fits. The worst case
+        # then only serves to limit the gain to the safe order.
+        if self._short_cut and not ops.any(promise.events >= promise.allowance - system.lead_time):
+            if wanted is proposed:
+                return proposed
+            lifted, held = wanted > proposed, state.position()
+            if system.lead_time:  # at least one period's demand comes before the delivery
+                held = ops.positive(held - system.max_demand)
+            if not ops.any(lifted & (held + wanted > system.need)):
+                return executed(system, ops, ops.maximum(wanted, proposed))
+        return super().certify(state, proposed, wanted)
+
+    def limits(self, state: State) -> tuple[Num, Num]:
+        promise = self.promise
+        return self._form.limits(state, promise.spare, promise.periods - promise.period)
+
+    def _check_cap(self) -> None:
+        """Refuse a cap that cannot keep up. Stock that expires cannot be built up slowly."""
+        system = self.system
+        cap, demand = np.broadcast_arrays(np.atleast_1d(system.order_cap), system.max_demand)
+        if self._form.refills_at_once:
+            return
+        if system.shelf_life or np.any(cap < demand * (1 - ROUNDING)):
+            item = int(((cap - system.critical_level * bool(system.shelf_life)) / demand).argmin())
+            most, largest = checks.apart(cap[item], demand[item])
+            raise ValueError(
+                f"Environment {item}: "
+                * self.ops.batched
+                + f"max_order={most} cannot keep up with max_demand={largest}, and the guard needs "
+                f"it to. Raise max_order above {demand[item] + system.critical_level:g}, or lower "
+                "max_demand."
+            )

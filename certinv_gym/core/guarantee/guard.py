@@ -1,0 +1,85 @@
+"""The guard: the smallest order after which the promise can still be kept, whatever happens.
+
+A period is monotone, so the worst future is ``max_demand`` in every period, and the best reply is
+the largest order in every period. The guard plays that future out and asks the promise whether it
+fits. There is no statistics here; docs/guarantee.md has the proof.
+"""
+
+from collections.abc import Callable, Iterator
+from itertools import count, islice
+
+from certinv_gym.core.guarantee.promises import ShareOfPeriods
+from certinv_gym.core.model.ops import Flag, Num, magnitude
+from certinv_gym.core.model.period import Outcome, State, is_event, serve
+from certinv_gym.core.model.system import InventorySystem, executed
+from certinv_gym.core.model.tolerances import ROUNDING
+
+_HALVINGS = 64  # enough to tell any two orders apart
+
+
+class Guard:
+    """The plain guard. It has no memory. ``trim`` also lowers orders to the safe order."""
+
+    def __init__(self, promise: ShareOfPeriods, trim: bool = False) -> None:
+        self.promise, self.trim = promise, trim
+        self.system, self.ops = promise.system, promise.ops
+
+    def start(self, state: State) -> None:
+        """Start the promise, which refuses if even the largest orders could not keep it."""
+        best_effort = self.worst_case(state, self.system.order_cap)
+        self.promise.start(islice(best_effort, self.promise.periods))
+
+    def certify(self, state: State, proposed: Num, wanted: Num) -> Num:
+        """The order to place, given the agent's and the one that the gain wants."""
+        ops = self.ops
+        least, safe = self.limits(state)
+        order = ops.minimum(executed(self.system, ops, ops.maximum(wanted, proposed)), safe)
+        if not self.trim:
+            order = ops.maximum(order, proposed)
+        return ops.maximum(order, least)  # the guard has the last word
+
+    def limits(self, state: State) -> tuple[Num, Num]:
+        """The least order that fits, and the safe one, which rules out an event on delivery."""
+        promise, lead_time = self.promise, self.system.lead_time
+        left = promise.periods - promise.period
+
+        def fits(order: Num) -> Flag:
+            return promise.fits(islice(self.worst_case(state, order), left))
+
+        def is_safe(order: Num) -> Flag:
+            return next(islice(self.worst_case(state, order), lead_time, None)).event == 0
+
+        return self._least(fits), self._least(is_safe)
+
+    def worst_case(self, state: State, order: Num) -> Iterator[Outcome]:
+        """The coming periods if ``order`` is placed now, until no more events can follow."""
+        system, ops, demand = self.system, self.ops, self.system.max_demand
+        deliveries, stock, ages = (*state.pipeline, order), state.stock, state.ages
+        for ahead in count():
+            delivery = deliveries[ahead] if ahead < len(deliveries) else system.order_cap
+            level, stock, ages, waste = serve(system, ops, stock, ages, delivery, demand)
+            event = is_event(system, level, doubt(system, state, max(ahead + 1, len(deliveries))))
+            unmet = ops.clip(0.0 - level, 0.0, demand)
+            yield Outcome(stock, (), ages, 0.0, delivery, demand, unmet, waste, event)
+            if ahead >= len(deliveries) and not ops.any(event):
+                return  # the largest order keeps up with the largest demand
+
+    def _least(self, accepts: Callable[[Num], Flag]) -> Num:
+        """The least order that is accepted, or the cap. More is never worse, so halve the gap."""
+        system, ops = self.system, self.ops
+        low, high = ops.zero, ops.where(accepts(ops.zero), ops.zero, system.order_cap)
+        for _ in range(_HALVINGS):
+            middle = executed(system, ops, (low + high) / 2)
+            if not ops.any((low < middle) & (middle < high)):
+                break
+            accepted = accepts(middle)
+            low, high = ops.where(accepted, low, middle), ops.where(accepted, middle, high)
+        return high
+
+
+def doubt(system: InventorySystem, state: State, periods: int) -> Num:
+    """The doubt to judge coming periods by, so that the books will never be stricter."""
+    if system.event == "unmet":
+        return ROUNDING * system.max_demand
+    largest = sum(state.pipeline, magnitude(state.stock)) + periods * system.need
+    return state.drift + ROUNDING * periods * largest

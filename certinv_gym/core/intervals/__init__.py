@@ -1,0 +1,1 @@
+"""Cost intervals: the coverage guard, predictors and widths."""

@@ -1,0 +1,127 @@
+"""Compare a system that we do not simulate with its description, period by period."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from certinv_gym.core import checks
+from certinv_gym.core.keeping.float32 import at_least, is_exact
+from certinv_gym.core.model.ops import FLOATS
+from certinv_gym.core.model.period import Outcome, State, initial_state, is_event, run_period
+from certinv_gym.core.model.system import InventorySystem
+from certinv_gym.core.model.tolerances import REPORTED, ROUNDING, STEP
+from certinv_gym.core.standing import Standing
+
+
+@dataclass(frozen=True)
+class Report:
+    """What is known of a period. ``event`` is the reporter's own verdict."""
+
+    order: float
+    demand: float
+    delivered: float | None = None
+    count: State | None = None
+    event: bool = False
+
+
+def counted_state(system: InventorySystem, count: Mapping[str, Any]) -> State:
+    """Check a reported ``stock``, ``pipeline`` and ``ages``, and return them as a state."""
+    if count.get("stock") is None:
+        raise ValueError(f"The reported state needs 'stock', but has only {sorted(count)}.")
+    stock = checks.number("stock", count["stock"], -math.inf)
+    parts = []
+    for name, length, meaning in (
+        ("pipeline", system.lead_time, "the orders under way, next delivery first"),
+        ("ages", system.shelf_life or 0, "the stock by age, newest first"),
+    ):
+        given = count.get(name)
+        values = checks.quantities(name, () if given is None else given)
+        if len(values) != length:
+            raise ValueError(f"{name} must hold {length} numbers ({meaning}), got {len(values)}.")
+        parts.append(tuple(values.tolist()))
+    pipeline, ages = parts
+    if ages and abs(sum(ages) - stock) > REPORTED * len(ages) * abs(stock):
+        total, given = checks.apart(sum(ages), stock)
+        raise ValueError(f"ages add up to {total}, but stock is {given}. They must agree.")
+    return State(stock, pipeline, ages)
+
+
+def refuse_backlog(system: InventorySystem, count: State) -> None:
+    """Refuse a count that is negative by more than rounding, where sales are lost."""
+    if not system.backorders and count.stock < -REPORTED * system.max_demand:
+        raise ValueError(
+            f"The stock is {count.stock:g}, but only a backlog can make it negative. Report 0 for "
+            "an empty shelf, or describe the system with backorders=True."
+        )
+
+
+class Auditor:
+    """Keeps books from reports. ``rounded`` says that their numbers went through float32."""
+
+    def __init__(self, system: InventorySystem, rounded: bool = False) -> None:
+        self.system, self.rounded, self.period = system, rounded, 0
+        self.state: Any = initial_state(system)
+
+    def audit(self, report: Report, standing: Standing) -> Outcome:
+        """Run the period as reported. A count is the truth, and an event on either side counts."""
+        system, state, count, faults = self.system, self.state, report.count, []
+        due = (*state.pipeline, report.order)[0]
+        delivered = due if report.delivered is None else report.delivered
+        if abs(delivered - due) > REPORTED * due:
+            faults.append("{} was delivered where {} was due".format(*checks.apart(delivered, due)))
+        elif abs(delivered - due) <= (STEP if self.rounded else ROUNDING) * due:
+            delivered = due
+        outcome = run_period(system, FLOATS, state, report.order, report.demand, delivered)
+        closing = outcome.stock
+
+        drift = state.drift + ROUNDING * (abs(state.stock) + delivered + report.demand)
+        size = sum(state.pipeline, abs(state.stock) + report.order + report.demand)
+        tolerance = REPORTED * size + 2 * drift
+        if count is not None:
+            faults += _disagreements(outcome, count, tolerance)
+            outcome = self._with_count(outcome, count, delivered, drift)
+        if faults:
+            standing.withdraw(f"in period {self.period}, {faults[0]}")
+        # Only the closing stock tells of the delivery, and an empty shelf tells nothing.
+        hidden = count is None or (not system.backorders and closing <= tolerance)
+        if hidden and due > 0 and report.delivered is None:
+            standing.trust(self.period)
+        self.state, self.period = outcome, self.period + 1
+        return replace(outcome, event=outcome.event or report.event)
+
+    def _with_count(self, books: Any, count: Any, delivered: float, drift: float) -> Outcome:
+        system, opening, top = self.system, self.state.stock, float(self.system.max_demand)
+        drift *= not (count.stock + books.waste).is_integer()
+        event = books.event or is_event(system, count.stock + books.waste, drift)
+        terms = opening, delivered, books.demand
+        if self.rounded and not all(map(is_exact, terms)):
+            blur = STEP * sum(map(abs, terms))
+            level = books.stock + (books.waste - books.unmet) * (not system.backorders)
+            # Too close to call is an event, unless not even the largest demand could cause one.
+            if is_event(system, level - blur):
+                supplied = max(at_least(delivered), top * (delivered >= top))
+                event = event or is_event(system, at_least(opening) + (supplied - top))
+                drift = max(drift, blur) if event and system.event == "critical" else drift
+        drift = drift if system.backorders else min(drift, max(count.stock, 0.0))
+        counted = {"stock": count.stock, "pipeline": count.pipeline, "ages": count.ages}
+        return replace(books, **counted, drift=drift, event=event)
+
+
+def _disagreements(books: Any, count: Any, tolerance: float) -> list[str]:
+    missing = books.stock - count.stock
+    late = "a late delivery" if missing > tolerance else "an order changed, lost or early"
+    lost = "lost stock or a short delivery" if missing > 0 else "stock from nowhere"
+    return [
+        f"{what} is {_listed(theirs)} where the description gives {_listed(ours)} ({cause})"
+        for what, ours, theirs, cause in (
+            ("the pipeline", books.pipeline, count.pipeline, late),
+            ("the stock", [books.stock], [count.stock], lost),
+            ("the stock by age", books.ages, count.ages, "another issue rule"),
+        )
+        if any(abs(x - y) > tolerance for x, y in zip(ours, theirs, strict=True))
+    ]
+
+
+def _listed(values: Any) -> str:
+    return ", ".join(f"{x:.9g}" for x in values)

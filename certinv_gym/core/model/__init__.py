@@ -1,0 +1,1 @@
+"""The system, its state, one period and its cost."""

@@ -1,0 +1,59 @@
+"""The cost of one period, and a bound on it."""
+
+from certinv_gym.core.model.ops import ARRAYS, Num, Ops
+from certinv_gym.core.model.period import initial_state
+from certinv_gym.core.model.system import InventorySystem
+from certinv_gym.core.model.tolerances import MARGIN, NOISE
+
+
+def period_cost(
+    system: InventorySystem,
+    ops: Ops,
+    opening: Num,
+    order: Num,
+    closing: Num,
+    unmet: Num,
+    waste: Num,
+) -> Num:
+    """Holding, shortage, purchase, fixed and waste cost together."""
+    held, short = closing if system.holding_on == "closing" else opening, unmet
+    if system.backorders:
+        held, short = ops.positive(held), ops.positive(0.0 - closing)
+    cost = system.holding_cost * held
+    # Most rates are zero in most systems, and this runs in every step.
+    if system.shortage_cost:
+        cost = cost + system.shortage_cost * short
+    if system.unit_cost:
+        cost = cost + system.unit_cost * order
+    if system.fixed_cost:
+        cost = cost + system.fixed_cost * (order > 0.0)
+    if system.waste_cost:
+        cost = cost + system.waste_cost * waste
+    return cost
+
+
+def economic_lot(system: InventorySystem, ops: Ops, mean_demand: Num) -> Num:
+    """The order size that balances fixed and holding cost: sqrt(2 K mean / h)."""
+    return ops.sqrt(2 * system.fixed_cost / system.holding_cost * mean_demand)
+
+
+def largest_period_cost(system: InventorySystem, periods: int, *, trimmed: bool) -> Num:
+    """A cost that no period exceeds, whatever the agent does, while demand is within its bound.
+
+    ``trimmed`` says that no order exceeds the safe order (the paper's Remark 1).
+    """
+    ops, cap, demand, start = ARRAYS, system.order_cap, system.max_demand, initial_state(system)
+    supplied = sum(start.pipeline, ops.positive(start.stock))
+    # Without demand every order stays on the shelf, until it expires or the episode ends.
+    stock = supplied + cap * min(periods, system.shelf_life or periods)
+    if trimmed and not system.shelf_life:
+        # A trimmed order lifts the position to at most the critical level plus the largest demand
+        # until it has arrived, rounded up to a lot.
+        top = (system.critical_level + (system.lead_time + 1) * demand) * (1 + 10 * MARGIN)
+        top = top + periods * system.margin  # the guard's allowance for rounding in a slow climb
+        stock = ops.minimum(stock, ops.maximum(supplied, top + (system.lot_size or 0.0)))
+    backlog = ops.positive(-start.stock) + periods * demand
+
+    full = period_cost(system, ops, stock, cap, stock, 0.0, stock if system.shelf_life else 0.0)
+    short = period_cost(system, ops, stock, cap, -backlog if system.backorders else 0, demand, 0.0)
+    return ops.maximum(full, short) * (1 + NOISE)  # of the sum over a window

@@ -1,0 +1,147 @@
+"""The few operations that differ between one environment and a batch.
+
+Every formula of the model is written once, on ``Num`` values, and takes an ``Ops``. One environment
+runs on Python floats, which are ten times faster than one-element arrays. A batch runs on float64
+arrays. Formulas never change in place a ``Num`` that they were given, so values can be shared.
+"""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+
+from certinv_gym.core import checks
+
+Num: TypeAlias = float | np.ndarray
+"""A number, or an array with one for each environment."""
+Flag: TypeAlias = bool | np.ndarray
+magnitude: Callable[[Num], Num] = abs  # type: ignore[assignment]
+"""``abs``, typed for both kinds of value."""
+
+
+class Ops(Protocol):
+    """A back end. ``zero`` is 0 in the shape of its values, for ``size`` environments."""
+
+    batched: bool
+    size: int
+    zero: Num
+
+    def any(self, x: Num, /) -> int: ...
+    def as_float(self, x: Flag, /) -> Num: ...
+    def sqrt(self, x: Num, /) -> Num: ...
+    def log(self, x: Num, /) -> Num: ...
+    def tan(self, x: Num, /) -> Num: ...
+    def floor(self, x: Num, /) -> Num: ...
+    def ceil(self, x: Num, /) -> Num: ...
+    def positive(self, x: Num, /) -> Num: ...
+    def minimum(self, a: Num, b: Num, /) -> Num: ...
+    def clip(self, x: Num, low: Num, high: Num, /) -> Num: ...
+    def where(self, condition: Flag, a: Num, b: Num, /) -> Num: ...
+    def maximum(self, a: Num, b: Num, /) -> Num:
+        """A NaN in ``a``, such as a gain's, gives way to ``b``."""
+
+    def whole(self, x: Num, /) -> Num:
+        """A new value of integer type, as info holds counts."""
+
+    def from_action(self, action: Any, /) -> Num:
+        """The finite number that an action holds for each environment."""
+
+    def from_array(self, values: np.ndarray, /) -> Num:
+        """Turn an array with one entry for each environment into a value."""
+
+    def each(self, function: Callable[..., float], /, *arguments: Num) -> Num:
+        """Call a function of plain numbers, such as a user's, once for each environment."""
+
+
+class Floats:
+    """One environment."""
+
+    def __init__(self) -> None:
+        self.batched, self.size = False, 1
+        self.zero: Num = 0.0
+        builtin: Any = operator.truth, math.trunc, float, math.sqrt, math.log, math.tan
+        self.any, self.whole, self.as_float, self.sqrt, self.log, self.tan = builtin
+        self.from_action = checks.order
+
+    def floor(self, x: Num) -> Num:
+        return x // 1.0
+
+    def ceil(self, x: Num) -> Num:
+        return 0.0 - (-x // 1.0)
+
+    def positive(self, x: Num) -> Num:
+        return x if x > 0.0 else 0.0
+
+    def minimum(self, a: Num, b: Num) -> Num:
+        return a if a < b else b
+
+    def maximum(self, a: Num, b: Num) -> Num:
+        return a if a > b else b
+
+    def clip(self, x: Num, low: Num, high: Num) -> Num:
+        return low if x < low else x if x < high else high
+
+    def where(self, condition: Flag, a: Num, b: Num) -> Num:
+        return a if condition else b
+
+    def from_array(self, values: np.ndarray) -> float:
+        return values.item()
+
+    def each(self, function: Callable[..., float], *arguments: Num) -> float:
+        return function(*arguments)
+
+
+class Arrays:
+    """A batch of ``size`` environments, or without a size, arrays of any shape."""
+
+    batched = True
+    any: Any = staticmethod(np.count_nonzero)  # several times faster than np.any
+    sqrt, log, tan, floor, ceil = np.sqrt, np.log, np.tan, np.floor, np.ceil
+    minimum, maximum = np.minimum, np.fmax
+    where: Any = staticmethod(np.where)
+
+    def __init__(self, size: int = 0) -> None:
+        self.size = size
+        self.zero: Num = np.zeros(size) if size else 0.0
+
+    def positive(self, x: Num) -> np.ndarray:
+        return np.maximum(x, self.zero)
+
+    def clip(self, x: Num, low: Num, high: Num) -> np.ndarray:
+        return np.minimum(np.maximum(x, low), high)
+
+    def as_float(self, x: Flag) -> np.ndarray:
+        return np.asarray(x, np.float64)
+
+    def whole(self, x: Num) -> np.ndarray:
+        result = np.empty(self.size, np.int64)
+        result[:] = x
+        return result
+
+    def from_action(self, action: Any) -> np.ndarray:
+        return checks.orders(action, self.size)
+
+    def from_array(self, values: np.ndarray) -> np.ndarray:
+        return values
+
+    def each(self, function: Callable[..., float], *arguments: Num) -> np.ndarray:
+        columns = [column.tolist() for column in np.broadcast_arrays(*arguments)]
+        return np.array([function(*row) for row in zip(*columns, strict=True)])
+
+
+FLOATS: Ops = Floats()
+ARRAYS: Ops = Arrays()
+
+
+def rows(ops: Ops, table: np.ndarray) -> list[Num]:
+    """Split a (periods, environments) array into one value for each period."""
+    return list(np.ascontiguousarray(table)) if ops.batched else table[:, 0].tolist()
+
+
+def float32_at_least(value: Num) -> np.ndarray:
+    """Round up to float32. A plain cast lowers half of all values."""
+    exact = np.asarray(value, dtype=np.float64)
+    near = exact.astype(np.float32)
+    return np.where(near < exact, np.nextafter(near, np.float32(np.inf)), near)

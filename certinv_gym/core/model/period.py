@@ -1,0 +1,102 @@
+"""One period of the inventory: order, delivery, demand, event check, expiry.
+
+Every operation here is monotone: more stock, a larger delivery or less demand never leaves less
+stock of any age and never causes an event. The guard rests on this.
+"""
+
+from dataclasses import dataclass
+
+from certinv_gym.core.model.ops import Flag, Num, Ops, magnitude
+from certinv_gym.core.model.system import InventorySystem
+from certinv_gym.core.model.tolerances import ROUNDING
+
+
+@dataclass(slots=True)
+class State:
+    """The books between two periods. A state is replaced, never changed."""
+
+    stock: Num  # net of backorders
+    pipeline: tuple[Num, ...] = ()  # the orders under way, oldest first
+    ages: tuple[Num, ...] = ()  # with a shelf life: the stock by age, newest first
+    drift: Num = 0.0  # the most by which rounding can have moved the stock
+
+    def position(self) -> Num:
+        """Stock plus everything on order."""
+        return sum(self.pipeline, self.stock)
+
+
+@dataclass(slots=True)
+class Outcome(State):
+    """The state after a period, and what happened in it."""
+
+    order: Num = 0.0
+    demand: Num = 0.0
+    unmet: Num = 0.0
+    waste: Num = 0.0
+    event: Flag = False
+
+
+def initial_state(system: InventorySystem, zero: Num = 0.0) -> State:
+    """The state before the first period. ``zero`` gives the values their shape."""
+    stock = system.initial_stock + zero
+    pipeline = system.initial_pipeline or (0.0,) * system.lead_time
+    ages = (stock, *[zero] * (system.shelf_life - 1)) if system.shelf_life else ()
+    return State(stock, tuple(order + zero for order in pipeline), ages)
+
+
+def is_event(system: InventorySystem, level: Num, doubt: Num = 0.0) -> Flag:
+    """Whether a period counts against the service level, given stock less demand: eq. (1).
+
+    A level within ``doubt`` of the threshold is taken to be exactly on it.
+    """
+    return level <= system.threshold + doubt if system.event == "critical" else level < -doubt
+
+
+def serve(
+    system: InventorySystem, ops: Ops, stock: Num, ages: tuple[Num, ...], delivery: Num, demand: Num
+) -> tuple[Num, Num, tuple[Num, ...], Num]:
+    """Take in a delivery, serve demand and discard what expires: eq. (2), generalised.
+
+    Returns the level (stock less demand, negative when short), the closing stock, the closing
+    stock by age, and the waste.
+    """
+    if not ages:
+        level = stock + delivery - demand
+        return level, level if system.backorders else ops.positive(level), ages, 0.0
+
+    shelf = [ages[0] + delivery, *ages[1:]]
+    by_age = range(len(shelf))
+    for age in reversed(by_age) if system.issue == "fifo" else by_age:
+        left = shelf[age] - demand
+        shelf[age], demand = ops.positive(left), ops.positive(0.0 - left)
+    waste = shelf.pop()
+    empty = 0.0 * waste
+    stock = sum(shelf, empty)
+    return stock + waste - demand, stock, (empty, *shelf), waste
+
+
+def run_period(
+    system: InventorySystem,
+    ops: Ops,
+    state: State,
+    order: Num,
+    demand: Num,
+    delivered: Num | None = None,
+) -> Outcome:
+    """Run one period. What is ``delivered`` is by default the order that is due."""
+    queue = state.pipeline + (order,)  # noqa: RUF005 (twice as fast as unpacking)
+    if delivered is None:
+        delivered = queue[0]
+    level, stock, ages, waste = serve(system, ops, state.stock, state.ages, delivered, demand)
+
+    drift: Num = 0.0
+    doubt: Num = 0.0
+    inexact = level != ops.floor(level)  # books that land on a whole number are exact
+    if ops.any(inexact):
+        doubt = (state.drift + ROUNDING * (magnitude(state.stock) + delivered + demand)) * inexact
+        level = ops.where(level < -doubt, level, ops.positive(level))  # rounding is no shortage
+        drift = doubt if system.backorders else ops.minimum(doubt, stock)  # no shelf holds less
+    event, unmet = is_event(system, level, doubt), ops.positive(0.0 - level)
+    if system.backorders:
+        stock, unmet = level, ops.minimum(unmet, demand)  # the rest of the backlog is older
+    return Outcome(stock, queue[1:], ages, drift, order, demand, unmet, waste, event)

@@ -1,0 +1,184 @@
+"""The description of an inventory system, and the orders that it permits."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from certinv_gym.core import checks
+from certinv_gym.core.model.ops import ARRAYS, Num, Ops
+from certinv_gym.core.model.tolerances import HAIR, LOT_HAIR, LOT_MARGIN, MARGIN, ROUNDING
+
+RATES = ("holding_cost", "unit_cost", "fixed_cost", "shortage_cost", "waste_cost")
+
+
+class _Derived:
+    """What follows from a system's keywords. It is computed once, as every step reads it."""
+
+    need: Num  # the supply that the largest demand brings down to the critical level
+    margin: Num  # what an order needs on top of that, to stay clear of rounding
+    threshold: Num  # the critical level, and the hair above it that is only rounding
+    order_cap: Num  # the largest order
+
+
+@dataclass(frozen=True, kw_only=True)
+class InventorySystem(_Derived):
+    """The rules and costs of one stocking point. The keywords are those of the environments.
+
+    Args:
+        max_demand: Inclusive bound on one period's demand (the paper's Dmax).
+        lead_time: An order placed in period t first serves demand in t + ``lead_time``.
+        backorders: Whether unserved demand waits, as negative stock, or is lost.
+        shelf_life: The number of periods in which a delivery can be used; None for no limit.
+        issue: Which units are used first: ``"fifo"`` the oldest, ``"lifo"`` the newest.
+        lot_size: Orders are rounded to the nearest multiple of this; 1 is whole units.
+        max_order: The largest order, rounded up to a lot. By default just above
+            ``critical_level + max_demand``; with backorders, enough for ``lead_time + 1`` periods
+            (two at least) of the largest demand. A ``Certifier`` has no cap by default.
+        initial_stock: Stock at the start. It is fresh, and may be negative with backorders.
+        initial_pipeline: The ``lead_time`` orders under way at the start, next delivery first.
+        critical_level: The paper's x_c.
+        event: What the service level counts. ``"critical"``: stock after demand is at or below
+            ``critical_level``. ``"unmet"``: some demand is unserved at the end of the period.
+        holding_cost: Per item in stock and period.
+        holding_on: Whether holding is charged on ``"closing"`` or ``"opening"`` stock.
+        unit_cost: Per item ordered, charged when the order is placed.
+        fixed_cost: Per order placed.
+        shortage_cost: Per item lost, or per item and period on backorder.
+        waste_cost: Per item that expires.
+
+    Example:
+        >>> InventorySystem(max_demand=50, lot_size=12).order_cap
+        60.0
+    """
+
+    max_demand: Num
+    lead_time: int = 0
+    backorders: bool = False
+    shelf_life: int | None = None
+    issue: str = "fifo"
+    lot_size: float | None = None
+    max_order: Num | None = None
+    initial_stock: Num = 0.0
+    initial_pipeline: Sequence[float] | None = None
+    critical_level: float = 0.0
+    event: str = "critical"
+    holding_cost: float = 1.0
+    holding_on: str = "closing"
+    unit_cost: float = 0.0
+    fixed_cost: float = 0.0
+    shortage_cost: float = 0.0
+    waste_cost: float = 0.0
+
+    def __post_init__(self) -> None:
+        self._set(**_checked(self))
+        _refuse_contradictions(self)
+        need, lots = self.critical_level + self.max_demand, self.lot_size
+        self._set(need=need, margin=need * (LOT_MARGIN if lots else MARGIN))
+        self._set(threshold=self.critical_level + need * (LOT_HAIR if lots else HAIR))
+        if self.max_order is not None:
+            # 0.3 / 0.1 is just off 3, and must not become four lots.
+            cap = self.max_order * (1 - 2 * ROUNDING) if lots else self.max_order
+        elif self.backorders:
+            # A cap of one period's demand could never clear a backlog, so the guard would
+            # have to forbid every event.
+            cap = (need + max(self.lead_time, 1) * self.max_demand) * (1 + HAIR) + self.margin
+        else:
+            cap = need + 2 * self.margin
+        cap = round_up(self, ARRAYS, cap)
+        self._set(order_cap=cap if np.ndim(cap) else float(cap))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A pickle from any release counts by its keywords alone."""
+        self._set(**{name: state[name] for name in SYSTEM_KEYWORDS if name in state})
+        self.__post_init__()
+
+    def _set(self, **values: Any) -> None:
+        for name, value in values.items():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+            object.__setattr__(self, name, value)
+
+
+SYSTEM_KEYWORDS = tuple(field.name for field in fields(InventorySystem))
+
+
+def vars_of(system: InventorySystem) -> dict[str, Any]:
+    """The keywords that make the system again."""
+    return {name: getattr(system, name) for name in SYSTEM_KEYWORDS}
+
+
+def executed(system: InventorySystem, ops: Ops, order: Num) -> Num:
+    """The order that is really placed: clipped to [0, cap] and rounded to the nearest lot."""
+    order, lot = ops.clip(order, 0.0, system.order_cap), system.lot_size
+    if lot is None:
+        return order
+    return ops.floor(order + 0.5) if lot == 1.0 else ops.floor(order / lot + 0.5) * lot
+
+
+def round_up(system: InventorySystem, ops: Ops, order: Num) -> Num:
+    """The smallest whole number of lots that covers ``order``."""
+    lot = system.lot_size
+    if lot is None:
+        return order
+    return ops.ceil(order) if lot == 1.0 else ops.ceil(order / lot) * lot
+
+
+def uncapped(system: InventorySystem) -> InventorySystem:
+    """Drop the default cap, for callers that have no action space to keep finite."""
+    return replace(system, max_order=checks.LARGEST) if system.max_order is None else system
+
+
+def require_size(system: InventorySystem, ops: Ops) -> None:
+    """Refuse per-item settings that do not fit the number of environments."""
+    for name in ("max_demand", "max_order", "initial_stock"):
+        value = getattr(system, name)
+        if np.ndim(value) and not (ops.batched and len(value) == ops.size):
+            wanted = "one number" + f", or {ops.size} (one for each item)" * ops.batched
+            raise ValueError(f"{name} must be {wanted}, got {len(value)} numbers.")
+
+
+def _checked(s: InventorySystem) -> dict[str, Any]:
+    values: dict[str, Any] = {
+        "max_demand": checks.number_per_item("max_demand", s.max_demand, strict=True),
+        "lead_time": checks.whole("lead_time", s.lead_time, 0, checks.LONGEST),
+        "backorders": checks.flag("backorders", s.backorders),
+        "issue": checks.choice("issue", s.issue, ("fifo", "lifo")),
+        "initial_stock": checks.number_per_item("initial_stock", s.initial_stock, -math.inf),
+        "critical_level": checks.number("critical_level", s.critical_level),
+        "event": checks.choice("event", s.event, ("critical", "unmet")),
+        "holding_on": checks.choice("holding_on", s.holding_on, ("closing", "opening")),
+        **{name: checks.number(name, getattr(s, name)) for name in RATES},
+    }
+    if s.shelf_life is not None:
+        values["shelf_life"] = checks.whole("shelf_life", s.shelf_life, 1, checks.LONGEST)
+    if s.lot_size is not None:
+        values["lot_size"] = checks.number("lot_size", s.lot_size, strict=True)
+    if s.max_order is not None:
+        values["max_order"] = checks.number_per_item("max_order", s.max_order, strict=True)
+    if s.initial_pipeline is not None:
+        pipeline = checks.quantities("initial_pipeline", s.initial_pipeline)
+        values["initial_pipeline"] = tuple(pipeline.tolist())
+    return values
+
+
+def _refuse_contradictions(s: InventorySystem) -> None:
+    if s.backorders and s.shelf_life is not None:
+        raise ValueError("shelf_life together with backorders is not supported. Drop one of them.")
+    if not s.backorders and np.any(s.initial_stock < 0):
+        raise ValueError(
+            f"initial_stock is {s.initial_stock}, but only a backlog can make stock negative. "
+            "Pass backorders=True, or start from 0 or more."
+        )
+    if s.initial_pipeline is not None and len(s.initial_pipeline) != s.lead_time:
+        raise ValueError(
+            f"initial_pipeline needs one order for each period of lead_time={s.lead_time}, "
+            f"next delivery first; got {len(s.initial_pipeline)}."
+        )
+    if s.event == "unmet" and s.critical_level:
+        raise ValueError(
+            f"critical_level={s.critical_level:g} would have no effect with event='unmet'. "
+            "Pass event='critical' to count low stock, or leave critical_level out."
+        )

@@ -1,0 +1,57 @@
+"""What has become of a guarantee's premises in one episode."""
+
+import warnings
+
+from certinv_gym.core.model.ops import Flag, Num, Ops
+
+
+class PremiseWarning(UserWarning):
+    """A premise of a guarantee failed, so the guarantee no longer applies to this episode.
+
+    Example:
+        >>> import warnings
+        >>> with warnings.catch_warnings():
+        ...     warnings.simplefilter("error", PremiseWarning)  # stop instead of going on
+    """
+
+
+class Standing:
+    """Counts breaches of a bound, and holds a warning back until the books are in order."""
+
+    def __init__(self, ops: Ops) -> None:
+        self._ops, self._told_of_trust = ops, False
+        self.reset()
+
+    def reset(self) -> None:
+        self.violations: Num = self._ops.zero
+        self.withdrawn: str | None = None
+        self.trusted = 0
+        self.warning: Warning | None = None
+
+    def violate(self, where: Flag, message: str) -> None:
+        """Count a period that passed its bound. The first of an episode is warned of."""
+        if not self._ops.any(self.violations):
+            self.warning = PremiseWarning(message)
+        self.violations = self.violations + where
+
+    def withdraw(self, reason: str, *, warn: bool = True) -> None:
+        """Void the guarantee for the rest of the episode. The first reason stands."""
+        if self.withdrawn is None and warn:
+            self.warning = PremiseWarning(f"The certificate is withdrawn: {reason}.")
+        self.withdrawn = self.withdrawn or reason
+
+    def trust(self, period: int) -> None:
+        """Count a delivery that could have been short without the reports showing it."""
+        self.trusted += 1
+        if not (self._told_of_trust or self.warning or self.withdrawn):
+            self._told_of_trust = True
+            self.warning = UserWarning(
+                f"The reports of period {period} would not show a short delivery, so the "
+                "certificate takes deliveries on trust. Report 'delivered' to have them checked."
+            )
+
+    def warn(self) -> None:
+        """Issue the pending warning. It comes last in a step, as a filter may raise it."""
+        warning, self.warning = self.warning, None
+        if warning:
+            warnings.warn(warning, stacklevel=3)

@@ -1,0 +1,202 @@
+"""The books of a wrapped environment: how an order is placed there, and the step audited."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any, TypeAlias
+
+import gymnasium as gym
+import numpy as np
+from gymnasium.spaces import Box, Discrete
+
+from certinv_gym.core import checks
+from certinv_gym.core.keeping.audit import Auditor, Report, counted_state, refuse_backlog
+from certinv_gym.core.keeping.float32 import is_exact, padded, shaved
+from certinv_gym.core.model.ops import Num, float32_at_least
+from certinv_gym.core.model.period import Outcome, State, initial_state
+from certinv_gym.core.model.system import InventorySystem, executed
+from certinv_gym.core.model.tolerances import STEP
+from certinv_gym.core.standing import Standing
+from certinv_gym.envs.inventory import InventoryEnv
+from certinv_gym.envs.vector import InventoryVectorEnv
+from certinv_gym.wrappers import stack
+
+StateReader: TypeAlias = Callable[[Any, dict[str, Any]], Mapping[str, Any]]
+_READABLE = ("stock", "demand", "delivered", "pipeline", "ages", "event", "demand_history")
+
+
+class OwnBooks:
+    """One of our environments, or a batch: its simulator is read directly, in float64."""
+
+    def __init__(self, env: Any) -> None:
+        self._env, self._simulator = env, stack.own_simulator(env)
+        self.system = self.guarded = system = self._simulator.system
+        self.state = initial_state(system)
+        # With nothing in between, nobody needs the order to be rounded into the action space.
+        self._bare = type(env) in (InventoryEnv, InventoryVectorEnv)
+        # The environment rounds to the nearest lot, which undoes a small enough rounding error.
+        self._lots_survive_float32 = 2 * STEP * np.max(system.order_cap) < (system.lot_size or 0)
+
+    def start(self, observation: Any, info: dict[str, Any], budget: int) -> Sequence[Num]:
+        """Read the state after a reset, and return the demand history."""
+        self.state, self._period = self._simulator.state, 0
+        return self._simulator.history
+
+    def encode(self, order: Num, proposed: Num) -> tuple[np.ndarray, Num]:
+        """Return the action for a certified order, and the order that it will place.
+
+        A changed order is rounded up to float32. An unchanged one keeps all its digits.
+        """
+        ops, shape = self._simulator.ops, (*np.shape(order), 1)
+        if self._lots_survive_float32:
+            return np.array(order, np.float32).reshape(shape), order
+        action = float32_at_least(order)
+        placed = executed(self.system, ops, ops.from_array(action.astype(np.float64)))
+        if ops.any((order == proposed) & (placed != order)):  # an agent that acts in float64
+            placed = ops.where(order == proposed, order, placed)
+            action = np.array(placed)
+        return action.reshape(shape), placed
+
+    def check(self, standing: Standing) -> None:
+        """Refuse to go on if the environment was stepped or reset behind the certificate."""
+        if self._simulator.state is not self.state:
+            standing.withdraw("the environment was stepped or reset behind the wrapper")
+            raise RuntimeError(
+                "The environment was stepped or reset without going through CertifyServiceLevel, "
+                "so the certificate is withdrawn. Call reset() on the outermost wrapper."
+            )
+
+    def place(self, order: Num, proposed: Num, news: None) -> Any:
+        if not self._bare:
+            order, self._order = self.encode(order, proposed)
+        return self._env.step(order)
+
+    def audit(self, result: Any, standing: Standing) -> Outcome:
+        simulator = self._simulator
+        self._period += 1
+        once = simulator.period == self._period
+        if not once or (not self._bare and simulator.ops.any(simulator.state.order != self._order)):
+            fault = "changed the certified order" if once else "repeated or dropped a step"
+            standing.withdraw(f"a wrapper inside the certificate {fault}")
+            raise RuntimeError(f"A wrapper inside CertifyServiceLevel {fault}. {stack.RIGHT_ORDER}")
+        self.state = simulator.state
+        return simulator.state
+
+
+class ForeignBooks:
+    """Somebody else's environment: its state is read by the user's function, and audited."""
+
+    def __init__(self, env: gym.Env, system: Any, read_state: Any) -> None:
+        if not isinstance(system, InventorySystem) or not callable(read_state):
+            raise TypeError(
+                f"{env.unwrapped} is not a CertInv environment, so describe it: pass "
+                "system=InventorySystem(...) and read_state=, a function of observation and info "
+                "that returns a dict with 'stock' and, after a step, 'demand'."
+            )
+        space: Any = env.action_space
+        self._env, self._space, self._read = env, space, read_state
+        self.system = system = _fitted_to(space, system)
+        dtype = env.observation_space.dtype
+        self._auditor = Auditor(system, dtype is None or (dtype.kind == "f" and dtype.itemsize < 8))
+        self._high = float(space.n - 1 if isinstance(space, Discrete) else space.high.item())
+        self.guarded = padded(system, self._high, self._auditor.rounded)
+        self.state, self._unread = initial_state(system), False
+
+    def start(self, observation: Any, info: dict[str, Any], budget: int) -> Sequence[Num]:
+        reading = self._reading(observation, info)
+        history = checks.quantities("demand_history", reading.get("demand_history", ()))
+        count = counted_state(self.system, reading)
+        refuse_backlog(self.system, count)
+        self._auditor.state, self._auditor.period = count, 0
+        self._budget, self._inexact, self._unread = budget, False, False
+        self._adopt(count, self.system.max_demand)
+        return history.tolist()
+
+    def encode(self, order: Any, proposed: Num) -> tuple[Any, float]:
+        space = self._space
+        if isinstance(space, Discrete):
+            return round(order), order
+        value = float32_at_least(order) if space.dtype == np.float32 else np.array(order)
+        action = np.full(space.shape, min(value.item(), self._high), space.dtype)
+        return action, float(action.item())
+
+    def check(self, standing: Standing) -> None:
+        if self._unread:
+            raise RuntimeError("The state after the last step could not be read. Call reset().")
+
+    def place(self, order: Num, proposed: Num, news: None) -> Any:
+        action, self._order = self.encode(order, proposed)
+        *rest, info = self._env.step(action)
+        return *rest, dict(info)  # it may reuse its own
+
+    def audit(self, result: Any, standing: Standing) -> Outcome:
+        observation, *_, info = result
+        try:
+            report = self._report(self._reading(observation, info))
+        except Exception:
+            self._unread = True
+            standing.withdraw(f"the state after period {self._auditor.period} could not be read")
+            raise
+        outcome = self._auditor.audit(report, standing)
+        self._adopt(outcome, outcome.demand)
+        return outcome
+
+    def _reading(self, observation: Any, info: dict[str, Any]) -> Mapping[str, Any]:
+        reading = self._read(observation, info)
+        if not isinstance(reading, Mapping):
+            raise TypeError(f"read_state must return a dict like {{'stock': 3}}, got {reading!r}.")
+        checks.keywords("The result of read_state", reading, _READABLE)
+        dtypes = (getattr(value, "dtype", None) for value in reading.values())
+        if not self._auditor.rounded and any(dtype == np.float32 for dtype in dtypes):
+            padded(self.system, self._high, rounded=True)  # refuses a cap that is too close to call
+            self._auditor.rounded = True
+        return reading
+
+    def _report(self, reading: Mapping[str, Any]) -> Report:
+        flows = {
+            key: checks.number(key, np.asarray(reading[key]).item())
+            for key in ("demand", "delivered")
+            if reading.get(key) is not None
+        }
+        if "demand" not in flows:
+            raise ValueError("After a step, read_state must give the period's 'demand' too.")
+        top = float(self.system.max_demand)
+        if self._auditor.rounded and top < flows["demand"] <= float32_at_least(top):
+            flows["demand"] = top
+        count = counted_state(self.system, reading)
+        return Report(self._order, count=count, event=bool(reading.get("event")), **flows)
+
+    def _adopt(self, count: State, demand: Num) -> None:
+        reported = demand, count.stock, *count.pipeline, *count.ages
+        self._inexact = self._inexact or not all(map(is_exact, reported))
+        blurred = self._auditor.rounded and self._inexact
+        self.state = shaved(self.system, self.guarded, count, self._budget) if blurred else count
+
+
+def _fitted_to(space: Any, system: InventorySystem) -> InventorySystem:
+    """Take the cap, and whole units, from the action space where the description leaves them."""
+    if isinstance(space, Discrete):
+        low, high = float(space.start), float(space.start + space.n - 1)
+    elif isinstance(space, Box) and space.low.size == 1:
+        low, high = float(space.low.item()), float(space.high.item())
+    else:
+        raise ValueError(f"The action must be one order in items, but its space is {space}.")
+    if low != 0:
+        raise ValueError(
+            f"The action must be the order in items, from 0, but its space is {space}. Apply "
+            "CertifyServiceLevel to the environment before its actions are rescaled."
+        )
+    if np.issubdtype(space.dtype, np.integer):
+        system = replace(system, lot_size=system.lot_size or 1.0)
+        if not float(system.lot_size or 0).is_integer():
+            raise ValueError(f"{space} takes whole orders, so lot_size must be a whole number.")
+    lot, high = system.lot_size, min(high, checks.LARGEST / 2)
+    # The end of a float space may lie a rounding below the number that was meant.
+    slop = 1 + float(np.finfo(space.dtype).eps) if space.dtype.kind == "f" else 1.0
+    if system.max_order is None:
+        system = replace(system, max_order=high * slop // lot * lot if lot else high)
+    if system.order_cap > high * slop:
+        raise ValueError(
+            f"The description allows orders of {system.order_cap:g}, but the action space ends at "
+            f"{high:g}. Lower max_order, or leave it out."
+        )
+    return system
