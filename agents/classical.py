@@ -7,8 +7,10 @@ import numpy as np
 
 from certinv_gym.agents.base import Agent
 from certinv_gym.core import checks
-from certinv_gym.core.guarantee.closed_form import ClosedForm
-from certinv_gym.core.model.ops import ARRAYS
+from certinv_gym.core.guarantee.choice import guard_for
+from certinv_gym.core.guarantee.outlook import Outlook
+from certinv_gym.core.guarantee.promises import ShareOfPeriods
+from certinv_gym.core.model.ops import Arrays
 from certinv_gym.core.model.tolerances import STEP
 from certinv_gym.envs.observation import observed_state
 
@@ -91,5 +93,8 @@ class AlwaysSafe(Agent):
         state = observed_state(
             self.observation_names, observations - np.abs(observations) * (STEP / 2)
         )
-        _, safe = ClosedForm(self.system, ARRAYS).limits(state, lambda events: 0, 1)
-        return np.asarray(safe)
+        ops = Arrays(len(observations))
+        promise = ShareOfPeriods(self.system, ops, 1, 0.0, "flat")  # the safe order ignores it
+        guard = guard_for(promise, Outlook(self.system, ops))
+        guard.learn(state, as_described=False)
+        return np.asarray(guard.limits(state)[1])

@@ -19,7 +19,7 @@ class _Forecaster(EpisodicAgent):
     def __init__(self, env: Any) -> None:
         super().__init__(env)
         self._demand_field = self._field_of_demand()
-        self._span = self.system.lead_time + 1
+        self._span = self.system.deadline + self.system.review_period
         self.reset()
 
     def reset(self, info: Mapping[str, Any] | None = None) -> None:

@@ -5,7 +5,7 @@ from statistics import NormalDist
 from typing import Any
 
 from certinv_gym.agents.base import Agent
-from certinv_gym.agents.exact.problem import Problem
+from certinv_gym.agents.exact.problem import Problem, refuse_wider_rules
 from certinv_gym.demand.independent import Discrete, Exponential, Normal
 from certinv_gym.wrappers import stack
 
@@ -23,6 +23,7 @@ def newsvendor_level(env: Any) -> float:
         7.0
     """
     system, demand = Agent(env).system, stack.own_simulator(env).process
+    refuse_wider_rules(stack.own_simulator(env))
     periods = system.lead_time + 1
     gain = system.shortage_cost - system.unit_cost * (not system.backorders)
     if gain <= 0 or not system.holding_cost:
@@ -51,6 +52,7 @@ def exponential_levels(env: Any) -> tuple[float, float]:
         [10.46, 26.46]
     """
     system, demand = Agent(env).system, stack.own_simulator(env).process
+    refuse_wider_rules(stack.own_simulator(env))
     if not isinstance(demand, Exponential) or system.lead_time or not system.holding_cost:
         raise ValueError("The formula needs exponential demand, a holding cost and no lead time.")
     mean, holding = demand.mean, system.holding_cost

@@ -60,11 +60,12 @@ def tuned_policy(
     system, practice = Agent(env).system, Practice(env, service_level, gain)
     episodes = math.ceil(_PERIODS * checks.number("effort", effort, strict=True) / practice.periods)
     mean, high, lot = practice.scales()
-    level = system.critical_level + (system.lead_time + 1) * max(high, mean)
+    cycle, lot = system.review_period, max(lot, system.order_floor)
+    level = system.critical_level + (system.deadline + cycle) * max(high, mean)
     reach = {
         "base_stock": [level + lot],
-        "capped_base_stock": [level + lot, max(high, 2 * mean) + lot],
-        "constant_order": [2 * mean],
+        "capped_base_stock": [level + lot, cycle * max(high, 2 * mean) + lot],
+        "constant_order": [2 * cycle * mean],
         "reorder_point": [level, mean + 2 * lot],
     }[family]
     finest = min(system.lot_size, 1.0) if system.lot_size else mean / 50

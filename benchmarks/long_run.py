@@ -8,8 +8,8 @@ from certinv_gym.agents.classical import BaseStock, ReorderPoint
 from certinv_gym.agents.exact.problem import Problem, UnsolvableError
 from certinv_gym.core.model.costs import period_cost
 from certinv_gym.core.model.ops import ARRAYS
+from certinv_gym.core.model.orders import executed
 from certinv_gym.core.model.period import serve
-from certinv_gym.core.model.system import executed
 
 
 def long_run_cost(env: Any, agent: BaseStock | ReorderPoint) -> float:

@@ -12,8 +12,9 @@ from certinv_gym.core import checks
 from certinv_gym.core.keeping.audit import Auditor, Report, counted_state, refuse_backlog
 from certinv_gym.core.keeping.float32 import is_exact, padded, shaved
 from certinv_gym.core.model.ops import Num, float32_at_least
+from certinv_gym.core.model.orders import executed
 from certinv_gym.core.model.period import Outcome, State, initial_state
-from certinv_gym.core.model.system import InventorySystem, executed
+from certinv_gym.core.model.system import InventorySystem
 from certinv_gym.core.model.tolerances import STEP
 from certinv_gym.core.standing import Standing
 from certinv_gym.envs.inventory import InventoryEnv
@@ -30,7 +31,7 @@ class OwnBooks:
     def __init__(self, env: Any) -> None:
         self._env, self._simulator = env, stack.own_simulator(env)
         self.system = self.guarded = system = self._simulator.system
-        self.state = initial_state(system)
+        self.state = initial_state(system, self._simulator.ops.zero)
         # With nothing in between, nobody needs the order to be rounded into the action space.
         self._bare = type(env) in (InventoryEnv, InventoryVectorEnv)
         # The environment rounds to the nearest lot, which undoes a small enough rounding error.
@@ -59,6 +60,7 @@ class OwnBooks:
     def check(self, standing: Standing) -> None:
         """Refuse to go on if the environment was stepped or reset behind the certificate."""
         if self._simulator.state is not self.state:
+            standing.lost_track = True
             standing.withdraw("the environment was stepped or reset behind the wrapper")
             raise RuntimeError(
                 "The environment was stepped or reset without going through CertifyServiceLevel, "
@@ -76,8 +78,11 @@ class OwnBooks:
         once = simulator.period == self._period
         if not once or (not self._bare and simulator.ops.any(simulator.state.order != self._order)):
             fault = "changed the certified order" if once else "repeated or dropped a step"
+            standing.lost_track = True
             standing.withdraw(f"a wrapper inside the certificate {fault}")
             raise RuntimeError(f"A wrapper inside CertifyServiceLevel {fault}. {stack.RIGHT_ORDER}")
+        if not simulator.punctual and simulator.ops.any(simulator.supplier.late):
+            standing.late(simulator.supplier.late, self._period - 1)
         self.state = simulator.state
         return simulator.state
 
@@ -104,6 +109,8 @@ class ForeignBooks:
     def start(self, observation: Any, info: dict[str, Any], budget: int) -> Sequence[Num]:
         reading = self._reading(observation, info)
         history = checks.quantities("demand_history", reading.get("demand_history", ()))
+        if self.system.max_delay and reading.get("pipeline") is None:
+            reading = {**reading, "pipeline": initial_state(self.system).pipeline}
         count = counted_state(self.system, reading)
         refuse_backlog(self.system, count)
         self._auditor.state, self._auditor.period = count, 0
@@ -133,7 +140,7 @@ class ForeignBooks:
         try:
             report = self._report(self._reading(observation, info))
         except Exception:
-            self._unread = True
+            self._unread = standing.lost_track = True
             standing.withdraw(f"the state after period {self._auditor.period} could not be read")
             raise
         outcome = self._auditor.audit(report, standing)
@@ -162,6 +169,9 @@ class ForeignBooks:
         top = float(self.system.max_demand)
         if self._auditor.rounded and top < flows["demand"] <= float32_at_least(top):
             flows["demand"] = top
+        if self.system.max_delay and reading.get("pipeline") is None:
+            pipeline = self._auditor.pipeline_after(self._order, flows.get("delivered"))
+            reading = {**reading, "pipeline": pipeline}
         count = counted_state(self.system, reading)
         return Report(self._order, count=count, event=bool(reading.get("event")), **flows)
 

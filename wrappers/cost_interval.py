@@ -134,7 +134,9 @@ class Covering(Layer):
                     f"the most that {horizon} periods can cost (or math.inf, with observe=False)."
                 )
             trimmed = any(control.guard.trim for control in stack.cores(self.env, Control))
-            max_cost = horizon * largest_period_cost(simulator.system, periods, trimmed=trimmed)
+            max_cost = horizon * largest_period_cost(
+                simulator.system, periods, trimmed=trimmed, punctual=simulator.punctual
+            )
         elif np.ndim(max_cost) or max_cost != math.inf:
             max_cost = checks.number_per_item("max_cost", max_cost, strict=True)
         if np.ndim(max_cost) and not (ops.batched and len(max_cost) == ops.size):

@@ -17,7 +17,7 @@ from certinv_gym.envs.vector import InventoryVectorEnv
 from certinv_gym.wrappers import stack
 
 _HISTORY = ("demand_history", "stock_history")
-_FLOWS = ("order", "demand", "unmet", "waste", "cost")
+_FLOWS = ("order", "delivered", "demand", "unmet", "waste", "cost")
 
 
 class Layer(FixedSettings):

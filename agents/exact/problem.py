@@ -10,6 +10,7 @@ from certinv_gym.agents.base import Agent
 from certinv_gym.core.model.ops import FLOATS
 from certinv_gym.core.model.system import require_size
 from certinv_gym.demand.independent import Discrete
+from certinv_gym.envs.simulator import Simulator
 from certinv_gym.wrappers import stack
 
 _BYTES = 1.5e9
@@ -23,6 +24,18 @@ class UnsolvableError(ValueError):
         super().__init__(f"{reason} tuned_policy finds a good simple policy for any environment.")
 
 
+def refuse_wider_rules(simulator: Simulator) -> None:
+    plain = {
+        "delay": None,
+        "max_delay": 0,
+        "review_period": 1,
+        "min_order": 0,
+        "max_total_demand": None,
+    }
+    if used := [name for name, value in plain.items() if simulator.settings[name] != value]:
+        raise UnsolvableError(f"The solvers and formulas do not model {' or '.join(used)}.")
+
+
 class Problem:
     """An environment with independent whole-number demand and linear costs."""
 
@@ -32,6 +45,7 @@ class Problem:
         simulator: Any = stack.own_simulator(env)
         require_size(system, FLOATS)
         self.demand, self.periods = simulator.process, stack.episode_length(env)
+        refuse_wider_rules(simulator)
         if not isinstance(self.demand, Discrete):
             kind = type(self.demand).__name__
             raise UnsolvableError(

@@ -2,6 +2,8 @@
 
 import warnings
 
+import numpy as np
+
 from certinv_gym.core.model.ops import Flag, Num, Ops
 
 
@@ -24,21 +26,45 @@ class Standing:
 
     def reset(self) -> None:
         self.violations: Num = self._ops.zero
+        self._causes: dict[str, Num] = {}
         self.withdrawn: str | None = None
+        self.lost_track = False  # of the state, so that nothing is known of the future
         self.trusted = 0
         self.warning: Warning | None = None
 
-    def violate(self, where: Flag, message: str) -> None:
+    def violate(self, where: Flag, cause: str, message: str) -> None:
         """Count a period that passed its bound. The first of an episode is warned of."""
         if not self._ops.any(self.violations):
             self.warning = PremiseWarning(message)
         self.violations = self.violations + where
+        self._causes[cause] = self._causes.get(cause, self._ops.zero) + where
+
+    def reasons(self, periods: int) -> list[str | None]:
+        """For each environment, why the guarantee does not apply; None where it does."""
+        if self.withdrawn or not self._causes:
+            return [self.withdrawn] * self._ops.size
+        counts = zip(*map(np.atleast_1d, self._causes.values()), strict=True)
+        parts = (zip(self._causes, row, strict=True) for row in counts)
+        return [
+            ", and ".join(f"{cause} in {n:.0f} of {periods} periods" for cause, n in part if n)
+            or None
+            for part in parts
+        ]
 
     def withdraw(self, reason: str, *, warn: bool = True) -> None:
         """Void the guarantee for the rest of the episode. The first reason stands."""
         if self.withdrawn is None and warn:
             self.warning = PremiseWarning(f"The certificate is withdrawn: {reason}.")
         self.withdrawn = self.withdrawn or reason
+
+    def late(self, where: Flag, period: int) -> None:
+        self.violate(
+            where,
+            "an order was later than max_delay",
+            f"An order had not arrived in full by its deadline in period {period}, so the "
+            "guarantee does not apply to this episode. Orders are still guarded. Raise max_delay "
+            "to a true bound.",
+        )
 
     def trust(self, period: int) -> None:
         """Count a delivery that could have been short without the reports showing it."""

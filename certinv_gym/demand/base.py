@@ -48,6 +48,10 @@ class Process:
     def open(self, episode: Episode) -> "Feed":
         return Feed(self, episode)
 
+    def cut(self, ops: Ops, demand: Num, room: Num, blur: Num) -> Num:
+        """Keep a draw within the room that the bounds on totals leave, whatever its ``blur``."""
+        return ops.minimum(demand, ops.positive(room - blur))
+
     def noise(self, rng: np.random.Generator, out: np.ndarray) -> None:
         """Fill ``out`` with one environment's next shocks."""
         rng.random(out=out)

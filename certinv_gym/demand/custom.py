@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from certinv_gym.core import checks
-from certinv_gym.core.model.ops import Num
+from certinv_gym.core.model.ops import Num, Ops
 from certinv_gym.demand.base import Episode, Feed, Process
 
 
@@ -35,6 +35,9 @@ class Custom(Process):
 
     def __init__(self, template: DemandProcess) -> None:
         self.template = copy.deepcopy(template)
+
+    def cut(self, ops: Ops, demand: Num, room: Num, blur: Num) -> Num:
+        return demand  # a user's demand is never cut
 
     def open(self, episode: Episode) -> Feed:
         return _CustomFeed(self, episode)

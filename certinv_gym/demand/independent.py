@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from certinv_gym.core.model.ops import Num, Ops
 from certinv_gym.demand.base import Episode, Feed, Process, positive
 
 _NEGLIGIBLE = 1e-7
@@ -104,6 +105,9 @@ class Discrete(Process):
         if self._reach > _LARGEST_TABLE:
             return float(self._reach)
         return max(float(np.searchsorted(self._inverse[0], 1 - _NEGLIGIBLE)), 1.0)
+
+    def cut(self, ops: Ops, demand: Num, room: Num, blur: Num) -> Num:
+        return ops.minimum(demand, ops.floor(room + blur))
 
     def open(self, episode: Episode) -> Feed:
         return _WholeFeed(self, episode)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from certinv_gym.core import checks
-from certinv_gym.core.model.ops import Num
+from certinv_gym.core.model.ops import Num, Ops
 from certinv_gym.demand.base import Episode, Feed, Process
 
 
@@ -96,6 +96,9 @@ class Replay(Process):
         past = copy.copy(self)
         past.start, past.stop, past.random_start = 0, stop, True
         return past
+
+    def cut(self, ops: Ops, demand: Num, room: Num, blur: Num) -> Num:
+        return demand  # real data is never cut
 
     def open(self, episode: Episode) -> Feed:
         return _ReplayFeed(self, episode)

@@ -9,7 +9,7 @@ from numpy import fromiter
 from certinv_gym.core import checks
 from certinv_gym.core.fixed import FixedSettings
 from certinv_gym.core.model.ops import FLOATS
-from certinv_gym.core.model.system import executed
+from certinv_gym.core.model.orders import executed
 from certinv_gym.envs import observation
 from certinv_gym.envs.rendering import METADATA
 from certinv_gym.envs.simulator import Simulator

@@ -21,9 +21,10 @@ def observation_names(
 ) -> tuple[str, ...]:
     return (
         "stock",
-        *(f"pipeline_{i + 1}" for i in range(system.lead_time)),
+        *(f"pipeline_{i + 1}" for i in range(system.deadline)),
         *(f"age_{i}" for i in range(system.shelf_life or 0)),
         *(f"demand_lag_{i + 1}" for i in range(lags)),
+        *["until_order_day"] * (system.review_period > 1),
         *(f"season_{length}_{wave}" for length in seasons for wave in ("sin", "cos")),
         *(f"feature_{name}" for name in features),
     )
@@ -50,6 +51,8 @@ def observation_space(system: InventorySystem, names: Sequence[str]) -> Box:
     def limits(name: str) -> tuple[float, float]:
         if name.startswith("season_"):
             return -1.0, 1.0
+        if name == "until_order_day":
+            return 0.0, 1.0
         signed = not is_in_items(name) or (name == "stock" and system.backorders)
         return -UNLIMITED * signed, UNLIMITED
 

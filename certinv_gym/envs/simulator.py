@@ -10,6 +10,7 @@ import gymnasium as gym
 import numpy as np
 
 from certinv_gym.core import checks
+from certinv_gym.core.guarantee.outlook import Outlook, has_wider_premises
 from certinv_gym.core.model.costs import period_cost
 from certinv_gym.core.model.ops import Num, Ops
 from certinv_gym.core.model.period import initial_state, run_period
@@ -18,9 +19,10 @@ from certinv_gym.demand.base import Episode
 from certinv_gym.demand.plain import as_process
 from certinv_gym.envs.observation import observation_names
 from certinv_gym.envs.rendering import Screen
+from certinv_gym.envs.supplier import Supplier, checked_delay
 from certinv_gym.envs.warmup import run_warmup
 
-_KEYWORDS = ("demand", "periods", "warmup", "demand_lags", "season", "cost_function")
+_KEYWORDS = ("demand", "periods", "warmup", "demand_lags", "season", "cost_function", "delay")
 
 
 class ResetNeeded(gym.error.ResetNeeded, RuntimeError):
@@ -65,6 +67,7 @@ class Simulator:
         demand_lags: int = 7,
         season: int | Sequence[int] | None = None,
         cost_function: Callable[[Period], float] | None = None,
+        delay: Any = None,
         **rules: Any,
     ) -> None:
         checks.keywords("The environment", rules, (*_KEYWORDS, *SYSTEM_KEYWORDS, "render_mode"))
@@ -75,8 +78,14 @@ class Simulator:
             raise TypeError(
                 "max_demand is required: pass the largest demand that one period can bring."
             )
+        self.delay = delay = checked_delay(delay)
+        longest = int(np.flatnonzero(delay)[-1]) if isinstance(delay, tuple) else 0
+        rules.setdefault("max_delay", len(delay) - 1 if isinstance(delay, tuple) else 0)
         self.system = InventorySystem(max_demand=max_demand, **rules)
         require_size(self.system, ops)
+        self.punctual = not callable(delay) and longest <= self.system.max_delay
+        wide = delay is not None or has_wider_premises(self.system)
+        self._outlook = Outlook(self.system, ops) if wide else None
         self.warmup = checks.whole("warmup", warmup, 0, checks.MOST)
         periods = None if periods is None else checks.whole("periods", periods, 1)
         self.periods = process.plan(self.warmup, periods, ops.size if ops.batched else None)
@@ -97,10 +106,11 @@ class Simulator:
             "demand_lags": self.demand_lags,
             "season": self.seasons,
             "cost_function": cost_function,
+            "delay": delay,
             **vars_of(self.system),
         }
         """The keywords that make this environment again."""
-        self._has_context = bool(self.seasons or process.feature_names)
+        self._has_context = bool(self.seasons or process.feature_names or wide)
         self.state: Any = initial_state(self.system, self.ops.zero)  # an Outcome after a step
         self.period = self.periods  # no episode is running
         self.started = False
@@ -115,6 +125,9 @@ class Simulator:
         feed = self.process.open(episode)
         self.history, (*stocks, self.warmup_stock) = run_warmup(feed)
         self._feed, self._undone = feed, None
+        if self._outlook:
+            self._outlook.reset()
+            self.supplier = Supplier(self.system, self.ops, self.delay, rngs)
         self.state = initial_state(self.system, self.ops.zero)
         self.period, self.started = 0, True
         lags = self.demand_lags
@@ -133,17 +146,25 @@ class Simulator:
         if self.started:
             self._feed.redraw(rngs)
             self._undone = None
+            if self._outlook:
+                self.supplier.redraw(rngs)
 
     def step(self, order: Num) -> dict[str, Any]:
         """Run one period with an executed order and return its info. An error changes nothing."""
         period, system, ops, state = self.period, self.system, self.ops, self.state
         if period == self.periods:
             raise reset_needed(period * self.started)
-        opening, demand = state.stock, self._undone
+        opening, demand, outlook, arrivals = state.stock, self._undone, self._outlook, None
+        delivered = state.pipeline[0] if state.pipeline else order
+        if outlook:
+            order = order * (outlook.wait == 0)
+            arrivals = self.supplier.arrivals(period, (*state.pipeline, order))
+            delivered = sum(arrivals)
         if demand is None:
-            due = state.pipeline[0] if state.pipeline else order
-            demand = self._feed.draw(period, opening, due)
-        outcome = run_period(system, ops, state, order, demand)
+            demand = self._feed.draw(period, opening, delivered)
+            if outlook and outlook.longest:
+                demand = self.process.cut(ops, demand, *outlook.room())
+        outcome = run_period(system, ops, state, order, demand, arrivals)
         stock, unmet, waste = outcome.stock, outcome.unmet, outcome.waste
         cost = period_cost(system, ops, opening, order, stock, unmet, waste)
         if self.cost_function is not None:
@@ -153,11 +174,17 @@ class Simulator:
 
         self.state, self.cost, self.period = outcome, cost, period + 1
         self._lags.appendleft(demand)
+        position = outcome.position()
+        if outlook:
+            outlook.record(demand)
+            self.supplier.close(period, (*state.pipeline, order)[0])
+            position = position + self.supplier.overdue()
         return {
             "order": order,
+            "delivered": delivered,
             "demand": demand,
             "stock": stock,
-            "position": outcome.position(),
+            "position": position,
             "unmet": unmet,
             "waste": waste,
             "cost": cost,
@@ -170,6 +197,11 @@ class Simulator:
         fields = [state.stock, *state.pipeline, *state.ages, *self._lags]
         if not self._has_context:
             return fields
+        if self._outlook and state.pipeline:  # the oldest order's field holds the overdue ones too
+            oldest = self.names.index("pipeline_1")
+            fields[oldest] = fields[oldest] + self.supplier.overdue()
+        if self._outlook and self.system.review_period > 1:
+            fields.append(self._outlook.wait / self.system.review_period)
         for season in self.seasons:
             phase = (self._feed.offset + self.period) % season * (2 * math.pi / season)
             fields += (np.sin(phase), np.cos(phase))

@@ -5,7 +5,17 @@ from typing import Any
 
 import numpy as np
 
-_ALWAYS = ("order", "demand", "stock", "position", "unmet", "waste", "cost", "critical")
+_ALWAYS = (
+    "order",
+    "demand",
+    "stock",
+    "position",
+    "unmet",
+    "waste",
+    "cost",
+    "critical",
+    "delivered",
+)
 _CERTIFIED = ("proposed_order", "events", "allowance")
 
 

@@ -11,7 +11,7 @@ from gymnasium.vector.utils import batch_space
 from certinv_gym.core import checks
 from certinv_gym.core.fixed import FixedSettings
 from certinv_gym.core.model.ops import Arrays
-from certinv_gym.core.model.system import executed
+from certinv_gym.core.model.orders import executed
 from certinv_gym.envs import observation
 from certinv_gym.envs.autoreset import Autoresetting, Batch, Step
 from certinv_gym.envs.rendering import METADATA, Screen
@@ -101,9 +101,14 @@ class InventoryVectorEnv(FixedSettings, Autoresetting, VectorEnv):
         if batch.ended:
             raise reset_needed(self.periods)
         entries = simulator.step(orders)
-        for key in ("order", "demand", "stock"):  # the books keep these, so the caller gets copies
+        for key in (
+            "order",
+            "delivered",
+            "demand",
+            "stock",
+        ):  # the books keep these, so the caller gets copies
             entries[key] = entries[key].copy()
-        if not self.system.lead_time:
+        if entries["position"] is simulator.state.stock:
             entries["position"] = entries["stock"].copy()
         if not self.system.shelf_life:
             entries["waste"] = np.zeros(self.num_envs)

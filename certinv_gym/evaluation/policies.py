@@ -164,7 +164,8 @@ def _trained_ppo(env: Any, level: float | None, gain: GainChoice) -> agents.Agen
     settings: dict[str, Any] = {}
     if level is not None:  # an event spent now is missed much later
         envs, settings = vector.ObserveBudget(envs), {"gamma": 0.99, "gae_lambda": 0.95}
-    max_order = min(max(2 * mean, high) + lot, 2 * env.system.order_cap)
+    largest = env.system.review_period * max(2 * mean, high) + max(lot, env.system.order_floor)
+    max_order = min(largest, 2 * env.system.order_cap)
     return train_ppo(envs, max_order, PPO_STEPS, FIRST_SEED, **settings)
 
 

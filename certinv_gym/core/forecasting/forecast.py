@@ -42,7 +42,7 @@ class _Sums:
         for name in names:
             setattr(self, name, getattr(self, name) * kept)
 
-    def score(self, ops: Ops, working: Working, actual: Num) -> None:
+    def score(self, ops: Ops, working: Working, actual: Num) -> Num:
         mean, to_recent, first, to_latest, second, to_hint, final, hint, hinted = working
         error = actual - final
         over = ops.positive(error)
@@ -58,6 +58,7 @@ class _Sums:
         self.squares += error * error
         self.overs += over
         self.over_squares += over * over
+        return error
 
 
 class Forecast:
@@ -76,7 +77,7 @@ class Forecast:
         self._memory = MEMORY + _MEMORY_PER_PERIOD * (span - 1)
         self.seasons = Seasons(ops, seasons) if seasons else None
         self.count = self.refits = self._next_refit = self._last_fade = 0
-        self.mean = self._recent = self._latest = self._bias = ops.zero
+        self.mean = self._recent = self._latest = self._bias = self.error = ops.zero
         self._shares = ops.zero, ops.zero, ops.zero
         self._values: deque[Num] = deque(maxlen=span - 1)
         self._open: deque[Working] = deque(maxlen=span)
@@ -110,7 +111,8 @@ class Forecast:
         values, span = self._values, self._span
         self._open.append(working)
         if count > span:  # the very first forecast had nothing to go on
-            self._sums.score(self._ops, self._open[0], sum(values, value) * self._per_period)
+            actual = sum(values, value) * self._per_period
+            self.error = self._sums.score(self._ops, self._open[0], actual)
 
         values.append(value)
         if count <= self._memory:  # each mean is a plain one until it has its reach

@@ -7,8 +7,9 @@ from certinv_gym.core import checks
 from certinv_gym.core.budget import Bound
 from certinv_gym.core.gains.paced import PacedGain
 from certinv_gym.core.gains.simple import Gain, LinearGain, OrderStatus, TangentGain, UsersGain
-from certinv_gym.core.guarantee.closed_form import FastGuard
+from certinv_gym.core.guarantee.choice import guard_for, require_keeping_up
 from certinv_gym.core.guarantee.control import Books, Control
+from certinv_gym.core.guarantee.outlook import Outlook
 from certinv_gym.core.guarantee.promises import ShareOfPeriods
 from certinv_gym.core.model.ops import Ops
 from certinv_gym.core.model.system import InventorySystem, require_size
@@ -28,11 +29,20 @@ def control_for(
     gain: GainChoice,
     bound: Bound | None,
     trim: bool,
+    wait: int = 0,
+    paced: type[Gain] = PacedGain,
 ) -> Control:
-    """Put a promise, a gain and a guard together from a user's settings."""
+    """Put a promise, a gain and a guard together from a user's settings.
+
+    ``wait`` is the number of periods before the first order day. ``paced`` is what that
+    name stands for.
+    """
     require_size(system, ops)
     kind = Gain if callable(gain) else GAINS[checks.choice("gain", gain, GAINS, "a function")]
+    kind = paced if kind is PacedGain else kind
     bound = kind.default_bound if bound is None else bound
     promise = ShareOfPeriods(system, ops, periods, service_level, bound)
     adviser = UsersGain(promise, gain) if callable(gain) else kind(promise, seasons)
-    return Control(books, adviser, FastGuard(promise, checks.flag("trim", trim)))
+    outlook = Outlook(system, ops, wait)
+    require_keeping_up(system, ops, outlook)
+    return Control(books, adviser, guard_for(promise, outlook, checks.flag("trim", trim)), outlook)

@@ -7,6 +7,7 @@ from typing import TypeAlias
 
 from certinv_gym.core.forecasting.forecast import Forecast, Working
 from certinv_gym.core.forecasting.pacing import MEMORY, TINY, paced_rate
+from certinv_gym.core.gains.lateness import Lateness
 from certinv_gym.core.gains.simple import Gain
 from certinv_gym.core.model.costs import economic_lot
 from certinv_gym.core.model.ops import Flag, Num, magnitude
@@ -20,6 +21,7 @@ _LAST_EVENT = 3.0  # times tail scale / max_demand: the share of the last event 
 _SURGE = 0.6  # of the forecast: the extra stock for each event by which a burst exceeds chance
 _COOLING = 0.85  # the share of a burst that is remembered from one plan to the next
 _DUST = 1e-3  # of max_demand: the least stock, so that next to no demand uses up no events
+_CYCLE = 0.75
 _LOT_SAMPLE = 16  # the demands that tell whether demand comes in whole lots
 
 
@@ -45,10 +47,10 @@ class _Safety:
     plan: _Plan
     events: Num
     until_delivery: Num
-    one_period: Num
+    one_cycle: Num
 
 
-_Note: TypeAlias = tuple[Working, _Safety | None]
+_Note: TypeAlias = tuple[Working, _Safety | None, State | None]
 
 
 class PacedGain(Gain):
@@ -56,7 +58,11 @@ class PacedGain(Gain):
 
     def reset(self, history: Sequence[Num]) -> None:
         system = self.system
-        self._span = system.lead_time + 1
+        self._span = system.lead_time + system.review_period
+        self._lateness = Lateness(system, self.ops) if system.max_delay else None
+        # With lost sales, no order is of more use than one for its own periods.
+        self._capped = system.lead_time > 0 and not (system.backorders or system.max_delay)
+        self._cycle = system.review_period**_CYCLE
         self._one = self.ops.zero + 1.0
         self._half_lot = (system.lot_size or 0.0) / 2
         # An empty shelf is a critical event even when nobody asks for anything.
@@ -70,7 +76,7 @@ class PacedGain(Gain):
         self._off_lots: Flag = system.event == "critical" or system.lot_size is None
         for demand in history[-_HISTORY_MEMORIES * max((MEMORY, *self.seasons)) :]:
             *_, working = forecast.predict()
-            self.observe(demand, (working, None))
+            self.observe(demand, (working, None, None))
         forecast.keep_errors(_HISTORY_ERRORS * self._span)
 
     def advise(self, state: State, proposed: Num) -> tuple[Num, _Note]:
@@ -81,11 +87,11 @@ class PacedGain(Gain):
             (held + proposed) * (1 / span), ops.as_float(proposed > 0.0)
         )
         left = promise.periods - promise.period
-        if span > left:
-            return proposed, (working, safety)  # the order would come too late
+        if system.lead_time >= left:
+            return proposed, (working, safety, state)  # the order would come too late
         if not forecast.count:  # nothing is known yet: take the risk, unless events are scarce
-            scarce = promise.budget - promise.unavoidable <= span + 1
-            return ops.where(scarce, math.inf, proposed), (working, safety)
+            scarce = promise.budget - promise.unavoidable <= span + system.max_delay + 1
+            return ops.where(scarce, math.inf, proposed), (working, safety, state)
         if (
             not safety
             or safety.plan.refits != forecast.refits
@@ -99,21 +105,31 @@ class PacedGain(Gain):
             held = held - self._waste_before_delivery(state, demand)
         needed: Num = ops.maximum(demand * float(span) + safety.until_delivery, self._lowest) - held
         if not ops.any(needed > proposed):
-            return proposed, (working, safety)
-        if span > 1 and not system.backorders:  # no order is of more use than for its own period
+            return proposed, (working, safety, state)
+        if self._capped:
+            cycle = system.review_period
             if seasons := forecast.seasons:
-                demand = demand - offset + seasons.mean_offset(span - 1, 1)
-            needed = ops.minimum(needed, ops.maximum(demand + safety.one_period, self._lowest))
+                demand = demand - offset + seasons.mean_offset(span - cycle, cycle)
+            own = demand * float(cycle) + safety.one_cycle
+            needed = ops.minimum(needed, ops.maximum(own, self._lowest))
         if left <= promise.bound:  # with an event to spare for every period left, there is no floor
             needed = needed * (promise.bound - promise.events < left)
-        if system.fixed_cost:
-            lifts = needed > proposed + self._half_lot
-            return ops.where(lifts, needed + safety.plan.batch, proposed), (working, safety)
-        return needed, (working, safety)
+        if system.fixed_cost or system.order_floor:
+            lifted = ops.maximum(needed + safety.plan.batch, system.order_floor)
+            return ops.where(needed > proposed + self._half_lot, lifted, proposed), (
+                working,
+                safety,
+                state,
+            )
+        return needed, (working, safety, state)
 
     def observe(self, demand: Num, note: _Note) -> None:
-        working, self._safety = note
-        self._forecast.observe(demand, working)
+        working, self._safety, state = note
+        forecast, lateness = self._forecast, self._lateness
+        forecast.observe(demand, working)
+        if lateness and state and self.promise.period > self._span:
+            mean = magnitude(forecast.mean)
+            lateness.observe(lateness.missed(state, mean), forecast.error * float(self._span), mean)
         if self._forecast.count <= _LOT_SAMPLE and self._off_lots is not True:
             lots = demand / (self.system.lot_size or 1.0)
             self._off_lots = self._off_lots | (
@@ -133,16 +149,24 @@ class PacedGain(Gain):
         excess = self.ops.positive(size - self._by_chance)
         return size, promise.events, excess * magnitude(demand) * (_SURGE * self._span)
 
+    def _tail(self) -> tuple[Num, Num]:
+        """The scale and the rate of the tail of the errors until the next order has come."""
+        span, aim = self._span, self.promise.budget / self.promise.periods
+        mean = magnitude(self._forecast.mean)
+        scale, rate = self._forecast.tail(mean * (_PRIOR_SPREAD / math.sqrt(span)), aim)
+        if self._lateness:
+            return self._lateness.tail(scale * float(span), mean, aim)
+        return scale * float(span), rate
+
     def _planned(self, demand: Num) -> _Plan:
-        system, ops, promise, span = self.system, self.ops, self.promise, self._span
+        system, ops, promise = self.system, self.ops, self.promise
         forecast, burst, mean = self._forecast, self._burst(demand), magnitude(self._forecast.mean)
         _, _, surge = burst
-        prior = mean * (_PRIOR_SPREAD / math.sqrt(span))
-        scale, rate = forecast.tail(prior, promise.budget / promise.periods)
+        scale, rate = self._tail()
         chances: Num = float(promise.periods - promise.period - system.lead_time)
-        # The guard steps in as soon as the events left would not cover the lead time.
+        # The guard steps in as soon as the events left would not cover the wait.
         ahead = ops.positive(promise.unavoidable - float(promise.period))
-        usable = promise.bound - system.lead_time - ahead
+        usable = promise.bound - (system.deadline + system.review_period - 1) - ahead
         # Round up to a lot; but demand in whole lots is met in full by a position equal to it.
         rounding = system.critical_level + self._half_lot * (2.0 * self._off_lots - 1.0)
 
@@ -151,8 +175,14 @@ class PacedGain(Gain):
             batch = mean * ops.minimum(chances - 1, ((system.shelf_life or math.inf) - 1) / 2)
             if system.holding_cost:  # the economic lot, less the usual undershoot of the floor
                 batch = ops.clip(economic_lot(system, ops, mean) - mean / 2, 0.0, batch)
-            chances = chances / (1 + batch / (mean + TINY))  # one in each cycle
-        scale, rounding = scale * float(span), rounding + surge
+        if system.fixed_cost or system.order_floor or system.review_period > 1:
+            lot = ops.maximum(batch, system.order_floor - 1.5 * mean)
+            chances = chances / ops.maximum(
+                1 + lot / (mean + TINY), self._cycle
+            )  # one in each cycle
+        rounding = rounding + surge
+        if self._lateness:
+            rounding = rounding + self._lateness.mean(mean)
         return _Plan(
             forecast.refits, promise.bound, burst, scale, rate, chances, usable, rounding, batch
         )
@@ -165,13 +195,15 @@ class PacedGain(Gain):
             chances = chances * left / ops.maximum(promise.budget - plan.bound + spare, 1.0)
         last = plan.scale * (_LAST_EVENT / self.system.max_demand)
         margin = plan.scale * ops.log(plan.rate / paced_rate(ops, left, chances, last))
-        one_period = margin * self._span**-0.5 + plan.rounding
-        return _Safety(plan, promise.events, margin + plan.rounding, one_period)
+        one_cycle = margin * (self._span / self.system.review_period) ** -0.5 + plan.rounding
+        return _Safety(plan, promise.events, margin + plan.rounding, one_cycle)
 
     def _waste_before_delivery(self, state: State, demand: Num) -> Num:
         stock, ages = state.stock, state.ages
         demand, total = self.ops.positive(demand), self.ops.zero
-        for delivery in state.pipeline:
+        late = self.system.max_delay + 1  # those that may come now are expected now
+        deliveries = sum(state.pipeline[:late]), *state.pipeline[late:], *[0.0] * self._span
+        for delivery in deliveries[: self._span - 1]:
             _, stock, ages, waste = serve(self.system, self.ops, stock, ages, delivery, demand)
             total = total + waste
         return total

@@ -18,10 +18,12 @@ class Certificate:
         periods: Periods run so far.
         planned_periods: The length of the episode, T.
         promised_level: The service level that was asked for.
-        bound_violations: Periods with demand above ``max_demand``.
+        bound_violations: How often demand passed one of its bounds, or an order its deadline.
         reason: Why the certificate does not hold; None while it does.
         trusted_deliveries: Deliveries taken on trust, as the reports would not have shown them
             to be short.
+        protected: Whether the promise can still be kept from the present state, against anything
+            that the premises allow.
 
     Example:
         >>> from certinv_gym import Certifier, InventorySystem
@@ -37,6 +39,11 @@ class Certificate:
     bound_violations: int
     reason: str | None
     trusted_deliveries: int = field(default=0, compare=False)
+    protected: bool = None  # type: ignore[assignment]
+
+    def __post_init__(self) -> None:
+        if self.protected is None:  # older records do not say
+            object.__setattr__(self, "protected", self.holds)
 
     @property
     def service_level(self) -> float:
@@ -47,6 +54,11 @@ class Certificate:
     def holds(self) -> bool:
         """Whether the premises were kept and the events are within the budget."""
         return self.reason is None
+
+    @property
+    def met(self) -> bool:
+        """Whether the events so far are within the budget, whatever became of the premises."""
+        return self.events <= self.budget
 
     @property
     def complete(self) -> bool:
@@ -62,13 +74,13 @@ class Certificate:
         promise = f"{100 * self.promised_level:g}% over {self.planned_periods} periods"
         tally = f"{self.events} of {self.budget} allowed events"
         if not self.holds:
-            return f"Not certified for {promise}: {self.reason} ({tally})."
+            return f"Not certified for {promise}: {self.reason} ({tally}). {records.outlook(self)}"
         if self.complete:
             return f"Certified for {promise}: {tally}, service level {self.service_level:.2%}."
         return f"On course for {promise}: {tally} in the first {self.periods}."
 
     def __repr__(self) -> str:
-        return records.shown(self, "service_level", "holds", "complete")
+        return records.shown(self, "service_level", "holds", "met", "complete")
 
 
 Certificate.__setstate__ = records.unpickle  # type: ignore[attr-defined]

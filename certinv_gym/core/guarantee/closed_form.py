@@ -4,12 +4,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from certinv_gym.core import checks
 from certinv_gym.core.guarantee.guard import Guard, doubt
 from certinv_gym.core.guarantee.promises import ShareOfPeriods
 from certinv_gym.core.model.ops import Flag, Num, Ops
+from certinv_gym.core.model.orders import covering, executed
 from certinv_gym.core.model.period import State, is_event, serve
-from certinv_gym.core.model.system import InventorySystem, executed, round_up
+from certinv_gym.core.model.system import InventorySystem
 from certinv_gym.core.model.tolerances import ROUNDING
 
 
@@ -51,7 +51,7 @@ class ClosedForm:
                 fractional = fractional | (ops.floor(part) != part)
             margin = margin * fractional if ops.any(fractional) else 0.0
         shortfall = system.need - stock
-        safe = self._permitted(shortfall + margin)
+        safe = covering(system, ops, shortfall + margin)
 
         if self.refills_at_once:
             # Only the period of delivery is left to pay for.
@@ -65,10 +65,7 @@ class ClosedForm:
         needed = slack < periods_left
         if not system.backorders:  # lost sales never take the level below 0
             needed = needed & ((slack == 0) | (climb <= system.critical_level + margin))
-        return self._permitted(shortfall - climb + margin) * needed, safe
-
-    def _permitted(self, order: Num) -> Num:
-        return self.ops.clip(round_up(self.system, self.ops, order), 0.0, self.system.order_cap)
+        return covering(system, ops, shortfall - climb + margin) * needed, safe
 
 
 class FastGuard(Guard):
@@ -78,7 +75,6 @@ class FastGuard(Guard):
         super().__init__(promise, trim)
         self._form = ClosedForm(self.system, self.ops)
         self._short_cut = self._form.refills_at_once and not trim
-        self._check_cap()
 
     def certify(self, state: State, proposed: Num, wanted: Num) -> Num:
         system, ops, promise = self.system, self.ops, self.promise
@@ -98,19 +94,6 @@ class FastGuard(Guard):
         promise = self.promise
         return self._form.limits(state, promise.spare, promise.periods - promise.period)
 
-    def _check_cap(self) -> None:
-        """Refuse a cap that cannot keep up. Stock that expires cannot be built up slowly."""
-        system = self.system
-        cap, demand = np.broadcast_arrays(np.atleast_1d(system.order_cap), system.max_demand)
-        if self._form.refills_at_once:
-            return
-        if system.shelf_life or np.any(cap < demand * (1 - ROUNDING)):
-            item = int(((cap - system.critical_level * bool(system.shelf_life)) / demand).argmin())
-            most, largest = checks.apart(cap[item], demand[item])
-            raise ValueError(
-                f"Environment {item}: "
-                * self.ops.batched
-                + f"max_order={most} cannot keep up with max_demand={largest}, and the guard needs "
-                f"it to. Raise max_order above {demand[item] + system.critical_level:g}, or lower "
-                "max_demand."
-            )
+    def forbid_ties(self) -> None:
+        super().forbid_ties()
+        self._form, self._short_cut = ClosedForm(self.system, self.ops), False

@@ -8,9 +8,10 @@ import numpy as np
 from certinv_gym.core import checks
 from certinv_gym.core.guarantee.certificate import Certificate
 from certinv_gym.core.guarantee.guard import Guard
-from certinv_gym.core.model.ops import Num
+from certinv_gym.core.guarantee.outlook import Outlook, has_wider_premises
+from certinv_gym.core.model.ops import Flag, Num
+from certinv_gym.core.model.orders import executed
 from certinv_gym.core.model.period import Outcome, State
-from certinv_gym.core.model.system import executed
 from certinv_gym.core.standing import Standing
 
 Decision: TypeAlias = tuple[Num, Num, Any]
@@ -47,19 +48,25 @@ class Adviser:
 class Control:
     """Keeps one promise, for one environment or a batch."""
 
-    def __init__(self, books: Books, gain: Adviser, guard: Guard) -> None:
+    def __init__(self, books: Books, gain: Adviser, guard: Guard, outlook: Outlook) -> None:
         self.books, self.gain, self.guard, self.promise = books, gain, guard, guard.promise
         self.system, self.ops, self.standing = guard.system, guard.ops, Standing(guard.ops)
+        self.outlook = outlook
+        self._wide = has_wider_premises(guard.system)  # otherwise the outlook never changes
 
     def start(self, history: Sequence[Num] = ()) -> None:
         """Start an episode, or refuse if the promise cannot be kept from the books' state."""
         self.standing.reset()
+        self.outlook.reset()
         self.guard.start(self.books.state)
         self.gain.reset(history)
 
     def decide(self, proposed: Num) -> Decision:
         """Certify an order. It changes nothing."""
         state, proposed = self.books.state, executed(self.system, self.ops, proposed)
+        if self.outlook.wait:  # not an order day
+            nothing = self.ops.zero + 0.0
+            return nothing, nothing, self.gain.advise(state, nothing)[1]
         wanted, note = self.gain.advise(state, proposed)
         return self.guard.certify(state, proposed, wanted), proposed, note
 
@@ -70,7 +77,9 @@ class Control:
         outcome = self.books.audit(result, self.standing)
         above = outcome.demand > self.system.max_demand
         if self.ops.any(above):
-            self.standing.violate(above, self._excess(outcome.demand, np.argmax(above)))
+            self._violate(above, outcome.demand, self.system.max_demand, "max_demand")
+        if self._wide:
+            self._look_ahead(outcome.demand, above)
         self.promise.record(outcome)
         self.gain.observe(outcome.demand, note)
         return result
@@ -82,12 +91,26 @@ class Control:
             self.standing.withdraw(f"the episode ended after {period} periods, below the level")
 
     def certificates(self) -> list[Certificate]:
-        return self.promise.certificates(self.standing)
+        def protected() -> Flag:
+            return not self.standing.lost_track and self.guard.protects(self.books.state)
 
-    def _excess(self, demand: Num, item: np.intp) -> str:
-        pair = np.broadcast_arrays(demand, self.system.max_demand)
-        return (
-            f"Demand of {checks.apart(*(x.flat[item] for x in pair))[0]} in period "
-            f"{self.promise.period} is above max_demand, so the guarantee does not apply to this "
-            "episode. Orders are still guarded. Raise max_demand to a true bound."
+        return self.promise.certificates(self.standing, protected)
+
+    def _look_ahead(self, demand: Num, above_one_period: Flag) -> None:
+        most, blur = self.outlook.room()
+        above = (demand > most + blur) > above_one_period  # count each period once
+        if self.ops.any(above):
+            self._violate(above, demand, most, "max_total_demand")
+        self.outlook.record(demand)
+        self.guard.learn(self.books.state, as_described=self.standing.withdrawn is None)
+
+    def _violate(self, above: Flag, demand: Num, most: Num, bound: str) -> None:
+        pair = (x.flat[np.argmax(above)] for x in np.broadcast_arrays(demand, most))
+        shown, allowed = checks.apart(*pair)
+        self.standing.violate(
+            above,
+            f"demand was above {bound}",
+            f"Demand of {shown} in period {self.promise.period} is above {bound}, which allowed "
+            f"{allowed}, so the guarantee does not apply to this episode. Orders are still "
+            f"guarded. Raise {bound} to a true bound.",
         )

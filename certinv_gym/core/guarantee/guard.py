@@ -6,19 +6,21 @@ fits. There is no statistics here; docs/guarantee.md has the proof.
 """
 
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from itertools import count, islice
 
 from certinv_gym.core.guarantee.promises import ShareOfPeriods
 from certinv_gym.core.model.ops import Flag, Num, magnitude
+from certinv_gym.core.model.orders import executed
 from certinv_gym.core.model.period import Outcome, State, is_event, serve
-from certinv_gym.core.model.system import InventorySystem, executed
+from certinv_gym.core.model.system import InventorySystem
 from certinv_gym.core.model.tolerances import ROUNDING
 
 _HALVINGS = 64  # enough to tell any two orders apart
 
 
 class Guard:
-    """The plain guard. It has no memory. ``trim`` also lowers orders to the safe order."""
+    """The plain guard. ``trim`` also lowers orders to the safe order."""
 
     def __init__(self, promise: ShareOfPeriods, trim: bool = False) -> None:
         self.promise, self.trim = promise, trim
@@ -26,8 +28,20 @@ class Guard:
 
     def start(self, state: State) -> None:
         """Start the promise, which refuses if even the largest orders could not keep it."""
-        best_effort = self.worst_case(state, self.system.order_cap)
-        self.promise.start(islice(best_effort, self.promise.periods))
+        self.promise.start(self._best_effort(state, self.promise.periods))
+
+    def learn(self, state: State, as_described: bool) -> None:
+        """See the state after a period. Only a fast path that remembers something needs to."""
+
+    def forbid_ties(self) -> None:
+        """From now on, treat a shelf that just sells out as an event."""
+        if self.system.event == "unmet":
+            self.system = replace(self.system, event="critical")
+
+    def protects(self, state: State) -> Flag:
+        """Whether the promise can still be kept from this state."""
+        left = self.promise.periods - self.promise.period
+        return self.promise.fits(self._best_effort(state, left), whole_budget=True)
 
     def certify(self, state: State, proposed: Num, wanted: Num) -> Num:
         """The order to place, given the agent's and the one that the gain wants."""
@@ -39,15 +53,16 @@ class Guard:
         return ops.maximum(order, least)  # the guard has the last word
 
     def limits(self, state: State) -> tuple[Num, Num]:
-        """The least order that fits, and the safe one, which rules out an event on delivery."""
-        promise, lead_time = self.promise, self.system.lead_time
+        """The least order that fits, and the safe one, which rules out events in its periods."""
+        promise, first, cycle = self.promise, self.system.deadline, self.system.review_period
         left = promise.periods - promise.period
 
         def fits(order: Num) -> Flag:
             return promise.fits(islice(self.worst_case(state, order), left))
 
         def is_safe(order: Num) -> Flag:
-            return next(islice(self.worst_case(state, order), lead_time, None)).event == 0
+            served = islice(self.worst_case(state, order), first, first + cycle)
+            return sum((outcome.event for outcome in served), self.ops.zero) == 0
 
         return self._least(fits), self._least(is_safe)
 
@@ -64,12 +79,16 @@ class Guard:
             if ahead >= len(deliveries) and not ops.any(event):
                 return  # the largest order keeps up with the largest demand
 
+    def _best_effort(self, state: State, periods: int) -> Iterator[Outcome]:
+        return islice(self.worst_case(state, self.system.order_cap), periods)
+
     def _least(self, accepts: Callable[[Num], Flag]) -> Num:
         """The least order that is accepted, or the cap. More is never worse, so halve the gap."""
         system, ops = self.system, self.ops
         low, high = ops.zero, ops.where(accepts(ops.zero), ops.zero, system.order_cap)
         for _ in range(_HALVINGS):
-            middle = executed(system, ops, (low + high) / 2)
+            middle = executed(system, ops, ops.maximum((low + high) / 2, system.order_floor))
+            middle = ops.minimum(middle, high)
             if not ops.any((low < middle) & (middle < high)):
                 break
             accepted = accepts(middle)

@@ -1,7 +1,7 @@
 """A promise is told each outcome, and says whether a worst case still fits."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -30,7 +30,7 @@ class ShareOfPeriods:
         self.system, self.ops = system, ops
         self.periods = checks.whole("periods", periods, 1)
         self.level = checks.share("service_level", level)
-        self._schedule = Schedule(bound, self.level, self.periods, _EARLY_EVENTS + system.lead_time)
+        self._schedule = Schedule(bound, self.level, self.periods, _EARLY_EVENTS + system.deadline)
         self.budget = self._schedule.budget
         self.start(())
 
@@ -53,8 +53,17 @@ class ShareOfPeriods:
         if not self._schedule.flat and self.period < self.periods:
             self._release()
 
-    def fits(self, worst_case: Iterable[Outcome]) -> Flag:
-        return self.spare([outcome.event for outcome in worst_case]) >= 0
+    def fits(self, worst_case: Iterable[Outcome], *, whole_budget: bool = False) -> Flag:
+        events = sum((outcome.event for outcome in worst_case), self.events)
+        return events <= (self.budget if whole_budget else self.allowance)
+
+    def allows(self, events: np.ndarray) -> Flag:
+        """``fits``, for a table of events with a row for each coming period."""
+        return self.events + events.sum(axis=0) <= self.allowance
+
+    def reach(self, cycle: int) -> int:
+        """How far beyond the deadline a run of events, one in each order cycle, could still fit."""
+        return (self.budget + 1) * cycle
 
     def spare(self, events: Sequence[Flag]) -> Num:
         """How many events in a row could still follow these coming periods."""
@@ -77,21 +86,23 @@ class ShareOfPeriods:
         budget = self.ops.positive(self.budget - self.events) / max(self.budget, 1)
         return {"budget_left": budget, "time_left": 1 - self.period / self.periods}
 
-    def certificates(self, standing: Standing) -> list[Certificate]:
-        """One certificate for each environment."""
-        counts = (np.atleast_1d(x).astype(int).tolist() for x in (self.events, standing.violations))
-        tallies = list(zip(*counts, strict=True))
-        shared = {tally: self._certificate(standing, *tally) for tally in set(tallies)}
+    def certificates(self, standing: Standing, protected: Callable[[], Flag]) -> list[Certificate]:
+        """One certificate for each environment. ``protected`` is asked only if a premise failed."""
+        reasons = standing.reasons(self.period)
+        overdrawn = self.events > self.budget
+        sure = protected() if any(reasons) or self.ops.any(overdrawn) else True
+        columns = np.broadcast_arrays(np.atleast_1d(self.events), standing.violations, sure)
+        tallies = list(zip(*(x.astype(int).tolist() for x in columns), reasons, strict=True))
+        shared = {tally: self._certificate(standing.trusted, *tally) for tally in set(tallies)}
         return [shared[tally] for tally in tallies]
 
-    def _certificate(self, standing: Standing, events: int, violations: int) -> Certificate:
-        reason = standing.withdrawn
-        if reason is None and violations:
-            reason = f"demand was above max_demand in {violations} of {self.period} periods"
+    def _certificate(
+        self, trusted: int, events: int, violations: int, protected: int, reason: str | None
+    ) -> Certificate:
         if reason is None and events > self.budget:
             reason = "the events exceed the budget"
         tally = events, self.budget, self.period, self.periods, self.level
-        return Certificate(*tally, violations, reason, standing.trusted)
+        return Certificate(*tally, violations, reason, trusted, not reason or bool(protected))
 
     def _release(self) -> None:
         if not self._schedule.flat:
@@ -102,8 +113,9 @@ class ShareOfPeriods:
         system, level, periods = self.system, self.level, self.periods
         item, worst = int(np.argmax(self.unavoidable)), int(np.max(self.unavoidable))
         fixes = ["start with more initial_stock" + " or initial_pipeline" * bool(system.lead_time)]
-        if worst > system.lead_time:
+        if worst > system.deadline:
             fixes.append(f"raise max_order (now {np.min(system.order_cap):g})")
+        late = f", max_delay={system.max_delay}" * bool(system.max_delay)
         if worst < periods:
             fixes.append(
                 f"lower service_level to {math.floor(1e4 * (1 - worst / periods)) / 1e4:g}"
@@ -114,6 +126,6 @@ class ShareOfPeriods:
             f"Environment {item}: "
             * self.ops.batched
             + f"service_level={level:g} over {periods} periods allows {self.budget} event(s), but "
-            f"with lead_time={system.lead_time} and demand at max_demand no order can prevent "
-            f"{worst}. To keep the promise, {', or '.join(fixes)}."
+            f"with lead_time={system.lead_time}{late} and demand at max_demand no order can "
+            f"prevent {worst}. To keep the promise, {', or '.join(fixes)}."
         )

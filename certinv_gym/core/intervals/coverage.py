@@ -130,6 +130,7 @@ class Coverage:
         if self.ops.any(outside):
             self.standing.violate(
                 outside,
+                "the cost was outside [0, max_cost]",
                 f"The {self.horizon} periods up to period {self.period - 1} cost "
                 f"{np.extract(outside, total)[0]:g}, outside [0, max_cost], so the coverage "
                 "guarantee does not apply to this episode. Raise max_cost to a true bound.",

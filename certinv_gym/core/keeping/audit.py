@@ -7,7 +7,7 @@ from typing import Any
 
 from certinv_gym.core import checks
 from certinv_gym.core.keeping.float32 import at_least, is_exact
-from certinv_gym.core.model.ops import FLOATS
+from certinv_gym.core.model.ops import FLOATS, Num
 from certinv_gym.core.model.period import Outcome, State, initial_state, is_event, run_period
 from certinv_gym.core.model.system import InventorySystem
 from certinv_gym.core.model.tolerances import REPORTED, ROUNDING, STEP
@@ -32,7 +32,7 @@ def counted_state(system: InventorySystem, count: Mapping[str, Any]) -> State:
     stock = checks.number("stock", count["stock"], -math.inf)
     parts = []
     for name, length, meaning in (
-        ("pipeline", system.lead_time, "the orders under way, next delivery first"),
+        ("pipeline", system.deadline, "what is open of the latest orders, oldest first"),
         ("ages", system.shelf_life or 0, "the stock by age, newest first"),
     ):
         given = count.get(name)
@@ -62,17 +62,22 @@ class Auditor:
     def __init__(self, system: InventorySystem, rounded: bool = False) -> None:
         self.system, self.rounded, self.period = system, rounded, 0
         self.state: Any = initial_state(system)
+        self._largest = 0.0  # of all orders: parts of it may be reported with its rounding
 
     def audit(self, report: Report, standing: Standing) -> Outcome:
         """Run the period as reported. A count is the truth, and an event on either side counts."""
         system, state, count, faults = self.system, self.state, report.count, []
-        due = (*state.pipeline, report.order)[0]
-        delivered = due if report.delivered is None else report.delivered
-        if abs(delivered - due) > REPORTED * due:
-            faults.append("{} was delivered where {} was due".format(*checks.apart(delivered, due)))
-        elif abs(delivered - due) <= (STEP if self.rounded else ROUNDING) * due:
-            delivered = due
-        outcome = run_period(system, FLOATS, state, report.order, report.demand, delivered)
+        queue = *state.pipeline, report.order
+        arrivals = self.arrivals(report.order, report.delivered, count)
+        delivered, slip = sum(arrivals), REPORTED * max((self._largest, *queue))
+        if not system.max_delay and abs(delivered - queue[0]) > REPORTED * queue[0]:
+            shown, due = checks.apart(delivered, queue[0])
+            faults.append(f"{shown} was delivered where {due} was due")
+        elif arrivals[0] < queue[0] - slip:
+            standing.late(True, self.period)
+        elif arrivals[0] > queue[0] + slip and not standing.violations:  # else it may be overdue
+            faults.append(f"{delivered:.9g} was delivered, which is more than could have come")
+        outcome = run_period(system, FLOATS, state, report.order, report.demand, arrivals)
         closing = outcome.stock
 
         drift = state.drift + ROUNDING * (abs(state.stock) + delivered + report.demand)
@@ -85,10 +90,47 @@ class Auditor:
             standing.withdraw(f"in period {self.period}, {faults[0]}")
         # Only the closing stock tells of the delivery, and an empty shelf tells nothing.
         hidden = count is None or (not system.backorders and closing <= tolerance)
-        if hidden and due > 0 and report.delivered is None:
+        if hidden and delivered > 0 and report.delivered is None:
             standing.trust(self.period)
         self.state, self.period = outcome, self.period + 1
+        self._largest = max((self._largest, *queue))
         return replace(outcome, event=outcome.event or report.event)
+
+    def pipeline_after(self, order: float, delivered: float | None) -> tuple[Num, ...]:
+        """The open orders at the end of this period, for a count that does not list them."""
+        arrivals = self.arrivals(order, delivered, None)
+        return run_period(self.system, FLOATS, self.state, order, 0.0, arrivals).pipeline
+
+    def arrivals(self, order: float, delivered: float | None, count: Any) -> tuple[float, ...]:
+        """What came of each order that could come, oldest first.
+
+        Without a list of the open orders, a delivery goes to the oldest. If a later one overtook
+        it, the books then rely on a later deadline than they could, which is safe.
+        """
+        oldest, *others = (*self.state.pipeline, order)[: self.system.max_delay + 1]
+        if count is not None:
+            came = [max(x - left, 0.0) for x, left in zip(others, count.pipeline, strict=False)]
+        elif delivered is not None:
+            came, left = [], delivered - oldest
+            for each in others:
+                slip = REPORTED * max(self._largest, each)
+                came.append(each if left >= each - slip else left * (left > slip))
+                left -= came[-1]
+        elif others:
+            raise ValueError(
+                "With max_delay, the books cannot know what has arrived. Report 'delivered', or "
+                "the open orders as 'pipeline'."
+            )
+        else:
+            came = []
+        if delivered is not None:
+            rest = delivered - sum(came)
+            if (
+                abs(rest - oldest)
+                > (STEP if self.rounded else ROUNDING) * (1 + len(came)) * delivered
+            ):
+                oldest = rest
+        return oldest, *came
 
     def _with_count(self, books: Any, count: Any, delivered: float, drift: float) -> Outcome:
         system, opening, top = self.system, self.state.stock, float(self.system.max_demand)

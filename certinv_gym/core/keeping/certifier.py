@@ -1,9 +1,11 @@
 """The service-level guarantee for someone who places real orders, without an environment."""
 
+import copy
 import math
 import os
 import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,19 +13,13 @@ from certinv_gym.core import checks
 from certinv_gym.core.budget import Bound
 from certinv_gym.core.fixed import FixedSettings
 from certinv_gym.core.gains import GainChoice, OrderStatus, control_for
+from certinv_gym.core.gains.sales import SalesGain
 from certinv_gym.core.guarantee.certificate import Certificate
 from certinv_gym.core.keeping import ledger
-from certinv_gym.core.keeping.audit import Auditor, Report, counted_state, refuse_backlog
-from certinv_gym.core.model.ops import FLOATS, Num
+from certinv_gym.core.keeping.audit import counted_state, refuse_backlog
+from certinv_gym.core.keeping.shop import Shop
+from certinv_gym.core.model.ops import FLOATS
 from certinv_gym.core.model.system import InventorySystem, uncapped, vars_of
-from certinv_gym.core.model.tolerances import HAIR, MARGIN
-
-
-class _Shop(Auditor):
-    """The user places the order, and brings the news."""
-
-    def place(self, order: Num, proposed: Num, news: Report) -> Report:
-        return news
 
 
 class Certifier(FixedSettings):
@@ -50,6 +46,8 @@ class Certifier(FixedSettings):
         51.0
     """
 
+    _start: dict[str, Any] | None = None  # the books that a renewed promise began with
+
     def __init__(
         self,
         system: InventorySystem,
@@ -66,15 +64,18 @@ class Certifier(FixedSettings):
             raise TypeError(f"system must be an InventorySystem(max_demand=...), got {system!r}.")
         history = checks.quantities("demand_history", demand_history).tolist()
         seasons = checks.seasons(season)
-        self._books = books = _Shop(uncapped(system))
-        terms: dict[str, Any] = {"periods": periods, "service_level": service_level}
-        terms |= {"gain": gain, "bound": bound, "trim": trim}
-        self._control = control = control_for(books, books.system, FLOATS, seasons, **terms)
-        control.start(history)
-        terms |= {"periods": control.promise.periods, "service_level": control.promise.level}
-        terms |= {"trim": control.guard.trim, "demand_history": history, "season": seasons}
-        self._settings = {"system": system, **terms}
-        self._log: list[dict[str, Any]] = []
+        self._settings: dict[str, Any] = {
+            "system": system,
+            "periods": checks.whole("periods", periods, 1),
+            "service_level": checks.share("service_level", service_level),
+            "gain": gain,
+            "bound": bound,
+            "trim": checks.flag("trim", trim),
+            "demand_history": history,
+            "season": seasons,
+        }
+        self._undone: list[list[dict[str, Any]]] = []
+        self._replay([])
         self._fix(vars_of(system) | self._settings)
 
     @property
@@ -92,18 +93,31 @@ class Certifier(FixedSettings):
         """That stock plus the orders that were then under way."""
         return self._books.state.position()
 
+    @property
+    def pipeline(self) -> tuple[float, ...]:
+        """What was then still open of each of the latest orders, oldest first."""
+        return self._books.state.pipeline
+
+    @property
+    def ages(self) -> tuple[float, ...]:
+        """With a shelf life: that stock by its periods on the shelf, newest first."""
+        return self._books.state.ages
+
+    @property
+    def pending_order(self) -> float | None:
+        """This period's order, between ``order`` and ``observe``; otherwise None."""
+        return self._log[-1]["order"] if len(self._log) > self._books.period else None
+
     def order(self, proposed: float = 0.0) -> float:
         """Return the order to place in this period, given the one that you would have placed."""
         promise = self._control.promise
-        if self._awaiting_demand():
+        if self.pending_order is not None:
             raise RuntimeError(
-                f"This period's order is already set at {self._log[-1]['order']:.15g}. Place it, "
+                f"This period's order is already set at {self.pending_order:.15g}. Place it, "
                 "and call observe(demand) at the end of the period."
             )
         if promise.period == promise.periods:
-            raise RuntimeError(
-                f"All {promise.periods} periods are over. Start a new Certifier from today's stock."
-            )
+            raise RuntimeError(f"All {promise.periods} periods are over. Go on with renewed().")
         proposed = checks.number("proposed", proposed, -math.inf)
         self._decision = self._control.decide(proposed)
         order = float(self._decision[0])
@@ -112,8 +126,9 @@ class Certifier(FixedSettings):
 
     def observe(
         self,
-        demand: float,
+        demand: float | None = None,
         *,
+        sales: float | None = None,
         delivered: float | None = None,
         ordered: float | None = None,
         stock: float | None = None,
@@ -124,36 +139,63 @@ class Certifier(FixedSettings):
 
         Args:
             demand: All demand of the period, served or not.
+            sales: Instead of that, what was sold. A period that sells out then counts as an event.
             delivered: What arrived in the period. Without it, a delivery that no count can confirm
-                is taken on trust.
+                is taken on trust. With ``max_delay``, it or ``pipeline`` is needed.
             ordered: What was really ordered, if not the certified order. Less than the guard
                 needs withdraws the certificate.
             stock: A stock count at the end of the period. It replaces the books, and withdraws
                 the certificate if it differs from them.
-            pipeline: With a count: the orders under way, next delivery first. By default, as in
-                the books.
+            pipeline: With a count: what is open of the latest orders, oldest first. By default, as
+                in the books.
             ages: With a count and a shelf life: the stock by age, newest first.
         """
-        if not self._awaiting_demand():
+        books, system = self._books, self._books.system
+        if self.pending_order is None:
             raise RuntimeError("Call order() first: each period has one order, then its demand.")
-        entry = {**self._log[-1], "demand": checks.number("demand", demand)}
-        if delivered is not None:
-            entry["delivered"] = checks.number("delivered", delivered)
-        if ordered is not None:
-            entry["order"] = checks.number("ordered", ordered)
+        given = {"demand": demand, "sales": sales, "delivered": delivered, "ordered": ordered}
+        entry = self._log[-1] | {name: x for name, x in given.items() if x is not None}
+        entry = ledger.checked_entry(entry, system, closed=True)
         if not (stock is None and pipeline is None and ages is None):
+            counted: dict[str, Any] = {"stock": stock, "pipeline": pipeline, "ages": ages}
             if pipeline is None:
-                pipeline = (*self._books.state.pipeline, entry["order"])[1:]
-            system = self._books.system
-            count = counted_state(system, {"stock": stock, "pipeline": pipeline, "ages": ages})
+                placed = entry.get("ordered", entry["order"])
+                counted["pipeline"] = books.pipeline_after(placed, entry.get("delivered"))
+            count = counted_state(system, counted)
             refuse_backlog(system, count)
             entry["count"] = ledger.stored_count(count)
-        self._close(entry)
+        books.close(self._control, self._decision, entry)
+        self._log[-1] = entry
         self._control.standing.warn()
+
+    def undo(self) -> None:
+        """Take back the last ``order`` or ``observe``, with all that followed from it."""
+        if not (log := self._log):
+            raise RuntimeError("There is nothing to undo: no order has been set.")
+        reopened = {name: log[-1][name] for name in ("proposed", "order")}
+        earlier = copy.copy(self)  # so that nothing is changed if your own gain raises
+        Certifier._replay(earlier, log[:-1] + [reopened] * (self.pending_order is None))
+        vars(self).update(vars(earlier), _undone=[*self._undone, log])
+
+    def renewed(self, periods: int | None = None, **changes: Any) -> "Certifier":
+        """A new promise that starts from today's books, order days and demand history.
+
+        Args:
+            periods: Its length; by default the same again.
+            **changes: Other arguments of ``Certifier`` to change, such as ``service_level``. A new
+                ``system`` must have the same lead time, delay and shelf life.
+        """
+        if self.pending_order is not None:
+            raise RuntimeError("This period is still open. Call observe() or undo() first.")
+        seen = [entry.get("sales", entry.get("demand")) for entry in self._log]
+        settings = self._settings | {"demand_history": self._settings["demand_history"] + seen}
+        settings |= changes | {"periods": periods or settings["periods"]}
+        start = ledger.stored_count(self._books.state) | {"wait": self._control.outlook.wait}
+        return self._starting(start | {"drift": self._books.state.drift}, settings)
 
     def to_json(self) -> str:
         """The settings and every period so far, as versioned JSON."""
-        return ledger.dumps(self._settings, self._log)
+        return ledger.dumps(self._settings, self._start, self._log)
 
     @classmethod
     def from_json(
@@ -164,14 +206,9 @@ class Certifier(FixedSettings):
         bound: Callable[[int], float] | None = None,
     ) -> "Certifier":
         """Resume exactly. JSON holds no code, so pass your own ``gain`` or ``bound`` again."""
-        settings, log = ledger.loads(text, gain=gain, bound=bound)
-        certifier = cls(**settings)
-        for entry in log:
-            certifier.order(entry["proposed"])
-            certifier._log[-1] = entry  # what was ordered then stands, whatever the gain says now
-            if "demand" in entry:
-                certifier._close(entry)
-        certifier._control.standing.warning = None  # it was given when it arose
+        settings, start, log = ledger.loads(text, gain=gain, bound=bound)
+        certifier = cls._starting(start, settings)
+        cls._replay(certifier, log)
         return certifier
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -179,7 +216,7 @@ class Certifier(FixedSettings):
 
         A ledger there that this one does not continue is kept beside it, with a warning.
         """
-        if kept := ledger.save(Path(path), self.to_json()):
+        if kept := ledger.save(Path(path), self.to_json(), self._undone):
             warnings.warn(
                 f"{path} held a ledger that this one does not continue. It is kept as {kept}. To "
                 "carry a ledger on, get it with Certifier.load.",
@@ -197,19 +234,30 @@ class Certifier(FixedSettings):
         """Resume from a file written by ``save``."""
         return cls.from_json(Path(path).read_bytes(), gain=gain, bound=bound)
 
-    def _awaiting_demand(self) -> bool:
-        return len(self._log) > self._books.period
+    @classmethod
+    def _starting(cls, start: dict[str, Any] | None, settings: dict[str, Any]) -> "Certifier":
+        certifier = cls.__new__(cls)
+        vars(certifier)["_start"] = start
+        cls.__init__(certifier, **settings)
+        return certifier
 
-    def _close(self, entry: dict[str, Any]) -> None:
-        control, books, order = self._control, self._books, entry["order"]
-        least = float(control.guard.limits(books.state)[0])
-        if order < least * (1 - HAIR):
-            fault = "{} was ordered where the guard needed {}".format(*checks.apart(order, least))
-            if least - order < 2 * MARGIN * books.system.need:
-                fault += " (it keeps a margin for rounding; with lot_size it asks for whole lots)"
-            control.standing.withdraw(f"in period {books.period}, {fault}")
-        count = counted_state(books.system, entry["count"]) if "count" in entry else None
-        control.carry_out(
-            self._decision, Report(order, entry["demand"], entry.get("delivered"), count)
-        )
-        self._log[-1] = entry
+    def _replay(self, log: list[dict[str, Any]]) -> None:
+        """Start afresh and run a log. What was ordered then stands, whatever the gain says now."""
+        terms, start = dict(self._settings), self._start
+        self._books = books = Shop(uncapped(terms.pop("system")))
+        history, seasons = terms.pop("demand_history"), terms.pop("season")
+        if start:
+            books.state = replace(counted_state(books.system, start), drift=start["drift"])
+            terms["wait"] = start["wait"] % books.system.review_period
+        self._control = control_for(books, books.system, FLOATS, seasons, paced=SalesGain, **terms)
+        self._control.start(history)
+        self._log: list[dict[str, Any]] = []
+        for entry in log:
+            self.order(entry["proposed"])
+            self._log[-1] = entry
+            if ledger.is_closed(entry):
+                try:
+                    books.close(self._control, self._decision, entry)
+                except ValueError as error:
+                    raise ledger.damaged(error, books.period) from None
+        self._control.standing.warning = None  # it was given when it arose

@@ -5,7 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from certinv_gym.core import checks
-from certinv_gym.core.model.ops import Num
+from certinv_gym.core.guarantee.choice import carried, carried_demand
+from certinv_gym.core.guarantee.outlook import Outlook
+from certinv_gym.core.model.ops import FLOATS, Num
 from certinv_gym.core.model.period import State
 from certinv_gym.core.model.system import InventorySystem
 from certinv_gym.core.model.tolerances import REPORTED, STEP
@@ -31,20 +33,26 @@ def padded(system: InventorySystem, largest_action: float, rounded: bool) -> Inv
     cap. Where the cap leaves too little room for it, ``shaved`` does the rest.
     """
     demand, cap = float(system.max_demand), float(system.order_cap)
+    periods, served = carried(system), float(carried_demand(system, Outlook(system, FLOATS)))
     placed = min(cap, largest_action)
     reported = float(np.float32(placed)) if rounded else placed
-    spare = placed - demand - system.critical_level
-    too_close = rounded and system.event == "critical" and 0 < spare < 4 * STEP * cap
-    if too_close or min(placed, reported) < demand <= cap * (1 + STEP):
-        most, largest = checks.apart(min(placed, reported), demand)
+    room = placed - served - system.critical_level * bool(system.shelf_life)
+    wanted = 4 * REPORTED * (_size(system) + min(cap, _BACKLOG * demand) * system.backorders)
+    pad = min(wanted, max(room, 0.0) / (2 * periods))
+    spare = placed - served - system.critical_level
+    too_close = system.event == "critical" and 0 < spare < 4 * STEP * cap
+    too_close |= room >= 0 and pad < wanted and (system.max_delay > 0 or periods > 1)
+    if (rounded and too_close) or min(placed, reported) < served <= cap * (1 + STEP):
+        most, largest = checks.apart(min(placed, reported), served)
+        what = f"max_demand={largest} needs" if periods == 1 else f"{periods} periods need"
         raise ValueError(
-            f"The largest order is {most} in float32, which is within a rounding of what "
-            f"max_demand={largest} needs. Widen the action space and max_order a little."
+            f"The largest order is {most} in float32, which is within a rounding of what {what}. "
+            "Widen the action space and max_order a little."
         )
-    size = _size(system) + min(cap, _BACKLOG * demand) * system.backorders
-    room = placed - demand - system.critical_level * bool(system.shelf_life)
-    pad = max(min(4 * REPORTED * size, max(room, 0.0) / 2) * rounded, cap - placed)
-    return replace(system, max_demand=demand + pad, max_order=cap) if pad else system
+    pad = max(pad * rounded, cap - placed)
+    each = max(wanted * rounded * (periods == 1), pad)
+    totals = {n: total + n * each for n, total in (system.max_total_demand or {}).items()}
+    return replace(system, max_demand=demand + pad, max_total_demand=totals, max_order=cap)
 
 
 def shaved(system: InventorySystem, guarded: InventorySystem, state: State, budget: int) -> State:
@@ -53,8 +61,10 @@ def shaved(system: InventorySystem, guarded: InventorySystem, state: State, budg
     each = 4 * STEP * (_size(system) + 2 * backlog) - (demand - system.max_demand)
     if each <= 0:
         return state
-    climb = min(budget, backlog / max(system.order_cap - demand, STEP * demand))
-    cut = each * (system.lead_time + 1 + climb)
+    climb = min(
+        budget, backlog / max(system.order_cap / system.review_period - demand, STEP * demand)
+    )
+    cut = each * (system.deadline + system.review_period + climb)
     ages = tuple(max(part - cut, 0.0) for part in state.ages)
     stock = state.stock - cut if system.backorders else max(state.stock - cut, 0.0)
     # A delivery that covers the largest demand does so after rounding too.
@@ -63,4 +73,4 @@ def shaved(system: InventorySystem, guarded: InventorySystem, state: State, budg
 
 
 def _size(system: InventorySystem) -> float:
-    return system.critical_level + (system.lead_time + 1) * system.max_demand
+    return system.critical_level + (system.deadline + system.review_period) * system.max_demand

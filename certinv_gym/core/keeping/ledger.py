@@ -8,7 +8,7 @@ import json
 import math
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from certinv_gym.core import checks, files
 from certinv_gym.core.budget import RisingBound
@@ -20,23 +20,25 @@ FORMAT = "certinv-gym certifier"
 VERSION = 2
 _OWN = "own function"
 _PLAIN = ("periods", "service_level", "trim", "demand_history", "season")
-_REPORTED = ("demand", "delivered", "count")
+_NUMBERS = ("order", "ordered", "demand", "sales", "delivered")
+Log: TypeAlias = list[dict[str, Any]]
 _COUNTED = ("stock", "pipeline", "ages")
 
 
-def dumps(settings: dict[str, Any], log: list[dict[str, Any]]) -> str:
+def dumps(settings: dict[str, Any], start: Any, log: Log) -> str:
     stored = {
         name: _OWN if callable(value) else asdict(value) if _is_record(value) else value
         for name, value in settings.items()
     }
-    return json.dumps({"format": FORMAT, "version": VERSION, **stored, "log": log}, indent=1)
+    stored |= {"start": start, "log": log}
+    return json.dumps({"format": FORMAT, "version": VERSION, **stored}, indent=1)
 
 
-def loads(text: str | bytes, **functions: Any) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+def loads(text: str | bytes, **functions: Any) -> tuple[dict[str, Any], Any, Log]:
     try:
         stored = json.loads(text, object_pairs_hook=_without_repeats)
     except KeyError as error:
-        raise _damaged(f"it has {error} twice in one place") from None
+        raise damaged(f"it has {error} twice in one place") from None
     except ValueError as error:
         raise ValueError(f"This is not a saved Certifier: it is not JSON ({error}).") from None
     if not isinstance(stored, dict) or stored.get("format") != FORMAT:
@@ -48,22 +50,28 @@ def loads(text: str | bytes, **functions: Any) -> tuple[dict[str, Any], list[dic
         )
     try:
         names = (*_PLAIN, *functions)
-        checks.keywords("it", stored, ("format", "version", "system", *names, "log"))
+        checks.keywords("it", stored, ("format", "version", "system", *names, "start", "log"))
         settings = {name: stored[name] for name in names}
         settings["system"] = InventorySystem(**stored["system"])
         if isinstance(settings["bound"], dict):
             settings["bound"] = RisingBound(**settings["bound"])
+        if start := stored.get("start"):
+            checks.keywords("the start", start, (*_COUNTED, "wait", "drift"))
+            counted_state(settings["system"], start)
+            start |= {"wait": checks.whole("wait", start["wait"])}
+            checks.number("drift", start["drift"])
         entries = list(stored["log"])
         if len(entries) > settings["periods"]:
             raise ValueError("the log is longer than the periods")
     except (KeyError, TypeError, ValueError) as error:
-        raise _damaged(error) from None
+        raise damaged(error) from None
     log = []
     for period, entry in enumerate(entries):
         try:
-            log.append(_entry(entry, settings["system"], is_last=period == len(entries) - 1))
-        except (KeyError, TypeError, ValueError) as error:
-            raise _damaged(error, f"in period {period} of the log, ") from None
+            closed = period < len(entries) - 1 or bool(entry.keys() - {"proposed", "order"})
+            log.append(checked_entry(entry, settings["system"], closed))
+        except (AttributeError, KeyError, TypeError, ValueError) as error:
+            raise damaged(error, period) from None
 
     for name, function in functions.items():
         if settings[name] == _OWN and function is None:
@@ -71,39 +79,51 @@ def loads(text: str | bytes, **functions: Any) -> tuple[dict[str, Any], list[dic
         if settings[name] != _OWN and function is not None:
             raise ValueError(f"This Certifier was saved with a built-in {name}. Leave {name}= out.")
         settings[name] = function or settings[name]
-    return settings, log
+    return settings, start, log
 
 
 def stored_count(count: State) -> dict[str, Any]:
     return {name: getattr(count, name) for name in _COUNTED}
 
 
-def save(path: Path, text: str) -> Path | None:
-    """Write a ledger. If that displaces another, return where the other is kept."""
+def save(path: Path, text: str, undone: list[Log]) -> Path | None:
+    """Write a ledger. If that displaces another, return where the other is kept.
+
+    ``undone`` are the logs that this one had before each ``undo``.
+    """
     files.require_writable(path)
     path, kept = path.resolve(), None
     with files.locked(path.parent):
-        if path.exists() and not _continues(json.loads(text), path.read_bytes()):
+        if path.exists() and not _continues(json.loads(text), undone, path.read_bytes()):
             kept = files.keep_copy(path, "displaced")
         files.write_atomically(path, text.encode())
     return kept
 
 
-def _continues(new: dict[str, Any], content: bytes) -> bool:
-    """Whether ``new`` has all that the file with this content has."""
+def _continues(new: dict[str, Any], undone: list[Log], content: bytes) -> bool:
+    """Whether ``new`` has, or has taken back, all that the file with this content has."""
     try:
         old = json.loads(content)
-        if old["format"] != FORMAT or not old["log"]:
+        if old["format"] != FORMAT or not (old["log"] or old.get("start")):
             return old["format"] == FORMAT
-        *closed, last = old["log"]
-        ours = new["log"][len(closed)]
-        # An order that awaited its demand may have been placed otherwise.
-        same_last = last == ours or ("demand" not in last and "demand" in ours)
-        same_last = same_last and last["proposed"] == ours["proposed"]
-        same_settings = all(new[name] == old[name] for name in old.keys() - {"version", "log"})
-        return same_settings and same_last and closed == new["log"][: len(closed)]
+        settings = old.keys() - {"version", "system", "log"}
+        same = InventorySystem(**old["system"]) == InventorySystem(**new["system"])
+        same = same and all(new[name] == old[name] for name in settings)
+        logs = new["log"], *json.loads(json.dumps(undone))
+        return same and any(_extends(log, old["log"]) for log in logs)
     except (LookupError, TypeError, ValueError):
         return not content.strip()
+
+
+def _extends(log: Log, old: Log) -> bool:
+    """An entry that awaited its demand may have been closed since."""
+    pairs = zip(log, old, strict=False)
+    alike = (a == b if is_closed(b) else a.items() >= b.items() for a, b in pairs)
+    return len(log) >= len(old) and all(alike)
+
+
+def is_closed(entry: dict[str, Any]) -> bool:
+    return "demand" in entry or "sales" in entry
 
 
 def _is_record(value: Any) -> bool:
@@ -119,22 +139,22 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return result
 
 
-def _damaged(cause: object, place: str = "") -> ValueError:
+def damaged(cause: object, period: int | None = None) -> ValueError:
+    place = "" if period is None else f"in period {period} of the log, "
     text = f"{cause} is missing" if isinstance(cause, KeyError) else str(cause).rstrip(".")
     return ValueError(f"This saved Certifier is damaged ({place}{text}). Mend it or use a backup.")
 
 
-def _entry(stored: dict[str, Any], system: InventorySystem, is_last: bool) -> dict[str, Any]:
-    checks.keywords("the entry", stored, ("proposed", "order", *_REPORTED))
-    entry: dict[str, Any] = {
-        "proposed": checks.number("proposed", stored["proposed"], -math.inf),
-        "order": checks.number("order", stored["order"]),
-    }
-    if not is_last or len(stored) > len(entry):
-        entry["demand"] = checks.number("demand", stored["demand"])
-    if "delivered" in stored:
-        entry["delivered"] = checks.number("delivered", stored["delivered"])
-    if "count" in stored:
-        checks.keywords("the count", stored["count"], _COUNTED)
-        entry["count"] = stored_count(counted_state(system, dict(stored["count"])))
+def checked_entry(given: dict[str, Any], system: InventorySystem, closed: bool) -> dict[str, Any]:
+    checks.keywords("the entry", given, ("proposed", *_NUMBERS, "count"))
+    entry: dict[str, Any] = {"proposed": checks.number("proposed", given["proposed"], -math.inf)}
+    entry["order"] = given["order"]
+    entry |= {name: checks.number(name, given[name]) for name in _NUMBERS if name in given}
+    if closed and ("demand" in entry) == ("sales" in entry):
+        raise TypeError("A period needs either its demand or its sales, and not both.")
+    if "sales" in entry and system.backorders:
+        raise ValueError("With backorders no demand is turned away. Report demand, not sales.")
+    if "count" in given:
+        checks.keywords("the count", given["count"], _COUNTED)
+        entry["count"] = stored_count(counted_state(system, dict(given["count"])))
     return entry

@@ -1,5 +1,7 @@
 """The cost of one period, and a bound on it."""
 
+import math
+
 from certinv_gym.core.model.ops import ARRAYS, Num, Ops
 from certinv_gym.core.model.period import initial_state
 from certinv_gym.core.model.system import InventorySystem
@@ -37,22 +39,30 @@ def economic_lot(system: InventorySystem, ops: Ops, mean_demand: Num) -> Num:
     return ops.sqrt(2 * system.fixed_cost / system.holding_cost * mean_demand)
 
 
-def largest_period_cost(system: InventorySystem, periods: int, *, trimmed: bool) -> Num:
-    """A cost that no period exceeds, whatever the agent does, while demand is within its bound.
+def largest_period_cost(
+    system: InventorySystem, periods: int, *, trimmed: bool, punctual: bool = True
+) -> Num:
+    """A cost that no period exceeds, whatever the agent does, while demand is within its bounds.
 
-    ``trimmed`` says that no order exceeds the safe order (the paper's Remark 1).
+    ``trimmed`` says that no order exceeds the safe order (the paper's Remark 1), and ``punctual``
+    that none can be later than ``max_delay``.
     """
     ops, cap, demand, start = ARRAYS, system.order_cap, system.max_demand, initial_state(system)
     supplied = sum(start.pipeline, ops.positive(start.stock))
     # Without demand every order stays on the shelf, until it expires or the episode ends.
-    stock = supplied + cap * min(periods, system.shelf_life or periods)
-    if trimmed and not system.shelf_life:
+    kept = system.shelf_life + system.max_delay if system.shelf_life and punctual else periods
+    stock = supplied + cap * math.ceil(min(periods, kept) / system.review_period)
+    if trimmed and punctual and not system.shelf_life:
         # A trimmed order lifts the position to at most the critical level plus the largest demand
-        # until it has arrived, rounded up to a lot.
-        top = (system.critical_level + (system.lead_time + 1) * demand) * (1 + 10 * MARGIN)
-        top = top + periods * system.margin  # the guard's allowance for rounding in a slow climb
-        stock = ops.minimum(stock, ops.maximum(supplied, top + (system.lot_size or 0.0)))
-    backlog = ops.positive(-start.stock) + periods * demand
+        # until the next one has arrived, rounded up to a permitted order.
+        top = system.critical_level + (system.deadline + system.review_period) * demand
+        top = top * (1 + 10 * MARGIN) + periods * system.margin  # the guard's, in a slow climb
+        top = top + max(system.lot_size or 0.0, system.order_floor)
+        stock = ops.minimum(stock, ops.maximum(supplied, top))
+    demanded = periods * demand
+    for length, total in (system.max_total_demand or {}).items():
+        demanded = ops.minimum(demanded, math.ceil(periods / length) * total)
+    backlog = ops.positive(-start.stock) + demanded
 
     full = period_cost(system, ops, stock, cap, stock, 0.0, stock if system.shelf_life else 0.0)
     short = period_cost(system, ops, stock, cap, -backlog if system.backorders else 0, demand, 0.0)

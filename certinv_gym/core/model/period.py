@@ -5,6 +5,7 @@ stock of any age and never causes an event. The guard rests on this.
 """
 
 from dataclasses import dataclass
+from operator import sub
 
 from certinv_gym.core.model.ops import Flag, Num, Ops, magnitude
 from certinv_gym.core.model.system import InventorySystem
@@ -16,7 +17,7 @@ class State:
     """The books between two periods. A state is replaced, never changed."""
 
     stock: Num  # net of backorders
-    pipeline: tuple[Num, ...] = ()  # the orders under way, oldest first
+    pipeline: tuple[Num, ...] = ()  # what is still open of the latest orders, oldest first
     ages: tuple[Num, ...] = ()  # with a shelf life: the stock by age, newest first
     drift: Num = 0.0  # the most by which rounding can have moved the stock
 
@@ -39,7 +40,8 @@ class Outcome(State):
 def initial_state(system: InventorySystem, zero: Num = 0.0) -> State:
     """The state before the first period. ``zero`` gives the values their shape."""
     stock = system.initial_stock + zero
-    pipeline = system.initial_pipeline or (0.0,) * system.lead_time
+    pipeline = system.initial_pipeline or ()
+    pipeline = (*[0.0] * (system.deadline - len(pipeline)), *pipeline)
     ages = (stock, *[zero] * (system.shelf_life - 1)) if system.shelf_life else ()
     return State(stock, tuple(order + zero for order in pipeline), ages)
 
@@ -81,12 +83,19 @@ def run_period(
     state: State,
     order: Num,
     demand: Num,
-    delivered: Num | None = None,
+    arrivals: tuple[Num, ...] | None = None,
 ) -> Outcome:
-    """Run one period. What is ``delivered`` is by default the order that is due."""
+    """Run one period.
+
+    ``arrivals`` are what comes of each open order, oldest first; by default just the oldest, in
+    full. That one has reached its deadline, and leaves the pipeline whatever comes of it.
+    """
     queue = state.pipeline + (order,)  # noqa: RUF005 (twice as fast as unpacking)
-    if delivered is None:
+    if arrivals is None:
         delivered = queue[0]
+    else:
+        delivered = sum(arrivals)
+        queue = (*map(sub, queue, arrivals), *queue[len(arrivals) :])
     level, stock, ages, waste = serve(system, ops, state.stock, state.ages, delivered, demand)
 
     drift: Num = 0.0

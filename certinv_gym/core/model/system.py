@@ -1,7 +1,7 @@
 """The description of an inventory system, and the orders that it permits."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -21,6 +21,8 @@ class _Derived:
     margin: Num  # what an order needs on top of that, to stay clear of rounding
     threshold: Num  # the critical level, and the hair above it that is only rounding
     order_cap: Num  # the largest order
+    order_floor: float  # the smallest one but 0
+    deadline: int  # the periods after which an order has surely arrived
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,9 +38,11 @@ class InventorySystem(_Derived):
         lot_size: Orders are rounded to the nearest multiple of this; 1 is whole units.
         max_order: The largest order, rounded up to a lot. By default just above
             ``critical_level + max_demand``; with backorders, enough for ``lead_time + 1`` periods
-            (two at least) of the largest demand. A ``Certifier`` has no cap by default.
+            (two at least) of the largest demand; with a delay or a review period, for
+            ``lead_time + max_delay + review_period``. A ``Certifier`` has no cap by default.
         initial_stock: Stock at the start. It is fresh, and may be negative with backorders.
         initial_pipeline: The ``lead_time`` orders under way at the start, next delivery first.
+            With a delay it may begin with ``max_delay`` older ones.
         critical_level: The paper's x_c.
         event: What the service level counts. ``"critical"``: stock after demand is at or below
             ``critical_level``. ``"unmet"``: some demand is unserved at the end of the period.
@@ -48,6 +52,12 @@ class InventorySystem(_Derived):
         fixed_cost: Per order placed.
         shortage_cost: Per item lost, or per item and period on backorder.
         waste_cost: Per item that expires.
+        max_total_demand: ``{n: total}``: any ``n`` periods in a row demand at most ``total``.
+        max_delay: Every order has arrived in full at most this many periods after its lead time.
+            It may come in parts, and overtake another.
+        review_period: Orders are placed only in periods 0, ``review_period``, and so on.
+        min_order: An order is 0 or at least this, rounded up to a lot. One in between goes to the
+            nearer of the two.
 
     Example:
         >>> InventorySystem(max_demand=50, lot_size=12).order_cap
@@ -71,24 +81,36 @@ class InventorySystem(_Derived):
     fixed_cost: float = 0.0
     shortage_cost: float = 0.0
     waste_cost: float = 0.0
+    max_total_demand: Mapping[int, float] | None = None
+    max_delay: int = 0
+    review_period: int = 1
+    min_order: float = 0.0
 
     def __post_init__(self) -> None:
         self._set(**_checked(self))
         _refuse_contradictions(self)
         need, lots = self.critical_level + self.max_demand, self.lot_size
-        self._set(need=need, margin=need * (LOT_MARGIN if lots else MARGIN))
+        self._set(deadline=self.lead_time + self.max_delay, need=need)
+        self._set(margin=need * (LOT_MARGIN if lots else MARGIN))
         self._set(threshold=self.critical_level + need * (LOT_HAIR if lots else HAIR))
         if self.max_order is not None:
             # 0.3 / 0.1 is just off 3, and must not become four lots.
             cap = self.max_order * (1 - 2 * ROUNDING) if lots else self.max_order
-        elif self.backorders:
+        elif self.backorders or self.max_delay or self.review_period > 1:
             # A cap of one period's demand could never clear a backlog, so the guard would
             # have to forbid every event.
-            cap = (need + max(self.lead_time, 1) * self.max_demand) * (1 + HAIR) + self.margin
+            more = max(self.deadline, self.backorders) + self.review_period - 1
+            cap = (need + more * self.max_demand) * (1 + HAIR) + self.margin
         else:
             cap = need + 2 * self.margin
         cap = round_up(self, ARRAYS, cap)
-        self._set(order_cap=cap if np.ndim(cap) else float(cap))
+        floor = round_up(self, ARRAYS, self.min_order * (1 - 2 * ROUNDING * bool(lots)))
+        self._set(order_cap=cap if np.ndim(cap) else float(cap), order_floor=float(floor))
+        if np.any(floor > cap):
+            raise ValueError(
+                f"min_order={self.min_order:g} is above the largest order, {np.min(cap):g}. Lower "
+                "min_order, or pass a larger max_order."
+            )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A pickle from any release counts by its keywords alone."""
@@ -108,14 +130,6 @@ SYSTEM_KEYWORDS = tuple(field.name for field in fields(InventorySystem))
 def vars_of(system: InventorySystem) -> dict[str, Any]:
     """The keywords that make the system again."""
     return {name: getattr(system, name) for name in SYSTEM_KEYWORDS}
-
-
-def executed(system: InventorySystem, ops: Ops, order: Num) -> Num:
-    """The order that is really placed: clipped to [0, cap] and rounded to the nearest lot."""
-    order, lot = ops.clip(order, 0.0, system.order_cap), system.lot_size
-    if lot is None:
-        return order
-    return ops.floor(order + 0.5) if lot == 1.0 else ops.floor(order / lot + 0.5) * lot
 
 
 def round_up(system: InventorySystem, ops: Ops, order: Num) -> Num:
@@ -150,7 +164,10 @@ def _checked(s: InventorySystem) -> dict[str, Any]:
         "critical_level": checks.number("critical_level", s.critical_level),
         "event": checks.choice("event", s.event, ("critical", "unmet")),
         "holding_on": checks.choice("holding_on", s.holding_on, ("closing", "opening")),
-        **{name: checks.number(name, getattr(s, name)) for name in RATES},
+        "max_total_demand": _totals(s.max_total_demand),
+        "max_delay": checks.whole("max_delay", s.max_delay, 0, checks.LONGEST),
+        "review_period": checks.whole("review_period", s.review_period, 1, checks.LONGEST),
+        **{name: checks.number(name, getattr(s, name)) for name in (*RATES, "min_order")},
     }
     if s.shelf_life is not None:
         values["shelf_life"] = checks.whole("shelf_life", s.shelf_life, 1, checks.LONGEST)
@@ -164,6 +181,37 @@ def _checked(s: InventorySystem) -> dict[str, Any]:
     return values
 
 
+class _Totals(dict[int, float]):
+    """A dict that cannot be changed, like the rest of a system."""
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(tuple(self.items()))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (dict(self),)
+
+    def _refuse(self, *arguments: Any, **keywords: Any) -> Any:
+        raise TypeError("max_total_demand cannot be changed afterwards. Make a new system.")
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse
+
+
+def _totals(given: Any) -> _Totals | None:
+    if given is not None and not isinstance(given, Mapping):
+        raise TypeError(
+            "max_total_demand must be a dict from a number of periods to the most that they "
+            f"demand together, such as {{7: 180}}; got {given!r}."
+        )
+    totals: dict[int, float] = {}
+    for key, total in (given or {}).items():
+        key = int(key) if isinstance(key, str) and key.strip().isdecimal() else key
+        periods = checks.whole("A number of periods in max_total_demand", key, 1, checks.LONGEST)
+        if periods in totals:
+            raise ValueError(f"max_total_demand has two totals for {periods} periods. Keep one.")
+        totals[periods] = checks.number(f"max_total_demand[{periods}]", total)
+    return _Totals(sorted(totals.items())) or None
+
+
 def _refuse_contradictions(s: InventorySystem) -> None:
     if s.backorders and s.shelf_life is not None:
         raise ValueError("shelf_life together with backorders is not supported. Drop one of them.")
@@ -172,7 +220,8 @@ def _refuse_contradictions(s: InventorySystem) -> None:
             f"initial_stock is {s.initial_stock}, but only a backlog can make stock negative. "
             "Pass backorders=True, or start from 0 or more."
         )
-    if s.initial_pipeline is not None and len(s.initial_pipeline) != s.lead_time:
+    lengths = s.lead_time, s.lead_time + s.max_delay
+    if s.initial_pipeline is not None and len(s.initial_pipeline) not in lengths:
         raise ValueError(
             f"initial_pipeline needs one order for each period of lead_time={s.lead_time}, "
             f"next delivery first; got {len(s.initial_pipeline)}."

@@ -9,8 +9,10 @@ import pytest
 
 from certinv_gym import InventorySystem
 from certinv_gym.core.gains import GAINS
+from certinv_gym.core.guarantee.choice import require_keeping_up
 from certinv_gym.core.guarantee.closed_form import FastGuard
 from certinv_gym.core.guarantee.guard import Guard
+from certinv_gym.core.guarantee.outlook import Outlook
 from certinv_gym.core.guarantee.promises import ShareOfPeriods
 from certinv_gym.core.model.ops import FLOATS
 from certinv_gym.core.model.period import State, initial_state, run_period
@@ -130,6 +132,7 @@ def test_the_guard_is_safe_and_changes_no_more_than_it_must(storage, lead_time):
         for budget in (0, 1, 3):
 
             def start(system=system, level=(PERIODS - budget) / PERIODS):
+                require_keeping_up(system, FLOATS, Outlook(system, FLOATS))
                 guard = FastGuard(ShareOfPeriods(system, FLOATS, PERIODS, level, "flat"))
                 guard.start(initial_state(system))
                 return guard

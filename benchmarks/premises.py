@@ -1,0 +1,144 @@
+"""What the wider premises cost in stock and in time. Run it on an idle machine."""
+
+import time
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+from scipy.stats import poisson
+
+from certinv_gym import Certifier, InventorySystem, wrappers
+from certinv_gym.agents import BaseStock
+from certinv_gym.evaluation.rollout import run_episode
+from certinv_gym.wrappers import vector
+
+from common import at_most, finish, table
+
+INVENTORY, FIRST_SEED = "CertInv/Inventory-v0", 100_000
+POISSON = {"demand": {"kind": "poisson", "mean": 20}, "max_demand": 49, "lot_size": 1}
+YEAR = {**POISSON, "event": "unmet", "periods": 365, "warmup": 60, "demand_lags": 0}
+
+
+def totals(longest: int, mean: float = 20) -> dict[int, float]:
+    """For each length of stretch, the total that Poisson demand passes once in a million."""
+    return {n: float(poisson.isf(1e-6, n * mean)) for n in range(2, longest + 1)}
+
+
+def started(**rules: Any) -> dict[str, Any]:
+    """A year whose first periods are well supplied."""
+    wait = rules.get("lead_time", 0) + len(rules.get("delay", [1])) - 1
+    pipeline = [20] * rules.get("lead_time", 0)
+    return {**YEAR, "initial_stock": 29 * wait + 20, "initial_pipeline": pipeline, **rules}
+
+
+def stock(settings: dict[str, Any], levels: Any, gain: str, seeds: int) -> np.ndarray:
+    """Mean stock on hand from period 90, for each base-stock level on the same demand."""
+    levels = np.atleast_1d(levels)
+    envs = vector.CertifyServiceLevel(
+        gym.make_vec(INVENTORY, seeds * len(levels), **settings), gain=gain
+    )
+    chosen = list(range(FIRST_SEED, FIRST_SEED + seeds)) * len(levels)
+    run = run_episode(envs, BaseStock(envs, np.repeat(levels, seeds)), chosen)
+    return np.maximum(run.trajectory["stock"][90:], 0).mean(axis=0).reshape(-1, seeds).mean(axis=1)
+
+
+def against_the_best_level(settings: dict[str, Any]) -> tuple[float, float]:
+    """The stock under the paced gain, and at the best fixed level behind the guard alone."""
+    periods = settings.get("lead_time", 0) + settings.get("review_period", 1)
+    longest = periods + len(settings.get("delay", [1])) - 1
+    levels = np.linspace(20 * periods - settings.get("min_order", 0) / 2, 49 * longest, 24).round()
+    best = levels[stock(settings, levels, "none", 16).argmin()]
+    near = best + np.linspace(-1, 1, 9) * (levels[1] - levels[0])
+    mean = 20 * periods - settings.get("min_order", 0) / 2
+    return stock(settings, mean, "paced", 100)[0], stock(settings, near.round(), "none", 100).min()
+
+
+def rules() -> Iterator[list[str]]:
+    for name, settings in {
+        "Lead time 2": {"lead_time": 2},
+        "One order in ten is a period late": {"lead_time": 2, "delay": [0.9, 0.1]},
+        "Up to 3 periods late, equally often": {"lead_time": 2, "delay": [0.25] * 4},
+        "One order in 50 is 4 periods late": {"lead_time": 2, "delay": [0.98, 0, 0, 0, 0.02]},
+        "Orders every third period": {"lead_time": 2, "review_period": 3},
+        "Weekly orders": {"lead_time": 2, "review_period": 7},
+        "Weekly, and up to 2 late": {"lead_time": 2, "review_period": 7, "delay": [0.6, 0.3, 0.1]},
+        "Orders of 60 or more": {"lead_time": 2, "min_order": 60, "max_order": 200},
+    }.items():
+        pairs = (against_the_best_level(started(**settings, backorders=x)) for x in (False, True))
+        yield [name, *(f"{ours:.1f} / {best:.1f} = {ours / best:.2f}" for ours, best in pairs)]
+
+
+def savings() -> Iterator[list[str]]:
+    for name, bounded in (("`max_demand` alone", False), ("With totals", True)):
+        cases = (
+            started(
+                lead_time=n, backorders=True, max_total_demand=totals(n + 1) if bounded else None
+            )
+            for n in (2, 5, 14, 30)
+        )
+        yield [name, *("{1:.0f} ({0:.0f})".format(*against_the_best_level(x)) for x in cases)]
+
+
+def shop_stock(seed: int, sales_alone: bool, proposed: float) -> float:
+    system = InventorySystem(max_demand=40, lead_time=1, lot_size=1, event="unmet")
+    certifier, stocks = Certifier(system, 365), []
+    for demand in np.minimum(np.random.default_rng(seed).poisson(15, 365), 40):
+        certifier.order(max(proposed - certifier.position, 0))
+        sales = min(demand, certifier.stock + certifier.pipeline[0])
+        certifier.observe(**{"sales": sales} if sales_alone else {"demand": demand})
+        stocks.append(certifier.stock)
+    return float(np.mean(stocks))
+
+
+def sales() -> Iterator[list[str]]:
+    for name, level in (("Never orders", 0), ("Orders up to 30", 30)):
+        seeds = range(FIRST_SEED, FIRST_SEED + 200)
+        full, alone = (
+            np.mean([shop_stock(x, flag, level) for x in seeds]) for flag in (False, True)
+        )
+        yield [
+            name,
+            f"{full:.2f}",
+            f"{alone:.2f}",
+            f"{alone / full:.2f}",
+            at_most(alone / full, 1.25),
+        ]
+
+
+def seconds_per_step(longest: int, size: int | None, backorders: bool) -> float:
+    settings = started(
+        lead_time=longest - 1, max_total_demand=totals(longest), backorders=backorders
+    )
+    env: Any = (
+        gym.make_vec(INVENTORY, size, **settings) if size else gym.make(INVENTORY, **settings)
+    )
+    env = (vector if size else wrappers).CertifyServiceLevel(env)
+    env.reset(seed=0)
+    action, times = np.full((size, 1) if size else 1, 20.0), []
+    for _ in range(300):
+        start = time.perf_counter()
+        env.step(action)
+        times.append(time.perf_counter() - start)
+    return float(np.median(times))
+
+
+def growth() -> Iterator[list[str]]:
+    for size in (None, 64):
+        for backorders in (False, True):
+            short, long = (seconds_per_step(n, size, backorders) for n in (30, 300))
+            name = f"{size or 1} with {'backorders' if backorders else 'lost sales'}"
+            shown = (f"{1e6 * short:.0f}", f"{1e6 * long:.0f}", f"{long / short:.1f}")
+            yield [name, *shown, at_most(long / short, 10)]
+
+
+if __name__ == "__main__":
+    warnings.filterwarnings("ignore", ".*on trust")
+    table(
+        ["The shop's own rule", "Stock with demand", "With sales alone", "Ratio", "Target"], sales()
+    )
+    table(["Microseconds per step", "Stretch of 30", "Of 300", "Ratio", "Target"], growth())
+    table(["Paced gain / best level", "Lost sales", "Backorders"], rules())
+    table(["Best level (paced gain)", "Lead time 2", "5", "14", "30"], savings())
+    finish()

@@ -1,0 +1,65 @@
+"""Choose the guard for a system, or refuse a system that no guard here is proved for."""
+
+import numpy as np
+
+from certinv_gym.core import checks
+from certinv_gym.core.guarantee.closed_form import FastGuard
+from certinv_gym.core.guarantee.fast_stretches import FastStretchGuard
+from certinv_gym.core.guarantee.guard import Guard, doubt
+from certinv_gym.core.guarantee.outlook import Outlook, has_wider_premises
+from certinv_gym.core.guarantee.promises import ShareOfPeriods
+from certinv_gym.core.model.ops import Num, Ops
+from certinv_gym.core.model.period import State, is_event
+from certinv_gym.core.model.system import InventorySystem
+from certinv_gym.core.model.tolerances import ROUNDING
+
+
+def guard_for(promise: ShareOfPeriods, outlook: Outlook, trim: bool = False) -> Guard:
+    if is_played_out(promise.system):
+        return FastGuard(promise, trim)
+    return FastStretchGuard(promise, outlook, trim)
+
+
+def is_played_out(system: InventorySystem) -> bool:
+    """Whether the guard plays out one worst case. With a shelf life, that ignores any totals."""
+    return not has_wider_premises(system) or (bool(system.shelf_life) and carried(system) == 1)
+
+
+def carried(system: InventorySystem) -> int:
+    """The periods that one order must be able to serve. Stock that expires cannot be built up."""
+    return system.review_period + system.max_delay * bool(system.shelf_life)
+
+
+def carried_demand(system: InventorySystem, outlook: Outlook) -> Num:
+    return system.max_demand if is_played_out(system) else outlook.of_any(carried(system))[-1]
+
+
+def require_keeping_up(system: InventorySystem, ops: Ops, outlook: Outlook) -> None:
+    periods, life = carried(system), system.shelf_life
+    if life and periods > life:
+        raise ValueError(
+            f"shelf_life={life} with max_delay={system.max_delay} and review_period="
+            f"{system.review_period} cannot be guarded: an order that comes on time may expire "
+            "before the next one has to come. The shelf life must be at least the other two "
+            "together."
+        )
+    cap, demand = np.broadcast_arrays(
+        np.atleast_1d(system.order_cap), carried_demand(system, outlook)
+    )
+    short = cap < demand * (1 - ROUNDING)
+    if life:
+        short = np.asarray(is_event(system, cap - demand, doubt(system, State(0.0), 2)))
+    if short.any():
+        item = int(short.argmax())
+        most, largest = checks.apart(cap[item], demand[item])
+        what = (
+            f"max_demand={largest}"
+            if periods == 1
+            else f"the {largest} that {periods} periods can demand"
+        )
+        raise ValueError(
+            f"Environment {item}: "
+            * ops.batched
+            + f"max_order={most} cannot keep up with {what}, and the guard needs it to. Raise "
+            f"max_order above {demand[item] + system.critical_level:g}, or lower max_demand."
+        )

@@ -1,0 +1,113 @@
+"""The fast path of the guard under wider premises. Tests compare it with the plain one."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from certinv_gym.core.guarantee.stretches import StretchGuard
+from certinv_gym.core.model.ops import ARRAYS, Num, magnitude
+from certinv_gym.core.model.orders import covering
+from certinv_gym.core.model.period import Outcome, State, is_event
+from certinv_gym.core.model.tolerances import ROUNDING
+
+
+class FastStretchGuard(StretchGuard):
+    """Works on tables with a row for each coming period, and adds a margin for rounding.
+
+    The later stretches that end before today's deadline hold only orders of the past, so their
+    best level is remembered, and a step takes time in proportion to the wait.
+    """
+
+    def start(self, state: State) -> None:
+        self.learn(state, as_described=False)
+        super().start(state)
+
+    def learn(self, state: State, as_described: bool) -> None:
+        fixed = self.system.deadline
+        if self.system.backorders or not fixed:
+            return
+        supply, most = self._supply(state, fixed), self.outlook.of_any(fixed)
+        known = list(self._later[1:]) if as_described else []
+        known += [np.maximum(*self._stretches(supply, most, n)) for n in range(len(known), fixed)]
+        self._later: np.ndarray = np.array(known)
+
+    def worst_case(self, state: State, order: Num) -> Iterator[Outcome]:
+        needs = self._needs(state)
+        return (Outcome(0.0, event=event) for event in needs > order * (self.outlook.wait == 0))
+
+    def limits(self, state: State) -> tuple[Num, Num]:
+        system, ops, promise, fixed = self.system, self.ops, self.promise, self.system.deadline
+        needs = self._needs(state)
+        safe = covering(system, ARRAYS, needs[fixed : fixed + system.review_period].max(axis=0))
+        needs = needs[: min(promise.periods - promise.period, len(needs))]
+        least = np.zeros(needs.shape[1:])
+        if len(needs) > fixed and not np.all(promise.allows(needs > 0)):
+            # Only an order that just clears some period can be the least. Halve the list of those.
+            orders = np.sort(np.concatenate([least[None], needs[fixed:]]), axis=0)
+            orders = np.asarray(covering(system, ARRAYS, orders))
+            low, high = np.zeros(least.shape, int), np.full(least.shape, len(orders) - 1)
+            while np.any(low < high):
+                middle = (low + high) // 2
+                fits = promise.allows(needs > np.take_along_axis(orders, middle[None], 0))
+                low, high = np.where(fits, low, middle + 1), np.where(fits, middle, high)
+            least = np.take_along_axis(orders, high[None], 0)[0]
+        return ops.from_array(least), ops.from_array(np.asarray(safe))
+
+    def _needs(self, state: State) -> np.ndarray:
+        """For each coming period, the least order today that clears it: 0, more, or infinity."""
+        cycle, promise, length = self.system.review_period, self.promise, self.system.review_period
+        reach = min(promise.reach(cycle), promise.periods - promise.period)
+        while True:
+            length *= 2
+            needs = self._needs_of(state, self.system.deadline + length)
+            if length >= reach or not needs[-cycle:].any():
+                return needs
+
+    def _needs_of(self, state: State, periods: int) -> np.ndarray:
+        system, fixed = self.system, self.system.deadline
+        supply, most = self._supply(state, periods), self.outlook.of_any(periods)
+        lasting = state.stock
+        if state.ages:
+            lasting = np.full(supply.shape, -np.inf)
+            lasting[: len(state.ages)] = np.array(state.ages).cumsum(axis=0)[::-1][:periods]
+        # The level that is sure in each period: by stretches with today's order, and without it.
+        with_order = lasting + supply - self.outlook.of_next(periods)[1:]
+        without = np.full(supply.shape, -np.inf)
+        without[:fixed], with_order[:fixed] = with_order[:fixed], -np.inf
+        if not system.backorders:
+            if fixed:
+                without[:fixed] = np.maximum(without[:fixed], self._later)
+            for n in range(fixed, periods):
+                level, without[n] = self._stretches(supply, most, n)
+                with_order[n] = np.maximum(with_order[n], level)
+
+        steps = np.arange(1.0, periods + 1).reshape(-1, *[1] * (supply.ndim - 1))
+        size = supply + most[1:] + (magnitude(state.stock) + system.critical_level)
+        doubt = steps * (ROUNDING * size + self.outlook.blur) + state.drift
+        margin = np.maximum(2 * doubt + (system.threshold - system.critical_level), system.margin)
+        level = np.maximum(with_order, without)
+        if system.event == "unmet":  # whole numbers are exact, and a tie leaves nothing unmet
+            doubt = doubt * (level != np.floor(level))
+            margin = margin * (with_order != np.floor(with_order))
+        need = system.critical_level - with_order + margin
+        return np.where(is_event(system, level - doubt), need, 0.0)
+
+    def _supply(self, state: State, periods: int) -> np.ndarray:
+        """The orders whose deadline is up to each period, with none today and then the largest."""
+        system, fixed = self.system, self.system.deadline
+        orders = np.zeros((periods, *np.shape(self.ops.zero)))
+        if fixed:
+            orders[:fixed] = state.pipeline
+        first = fixed + (self.outlook.wait or system.review_period)
+        orders[first :: system.review_period] = system.order_cap
+        return orders.cumsum(axis=0)
+
+    def _stretches(self, supply: np.ndarray, most: np.ndarray, last: int) -> tuple[Num, Num]:
+        """The best level of the later stretches to ``last``: of those that begin early enough to
+        hold today's order, and of the others."""
+        system, delay = self.system, self.system.max_delay
+        first = max(1, last + 1 - (system.shelf_life or last))
+        before = supply[first + delay - 1 : last]
+        levels = supply[last] - before - most[last - first + 1 : delay : -1][: len(before)]
+        early = max(system.lead_time - first + 1, 0)
+        return levels[:early].max(0, initial=-np.inf), levels[early:].max(0, initial=-np.inf)

@@ -1,0 +1,50 @@
+"""The books of a ``Certifier``, whose user places each order and reports each period."""
+
+from dataclasses import replace
+from typing import Any
+
+from certinv_gym.core import checks
+from certinv_gym.core.gains.sales import SalesGain
+from certinv_gym.core.guarantee.control import Control, Decision
+from certinv_gym.core.keeping.audit import Auditor, Report, counted_state
+from certinv_gym.core.model.ops import Num
+from certinv_gym.core.model.tolerances import HAIR, MARGIN, REPORTED
+
+
+class Shop(Auditor):
+    def place(self, order: Num, proposed: Num, news: Report) -> Report:
+        return news
+
+    def close(self, control: Control, decision: Decision, entry: dict[str, Any]) -> None:
+        """Run the period of a log entry. An entry that is refused changes nothing."""
+        order, system = entry.get("ordered", entry["order"]), self.system
+        count = counted_state(system, entry["count"]) if "count" in entry else None
+        report = Report(
+            order, entry["sales" if "sales" in entry else "demand"], entry.get("delivered"), count
+        )
+        delivered = sum(self.arrivals(order, report.delivered, count))
+        least = 0.0 if control.outlook.wait else float(control.guard.limits(self.state)[0])
+        if "sales" in entry:
+            report = self._from_sales(control, report, self.state.stock + delivered)
+        if order < least * (1 - HAIR):
+            fault = "{} was ordered where the guard needed {}".format(*checks.apart(order, least))
+            if least - order < 2 * MARGIN * system.need:
+                fault += " (it keeps a margin for rounding; with lot_size it asks for whole lots)"
+            control.standing.withdraw(f"in period {self.period}, {fault}")
+        control.carry_out(decision, report)
+
+    def _from_sales(self, control: Control, report: Report, on_hand: float) -> Report:
+        """Sales move the books as that much demand would, but selling out counts as an event."""
+        slip = REPORTED * on_hand + self.state.drift
+        if report.demand > on_hand + slip:
+            sold, held = checks.apart(report.demand, on_hand)
+            fault = f"{sold} was sold where the books held {held}"
+            if report.count is None:
+                raise ValueError(f"{fault}. Correct the sales, or add 'delivered' or a count.")
+            control.standing.withdraw(f"in period {self.period}, {fault}")
+        sold_out = report.demand >= on_hand - min(slip, float(self.system.margin) / 2)
+        most, _ = control.outlook.room()  # after that much, nobody can have been turned away
+        control.guard.forbid_ties()
+        if isinstance(control.gain, SalesGain):
+            control.gain.report_sales(sold_out)
+        return replace(report, event=sold_out and report.demand < float(most))
