@@ -7,9 +7,8 @@ import numpy as np
 
 from certinv_gym.agents.base import Agent
 from certinv_gym.core import checks
-from certinv_gym.core.guarantee.choice import guard_for
+from certinv_gym.core.guarantee.choice import bare_guard
 from certinv_gym.core.guarantee.outlook import Outlook
-from certinv_gym.core.guarantee.promises import ShareOfPeriods
 from certinv_gym.core.model.ops import Arrays
 from certinv_gym.core.model.tolerances import STEP
 from certinv_gym.envs.observation import observed_state
@@ -94,7 +93,6 @@ class AlwaysSafe(Agent):
             self.observation_names, observations - np.abs(observations) * (STEP / 2)
         )
         ops = Arrays(len(observations))
-        promise = ShareOfPeriods(self.system, ops, 1, 0.0, "flat")  # the safe order ignores it
-        guard = guard_for(promise, Outlook(self.system, ops))
+        guard = bare_guard(self.system, ops, Outlook(self.system, ops))
         guard.learn(state, as_described=False)
         return np.asarray(guard.limits(state)[1])

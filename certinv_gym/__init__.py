@@ -17,7 +17,7 @@ if (_root / "pyproject.toml").is_file() and not (_Path(__file__).parent / "wrapp
     __path__.append(str(_root))
 
 from certinv_gym.core.budget import RisingBound  # noqa: E402
-from certinv_gym.core.guarantee.certificate import Certificate  # noqa: E402
+from certinv_gym.core.guarantee.certificate import Certificate, FillRateCertificate  # noqa: E402
 from certinv_gym.core.intervals.predictors import Autoregression  # noqa: E402
 from certinv_gym.core.intervals.record import CoverageRecord  # noqa: E402
 from certinv_gym.core.keeping.certifier import Certifier  # noqa: E402
@@ -30,6 +30,7 @@ __all__ = [
     "Certificate",
     "Certifier",
     "CoverageRecord",
+    "FillRateCertificate",
     "InventorySystem",
     "PremiseWarning",
     "RisingBound",

@@ -9,6 +9,7 @@ import numpy as np
 from gymnasium.spaces import Box, Discrete
 
 from certinv_gym.core import checks
+from certinv_gym.core.guarantee.control import Control, Following
 from certinv_gym.core.keeping.audit import Auditor, Report, counted_state, refuse_backlog
 from certinv_gym.core.keeping.float32 import is_exact, padded, shaved
 from certinv_gym.core.model.ops import Num, float32_at_least
@@ -37,10 +38,11 @@ class OwnBooks:
         # The environment rounds to the nearest lot, which undoes a small enough rounding error.
         self._lots_survive_float32 = 2 * STEP * np.max(system.order_cap) < (system.lot_size or 0)
 
-    def start(self, observation: Any, info: dict[str, Any], budget: int) -> Sequence[Num]:
+    def start(self, observation: Any, info: dict[str, Any]) -> Sequence[Num]:
         """Read the state after a reset, and return the demand history."""
         self.state, self._period = self._simulator.state, 0
-        return self._simulator.history
+        self.history = self._simulator.history
+        return self.history
 
     def encode(self, order: Num, proposed: Num) -> tuple[np.ndarray, Num]:
         """Return the action for a certified order, and the order that it will place.
@@ -63,8 +65,8 @@ class OwnBooks:
             standing.lost_track = True
             standing.withdraw("the environment was stepped or reset behind the wrapper")
             raise RuntimeError(
-                "The environment was stepped or reset without going through CertifyServiceLevel, "
-                "so the certificate is withdrawn. Call reset() on the outermost wrapper."
+                "The environment was stepped or reset without going through its certificate, "
+                "which is therefore withdrawn. Call reset() on the outermost wrapper."
             )
 
     def place(self, order: Num, proposed: Num, news: None) -> Any:
@@ -77,10 +79,7 @@ class OwnBooks:
         self._period += 1
         once = simulator.period == self._period
         if not once or (not self._bare and simulator.ops.any(simulator.state.order != self._order)):
-            fault = "changed the certified order" if once else "repeated or dropped a step"
-            standing.lost_track = True
-            standing.withdraw(f"a wrapper inside the certificate {fault}")
-            raise RuntimeError(f"A wrapper inside CertifyServiceLevel {fault}. {stack.RIGHT_ORDER}")
+            _stop(standing, "changed the certified order" if once else "repeated or dropped a step")
         if not simulator.punctual and simulator.ops.any(simulator.supplier.late):
             standing.late(simulator.supplier.late, self._period - 1)
         self.state = simulator.state
@@ -106,7 +105,7 @@ class ForeignBooks:
         self.guarded = padded(system, self._high, self._auditor.rounded)
         self.state, self._unread = initial_state(system), False
 
-    def start(self, observation: Any, info: dict[str, Any], budget: int) -> Sequence[Num]:
+    def start(self, observation: Any, info: dict[str, Any]) -> Sequence[Num]:
         reading = self._reading(observation, info)
         history = checks.quantities("demand_history", reading.get("demand_history", ()))
         if self.system.max_delay and reading.get("pipeline") is None:
@@ -114,9 +113,10 @@ class ForeignBooks:
         count = counted_state(self.system, reading)
         refuse_backlog(self.system, count)
         self._auditor.state, self._auditor.period = count, 0
-        self._budget, self._inexact, self._unread = budget, False, False
+        self._inexact = self._unread = False
         self._adopt(count, self.system.max_demand)
-        return history.tolist()
+        self.history = history.tolist()
+        return self.history
 
     def encode(self, order: Any, proposed: Num) -> tuple[Any, float]:
         space = self._space
@@ -179,7 +179,51 @@ class ForeignBooks:
         reported = demand, count.stock, *count.pipeline, *count.ages
         self._inexact = self._inexact or not all(map(is_exact, reported))
         blurred = self._auditor.rounded and self._inexact
-        self.state = shaved(self.system, self.guarded, count, self._budget) if blurred else count
+        self.state = shaved(self.system, self.guarded, count) if blurred else count
+
+
+class StackedBooks(Following):
+    """A certificate around another. The inner one reads the state, and may raise orders further."""
+
+    def __init__(self, env: Any, inner: Control) -> None:
+        super().__init__(inner)
+        self._env, self._period = env, 0
+        books: Any = inner.books
+        self.system, self.guarded, self.encode = books.system, books.guarded, books.encode
+        self._books = books
+
+    @property
+    def history(self) -> Sequence[Num]:
+        return self._books.history
+
+    def start(self, observation: Any, info: dict[str, Any]) -> Sequence[Num]:
+        self._period, self._seen = 0, self.state
+        return self.history
+
+    def check(self, standing: Standing) -> None:
+        if self.state is not self._seen:
+            _stop(standing, "stepped or reset the environment")
+
+    def place(self, order: Num, proposed: Num, news: None) -> Any:
+        # A trim inside stops at the safe order, which keeps every promise.
+        action, placed = self.encode(order, proposed)
+        self._order = executed(self.guarded, self.inner.ops, placed)
+        return self._env.step(action)
+
+    def audit(self, result: Any, standing: Standing) -> Outcome:
+        *_, info = result
+        self._period, self._seen = self._period + 1, self.state
+        if self.inner.promise.period != self._period:
+            _stop(standing, "repeated or dropped a step")
+        if self.inner.ops.any(info["proposed_order"] != self._order):
+            _stop(standing, "changed the certified order")
+        return self.inner.outcome
+
+
+def _stop(standing: Standing, fault: str) -> None:
+    standing.lost_track = True
+    standing.withdraw(f"a wrapper inside the certificate {fault}")
+    raise RuntimeError(f"A wrapper inside the certificate {fault}. {stack.RIGHT_ORDER}")
 
 
 def _fitted_to(space: Any, system: InventorySystem) -> InventorySystem:

@@ -8,6 +8,9 @@ from gymnasium.spaces import Box, Discrete
 from gymnasium.utils import RecordConstructorArgs
 
 from certinv_gym.core import checks
+from certinv_gym.core.guarantee.control import Control
+from certinv_gym.core.model.ops import ARRAYS
+from certinv_gym.core.model.orders import executed
 from certinv_gym.core.model.system import InventorySystem
 from certinv_gym.core.model.tolerances import HAIR, NOISE
 from certinv_gym.wrappers import stack
@@ -28,6 +31,7 @@ class ChoosingLots(Layer):
                 f"DiscreteOrders needs actions in items, got {space}. Put ScaleForLearning outside "
                 "it."
             )
+        self._system = system
         self._lot, largest = system.lot_size, float(np.max(system.order_cap))
         if max_order is not None:
             largest = min(checks.number("max_order", max_order, self._lot), largest)
@@ -43,6 +47,24 @@ class ChoosingLots(Layer):
                 f"{np.extract(wrong, lots)[0]:g}."
             )
         return np.array(lots * self._lot, np.float32)[..., None]
+
+    def action_masks(self) -> np.ndarray:
+        """For each action, whether the guard accepts its order unchanged. A gain may still lift it.
+
+        Where the guard needs more than any action orders, the largest is marked.
+        """
+        system, orders = self._system, np.arange(self._choices)[:, None] * self._lot
+        allowed = np.array(executed(system, ARRAYS, orders) + self._ops.zero == orders)
+        controls = stack.cores(self.env, Control)
+        outlook = controls[0].outlook if controls else self._simulator and self._simulator.outlook
+        if outlook and outlook.wait:  # not an order day
+            allowed &= orders == 0
+        else:
+            for control in controls:
+                least, safe = control.guard.limits(control.books.state)
+                allowed &= (orders >= least) & (orders <= (safe if control.guard.trim else np.inf))
+        allowed[-1] |= ~allowed.any(axis=0)
+        return np.ascontiguousarray(allowed.T if self._batch else allowed[:, 0])
 
 
 class DiscreteOrders(ChoosingLots, gym.ActionWrapper, RecordConstructorArgs):

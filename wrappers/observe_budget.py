@@ -16,17 +16,24 @@ class ObservingBudget(Layer):
         self._wrap(env, {})
         if not (controls := stack.cores(env, Control)):
             raise ValueError(f"ObserveBudget found no CertifyServiceLevel. {stack.RIGHT_ORDER}")
-        self._promise = controls[0].promise
-        added = list(self._promise.left())
+        # The fields of the service level come first, however the wrappers are stacked.
+        promises = {control.promise.record_name: control.promise for control in reversed(controls)}
+        self._promises = [promises[name] for name in sorted(promises)]
+        added = [name for promise in self._promises for name in promise.left()]
         self.observation_names, space = fields.extended(env, "ObserveBudget", added, 1.0)
         self._set_space("observation", space)
 
     def observation(self, observation: np.ndarray) -> np.ndarray:
-        return self._appended(observation, list(self._promise.left().values()))
+        return self._appended(
+            observation, [x for promise in self._promises for x in promise.left().values()]
+        )
 
 
 class ObserveBudget(ObservingBudget, gym.ObservationWrapper, RecordConstructorArgs):
-    """Appends ``budget_left`` and ``time_left``, both as shares, for training inside a certificate.
+    """Appends what is left of each promise inside, as shares, for training inside a certificate.
+
+    The share of periods gives ``budget_left`` and ``time_left``. A window gives ``budget_left`` and
+    ``budget_soon``, which is that half a window from now. The fill rate gives ``slack_left``.
 
     Example:
         >>> from certinv_gym.wrappers import CertifyServiceLevel

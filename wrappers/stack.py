@@ -7,14 +7,15 @@ import gymnasium as gym
 
 from certinv_gym.core import checks
 from certinv_gym.core.guarantee.control import Control
+from certinv_gym.core.guarantee.promise import ENDLESS
 from certinv_gym.core.intervals.coverage import Coverage
 from certinv_gym.envs.simulator import Simulator
 
 Core = TypeVar("Core")
 _WRAPPERS = gym.Wrapper, gym.vector.VectorWrapper
 RIGHT_ORDER = (
-    "Wrap in this order, innermost first: CertifyServiceLevel, CostInterval, ObserveBudget, then "
-    "ScaleForLearning and anything else that changes actions or resets."
+    "Wrap in this order, innermost first: CertifyServiceLevel or CertifyFillRate, CostInterval, "
+    "ObserveBudget, then ScaleForLearning and anything else that changes actions or resets."
 )
 
 
@@ -52,31 +53,48 @@ def own_simulator(env: Any) -> Simulator:
     return simulator
 
 
-def refuse_inside(env: Any, owner: str, *, actions: bool) -> None:
-    """Refuse inner wrappers that reset by themselves or, if ``actions``, change the order."""
-    kinds: tuple[type, ...] = (gym.wrappers.Autoreset,)
-    if actions:
-        kinds += (gym.ActionWrapper, gym.vector.VectorActionWrapper)
+def refuse_inside(env: Any, owner: str, *, actions: bool, twin: str = "") -> None:
+    """Refuse inner wrappers that reset by themselves or, if ``actions``, change the order.
+
+    A certificate may be inside another, unless both make the record ``twin``.
+    """
+    kinds = gym.ActionWrapper, gym.vector.VectorActionWrapper
     for layer in layers(env):
         rescales = isinstance(layer, _WRAPPERS) and layer.action_space != layer.env.action_space
-        certifies = isinstance(getattr(layer, "certinv_core", None), Control)
-        if isinstance(layer, kinds) or (actions and (rescales or certifies)):
+        core = getattr(layer, "certinv_core", None)
+        changes = (
+            core.promise.record_name == twin
+            if isinstance(core, Control)
+            else rescales or isinstance(layer, kinds)
+        )
+        if isinstance(layer, gym.wrappers.Autoreset) or (actions and changes):
             raise ValueError(
                 f"{type(layer).__name__} is inside {owner}, where it would void the guarantee. "
                 + RIGHT_ORDER
             )
 
 
-def episode_length(env: Any, periods: int | None = None) -> int:
-    """The periods that an episode will have: the least of all that the stack or caller states."""
+def episode_length(env: Any, periods: int | None = None, required: bool = True) -> Any:
+    """The periods that an episode will have: the least of all that the stack or caller states.
+
+    It is None where nobody does and it is not ``required``.
+    """
     limits = [] if periods is None else [checks.whole("periods", periods, 1)]
     for layer in layers(env):
         if isinstance(layer, gym.wrappers.TimeLimit):
             limits.append(layer._max_episode_steps)  # noqa: SLF001 (its only record of it)
     promised = [control.promise.periods for control in cores(env, Control)]
-    limits += promised + ([env.unwrapped.periods] if simulator_of(env) else [])
+    promised = [horizon for horizon in promised if horizon != ENDLESS]
+    limits += [
+        x.periods for x in layers(env) if hasattr(x, "certinv_core") and getattr(x, "periods", None)
+    ]
+    if not limits and not required:
+        return None
     if not limits:
-        raise ValueError("The promise is about a fixed number of periods. Pass periods=.")
+        raise ValueError(
+            "The promise is about a fixed number of periods. Pass periods=. A service level in "
+            "every window=, or a fill rate, needs no horizon."
+        )
     if periods is not None and periods > min(limits):
         raise ValueError(
             f"periods={periods}, but the environment ends after {min(limits)}. Leave periods out, "

@@ -14,7 +14,7 @@ from certinv_gym.core.guarantee.choice import require_keeping_up
 from certinv_gym.core.guarantee.closed_form import ClosedForm
 from certinv_gym.core.guarantee.guard import Guard
 from certinv_gym.core.guarantee.outlook import Outlook
-from certinv_gym.core.guarantee.promises import ShareOfPeriods
+from certinv_gym.core.guarantee.share import ShareOfPeriods
 from certinv_gym.core.model.ops import ARRAYS, FLOATS
 from certinv_gym.core.model.period import State, initial_state, is_event
 from certinv_gym.envs.observation import observed_state
@@ -82,7 +82,7 @@ def solve_certified(problem: Problem, level: float) -> CertifiedOptimalAgent:
     left = np.arange(events + 1).reshape(-1, *[1] * len(grid.shape))
     state = State(grid.axes[0], (0.0, *grid.axes[1:]) if lead_time else (), ())
 
-    def spare(risks: Any) -> Any:
+    def spare(risks: Any, most: int) -> Any:
         return left - sum(risks)
 
     values = np.zeros((events + 1, *grid.shape))

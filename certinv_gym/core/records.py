@@ -15,14 +15,3 @@ def unpickle(record: Any, values: list[Any]) -> None:
         value = values[index] if index < len(values) else field.default
         object.__setattr__(record, field.name, value)
     record.__post_init__()
-
-
-def outlook(certificate: Any) -> str:
-    """What is left of a promise whose certificate does not hold."""
-    if not certificate.met:
-        return "The promise is broken."
-    if certificate.complete:
-        return "The promise was met all the same."
-    if certificate.protected:
-        return "The promise is met so far, and the rest is still protected."
-    return "The promise is met so far, but the rest is no longer protected."

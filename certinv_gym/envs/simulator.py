@@ -85,7 +85,7 @@ class Simulator:
         require_size(self.system, ops)
         self.punctual = not callable(delay) and longest <= self.system.max_delay
         wide = delay is not None or has_wider_premises(self.system)
-        self._outlook = Outlook(self.system, ops) if wide else None
+        self.outlook = Outlook(self.system, ops) if wide else None
         self.warmup = checks.whole("warmup", warmup, 0, checks.MOST)
         periods = None if periods is None else checks.whole("periods", periods, 1)
         self.periods = process.plan(self.warmup, periods, ops.size if ops.batched else None)
@@ -125,8 +125,8 @@ class Simulator:
         feed = self.process.open(episode)
         self.history, (*stocks, self.warmup_stock) = run_warmup(feed)
         self._feed, self._undone = feed, None
-        if self._outlook:
-            self._outlook.reset()
+        if self.outlook:
+            self.outlook.reset()
             self.supplier = Supplier(self.system, self.ops, self.delay, rngs)
         self.state = initial_state(self.system, self.ops.zero)
         self.period, self.started = 0, True
@@ -146,7 +146,7 @@ class Simulator:
         if self.started:
             self._feed.redraw(rngs)
             self._undone = None
-            if self._outlook:
+            if self.outlook:
                 self.supplier.redraw(rngs)
 
     def step(self, order: Num) -> dict[str, Any]:
@@ -154,7 +154,7 @@ class Simulator:
         period, system, ops, state = self.period, self.system, self.ops, self.state
         if period == self.periods:
             raise reset_needed(period * self.started)
-        opening, demand, outlook, arrivals = state.stock, self._undone, self._outlook, None
+        opening, demand, outlook, arrivals = state.stock, self._undone, self.outlook, None
         delivered = state.pipeline[0] if state.pipeline else order
         if outlook:
             order = order * (outlook.wait == 0)
@@ -197,11 +197,11 @@ class Simulator:
         fields = [state.stock, *state.pipeline, *state.ages, *self._lags]
         if not self._has_context:
             return fields
-        if self._outlook and state.pipeline:  # the oldest order's field holds the overdue ones too
+        if self.outlook and state.pipeline:  # the oldest order's field holds the overdue ones too
             oldest = self.names.index("pipeline_1")
             fields[oldest] = fields[oldest] + self.supplier.overdue()
-        if self._outlook and self.system.review_period > 1:
-            fields.append(self._outlook.wait / self.system.review_period)
+        if self.outlook and self.system.review_period > 1:
+            fields.append(self.outlook.wait / self.system.review_period)
         for season in self.seasons:
             phase = (self._feed.offset + self.period) % season * (2 * math.pi / season)
             fields += (np.sin(phase), np.cos(phase))

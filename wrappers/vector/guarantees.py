@@ -1,4 +1,4 @@
-"""Both guarantees for a batch. The logic is that of the single wrappers, run on arrays."""
+"""The guarantees for a batch. The logic is that of the single wrappers, run on arrays."""
 
 from typing import Any
 
@@ -7,12 +7,12 @@ from gymnasium.vector import VectorEnv
 from certinv_gym.core.budget import Bound
 from certinv_gym.core.gains import GainChoice
 from certinv_gym.core.intervals.coverage import IntervalGainChoice
-from certinv_gym.wrappers.certify import Certifying
+from certinv_gym.wrappers.certifying import CertifyingFillRate, CertifyingLevel
 from certinv_gym.wrappers.cost_interval import Covering
 from certinv_gym.wrappers.layer import BatchLayer
 
 
-class CertifyServiceLevel(Certifying, BatchLayer):
+class CertifyServiceLevel(CertifyingLevel, BatchLayer):
     """``certinv_gym.wrappers.CertifyServiceLevel`` for a batch: one promise for each environment.
 
     Example:
@@ -32,6 +32,33 @@ class CertifyServiceLevel(Certifying, BatchLayer):
         gain: GainChoice = "paced",
         bound: Bound | None = None,
         trim: bool = False,
+        *,
+        window: int | None = None,
+        record_in_info: bool = True,
+    ) -> None:
+        self._certify(env, **self._recorded(locals()))
+
+
+class CertifyFillRate(CertifyingFillRate, BatchLayer):
+    """``certinv_gym.wrappers.CertifyFillRate`` for a batch: one promise for each environment.
+
+    Example:
+        >>> import gymnasium as gym
+        >>> envs = CertifyFillRate(gym.make_vec("CertInv/LostSales-v0", 8), fill_rate=0.9)
+        >>> _ = envs.reset(seed=0)
+        >>> for _ in range(300):
+        ...     *_, info = envs.step([[0.0]] * 8)
+        >>> all(record.fill_rate >= 0.9 for record in info["fill_rate_certificate"])
+        True
+    """
+
+    def __init__(
+        self,
+        env: VectorEnv,
+        fill_rate: float = 0.98,
+        gain: GainChoice = "paced",
+        trim: bool = False,
+        min_total_demand: float = 0,
         *,
         record_in_info: bool = True,
     ) -> None:

@@ -1,7 +1,7 @@
 """Gains: heuristics that raise the agent's order. They set the cost and never the guarantee."""
 
 from collections.abc import Callable, Sequence
-from typing import TypeAlias
+from typing import TypeAlias, cast
 
 from certinv_gym.core import checks
 from certinv_gym.core.budget import Bound
@@ -9,8 +9,11 @@ from certinv_gym.core.gains.paced import PacedGain
 from certinv_gym.core.gains.simple import Gain, LinearGain, OrderStatus, TangentGain, UsersGain
 from certinv_gym.core.guarantee.choice import guard_for, require_keeping_up
 from certinv_gym.core.guarantee.control import Books, Control
+from certinv_gym.core.guarantee.fill_rate import FillRate
 from certinv_gym.core.guarantee.outlook import Outlook
-from certinv_gym.core.guarantee.promises import ShareOfPeriods
+from certinv_gym.core.guarantee.promise import Promise
+from certinv_gym.core.guarantee.share import ShareOfPeriods
+from certinv_gym.core.guarantee.window import RollingWindow
 from certinv_gym.core.model.ops import Ops
 from certinv_gym.core.model.system import InventorySystem, require_size
 
@@ -24,24 +27,36 @@ def control_for(
     ops: Ops,
     seasons: Sequence[int],
     *,
-    periods: int,
-    service_level: float,
     gain: GainChoice,
-    bound: Bound | None,
     trim: bool,
+    periods: int | None = None,
+    service_level: float | None = None,
+    window: int | None = None,
+    bound: Bound | None = None,
+    fill_rate: float | None = None,
+    min_total_demand: float = 0.0,
     wait: int = 0,
     paced: type[Gain] = PacedGain,
 ) -> Control:
-    """Put a promise, a gain and a guard together from a user's settings.
+    """Put a promise, a gain and a guard together. Without a ``fill_rate`` it is a service level.
 
-    ``wait`` is the number of periods before the first order day. ``paced`` is what that
-    name stands for.
+    ``wait`` is the number of periods before the first order day, and ``paced`` is what that name
+    stands for.
     """
     require_size(system, ops)
-    kind = Gain if callable(gain) else GAINS[checks.choice("gain", gain, GAINS, "a function")]
+    names = GAINS if fill_rate is None else ("paced", "none")
+    kind = Gain if callable(gain) else GAINS[checks.choice("gain", gain, names, "a function")]
     kind = paced if kind is PacedGain else kind
-    bound = kind.default_bound if bound is None else bound
-    promise = ShareOfPeriods(system, ops, periods, service_level, bound)
+    promise: Promise
+    if fill_rate is not None:
+        promise = FillRate(system, ops, fill_rate, min_total_demand, system.deadline + wait)
+    elif window is None:
+        bound = kind.default_bound if bound is None else bound
+        promise = ShareOfPeriods(system, ops, cast(int, periods), cast(float, service_level), bound)
+    elif bound in (None, "flat"):
+        promise = RollingWindow(system, ops, window, cast(float, service_level))
+    else:
+        raise ValueError("bound cannot go with window, which spreads the events itself. Drop one.")
     adviser = UsersGain(promise, gain) if callable(gain) else kind(promise, seasons)
     outlook = Outlook(system, ops, wait)
     require_keeping_up(system, ops, outlook)

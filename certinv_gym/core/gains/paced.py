@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from typing import TypeAlias
 
 from certinv_gym.core.forecasting.forecast import Forecast, Working
-from certinv_gym.core.forecasting.pacing import MEMORY, TINY, paced_rate
+from certinv_gym.core.forecasting.pacing import MEMORY, TINY
 from certinv_gym.core.gains.lateness import Lateness
+from certinv_gym.core.gains.paces import Plan, pace_for
 from certinv_gym.core.gains.simple import Gain
 from certinv_gym.core.model.costs import economic_lot
 from certinv_gym.core.model.ops import Flag, Num, magnitude
@@ -17,34 +18,18 @@ from certinv_gym.core.model.tolerances import MARGIN
 _PRIOR_SPREAD = 0.5  # of demand, as a share of its mean, until errors have been seen
 _HISTORY_MEMORIES = 4  # older warm-up than this many memories or seasons has no weight left
 _HISTORY_ERRORS = 10  # warm-up errors count as this many: they were made without the agent's hint
-_LAST_EVENT = 3.0  # times tail scale / max_demand: the share of the last event worth risking
 _SURGE = 0.6  # of the forecast: the extra stock for each event by which a burst exceeds chance
 _COOLING = 0.85  # the share of a burst that is remembered from one plan to the next
 _DUST = 1e-3  # of max_demand: the least stock, so that next to no demand uses up no events
-_CYCLE = 0.75
+_CYCLE = 0.75  # a power below 1, as an order cycle that fails often has several events
 _LOT_SAMPLE = 16  # the demands that tell whether demand comes in whole lots
-
-
-@dataclass(slots=True)
-class _Plan:
-    """What changes slowly. It is renewed when the forecast is refitted or the bound rises."""
-
-    refits: int
-    bound: float
-    burst: tuple[Num, Num, Num]  # see _burst
-    scale: Num  # of the tail of the errors over the lead time
-    rate: Num
-    chances: Num  # of an event, in the rest of the episode
-    usable: Num  # the part of the bound that the gain may spend
-    rounding: Num  # what the floor needs beyond the safety stock
-    batch: Num  # what a lift adds to spread a fixed cost
 
 
 @dataclass(slots=True)
 class _Safety:
     """The stock to keep beyond the forecast. It is renewed with the plan and after each event."""
 
-    plan: _Plan
+    plan: Plan
     events: Num
     until_delivery: Num
     one_cycle: Num
@@ -62,18 +47,17 @@ class PacedGain(Gain):
         self._lateness = Lateness(system, self.ops) if system.max_delay else None
         # With lost sales, no order is of more use than one for its own periods.
         self._capped = system.lead_time > 0 and not (system.backorders or system.max_delay)
-        self._cycle = system.review_period**_CYCLE
-        self._one = self.ops.zero + 1.0
+        self._pace = pace_for(self.promise)
         self._half_lot = (system.lot_size or 0.0) / 2
         # An empty shelf is a critical event even when nobody asks for anything.
-        above = _DUST * system.max_demand + self._half_lot * (system.event == "critical")
-        self._lowest = system.critical_level * (1 + MARGIN) + above + self.ops.zero
-        usual = Forecast.REFIT_EVERY / (1 - _COOLING) * self.promise.budget / self.promise.periods
+        above = _DUST * system.max_demand + self._half_lot * self._pace.tie_fails
+        self._lowest = self._pace.level * (1 + MARGIN) + above + self.ops.zero
+        usual = Forecast.REFIT_EVERY / (1 - _COOLING) * self._pace.in_bursts
         self._by_chance = self._span + 1 + usual  # the size that a burst reaches without a cause
 
         self._forecast = forecast = Forecast(self.ops, self._span, self.seasons)
         self._safety: _Safety | None = None
-        self._off_lots: Flag = system.event == "critical" or system.lot_size is None
+        self._off_lots: Flag = self._pace.tie_fails or system.lot_size is None
         for demand in history[-_HISTORY_MEMORIES * max((MEMORY, *self.seasons)) :]:
             *_, working = forecast.predict()
             self.observe(demand, (working, None, None))
@@ -90,8 +74,7 @@ class PacedGain(Gain):
         if system.lead_time >= left:
             return proposed, (working, safety, state)  # the order would come too late
         if not forecast.count:  # nothing is known yet: take the risk, unless events are scarce
-            scarce = promise.budget - promise.unavoidable <= span + system.max_delay + 1
-            return ops.where(scarce, math.inf, proposed), (working, safety, state)
+            return ops.where(self._pace.is_scarce(), math.inf, proposed), (working, safety, state)
         if (
             not safety
             or safety.plan.refits != forecast.refits
@@ -113,7 +96,7 @@ class PacedGain(Gain):
             own = demand * float(cycle) + safety.one_cycle
             needed = ops.minimum(needed, ops.maximum(own, self._lowest))
         if left <= promise.bound:  # with an event to spare for every period left, there is no floor
-            needed = needed * (promise.bound - promise.events < left)
+            needed = needed * self._pace.is_at_stake(left)
         if system.fixed_cost or system.order_floor:
             lifted = ops.maximum(needed + safety.plan.batch, system.order_floor)
             return ops.where(needed > proposed + self._half_lot, lifted, proposed), (
@@ -151,52 +134,50 @@ class PacedGain(Gain):
 
     def _tail(self) -> tuple[Num, Num]:
         """The scale and the rate of the tail of the errors until the next order has come."""
-        span, aim = self._span, self.promise.budget / self.promise.periods
+        span, aim = self._span, self._pace.usual
         mean = magnitude(self._forecast.mean)
         scale, rate = self._forecast.tail(mean * (_PRIOR_SPREAD / math.sqrt(span)), aim)
         if self._lateness:
             return self._lateness.tail(scale * float(span), mean, aim)
         return scale * float(span), rate
 
-    def _planned(self, demand: Num) -> _Plan:
+    def _planned(self, demand: Num) -> Plan:
         system, ops, promise = self.system, self.ops, self.promise
         forecast, burst, mean = self._forecast, self._burst(demand), magnitude(self._forecast.mean)
         _, _, surge = burst
         scale, rate = self._tail()
-        chances: Num = float(promise.periods - promise.period - system.lead_time)
-        # The guard steps in as soon as the events left would not cover the wait.
-        ahead = ops.positive(promise.unavoidable - float(promise.period))
-        usable = promise.bound - (system.deadline + system.review_period - 1) - ahead
         # Round up to a lot; but demand in whole lots is met in full by a position equal to it.
-        rounding = system.critical_level + self._half_lot * (2.0 * self._off_lots - 1.0)
+        rounding = self._pace.level + self._half_lot * (2.0 * self._off_lots - 1.0) + surge
+        if self._lateness:
+            rounding = rounding + self._lateness.mean(mean)
 
         batch: Num = 0.0
+        cycle: Num = 1.0
         if system.fixed_cost:
-            batch = mean * ops.minimum(chances - 1, ((system.shelf_life or math.inf) - 1) / 2)
+            useful = promise.periods - promise.period - system.lead_time - 1
+            batch = mean * min(useful, ((system.shelf_life or math.inf) - 1) / 2)
             if system.holding_cost:  # the economic lot, less the usual undershoot of the floor
                 batch = ops.clip(economic_lot(system, ops, mean) - mean / 2, 0.0, batch)
         if system.fixed_cost or system.order_floor or system.review_period > 1:
-            lot = ops.maximum(batch, system.order_floor - 1.5 * mean)
-            chances = chances / ops.maximum(
-                1 + lot / (mean + TINY), self._cycle
-            )  # one in each cycle
-        rounding = rounding + surge
-        if self._lateness:
-            rounding = rounding + self._lateness.mean(mean)
-        return _Plan(
-            forecast.refits, promise.bound, burst, scale, rate, chances, usable, rounding, batch
+            lot = ops.maximum(batch, system.order_floor - 1.5 * mean)  # beyond a usual order
+            cycle = ops.maximum(1 + lot / (mean + TINY), system.review_period**_CYCLE)
+        return Plan(
+            promise.period,
+            forecast.refits,
+            promise.bound,
+            burst,
+            mean,
+            scale,
+            rate,
+            cycle,
+            rounding,
+            batch,
         )
 
-    def _paced(self, plan: _Plan) -> _Safety:
-        ops, promise, chances = self.ops, self.promise, plan.chances
-        spare = plan.usable - promise.events
-        left = ops.maximum(spare, self._one)
-        if plan.bound < promise.budget:  # the rest of the budget is not released yet
-            chances = chances * left / ops.maximum(promise.budget - plan.bound + spare, 1.0)
-        last = plan.scale * (_LAST_EVENT / self.system.max_demand)
-        margin = plan.scale * ops.log(plan.rate / paced_rate(ops, left, chances, last))
+    def _paced(self, plan: Plan) -> _Safety:
+        margin = plan.scale * self.ops.log(plan.rate / self._pace.chance(plan))
         one_cycle = margin * (self._span / self.system.review_period) ** -0.5 + plan.rounding
-        return _Safety(plan, promise.events, margin + plan.rounding, one_cycle)
+        return _Safety(plan, self.promise.events, margin + plan.rounding, one_cycle)
 
     def _waste_before_delivery(self, state: State, demand: Num) -> Num:
         stock, ages = state.stock, state.ages

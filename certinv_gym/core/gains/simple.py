@@ -7,7 +7,8 @@ from typing import Any
 from certinv_gym.core import checks
 from certinv_gym.core.forecasting.pacing import tangent
 from certinv_gym.core.guarantee.control import Adviser
-from certinv_gym.core.guarantee.promises import ShareOfPeriods
+from certinv_gym.core.guarantee.fill_rate import FillRate
+from certinv_gym.core.guarantee.promise import EventPromise, Promise
 from certinv_gym.core.model.ops import Num, Ops
 from certinv_gym.core.model.period import State
 
@@ -26,6 +27,18 @@ class OrderStatus:
     max_demand: float
 
 
+@dataclass(frozen=True, slots=True)
+class FillStatus:
+    """The same under the fill rate. ``slack`` is how much could go unmet now."""
+
+    period: int
+    slack: float
+    proposed_order: float
+    stock: float
+    position: float
+    max_demand: float
+
+
 def linear(ops: Ops, errors: Num, bound: float, max_demand: Num) -> Num:
     """Eq. (15): zero up to E + 1 = b / 2, then a line to ``max_demand`` at E + 1 = b."""
     used = (errors + 1) / max(bound, 1.0)
@@ -37,7 +50,7 @@ class Gain(Adviser):
 
     default_bound = "flat"
 
-    def __init__(self, promise: ShareOfPeriods, seasons: Sequence[int]) -> None:
+    def __init__(self, promise: Promise, seasons: Sequence[int]) -> None:
         self.promise, self.seasons = promise, seasons
         self.system, self.ops = promise.system, promise.ops
 
@@ -51,32 +64,45 @@ class Gain(Adviser):
 class TangentGain(Gain):
     """The paper's Corollary 1."""
 
+    promise: EventPromise
     default_bound = "rising"
 
     def added(self, state: State, proposed: Num) -> Num:
-        return tangent(self.ops, self.promise.events, self.promise.bound)
+        return tangent(self.ops, self.promise.spent(), self.promise.bound)
 
 
 class LinearGain(Gain):
     """The paper's Corollary 2."""
 
+    promise: EventPromise
     default_bound = "rising"
 
     def added(self, state: State, proposed: Num) -> Num:
-        return linear(self.ops, self.promise.events, self.promise.bound, self.system.max_demand)
+        return linear(self.ops, self.promise.spent(), self.promise.bound, self.system.max_demand)
 
 
 class UsersGain(Gain):
-    """A function from an ``OrderStatus`` to the number of items to add."""
+    """A function from a status record to the number of items to add."""
 
-    def __init__(self, promise: ShareOfPeriods, function: Callable[[OrderStatus], float]) -> None:
+    def __init__(self, promise: Promise, function: Callable[..., float]) -> None:
         super().__init__(promise, ())
         self.function = function
 
     def added(self, state: State, proposed: Num) -> Num:
-        status = self.promise.bound, proposed, state.stock, state.position(), self.system.max_demand
-        return self.ops.each(self._call, self.promise.events, *status)
+        promise: Any = self.promise
+        told = proposed, state.stock, state.position(), self.system.max_demand
+        tally = (
+            [promise.slack] if isinstance(promise, FillRate) else [promise.spent(), promise.bound]
+        )
+        return self.ops.each(self._call, *tally, *told)
 
-    def _call(self, events: float, *status: float) -> float:
-        told = OrderStatus(self.promise.period, self.promise.periods, int(events), *status)
-        return checks.returned("gain", self.function(told))
+    def _call(self, tally: float, *told: float) -> float:
+        promise = self.promise
+        status: FillStatus | OrderStatus
+        if isinstance(promise, FillRate):
+            status = FillStatus(promise.period, tally, *told)
+        else:
+            status = OrderStatus(
+                promise.period, getattr(promise, "window", promise.periods), int(tally), *told
+            )
+        return checks.returned("gain", self.function(status))

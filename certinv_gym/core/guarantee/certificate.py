@@ -1,4 +1,4 @@
-"""The record that states what was promised and what happened."""
+"""The records that state what was promised and what happened."""
 
 from dataclasses import dataclass, field
 
@@ -10,13 +10,14 @@ class Certificate:
     """The state of the service-level promise in one episode.
 
     The promise is about all ``planned_periods``. Until ``complete`` is true, ``holds`` says that it
-    will be kept if demand stays within its bound, and ``service_level`` may be below the promise.
+    will be kept if demand stays within its bound, and ``service_level`` may be below the promise. A
+    promise about every ``window`` has no horizon, and is complete after each period.
 
     Attributes:
         events: Events so far.
-        budget: The events that the promise allows in ``planned_periods``.
+        budget: The events that the promise allows in ``planned_periods``, or in each window.
         periods: Periods run so far.
-        planned_periods: The length of the episode, T.
+        planned_periods: The length of the episode, T; None with a window.
         promised_level: The service level that was asked for.
         bound_violations: How often demand passed one of its bounds, or an order its deadline.
         reason: Why the certificate does not hold; None while it does.
@@ -24,6 +25,8 @@ class Certificate:
             to be short.
         protected: Whether the promise can still be kept from the present state, against anything
             that the premises allow.
+        window: The length of the rolling window, if the promise has one.
+        worst_window: The most events that any window has had.
 
     Example:
         >>> from certinv_gym import Certifier, InventorySystem
@@ -34,12 +37,14 @@ class Certificate:
     events: int
     budget: int
     periods: int
-    planned_periods: int
+    planned_periods: int | None
     promised_level: float
     bound_violations: int
     reason: str | None
     trusted_deliveries: int = field(default=0, compare=False)
     protected: bool = None  # type: ignore[assignment]
+    window: int | None = None
+    worst_window: int | None = None
 
     def __post_init__(self) -> None:
         if self.protected is None:  # older records do not say
@@ -58,29 +63,108 @@ class Certificate:
     @property
     def met(self) -> bool:
         """Whether the events so far are within the budget, whatever became of the premises."""
-        return self.events <= self.budget
+        return (self.events if self.worst_window is None else self.worst_window) <= self.budget
 
     @property
     def complete(self) -> bool:
         """Whether all planned periods have run."""
-        return self.periods == self.planned_periods
+        return self.planned_periods in (None, self.periods)
 
     def __str__(self) -> str:
-        count = self.trusted_deliveries
-        trust = f" It takes {count} deliver{'y' if count == 1 else 'ies'} on trust."
-        return self._verdict() + trust * bool(count)
-
-    def _verdict(self) -> str:
-        promise = f"{100 * self.promised_level:g}% over {self.planned_periods} periods"
+        level, reached = (
+            f"{100 * self.promised_level:g}%",
+            f"service level {self.service_level:.2%}",
+        )
+        promise = f"{level} over {self.planned_periods} periods"
         tally = f"{self.events} of {self.budget} allowed events"
-        if not self.holds:
-            return f"Not certified for {promise}: {self.reason} ({tally}). {records.outlook(self)}"
-        if self.complete:
-            return f"Certified for {promise}: {tally}, service level {self.service_level:.2%}."
-        return f"On course for {promise}: {tally} in the first {self.periods}."
+        if self.window:
+            promise = f"{level} in every {self.window} periods"
+            tally = f"at most {self.worst_window} of {self.budget} allowed events in any window"
+            reached += f" over {self.periods} periods"
+        if self.holds and not self.complete:
+            return f"On course for {promise}: {tally} in the first {self.periods}.{_trust(self)}"
+        return _verdict(self, promise, tally, reached)
 
     def __repr__(self) -> str:
         return records.shown(self, "service_level", "holds", "met", "complete")
 
 
 Certificate.__setstate__ = records.unpickle  # type: ignore[attr-defined]
+
+
+@dataclass(frozen=True, slots=True)
+class FillRateCertificate:
+    """The state of the fill-rate promise. It has no horizon, so it is complete after each period.
+
+    Attributes:
+        unmet: The demand so far that was not served on time.
+        demand: All demand so far. Both leave out the periods before an order could have come.
+        periods: Periods run so far.
+        promised_fill_rate: The fill rate that was asked for.
+        min_total_demand: Until demand reaches this, the promise counts as if it had.
+        bound_violations: As in ``Certificate``, like ``reason``, ``protected`` and
+            ``trusted_deliveries``.
+        met: Whether the promise was kept after every period, whatever became of the premises.
+
+    Example:
+        >>> from certinv_gym import Certifier, InventorySystem
+        >>> shop = Certifier(InventorySystem(max_demand=9), None, None, fill_rate=0.98)
+        >>> shop.fill_rate_certificate.holds
+        True
+    """
+
+    unmet: float
+    demand: float
+    periods: int
+    promised_fill_rate: float
+    min_total_demand: float
+    bound_violations: int
+    reason: str | None
+    met: bool
+    protected: bool
+    trusted_deliveries: int = field(default=0, compare=False)
+
+    @property
+    def fill_rate(self) -> float:
+        """The share of that demand which was served on time."""
+        return (self.demand - self.unmet) / self.demand if self.demand else 1.0
+
+    @property
+    def holds(self) -> bool:
+        """Whether the premises were kept and the promise is met."""
+        return self.reason is None
+
+    @property
+    def complete(self) -> bool:
+        return True
+
+    def __str__(self) -> str:
+        promise = f"a fill rate of {100 * self.promised_fill_rate:g}%"
+        if self.demand < self.min_total_demand:
+            promise += f" of the first {self.min_total_demand:g} demanded"
+        tally = f"{self.unmet:.7g} of {self.demand:.7g} unmet"
+        reached = f"fill rate {self.fill_rate:.2%} after {self.periods} periods"
+        return _verdict(self, promise, tally, reached)
+
+    def __repr__(self) -> str:
+        return records.shown(self, "fill_rate", "holds")
+
+
+def _verdict(
+    record: Certificate | FillRateCertificate, promise: str, tally: str, reached: str
+) -> str:
+    if record.holds:
+        return f"Certified for {promise}: {tally}, {reached}.{_trust(record)}"
+    outlook = "The promise is met so far, but the rest is no longer protected."
+    if not record.met:
+        outlook = "The promise is broken."
+    elif record.periods == getattr(record, "planned_periods", None):
+        outlook = "The promise was met all the same."
+    elif record.protected:
+        outlook = "The promise is met so far, and the rest is still protected."
+    return f"Not certified for {promise}: {record.reason} ({tally}). {outlook}{_trust(record)}"
+
+
+def _trust(record: Certificate | FillRateCertificate) -> str:
+    count = record.trusted_deliveries
+    return f" It takes {count} deliver{'y' if count == 1 else 'ies'} on trust." * bool(count)

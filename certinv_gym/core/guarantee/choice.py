@@ -1,20 +1,40 @@
 """Choose the guard for a system, or refuse a system that no guard here is proved for."""
 
+from typing import cast
+
 import numpy as np
 
 from certinv_gym.core import checks
 from certinv_gym.core.guarantee.closed_form import FastGuard
+from certinv_gym.core.guarantee.fast_fill import FastFillGuard
 from certinv_gym.core.guarantee.fast_stretches import FastStretchGuard
+from certinv_gym.core.guarantee.fill_rate import FillRate
 from certinv_gym.core.guarantee.guard import Guard, doubt
 from certinv_gym.core.guarantee.outlook import Outlook, has_wider_premises
-from certinv_gym.core.guarantee.promises import ShareOfPeriods
+from certinv_gym.core.guarantee.promise import EventPromise, Promise
+from certinv_gym.core.guarantee.share import ShareOfPeriods
 from certinv_gym.core.model.ops import Num, Ops
 from certinv_gym.core.model.period import State, is_event
 from certinv_gym.core.model.system import InventorySystem
 from certinv_gym.core.model.tolerances import ROUNDING
 
 
-def guard_for(promise: ShareOfPeriods, outlook: Outlook, trim: bool = False) -> Guard:
+def guard_for(promise: Promise, outlook: Outlook, trim: bool = False) -> Guard:
+    if isinstance(promise, FillRate):
+        return FastFillGuard(
+            promise, outlook, bare_guard(promise.system, promise.ops, outlook), trim
+        )
+    return _event_guard(cast(EventPromise, promise), outlook, trim)
+
+
+def bare_guard(system: InventorySystem, ops: Ops, outlook: Outlook) -> FastGuard | FastStretchGuard:
+    """A guard that has promised nothing, for its safe order and its worst case."""
+    return _event_guard(ShareOfPeriods(system, ops, 1, 0.0, "flat"), outlook, False)
+
+
+def _event_guard(
+    promise: EventPromise, outlook: Outlook, trim: bool
+) -> FastGuard | FastStretchGuard:
     if is_played_out(promise.system):
         return FastGuard(promise, trim)
     return FastStretchGuard(promise, outlook, trim)

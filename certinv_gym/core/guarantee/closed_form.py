@@ -1,11 +1,12 @@
 """The guard's fast path. tests/core/guarantee compares it with the plain guard."""
 
 from collections.abc import Callable, Sequence
+from itertools import islice
 
 import numpy as np
 
 from certinv_gym.core.guarantee.guard import Guard, doubt
-from certinv_gym.core.guarantee.promises import ShareOfPeriods
+from certinv_gym.core.guarantee.promise import EventPromise
 from certinv_gym.core.model.ops import Flag, Num, Ops
 from certinv_gym.core.model.orders import covering, executed
 from certinv_gym.core.model.period import State, is_event, serve
@@ -27,7 +28,7 @@ class ClosedForm:
         """Whether one largest delivery prevents the event of its period, from any stock."""
 
     def limits(
-        self, state: State, spare: Callable[[Sequence[Flag]], Num], periods_left: int
+        self, state: State, spare: Callable[[Sequence[Flag], int], Num], periods_left: int
     ) -> tuple[Num, Num]:
         """The least order and the safe one, given a promise's ``spare``."""
         system, ops = self.system, self.ops
@@ -38,7 +39,8 @@ class ClosedForm:
         for delivery in state.pipeline:
             level, stock, ages, _ = serve(system, ops, stock, ages, delivery, system.max_demand)
             events.append(is_event(system, level, unsure))
-        slack, periods_left = spare(events), periods_left - system.lead_time
+        periods_left -= system.lead_time
+        slack = spare(events, 1 if self.refills_at_once else periods_left)
 
         margin = system.margin
         if system.event == "critical":
@@ -71,7 +73,9 @@ class ClosedForm:
 class FastGuard(Guard):
     """The plain guard's answers, plus a margin for rounding."""
 
-    def __init__(self, promise: ShareOfPeriods, trim: bool = False) -> None:
+    promise: EventPromise
+
+    def __init__(self, promise: EventPromise, trim: bool = False) -> None:
         super().__init__(promise, trim)
         self._form = ClosedForm(self.system, self.ops)
         self._short_cut = self._form.refills_at_once and not trim
@@ -93,6 +97,11 @@ class FastGuard(Guard):
     def limits(self, state: State) -> tuple[Num, Num]:
         promise = self.promise
         return self._form.limits(state, promise.spare, promise.periods - promise.period)
+
+    def shortfalls(self, state: State) -> list[tuple[Num, Num]]:
+        """For each period up to today's delivery: what it lacks, and the most that can go unmet."""
+        periods = islice(self.worst_case(state, 0.0), self.system.lead_time + 1)
+        return [(each.unmet, each.unmet) for each in periods]
 
     def forbid_ties(self) -> None:
         super().forbid_ties()

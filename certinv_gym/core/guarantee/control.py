@@ -6,7 +6,6 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 
 from certinv_gym.core import checks
-from certinv_gym.core.guarantee.certificate import Certificate
 from certinv_gym.core.guarantee.guard import Guard
 from certinv_gym.core.guarantee.outlook import Outlook, has_wider_premises
 from certinv_gym.core.model.ops import Flag, Num
@@ -31,6 +30,23 @@ class Books(Protocol):
         """Bring ``state`` up to date from that result, and note any premise that failed."""
 
 
+class Following:
+    """The books of a second promise, which hands its orders on to the loop of the first."""
+
+    def __init__(self, inner: "Control") -> None:
+        self.inner = inner
+
+    @property
+    def state(self) -> State:
+        return self.inner.books.state
+
+    def place(self, order: Num, proposed: Num, news: Any) -> Any:
+        return news
+
+    def audit(self, result: Any, standing: Standing) -> Outcome:
+        return self.inner.outcome
+
+
 class Adviser:
     """What the loop asks of a gain, which sets the cost and never the guarantee."""
 
@@ -50,8 +66,11 @@ class Control:
 
     def __init__(self, books: Books, gain: Adviser, guard: Guard, outlook: Outlook) -> None:
         self.books, self.gain, self.guard, self.promise = books, gain, guard, guard.promise
-        self.system, self.ops, self.standing = guard.system, guard.ops, Standing(guard.ops)
-        self.outlook = outlook
+        self.system, self.ops, self.outlook = guard.system, guard.ops, outlook
+        self._follows = isinstance(books, Following)  # then the inner loop watches the premises
+        self.standing: Standing = (
+            books.inner.standing if isinstance(books, Following) else Standing(self.ops)
+        )
         self._wide = has_wider_premises(guard.system)  # otherwise the outlook never changes
 
     def start(self, history: Sequence[Num] = ()) -> None:
@@ -74,9 +93,9 @@ class Control:
         """Run the period, and return what the books did. Afterwards, call ``standing.warn``."""
         order, proposed, note = decision
         result = self.books.place(order, proposed, news)
-        outcome = self.books.audit(result, self.standing)
+        self.outcome = outcome = self.books.audit(result, self.standing)
         above = outcome.demand > self.system.max_demand
-        if self.ops.any(above):
+        if self.ops.any(above) and not self._follows:
             self._violate(above, outcome.demand, self.system.max_demand, "max_demand")
         if self._wide:
             self._look_ahead(outcome.demand, above)
@@ -86,11 +105,10 @@ class Control:
 
     def end(self) -> None:
         """Close the episode, which may be before the horizon that the promise was made for."""
-        if self.promise.period < self.promise.periods and not np.all(self.promise.is_met()):
-            period = self.promise.period
-            self.standing.withdraw(f"the episode ended after {period} periods, below the level")
+        if reason := self.promise.stop():
+            self.standing.withdraw(reason)
 
-    def certificates(self) -> list[Certificate]:
+    def certificates(self) -> list[Any]:
         def protected() -> Flag:
             return not self.standing.lost_track and self.guard.protects(self.books.state)
 
@@ -99,7 +117,7 @@ class Control:
     def _look_ahead(self, demand: Num, above_one_period: Flag) -> None:
         most, blur = self.outlook.room()
         above = (demand > most + blur) > above_one_period  # count each period once
-        if self.ops.any(above):
+        if self.ops.any(above) and not self._follows:
             self._violate(above, demand, most, "max_total_demand")
         self.outlook.record(demand)
         self.guard.learn(self.books.state, as_described=self.standing.withdrawn is None)

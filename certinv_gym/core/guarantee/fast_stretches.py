@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from certinv_gym.core.checks import LARGEST
 from certinv_gym.core.guarantee.stretches import StretchGuard
 from certinv_gym.core.model.ops import ARRAYS, Num, magnitude
 from certinv_gym.core.model.orders import covering
@@ -32,14 +33,24 @@ class FastStretchGuard(StretchGuard):
         self._later: np.ndarray = np.array(known)
 
     def worst_case(self, state: State, order: Num) -> Iterator[Outcome]:
-        needs = self._needs(state)
-        return (Outcome(0.0, event=event) for event in needs > order * (self.outlook.wait == 0))
+        needs, order = self._needs(state), order * (self.outlook.wait == 0)
+        with_order, without = self._levels(state, len(needs))
+        unmet = np.clip(-np.maximum(with_order + order, without), 0.0, self.system.max_demand)
+        return (Outcome(0.0, unmet=x, event=y) for x, y in zip(unmet, needs > order, strict=True))
+
+    def shortfalls(self, state: State) -> list[tuple[Num, Num]]:
+        """For each period until the next order's deadline: what today's order would have to make
+        up for, and the most that can go unmet."""
+        with_order, without = self._levels(state, self.system.deadline + self.system.review_period)
+        most = np.clip(-without, 0.0, self.system.max_demand)
+        table = np.minimum(-with_order, LARGEST), most
+        return list(zip(*(x if self.ops.batched else x.tolist() for x in table), strict=True))
 
     def limits(self, state: State) -> tuple[Num, Num]:
         system, ops, promise, fixed = self.system, self.ops, self.promise, self.system.deadline
         needs = self._needs(state)
         safe = covering(system, ARRAYS, needs[fixed : fixed + system.review_period].max(axis=0))
-        needs = needs[: min(promise.periods - promise.period, len(needs))]
+        needs = needs[: promise.sight()]
         least = np.zeros(needs.shape[1:])
         if len(needs) > fixed and not np.all(promise.allows(needs > 0)):
             # Only an order that just clears some period can be the least. Halve the list of those.
@@ -56,21 +67,21 @@ class FastStretchGuard(StretchGuard):
     def _needs(self, state: State) -> np.ndarray:
         """For each coming period, the least order today that clears it: 0, more, or infinity."""
         cycle, promise, length = self.system.review_period, self.promise, self.system.review_period
-        reach = min(promise.reach(cycle), promise.periods - promise.period)
+        reach = min(promise.reach(cycle), promise.sight())
         while True:
             length *= 2
             needs = self._needs_of(state, self.system.deadline + length)
             if length >= reach or not needs[-cycle:].any():
                 return needs
 
-    def _needs_of(self, state: State, periods: int) -> np.ndarray:
+    def _levels(self, state: State, periods: int) -> tuple[np.ndarray, np.ndarray]:
+        """The level that is sure in each period: by stretches with today's order, and without."""
         system, fixed = self.system, self.system.deadline
         supply, most = self._supply(state, periods), self.outlook.of_any(periods)
         lasting = state.stock
         if state.ages:
             lasting = np.full(supply.shape, -np.inf)
             lasting[: len(state.ages)] = np.array(state.ages).cumsum(axis=0)[::-1][:periods]
-        # The level that is sure in each period: by stretches with today's order, and without it.
         with_order = lasting + supply - self.outlook.of_next(periods)[1:]
         without = np.full(supply.shape, -np.inf)
         without[:fixed], with_order[:fixed] = with_order[:fixed], -np.inf
@@ -80,9 +91,14 @@ class FastStretchGuard(StretchGuard):
             for n in range(fixed, periods):
                 level, without[n] = self._stretches(supply, most, n)
                 with_order[n] = np.maximum(with_order[n], level)
+        return with_order, without
 
-        steps = np.arange(1.0, periods + 1).reshape(-1, *[1] * (supply.ndim - 1))
-        size = supply + most[1:] + (magnitude(state.stock) + system.critical_level)
+    def _needs_of(self, state: State, periods: int) -> np.ndarray:
+        system, (with_order, without) = self.system, self._levels(state, periods)
+        steps = np.arange(1.0, periods + 1).reshape(-1, *[1] * (without.ndim - 1))
+        # Where a level is near the threshold, the supply behind it is no more than this.
+        size = self.outlook.of_any(periods)[1:] + sum(state.pipeline, magnitude(state.stock))
+        size = 2 * (size + system.critical_level)
         doubt = steps * (ROUNDING * size + self.outlook.blur) + state.drift
         margin = np.maximum(2 * doubt + (system.threshold - system.critical_level), system.margin)
         level = np.maximum(with_order, without)

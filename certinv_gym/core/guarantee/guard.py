@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import count, islice
 
-from certinv_gym.core.guarantee.promises import ShareOfPeriods
+from certinv_gym.core.guarantee.promise import Promise
 from certinv_gym.core.model.ops import Flag, Num, magnitude
 from certinv_gym.core.model.orders import executed
 from certinv_gym.core.model.period import Outcome, State, is_event, serve
@@ -22,13 +22,14 @@ _HALVINGS = 64  # enough to tell any two orders apart
 class Guard:
     """The plain guard. ``trim`` also lowers orders to the safe order."""
 
-    def __init__(self, promise: ShareOfPeriods, trim: bool = False) -> None:
+    def __init__(self, promise: Promise, trim: bool = False) -> None:
         self.promise, self.trim = promise, trim
         self.system, self.ops = promise.system, promise.ops
 
     def start(self, state: State) -> None:
         """Start the promise, which refuses if even the largest orders could not keep it."""
-        self.promise.start(self._best_effort(state, self.promise.periods))
+        self.promise.start(())
+        self.promise.start(self._best_effort(state))
 
     def learn(self, state: State, as_described: bool) -> None:
         """See the state after a period. Only a fast path that remembers something needs to."""
@@ -40,8 +41,7 @@ class Guard:
 
     def protects(self, state: State) -> Flag:
         """Whether the promise can still be kept from this state."""
-        left = self.promise.periods - self.promise.period
-        return self.promise.fits(self._best_effort(state, left), whole_budget=True)
+        return self.promise.survives(self._best_effort(state))
 
     def certify(self, state: State, proposed: Num, wanted: Num) -> Num:
         """The order to place, given the agent's and the one that the gain wants."""
@@ -54,17 +54,11 @@ class Guard:
 
     def limits(self, state: State) -> tuple[Num, Num]:
         """The least order that fits, and the safe one, which rules out events in its periods."""
-        promise, first, cycle = self.promise, self.system.deadline, self.system.review_period
-        left = promise.periods - promise.period
 
         def fits(order: Num) -> Flag:
-            return promise.fits(islice(self.worst_case(state, order), left))
+            return self.promise.fits(islice(self.worst_case(state, order), self.promise.sight()))
 
-        def is_safe(order: Num) -> Flag:
-            served = islice(self.worst_case(state, order), first, first + cycle)
-            return sum((outcome.event for outcome in served), self.ops.zero) == 0
-
-        return self._least(fits), self._least(is_safe)
+        return self._least(fits), self._safe(state)
 
     def worst_case(self, state: State, order: Num) -> Iterator[Outcome]:
         """The coming periods if ``order`` is placed now, until no more events can follow."""
@@ -79,8 +73,17 @@ class Guard:
             if ahead >= len(deliveries) and not ops.any(event):
                 return  # the largest order keeps up with the largest demand
 
-    def _best_effort(self, state: State, periods: int) -> Iterator[Outcome]:
-        return islice(self.worst_case(state, self.system.order_cap), periods)
+    def _best_effort(self, state: State) -> Iterator[Outcome]:
+        return islice(self.worst_case(state, self.system.order_cap), self.promise.sight())
+
+    def _safe(self, state: State) -> Num:
+        first, cycle = self.system.deadline, self.system.review_period
+
+        def is_safe(order: Num) -> Flag:
+            served = islice(self.worst_case(state, order), first, first + cycle)
+            return sum((outcome.event for outcome in served), self.ops.zero) == 0
+
+        return self._least(is_safe)
 
     def _least(self, accepts: Callable[[Num], Flag]) -> Num:
         """The least order that is accepted, or the cap. More is never worse, so halve the gap."""

@@ -28,16 +28,30 @@ class Outlook:
         self._any = np.broadcast_to(table, (rows, ops.size)) if ops.batched else table[:, 0]
         self.blur = ops.from_array(ROUNDING * longest * self._any[longest] / 2)
         """The most by which rounding can have moved C."""
+        self._any_rows: list[Num] = []
         self.reset()
 
     def reset(self) -> None:
         self._next, self.wait = self._any, self._first_wait
+        self._next_rows: list[Num] = []
 
     def of_any(self, longest: int) -> np.ndarray:
         return self._extended(self._any, longest)
 
     def of_next(self, longest: int) -> np.ndarray:
         return self._extended(self._next, longest)
+
+    def any_totals(self, longest: int) -> list[Num]:
+        """D as a list that reaches at least to ``longest``."""
+        if longest >= len(self._any_rows):
+            self._any_rows = self._listed(self.of_any(2 * longest))
+        return self._any_rows
+
+    def next_totals(self, longest: int) -> list[Num]:
+        """C likewise."""
+        if longest >= len(self._next_rows):
+            self._next_rows = self._listed(self.of_next(2 * longest))
+        return self._next_rows
 
     def room(self) -> tuple[Num, Num]:
         """The most that the next period can demand, and how far rounding may have moved that."""
@@ -49,7 +63,10 @@ class Outlook:
         self.wait = (self.wait - 1) % self._cycle
         if self.longest:
             onward = self.of_next(len(self._any))[1:] - self._ops.minimum(demand, self._next[1])
-            self._next = np.minimum(self._any, onward)
+            self._next, self._next_rows = np.minimum(self._any, onward), []
+
+    def _listed(self, table: np.ndarray) -> list[Num]:
+        return list(table) if self._ops.batched else table.tolist()
 
     def _extended(self, table: np.ndarray, longest: int) -> np.ndarray:
         """Rows 0 to ``longest``. Beyond the table, each order cycle adds the most that it can."""

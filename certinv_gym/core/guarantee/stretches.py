@@ -6,20 +6,24 @@ the most that it can demand. Every other period is counted as an event. A period
 clear, which is the whole proof; docs/guarantee.md has it.
 """
 
+import math
 from collections.abc import Iterator
+from functools import reduce
 from itertools import count
 
 from certinv_gym.core.guarantee.guard import Guard
 from certinv_gym.core.guarantee.outlook import Outlook
-from certinv_gym.core.guarantee.promises import ShareOfPeriods
-from certinv_gym.core.model.ops import Flag, Num
+from certinv_gym.core.guarantee.promise import EventPromise
+from certinv_gym.core.model.ops import Num
 from certinv_gym.core.model.period import Outcome, State, is_event
 
 
 class StretchGuard(Guard):
     """Periods are counted from today, which is 0. Orders are listed by their deadlines."""
 
-    def __init__(self, promise: ShareOfPeriods, outlook: Outlook, trim: bool = False) -> None:
+    promise: EventPromise
+
+    def __init__(self, promise: EventPromise, outlook: Outlook, trim: bool = False) -> None:
         super().__init__(promise, trim)
         self.outlook = outlook
 
@@ -31,22 +35,22 @@ class StretchGuard(Guard):
                 later = ahead - system.deadline
                 placed = system.order_cap if later else order
                 orders.append(placed * (later % system.review_period == self.outlook.wait))
-            at_risk: Flag = True
-            for first in range(ahead + 1):
-                at_risk = at_risk & self.falls_short(state, orders, first, ahead)
-            yield Outcome(0.0, event=at_risk)
+            levels = (self.sure_level(state, orders, first, ahead) for first in range(ahead + 1))
+            level = reduce(ops.maximum, levels)
+            at_risk = is_event(system, level)
+            yield Outcome(level, unmet=ops.clip(0.0 - level, 0.0, system.max_demand), event=at_risk)
             last_event = max(last_event, ahead * bool(ops.any(at_risk)))
             if ahead == last_event + system.review_period:
                 return  # a whole cycle is clear, and the largest order keeps up with the next
 
-    def falls_short(self, state: State, orders: list[Num], first: int, last: int) -> Flag:
-        """Whether the stretch from period ``first`` to ``last`` fails to clear its last period."""
+    def sure_level(self, state: State, orders: list[Num], first: int, last: int) -> Num:
+        """The certain supply of periods ``first`` to ``last``, less their possible demand."""
         system, length = self.system, last - first + 1
         if length > (system.shelf_life or length) or (first and system.backorders):
-            return True  # its supply may expire, or go to an older backlog
+            return -math.inf  # the supply may expire, or go to an older backlog
         if first:  # only the orders that can arrive neither before the stretch nor after it
-            supply = sum(orders[first + system.max_delay : last + 1])
-            return is_event(system, supply - self.outlook.of_any(length)[length])
+            return (
+                sum(orders[first + system.max_delay : last + 1]) - self.outlook.of_any(length)[-1]
+            )
         lasting = sum(state.ages[: len(state.ages) - last]) if state.ages else state.stock
-        supply = sum(orders[: last + 1], lasting)
-        return is_event(system, supply - self.outlook.of_next(length)[length])
+        return sum(orders[: last + 1], lasting) - self.outlook.of_next(length)[-1]

@@ -14,7 +14,8 @@ from certinv_gym.core.budget import Bound
 from certinv_gym.core.fixed import FixedSettings
 from certinv_gym.core.gains import GainChoice, OrderStatus, control_for
 from certinv_gym.core.gains.sales import SalesGain
-from certinv_gym.core.guarantee.certificate import Certificate
+from certinv_gym.core.guarantee.certificate import FillRateCertificate
+from certinv_gym.core.guarantee.control import Control, Following
 from certinv_gym.core.keeping import ledger
 from certinv_gym.core.keeping.audit import counted_state, refuse_backlog
 from certinv_gym.core.keeping.shop import Shop
@@ -27,8 +28,13 @@ class Certifier(FixedSettings):
 
     Args:
         system: The rules of the stocking point and its initial stock.
-        periods: The number of periods that the promise is about.
-        service_level: The least share of those periods without an event.
+        periods: The number of periods that the promise is about. None runs for ever, which a
+            ``window`` or a ``fill_rate`` alone allows.
+        service_level: The least share of those periods without an event. None leaves only the
+            fill rate.
+        window: As in ``CertifyServiceLevel``.
+        fill_rate: A fill rate to promise as well, as in ``CertifyFillRate``.
+        min_total_demand: As in ``CertifyFillRate``.
         gain: As in ``CertifyServiceLevel``.
         bound: As in ``CertifyServiceLevel``.
         trim: As in ``CertifyServiceLevel``.
@@ -51,9 +57,12 @@ class Certifier(FixedSettings):
     def __init__(
         self,
         system: InventorySystem,
-        periods: int,
-        service_level: float = 0.95,
+        periods: int | None,
+        service_level: float | None = 0.95,
         *,
+        window: int | None = None,
+        fill_rate: float | None = None,
+        min_total_demand: float = 0,
         gain: GainChoice = "paced",
         bound: Bound | None = None,
         trim: bool = False,
@@ -66,22 +75,31 @@ class Certifier(FixedSettings):
         seasons = checks.seasons(season)
         self._settings: dict[str, Any] = {
             "system": system,
-            "periods": checks.whole("periods", periods, 1),
-            "service_level": checks.share("service_level", service_level),
+            "periods": periods if periods is None else checks.whole("periods", periods, 1),
+            "service_level": _share("service_level", service_level),
+            "window": window if window is None else checks.whole("window", window, 1),
+            "fill_rate": _share("fill_rate", fill_rate),
+            "min_total_demand": checks.number("min_total_demand", min_total_demand),
             "gain": gain,
             "bound": bound,
             "trim": checks.flag("trim", trim),
             "demand_history": history,
             "season": seasons,
         }
+        _refuse_contradictions(**self._settings)
         self._undone: list[list[dict[str, Any]]] = []
         self._replay([])
         self._fix(vars_of(system) | self._settings)
 
     @property
-    def certificate(self) -> Certificate:
-        """The state of the promise."""
-        return self._control.certificates()[0]
+    def certificate(self) -> Any:
+        """The state of the service-level promise; without one, that of the fill rate."""
+        return self._controls[0].certificates()[0]
+
+    @property
+    def fill_rate_certificate(self) -> FillRateCertificate | None:
+        """The state of the fill-rate promise, if there is one."""
+        return None if self._settings["fill_rate"] is None else self._controls[-1].certificates()[0]
 
     @property
     def stock(self) -> float:
@@ -110,17 +128,16 @@ class Certifier(FixedSettings):
 
     def order(self, proposed: float = 0.0) -> float:
         """Return the order to place in this period, given the one that you would have placed."""
-        promise = self._control.promise
         if self.pending_order is not None:
             raise RuntimeError(
                 f"This period's order is already set at {self.pending_order:.15g}. Place it, "
                 "and call observe(demand) at the end of the period."
             )
-        if promise.period == promise.periods:
-            raise RuntimeError(f"All {promise.periods} periods are over. Go on with renewed().")
+        if self._books.period == self._settings["periods"]:
+            raise RuntimeError(f"All {self._books.period} periods are over. Go on with renewed().")
         proposed = checks.number("proposed", proposed, -math.inf)
-        self._decision = self._control.decide(proposed)
-        order = float(self._decision[0])
+        self._decisions = self._books.decide(self._controls, proposed)
+        order = float(self._decisions[0][0])
         self._log.append({"proposed": proposed, "order": order})
         return order
 
@@ -164,9 +181,9 @@ class Certifier(FixedSettings):
             count = counted_state(system, counted)
             refuse_backlog(system, count)
             entry["count"] = ledger.stored_count(count)
-        books.close(self._control, self._decision, entry)
+        books.close(self._controls, self._decisions, entry)
         self._log[-1] = entry
-        self._control.standing.warn()
+        self._controls[0].standing.warn()
 
     def undo(self) -> None:
         """Take back the last ``order`` or ``observe``, with all that followed from it."""
@@ -177,21 +194,19 @@ class Certifier(FixedSettings):
         Certifier._replay(earlier, log[:-1] + [reopened] * (self.pending_order is None))
         vars(self).update(vars(earlier), _undone=[*self._undone, log])
 
-    def renewed(self, periods: int | None = None, **changes: Any) -> "Certifier":
+    def renewed(self, **changes: Any) -> "Certifier":
         """A new promise that starts from today's books, order days and demand history.
 
         Args:
-            periods: Its length; by default the same again.
-            **changes: Other arguments of ``Certifier`` to change, such as ``service_level``. A new
+            **changes: The arguments of ``Certifier`` to change, such as ``periods``. A new
                 ``system`` must have the same lead time, delay and shelf life.
         """
         if self.pending_order is not None:
             raise RuntimeError("This period is still open. Call observe() or undo() first.")
         seen = [entry.get("sales", entry.get("demand")) for entry in self._log]
         settings = self._settings | {"demand_history": self._settings["demand_history"] + seen}
-        settings |= changes | {"periods": periods or settings["periods"]}
-        start = ledger.stored_count(self._books.state) | {"wait": self._control.outlook.wait}
-        return self._starting(start | {"drift": self._books.state.drift}, settings)
+        start = ledger.stored_count(self._books.state) | {"wait": self._controls[0].outlook.wait}
+        return self._starting(start | {"drift": self._books.state.drift}, settings | changes)
 
     def to_json(self) -> str:
         """The settings and every period so far, as versioned JSON."""
@@ -249,15 +264,46 @@ class Certifier(FixedSettings):
         if start:
             books.state = replace(counted_state(books.system, start), drift=start["drift"])
             terms["wait"] = start["wait"] % books.system.review_period
-        self._control = control_for(books, books.system, FLOATS, seasons, paced=SalesGain, **terms)
-        self._control.start(history)
+        promises: list[dict[str, Any]] = [{"fill_rate": None}] * (
+            terms["service_level"] is not None
+        )
+        promises += [{}] * (terms["fill_rate"] is not None)
+        self._controls: list[Control] = []
+        for own in promises:
+            seen = Following(self._controls[0]) if self._controls else books
+            control = control_for(
+                seen, books.system, FLOATS, seasons, paced=SalesGain, **terms | own
+            )
+            control.start(history)
+            self._controls.append(control)
         self._log: list[dict[str, Any]] = []
         for entry in log:
             self.order(entry["proposed"])
             self._log[-1] = entry
             if ledger.is_closed(entry):
                 try:
-                    books.close(self._control, self._decision, entry)
+                    books.close(self._controls, self._decisions, entry)
                 except ValueError as error:
                     raise ledger.damaged(error, books.period) from None
-        self._control.standing.warning = None  # it was given when it arose
+        self._controls[0].standing.warning = None  # it was given when it arose
+
+
+def _share(name: str, value: float | None) -> float | None:
+    return None if value is None else checks.share(name, value)
+
+
+def _refuse_contradictions(
+    periods: Any, service_level: Any, window: Any, fill_rate: Any, bound: Any, **others: Any
+) -> None:
+    if service_level is None and (fill_rate is None or window is not None or bound is not None):
+        raise ValueError(
+            "service_level=None leaves only the fill rate. Pass fill_rate=, and neither window "
+            "nor bound."
+        )
+    if periods is None and service_level is not None and window is None:
+        raise ValueError(
+            "A share of periods needs their number. Pass periods=; or to run for ever, window= or "
+            "service_level=None with a fill_rate."
+        )
+    if others["min_total_demand"] and fill_rate is None:
+        raise ValueError("min_total_demand belongs to a fill rate. Pass fill_rate= too.")

@@ -55,15 +55,13 @@ def padded(system: InventorySystem, largest_action: float, rounded: bool) -> Inv
     return replace(system, max_demand=demand + pad, max_total_demand=totals, max_order=cap)
 
 
-def shaved(system: InventorySystem, guarded: InventorySystem, state: State, budget: int) -> State:
+def shaved(system: InventorySystem, guarded: InventorySystem, state: State) -> State:
     """The state less the rounding to come that the padding of ``guarded`` does not cover."""
     backlog, demand = max(-state.stock, 0.0), guarded.max_demand
     each = 4 * STEP * (_size(system) + 2 * backlog) - (demand - system.max_demand)
     if each <= 0:
         return state
-    climb = min(
-        budget, backlog / max(system.order_cap / system.review_period - demand, STEP * demand)
-    )
+    climb = backlog / max(system.order_cap / system.review_period - demand, STEP * demand)
     cut = each * (system.deadline + system.review_period + climb)
     ages = tuple(max(part - cut, 0.0) for part in state.ages)
     stock = state.stock - cut if system.backorders else max(state.stock - cut, 0.0)

@@ -20,6 +20,7 @@ FORMAT = "certinv-gym certifier"
 VERSION = 2
 _OWN = "own function"
 _PLAIN = ("periods", "service_level", "trim", "demand_history", "season")
+_SINCE_VERSION_2: dict[str, Any] = {"window": None, "fill_rate": None, "min_total_demand": 0.0}
 _NUMBERS = ("order", "ordered", "demand", "sales", "delivered")
 Log: TypeAlias = list[dict[str, Any]]
 _COUNTED = ("stock", "pipeline", "ages")
@@ -49,7 +50,8 @@ def loads(text: str | bytes, **functions: Any) -> tuple[dict[str, Any], Any, Log
             f"release reads up to version {VERSION}. Upgrade certinv-gym."
         )
     try:
-        names = (*_PLAIN, *functions)
+        names = (*_PLAIN, *_SINCE_VERSION_2, *functions)
+        stored = _SINCE_VERSION_2 | stored
         checks.keywords("it", stored, ("format", "version", "system", *names, "start", "log"))
         settings = {name: stored[name] for name in names}
         settings["system"] = InventorySystem(**stored["system"])
@@ -61,7 +63,7 @@ def loads(text: str | bytes, **functions: Any) -> tuple[dict[str, Any], Any, Log
             start |= {"wait": checks.whole("wait", start["wait"])}
             checks.number("drift", start["drift"])
         entries = list(stored["log"])
-        if len(entries) > settings["periods"]:
+        if len(entries) > (settings["periods"] or math.inf):
             raise ValueError("the log is longer than the periods")
     except (KeyError, TypeError, ValueError) as error:
         raise damaged(error) from None

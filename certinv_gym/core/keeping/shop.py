@@ -6,6 +6,7 @@ from typing import Any
 from certinv_gym.core import checks
 from certinv_gym.core.gains.sales import SalesGain
 from certinv_gym.core.guarantee.control import Control, Decision
+from certinv_gym.core.guarantee.fill_rate import FillRate
 from certinv_gym.core.keeping.audit import Auditor, Report, counted_state
 from certinv_gym.core.model.ops import Num
 from certinv_gym.core.model.tolerances import HAIR, MARGIN, REPORTED
@@ -15,23 +16,35 @@ class Shop(Auditor):
     def place(self, order: Num, proposed: Num, news: Report) -> Report:
         return news
 
-    def close(self, control: Control, decision: Decision, entry: dict[str, Any]) -> None:
+    def decide(self, controls: list[Control], proposed: float) -> list[Decision]:
+        """Hand the order from the outermost promise to the innermost, which is the first."""
+        decisions: list[Decision] = []
+        for control in reversed(controls):
+            decisions.insert(0, control.decide(decisions[0][0] if decisions else proposed))
+        return decisions
+
+    def close(self, controls: list[Control], decisions: list[Decision], entry: Any) -> None:
         """Run the period of a log entry. An entry that is refused changes nothing."""
-        order, system = entry.get("ordered", entry["order"]), self.system
+        order, system, control = entry.get("ordered", entry["order"]), self.system, controls[0]
         count = counted_state(system, entry["count"]) if "count" in entry else None
         report = Report(
-            order, entry["sales" if "sales" in entry else "demand"], entry.get("delivered"), count
+            order, entry.get("sales", entry.get("demand")), entry.get("delivered"), count
         )
         delivered = sum(self.arrivals(order, report.delivered, count))
-        least = 0.0 if control.outlook.wait else float(control.guard.limits(self.state)[0])
+        least = 0.0
+        if not control.outlook.wait and order < decisions[0][0]:
+            least = max(float(each.guard.limits(self.state)[0]) for each in controls)
         if "sales" in entry:
+            if isinstance(controls[-1].promise, FillRate):
+                raise ValueError("A fill rate cannot be told from sales alone. Report demand.")
             report = self._from_sales(control, report, self.state.stock + delivered)
         if order < least * (1 - HAIR):
             fault = "{} was ordered where the guard needed {}".format(*checks.apart(order, least))
             if least - order < 2 * MARGIN * system.need:
                 fault += " (it keeps a margin for rounding; with lot_size it asks for whole lots)"
             control.standing.withdraw(f"in period {self.period}, {fault}")
-        control.carry_out(decision, report)
+        for each, decision in zip(controls, decisions, strict=True):
+            each.carry_out(decision, report)
 
     def _from_sales(self, control: Control, report: Report, on_hand: float) -> Report:
         """Sales move the books as that much demand would, but selling out counts as an event."""

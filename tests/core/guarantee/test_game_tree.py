@@ -13,7 +13,7 @@ from certinv_gym.core.guarantee.choice import require_keeping_up
 from certinv_gym.core.guarantee.closed_form import FastGuard
 from certinv_gym.core.guarantee.guard import Guard
 from certinv_gym.core.guarantee.outlook import Outlook
-from certinv_gym.core.guarantee.promises import ShareOfPeriods
+from certinv_gym.core.guarantee.share import ShareOfPeriods
 from certinv_gym.core.model.ops import FLOATS
 from certinv_gym.core.model.period import State, initial_state, run_period
 from certinv_gym.wrappers.vector import CertifyServiceLevel
