@@ -8,7 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from certinv_gym.demand.datasets import DATA_FOLDER_VARIABLE, read_column
+from certinv_gym.demand.datasets import (
+    DATA_FOLDER_VARIABLE,
+    RESTAURANT_COLUMNS,
+    load_restaurant,
+    read_column,
+)
 
 ROOT = Path(__file__).resolve().parent.parent
 IMAGES = ROOT / "docs" / "images"
@@ -24,6 +29,14 @@ def real_series(file: str, column: str) -> np.ndarray:
     if not path.is_file():
         sys.exit(f"{file} is missing. Set {DATA_FOLDER_VARIABLE} to a folder that holds it.")
     return read_column(path, column)
+
+
+def nine_series() -> dict[str, np.ndarray]:
+    return {
+        "Platelets": real_series("platelets_daily.csv", "transfused"),
+        "Bike": real_series("bike_daily.csv", "cnt"),
+        **{f"Restaurant, {name}": load_restaurant(name) for name in RESTAURANT_COLUMNS},
+    }
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -44,7 +57,7 @@ def at_most(value: float, target: float) -> str:
 
 
 def at_least(value: float, target: float) -> str:
-    return _verdict(value >= target, f"at least {target:g}")
+    return _verdict(value >= target, f"at least {target:.3g}")
 
 
 def finish() -> None:

@@ -13,14 +13,12 @@ import numpy as np
 from matplotlib.ticker import PercentFormatter
 
 from certinv_gym.agents import BaseStock, ConstantOrder, MovingAverage, ReorderPoint, optimal_policy
-from certinv_gym.demand import load_restaurant
-from certinv_gym.demand.datasets import RESTAURANT_COLUMNS
 from certinv_gym.evaluation.rollout import Run, run_episode
 from certinv_gym.experiments.paper import EXPERIMENTS
 from certinv_gym.plots import style
-from certinv_gym.wrappers.vector import CertifyServiceLevel, CostInterval
+from certinv_gym.wrappers.vector import CertifyFillRate, CertifyServiceLevel, CostInterval
 
-from common import IMAGES, at_most, finish, real_series, table
+from common import IMAGES, at_most, finish, nine_series, table
 
 SEEDS, FIRST_SEED = 1000, int(sys.argv[1]) if len(sys.argv) > 1 else 100_000
 INVENTORY, LOST_SALES = "CertInv/Inventory-v0", "CertInv/LostSales-v0"
@@ -84,6 +82,23 @@ def against_the_limit() -> Iterator[Row]:
     yield row("Poisson(20), agent at 99%", costs, bare, "bare", 1.02)
 
 
+def the_endless_promises() -> Iterator[Row]:
+    """Their limits are from an independent dynamic programme, over 300 periods from empty."""
+    for kind, mean, most, rate, of_fill_rate, of_window in (
+        ("poisson", 5, 20, 0.95, 3.468, 4.204),
+        ("poisson", 20, 49, 0.98, 7.595, 8.467),
+        ("geometric", 5, 40, 0.9, 11.00, 12.92),
+    ):
+        settings = {"demand": {"kind": kind, "mean": mean}, "max_demand": most, "lot_size": 1}
+        batch = partial(gym.make_vec, INVENTORY, SEEDS, event="unmet", **settings)
+        for promise, envs, limit, target in (
+            (f"fill rate {rate:.0%}", CertifyFillRate(batch(), rate), of_fill_rate, 1.06),
+            ("3 events in any 30", CertifyServiceLevel(batch(), 0.9, window=30), of_window, 1.12),
+        ):
+            stock = run_episode(envs, BaseStock(envs, mean), FIRST_SEED).mean("stock")
+            yield row(f"{kind.capitalize()}({mean}), {promise}", stock, limit, "limit", target)
+
+
 def hindsight_stock(series: np.ndarray) -> float:
     """Order up to the week's mean plus the 95th percentile of all its errors, future ones too."""
     means = np.convolve(series, np.ones(7) / 7, "valid")[53:-1]
@@ -95,13 +110,8 @@ def hindsight_stock(series: np.ndarray) -> float:
 
 
 def real() -> Iterator[Row]:
-    series = {
-        "Platelets": real_series("platelets_daily.csv", "transfused"),
-        "Bike": real_series("bike_daily.csv", "cnt"),
-        **{f"Restaurant, {name}": load_restaurant(name) for name in RESTAURANT_COLUMNS},
-    }
     ratios = []
-    for name, values in series.items():
+    for name, values in nine_series().items():
         settings = {"demand": values, "max_demand": 1.5 * values.max(), "warmup": 60}
         stock, hindsight = (
             run(INVENTORY, settings, MovingAverage, 1).mean("stock"),
@@ -158,7 +168,11 @@ def draw() -> None:
 
 
 if __name__ == "__main__":
-    rows = (line for part in (against_the_limit, real, the_papers_runs) for line in part())
+    rows = (
+        line
+        for part in (against_the_limit, the_endless_promises, real, the_papers_runs)
+        for line in part()
+    )
     table(["Case", "Ours", "Against", "Ratio ± standard error", "Target"], rows)
     draw()
     finish()

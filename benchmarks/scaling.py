@@ -2,11 +2,12 @@
 
 import pickle
 import time
+from collections.abc import Iterator
 
 import gymnasium as gym
 import numpy as np
 
-from certinv_gym.wrappers import CertifyServiceLevel, CostInterval, vector
+from certinv_gym.wrappers import CertifyFillRate, CertifyServiceLevel, CostInterval, vector
 
 from common import at_most, finish, peak_gigabytes, table
 
@@ -51,32 +52,25 @@ def lead_times() -> None:
     table(["Microseconds per step", "Lead time 2", "20", "200", "200 against 20", "Target"], rows)
 
 
-def run_lengths() -> None:
-    envs = []
-    for elapsed in (10_000, 1_000_000):
-        env = CostInterval(CertifyServiceLevel(gym.make(ID, periods=elapsed + 30_000)), 10)
-        env.reset(seed=0)
-        seconds_per_step(env, elapsed)
-        envs.append(env)
-    sizes = [
-        len(
-            pickle.dumps(
-                (env.certinv_core, env.env.certinv_core.promise, env.env.certinv_core.gain)
-            )
-        )
-        for env in envs
-    ]
-    times = np.array([[seconds_per_step(env, 1000) for env in envs] for _ in range(25)])
-    slowdown, growth = np.median(times[:, 1] / times[:, 0]), sizes[1] / sizes[0]
-    rows = [
-        ["Time per step", f"{slowdown:.2f}", at_most(slowdown, 1.1)],
-        [f"The wrappers' state ({sizes[1]:,} bytes)", f"{growth:.2f}", at_most(growth, 1.1)],
-    ]
-    table(["Certified, with intervals", "After 1,000,000 periods against 10,000", "Target"], rows)
+def run_lengths() -> Iterator[list[str]]:
+    for name, wrap in {
+        "Share of periods, with intervals": lambda env: CostInterval(CertifyServiceLevel(env), 10),
+        "Window": lambda env: CertifyServiceLevel(env, 0.9, window=30),
+        "Fill rate": CertifyFillRate,
+    }.items():
+        envs = []
+        for elapsed in (10_240, 1_000_448):  # equally far into a block of demand drawn ahead
+            envs.append(wrap(gym.make(ID, periods=elapsed + 30_000)))
+            envs[-1].reset(seed=0)
+            seconds_per_step(envs[-1], elapsed)
+        growth = len(pickle.dumps(envs[1])) / len(pickle.dumps(envs[0]))
+        times = np.array([[seconds_per_step(env, 1000) for env in envs] for _ in range(25)])
+        slowdown = np.median(times[:, 1] / times[:, 0])
+        yield [name, f"{slowdown:.2f}", f"{growth:.2f}", at_most(max(slowdown, growth), 1.1)]
 
 
 if __name__ == "__main__":
     largest_batch()
     lead_times()
-    run_lengths()
+    table(["After a million periods against 10,000", "Time", "Memory", "Target"], run_lengths())
     finish()

@@ -17,6 +17,10 @@ from certinv_gym.wrappers import vector
 from common import at_least, finish, table
 
 ID, BATCH, ROUNDS = "CertInv/LostSales-v0", 1024, 41
+PROMISES = {
+    "window": lambda w, env: w.CertifyServiceLevel(env, 0.9, window=30),
+    "fill rate": lambda w, env: w.CertifyFillRate(env, 0.98),
+}
 Timer = Callable[[], float]
 
 
@@ -72,6 +76,13 @@ def cases() -> Iterator[tuple[str, Timer, Timer, float | None]]:
     yield "certified", single(certified(), orders), cartpole, 0.8
     with_intervals = wrappers.CostInterval(certified(), horizon=10)
     yield "certified, with intervals", single(with_intervals, orders), cartpole, 0.3
+    for name, wrap in PROMISES.items():
+        yield (
+            f"{name}, against certified",
+            single(wrap(wrappers, gym.make(ID)), orders),
+            single(certified(), orders),
+            1 / 1.5,
+        )
     if find_spec("stokasta"):
         yield "stokasta", single(gym.make("stokasta:stokasta/DynamicInventory-v0")), cartpole, None
     if find_spec("gym_invmgmt"):
@@ -82,6 +93,9 @@ def cases() -> Iterator[tuple[str, Timer, Timer, float | None]]:
     yield "1,024 batched, bare", batched(gym.make_vec(ID, BATCH), orders), cartpole, 1.5
     envs = vector.CertifyServiceLevel(gym.make_vec(ID, BATCH))
     yield "1,024 batched, certified", batched(envs, orders), cartpole, 0.6
+    for name, wrap in PROMISES.items():
+        ours = batched(wrap(vector, gym.make_vec(ID, BATCH)), orders)
+        yield f"1,024 batched, {name}, against certified", ours, batched(envs, orders), 1 / 1.5
     if find_spec("dynaplex"):
         small = rng.integers(0, 7, (301, BATCH))
         yield "1,024 batched, DynaPlex", batched(dynaplex_lost_sales(), small), cartpole, None

@@ -50,6 +50,7 @@ class InventoryEnv(FixedSettings, gym.Env[np.ndarray, np.ndarray]):
     ) -> tuple[np.ndarray, dict[str, Any]]:
         if options:
             raise ValueError(f"reset takes no options, got {options!r}. Pass them to gym.make.")
+        self.certinv_core.started = False  # so that the new generator is left untouched
         super().reset(seed=seed)
         info = self.certinv_core.reset([self.np_random])
         if self._screen:

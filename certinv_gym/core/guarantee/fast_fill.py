@@ -83,13 +83,7 @@ class FastFillGuard(FillGuard):
     def _with_expiry(self, state: State) -> Num:
         ops, promise, first = self.ops, self.promise, self.system.deadline
         shortfalls = self.events.shortfalls(state)
-        # Unmet demand is demand too, so it makes some of its own room.
-        grown = (
-            ((1 - promise.rate) * promise.demand - promise.unmet) / promise.rate
-            if promise.rate
-            else math.inf
-        )
-        room = ops.maximum(grown, promise.slack)
+        room = promise.room_for_unmet_alone()
         room = room - sum(most for _, most in shortfalls[promise.uncounted() : first])
         return least_within(
             ops, [(lack, most, room) for lack, most in shortfalls[first:]], ops.zero

@@ -72,7 +72,7 @@ class FillGuard(Guard):
                 unmet = ops.where(short > lost, float("inf"), 0.0)
             yield Outcome(0.0, demand=total - asked, unmet=unmet)
             if ops.any(short > lost):
-                clear_since = ahead + 1
+                clear_since = max(clear_since, ahead + 1)
             if (
                 ahead + 1 >= clear_since + cycle
                 or later + 1 >= cycle * CYCLES_TO_CLEAR + outlook.wait
@@ -96,4 +96,6 @@ class FillGuard(Guard):
         return reduce(self.ops.maximum, supplies)
 
     def _safe(self, state: State) -> Num:
+        if not self.system.shelf_life:  # else it is up to date
+            self.events.learn(state, as_described=False)
         return self.events.limits(state)[1]

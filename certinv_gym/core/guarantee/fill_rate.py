@@ -1,5 +1,6 @@
 """The promise about the share of demand that is served on time."""
 
+import math
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from typing import Any
@@ -30,7 +31,8 @@ class FillRate(Promise):
         self.rate, self.first = checks.share("fill_rate", rate), first
         self.least_demand = checks.number("min_total_demand", least_demand)
         # (1 - 0.9) * 10 is 0.999..., but 1 * 10 / 10 is 1.
-        lost = 1 - Fraction(str(self.rate))
+        meant = Fraction(self.rate).limit_denominator()
+        lost = 1 - (meant if float(meant) == self.rate else Fraction(self.rate))
         self._lost, self._of = float(lost.numerator), float(lost.denominator)
         self.start(())
 
@@ -56,6 +58,13 @@ class FillRate(Promise):
         if self.least_demand:
             demand = self.ops.maximum(demand, self.least_demand)
         return self._lost * demand / self._of - self.unmet
+
+    def room_for_unmet_alone(self) -> Num:
+        """The same if no other demand comes. What goes unmet is demand too, and makes some room."""
+        if self._lost == self._of:
+            return math.inf
+        grown = (self._lost * self.demand - self._of * self.unmet) / (self._of - self._lost)
+        return self.ops.maximum(grown, self.slack)
 
     def uncounted(self) -> int:
         """How many of the coming periods do not count."""

@@ -1,0 +1,56 @@
+"""The stock that each promise needs on the nine real series."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from certinv_gym.agents import MovingAverage
+from certinv_gym.evaluation.rollout import run_episode
+from certinv_gym.wrappers import CertifyFillRate, CertifyServiceLevel
+
+from common import nine_series, table
+
+PROMISES = {
+    "95% of periods": lambda env: CertifyServiceLevel(env, 0.95),
+    "6 events in any 120": lambda env: CertifyServiceLevel(env, 0.95, window=120),
+    "3 events in any 30": lambda env: CertifyServiceLevel(env, 0.9, window=30),
+    "Fill rate 98%": lambda env: CertifyFillRate(env, 0.98),
+    "The same, of 100 days' demand at least": lambda env: CertifyFillRate(
+        env, 0.98, min_total_demand=100 * env.reset()[1]["demand_history"].mean()
+    ),
+}
+
+
+def days_of_stock(series: np.ndarray, wrap: Any, lead_time: int, totals: bool) -> float:
+    """Mean closing stock over mean demand. Each bound is 1.5 times the most that the series has."""
+    most = {n: 1.5 * np.convolve(series, np.ones(n)).max() for n in range(1, lead_time + 8)}
+    env = gym.make(
+        "CertInv/Inventory-v0",
+        demand=series,
+        max_demand=most[1],
+        max_total_demand=most if totals else None,
+        lead_time=lead_time,
+        initial_stock=most.get(lead_time, 0),
+        warmup=60,
+        season=7,
+        event="unmet",
+    )
+    run = run_episode(wrap(env), MovingAverage(env), 0)
+    return run.mean("stock") / run.mean("demand")
+
+
+def rows() -> Iterator[list[str]]:
+    for name, wrap in PROMISES.items():
+        cells = []
+        for case in ((0, False), (0, True), (5, False), (5, True)):
+            days = [days_of_stock(series, wrap, *case) for series in nine_series().values()]
+            cells.append(
+                f"{np.exp(np.mean(np.log(days))):.2f} ({min(days):.2f} to {max(days):.2f})"
+            )
+        yield [name, *cells]
+
+
+if __name__ == "__main__":
+    table(["Days of stock", "No lead time", "With totals", "Lead time 5", "With totals"], rows())

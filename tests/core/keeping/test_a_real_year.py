@@ -1,0 +1,190 @@
+"""What a shop needs of a Certifier: sales alone, real deliveries, undo, and the next year."""
+
+import json
+
+import numpy as np
+import pytest
+
+from certinv_gym import Certifier, InventorySystem, PremiseWarning
+
+from support import ROOT
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*on trust")
+SHOP = {"max_demand": 40, "lead_time": 1, "lot_size": 1, "event": "unmet"}
+DEMAND = np.minimum(np.random.default_rng(1).poisson(15, 365), 40).tolist()
+
+
+def shop(periods=365, level=0.95, terms=(), **rules):
+    return Certifier(InventorySystem(**SHOP | rules), periods, level, **dict(terms))
+
+
+def year_of_sales(certifier, demands):
+    """Return the periods that sold out, those with unmet demand, and the mean stock."""
+    sold_out = short = stock = 0
+    for demand in demands:
+        certifier.order()
+        on_hand = certifier.stock + certifier.pipeline[0]
+        certifier.observe(sales=min(demand, on_hand))
+        sold_out, short = sold_out + (demand >= on_hand), short + (demand > on_hand)
+        stock += certifier.stock / len(demands)
+    return sold_out, short, stock
+
+
+def test_sales_alone_count_selling_out_and_start_no_spiral():
+    certifier = shop()
+    sold_out, short, stock = year_of_sales(certifier, DEMAND)
+    assert short < sold_out == certifier.certificate.events <= 18
+    assert certifier.certificate.holds
+    assert stock < 14  # full demand needs about 10, and a spent budget about 50
+    assert Certifier.from_json(certifier.to_json()).certificate == certifier.certificate
+
+
+@pytest.mark.parametrize(
+    "rules", [{}, {"max_order": 40}, {"max_total_demand": {2: 80}}, {"shelf_life": 2}]
+)
+@pytest.mark.parametrize("gain", ["paced", "none"])
+def test_sales_at_max_demand_do_not_overdraw_the_budget(rules, gain):
+    certifier = shop(40, terms={"gain": gain}, **rules)
+    _, short, _ = year_of_sales(certifier, [40] * 40)
+    assert short <= certifier.certificate.events <= 2
+
+
+@pytest.mark.parametrize(
+    ("certifier", "report", "message"),
+    [
+        (shop(), {}, "either its demand or its sales"),
+        (shop(), {"demand": 1, "sales": 1}, "either its demand or its sales"),
+        (shop(initial_stock=5), {"sales": 6}, "6 was sold where the books held 5"),
+        (shop(backorders=True), {"sales": 0}, "Report demand"),
+        (shop(terms={"fill_rate": 0.9}), {"sales": 0}, "fill rate cannot be told from sales"),
+        (shop(max_delay=1), {"demand": 1}, "Report 'delivered'"),
+    ],
+)
+def test_a_report_that_will_not_do_changes_nothing(certifier, report, message):
+    certifier.order(3)
+    before = certifier.to_json(), certifier.certificate
+    with pytest.raises((TypeError, ValueError), match=message):
+        certifier.observe(**report)
+    assert (certifier.to_json(), certifier.certificate) == before
+
+
+def test_deliveries_may_come_in_parts_and_overtake():
+    certifier = shop(terms={"gain": "none"}, max_delay=2)
+    for order, report, pipeline in [
+        (10, {"delivered": 0}, (0, 0, 10)),
+        (20, {"delivered": 4}, (0, 6, 20)),
+        (0, {"stock": 24, "pipeline": [6, 0, 0]}, (6, 0, 0)),
+        (0, {"delivered": 6, "stock": 30}, (0, 0, 0)),
+    ]:
+        assert certifier.pending_order is None
+        assert certifier.order(order) == certifier.pending_order == order
+        certifier.observe(0, **report)
+        assert certifier.pipeline == pipeline
+    assert (certifier.stock, certifier.certificate.holds) == (30, True)
+
+
+@pytest.mark.parametrize(
+    ("second", "message"), [(3, "deadline in period 2"), (99, "more than could have come")]
+)
+def test_a_late_or_impossible_delivery_is_reported_once(second, message):
+    certifier = shop(terms={"gain": "none"}, max_delay=1)
+    with pytest.warns(PremiseWarning, match=message) as caught:  # noqa: PT031
+        for order, delivered in [(10, 0), (0, second), (0, 0), (0, 7)]:
+            certifier.order(order)
+            certifier.observe(0, delivered=delivered)
+    assert (len(caught), certifier.stock, certifier.certificate.holds) == (1, second + 7, False)
+
+
+def test_a_miscount_says_what_happened_and_what_is_left():
+    certifier = shop(20, 0.9, {"gain": "none"}, initial_stock=80)
+    certifier.order(0)
+    with pytest.warns(PremiseWarning):
+        certifier.observe(10, stock=71)
+    record = certifier.certificate
+    assert (record.holds, record.met, record.protected) == (False, True, True)
+    assert "stock is 71 where the description gives 70" in str(record)
+    assert str(record).endswith("The promise is met so far, and the rest is still protected.")
+    for _ in range(3):  # the shelf is emptied, and no order comes
+        certifier.order(0)
+        certifier.observe(40, stock=0, pipeline=[0])
+    assert str(certifier.certificate).endswith("met so far, but the rest is no longer protected.")
+
+
+def test_undo_leaves_no_trace_and_no_copy(tmp_path):
+    right, slip, path = shop(), shop(), tmp_path / "ledger.json"
+    for certifier in (right, slip):
+        year_of_sales(certifier, DEMAND[:30])
+        certifier.order(12)
+    with pytest.warns(PremiseWarning):
+        slip.observe(130, ordered=99)
+    slip.save(path)
+    slip = Certifier.load(path)
+    slip.undo()
+    assert (slip.to_json(), slip.pending_order) == (right.to_json(), right.pending_order)
+    slip.undo()
+    assert slip.pending_order is None
+    slip.order(12)
+    for certifier in (right, slip):
+        certifier.observe(13)
+    slip.save(path)
+    assert (slip.order(), slip.certificate) == (right.order(), right.certificate)
+    assert list(tmp_path.iterdir()) == [path]
+    with pytest.raises(RuntimeError, match="nothing to undo"):
+        shop().undo()
+
+
+def test_the_next_year_starts_from_the_books_and_keeps_the_order_day():
+    old = shop(10, 0.5, shelf_life=9, review_period=3, max_delay=1, initial_stock=120)
+    for _ in range(10):
+        old.order(50)
+        old.observe(15, delivered=old.pipeline[0])
+    new = Certifier.from_json(old.renewed(periods=20, service_level=0.9).to_json())
+    assert (new.stock, new.pipeline, new.ages) == (old.stock, old.pipeline, old.ages)
+    assert (new.certificate.periods, new.certificate.budget, new.demand_history) == (
+        0,
+        2,
+        [15] * 10,
+    )
+    days = []
+    for _ in range(6):
+        days.append(new.order(50) > 0)
+        new.observe(15, delivered=new.pipeline[0])
+    assert days == [False, False, True] * 2
+    new.order()
+    with pytest.raises(RuntimeError, match="still open"):
+        new.renewed()
+
+
+def test_without_a_horizon_it_runs_on():
+    certifier = shop(None, 0.9, {"window": 30, "fill_rate": 0.97})
+    for demand in DEMAND:
+        certifier.order()
+        certifier.observe(demand)
+    certifier = Certifier.from_json(certifier.to_json())
+    assert certifier.certificate.worst_window <= 3
+    assert certifier.fill_rate_certificate.fill_rate >= 0.97
+    assert shop().fill_rate_certificate is None
+    assert shop(None, None, {"fill_rate": 0.9}).certificate.promised_fill_rate == 0.9
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ((None, 0.9), "needs their number"),
+        ((9, None), "Pass fill_rate="),
+        ((9, None, {"fill_rate": 0.9, "window": 5}), "neither window"),
+        ((99, 0.9, {"min_total_demand": 5}), "belongs to a fill rate"),
+    ],
+)
+def test_promises_that_do_not_go_together(arguments, message):
+    with pytest.raises(ValueError, match=message):
+        shop(*arguments)
+
+
+def test_format_version_2_still_opens():
+    text = (ROOT / "tests/data/certifier-v2.json").read_text()
+    certifier = Certifier.from_json(text)
+    assert json.loads(certifier.to_json())["log"] == json.loads(text)["log"]
+    # It started from 50 with 30 on order. 12 and 18 came, and 9 and 14 were asked for.
+    assert (certifier.stock, certifier.pending_order) == (57, 60)
+    assert (certifier.certificate.window, certifier.fill_rate_certificate.holds) == (10, True)
