@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from certinv_gym.agents.terms import Terms
 from certinv_gym.core.gains import GainChoice
 from certinv_gym.core.model.costs import economic_lot
 from certinv_gym.core.model.ops import FLOATS
@@ -12,7 +13,6 @@ from certinv_gym.core.model.system import require_size
 from certinv_gym.demand.replay import Replay
 from certinv_gym.envs.vector import InventoryVectorEnv
 from certinv_gym.wrappers import stack
-from certinv_gym.wrappers.vector import CertifyServiceLevel
 
 FIRST_SEED = 2**31
 """Practice uses the seeds from here on. Scoring refuses them."""
@@ -22,10 +22,10 @@ _SHORTEST_PAST = 30
 class Practice:
     """Copies of an environment. For a replayed series, windows of what precedes its episode."""
 
-    def __init__(self, env: Any, service_level: float | None, gain: GainChoice) -> None:
+    def __init__(self, env: Any, terms: Terms, gain: GainChoice) -> None:
         simulator = stack.own_simulator(env)
         require_size(simulator.system, FLOATS)
-        self._settings, self._level = dict(simulator.settings), service_level
+        self._settings, self._terms = dict(simulator.settings), terms
         self._gain, self.periods = gain, simulator.periods
         process = simulator.process
         if isinstance(process, Replay) and not process.random_start:
@@ -41,8 +41,7 @@ class Practice:
         self._settings["periods"] = self.periods
 
     def batch(self, size: int) -> Any:
-        envs = InventoryVectorEnv(size, **self._settings)
-        return envs if self._level is None else CertifyServiceLevel(envs, self._level, self._gain)
+        return self._terms.wrap(InventoryVectorEnv(size, **self._settings), self._gain)
 
     def mean_costs(self, envs: Any, agent: Any, seeds: Sequence[int]) -> np.ndarray:
         """Each environment's cost per period over one episode."""

@@ -10,6 +10,7 @@ import numpy as np
 from certinv_gym.agents.base import Agent
 from certinv_gym.agents.classical import BaseStock, ConstantOrder, ReorderPoint
 from certinv_gym.agents.practice import Practice
+from certinv_gym.agents.terms import Terms
 from certinv_gym.core import checks
 from certinv_gym.core.gains import GainChoice
 
@@ -36,6 +37,9 @@ def tuned_policy(
     *,
     gain: GainChoice = "paced",
     effort: float = 1.0,
+    window: int | None = None,
+    fill_rate: float | None = None,
+    min_total_demand: float = 0,
 ) -> Agent:
     """The cheapest policy of a family, found by simulating a shrinking grid of its parameters.
 
@@ -50,14 +54,24 @@ def tuned_policy(
         service_level: Tune inside a certificate of this level.
         gain: The gain of that certificate.
         effort: Multiplies the 100,000 periods simulated for each of the last candidates.
+        window: The level is kept in every ``window`` periods in a row.
+        fill_rate: Tune inside a certificate of this fill rate; with a level, inside both.
+        min_total_demand: As in ``CertifyFillRate``.
 
     Example:
         >>> import gymnasium as gym
         >>> tuned_policy(gym.make("CertInv/LostSales-v0"), "base_stock").level
         16.0
     """
+    terms = Terms.of(service_level, window, fill_rate, min_total_demand)
+    return tuned_inside(env, family, terms, gain, effort)
+
+
+def tuned_inside(
+    env: Any, family: str, terms: Terms, gain: GainChoice, effort: float = 1.0
+) -> Agent:
     build = FAMILIES[checks.choice("family", family, FAMILIES)]
-    system, practice = Agent(env).system, Practice(env, service_level, gain)
+    system, practice = Agent(env).system, Practice(env, terms, gain)
     episodes = math.ceil(_PERIODS * checks.number("effort", effort, strict=True) / practice.periods)
     mean, high, lot = practice.scales()
     cycle, lot = system.review_period, max(lot, system.order_floor)

@@ -41,6 +41,8 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
 def test_python_examples(page, capsys):
     names = {"__name__": "example"}
     for block in blocks(page, "python"):
+        if "sb3_contrib" in block:
+            continue
         exec(block, names)
         printed = capsys.readouterr().out
         assert 'print(info["certificate"])' not in block or "Certified for 95%" in printed
@@ -56,6 +58,15 @@ def test_recipes_for_other_libraries(library, capsys):
     pytest.importorskip(module, reason=f"the {library} recipe needs {module}, no test dependency")
     exec(recipes[library], {"__name__": "example"})
     assert "Certified for 95% over 100 periods" in capsys.readouterr().out
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error::certinv_gym.PremiseWarning")
+def test_the_recipe_for_maskable_ppo(capsys):
+    pytest.importorskip("sb3_contrib", reason="the recipe needs sb3_contrib, no test dependency")
+    (recipe,) = [x for x in blocks(ROOT / "docs/sb3.md", "python") if "sb3_contrib" in x]
+    exec(recipe, {"__name__": "example"})
+    assert "Certified for 95% in every 60 periods" in capsys.readouterr().out
 
 
 @pages_with("toml")

@@ -4,13 +4,16 @@ from collections import Counter
 
 from stable_baselines3.common.callbacks import BaseCallback
 
+from certinv_gym.envs.trace import RECORDS
+
 
 class ServiceLevelCallback(BaseCallback):
     """Logs service, cost and the certificate's interventions, with any ``VecEnv``.
 
-    For each rollout it records ``inventory/service_level``, ``inventory/cost`` (per period) and,
-    inside a certificate, ``inventory/interventions`` (the share of orders changed) and
-    ``inventory/certificates_held`` (the share of the episodes that ended).
+    For each rollout it records ``inventory/service_level``, ``inventory/fill_rate``,
+    ``inventory/cost`` (per period) and, inside a certificate, ``inventory/interventions`` (the
+    share of orders changed) and ``inventory/certificates_held`` (of the episodes that ended, the
+    share in which every certificate held).
 
     Example:
         >>> import gymnasium as gym
@@ -32,9 +35,10 @@ class ServiceLevelCallback(BaseCallback):
         self._add("cost", [info["cost"] for info in infos])
         certified = [info for info in infos if "proposed_order" in info]
         self._add("interventions", [x["order"] != x["proposed_order"] for x in certified])
-        self._add(
-            "certificates_held", [x["certificate"].holds for x in infos if "certificate" in x]
-        )
+        ended = ([info[name] for name in RECORDS if name in info] for info in infos)
+        self._add("certificates_held", [all(x.holds for x in own) for own in ended if own])
+        self._totals["fill_rate"] += sum(info["demand"] - info["unmet"] for info in infos)
+        self._counts["fill_rate"] += sum(info["demand"] for info in infos)
         return True
 
     def _on_rollout_end(self) -> None:

@@ -2,7 +2,7 @@
 
 import json
 import re
-from dataclasses import fields
+from dataclasses import asdict, fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -31,8 +31,9 @@ def _reading(text: str, *names: str) -> Any:
 def backtest(
     file: Annotated[Path, typer.Argument(help="Past demand: CSV, TSV or xlsx.")],
     service_level: Annotated[
-        float, typer.Option(help="The share of periods with all demand met.")
-    ] = 0.95,
+        float | None,
+        typer.Option(help="The share of periods with all demand met. By default 0.95."),
+    ] = None,
     max_demand: Annotated[
         float | None,
         typer.Option(help="The most that one period can bring. By default from the warm-up."),
@@ -77,9 +78,20 @@ def backtest(
     decimal: Annotated[str | None, _reading("The decimal mark: . or ,")] = None,
     sheet: Annotated[str | None, _reading("The sheet of a workbook.")] = None,
     encoding: Annotated[str | None, _reading("The text encoding, such as cp1250.")] = None,
+    window: Annotated[
+        int | None, typer.Option(help="Keep the service level in every so many periods in a row.")
+    ] = None,
+    fill_rate: Annotated[
+        float | None,
+        typer.Option(help="The share of demand met on time. It replaces that default."),
+    ] = None,
+    min_total_demand: Annotated[
+        float, typer.Option(help="The fill rate counts as if demand had reached this.")
+    ] = 0.0,
 ) -> None:
-    """What would a guaranteed service level have cost on your own demand?"""
+    """What would a guaranteed service level or fill rate have cost on your own demand?"""
     given = dict(locals())
+    from certinv_gym.agents.terms import Terms
     from certinv_gym.experiments.backtest import Plan
     from certinv_gym.reading.assemble import read_items
     from certinv_gym.reading.options import Options, ReadError
@@ -90,8 +102,11 @@ def backtest(
                 f"{target} is the input, and would be overwritten. Choose another --output."
             )
     rules = {name: given[name] for name in _RULES_AND_COSTS if given[name] is not None}
+    if service_level is None and (fill_rate is None or window is not None):
+        service_level = 0.95
     try:
-        Plan(service_level, rules)
+        terms = Terms.of(service_level, window, fill_rate, min_total_demand)
+        Plan(terms, rules)
         options = Options(**{x.name: given[x.name] for x in fields(Options)})
     except ValueError as error:
         raise ValueError(_in_flags(str(error))) from None
@@ -104,7 +119,7 @@ def backtest(
     _report(
         file,
         reading,
-        Plan(service_level, rules | {"event": "unmet"}, warmup, seasons),
+        Plan(terms, rules | {"event": "unmet"}, warmup, seasons),
         output,
         as_json,
     )
@@ -112,7 +127,8 @@ def backtest(
 
 def _in_flags(message: str) -> str:
     """Name the options as they are typed."""
-    names = "|".join((*_RULES_AND_COSTS, "service_level", "warmup", "date_order"))
+    promises = ("service_level", "fill_rate", "min_total_demand", "window(?==| to | must )")
+    names = "|".join((*_RULES_AND_COSTS, *promises, "warmup", "date_order"))
     message = message.replace(" or initial_pipeline", "")
     return re.sub(
         rf"\b({names})\b(=?)", lambda x: "--" + x[1].replace("_", "-") + " " * bool(x[2]), message
@@ -171,7 +187,11 @@ def _report(file: Path, reading: "Reading", plan: "Plan", output: Path, as_json:
         report.what_was_assumed(records, plan, period),
         report.verdict(records, plan, period),
     )
-    table = report.item_rows(records) if len(records) > 1 else report.comparison(records[0], period)
+    table = (
+        report.item_rows(records)
+        if len(records) > 1
+        else report.comparison(records[0], plan, period)
+    )
     left_out = [f"Not run: {name}: {reason}" for name, reason in not_run.items()]
 
     flat = pd.json_normalize(records, sep="_")
@@ -197,7 +217,8 @@ def _report(file: Path, reading: "Reading", plan: "Plan", output: Path, as_json:
             "notes": reading.notes,
         }
         result |= {
-            "service_level": plan.service_level,
+            "service_level": plan.terms.service_level,
+            **{name: x for name, x in asdict(plan.terms).items() if x is not None},
             "max_demand_derived": "max_demand" not in plan.rules,
         }
         failed = [{"item": name, "reason": reason} for name, reason in not_run.items()]

@@ -2,7 +2,9 @@
 
 import reprlib
 import warnings
+from dataclasses import replace
 from importlib.util import find_spec
+from operator import attrgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,6 +15,7 @@ from certinv_gym.cli import terminal
 if TYPE_CHECKING:
     import pandas as pd
 
+    from certinv_gym.agents.terms import Terms
     from certinv_gym.experiments.suites import Suite
 
 
@@ -43,8 +46,18 @@ def benchmark(
     output: Annotated[
         Path | None, typer.Option(help="The folder for results; by default certinv-SUITE.")
     ] = None,
+    window: Annotated[
+        int | None, typer.Option(min=1, help="Keep each level in every so many periods in a row.")
+    ] = None,
+    fill_rate: Annotated[
+        list[float] | None, typer.Option(help="Certify this share of demand too, in its own rows.")
+    ] = None,
+    min_total_demand: Annotated[
+        float | None, typer.Option(help="The fill rate counts as if demand had reached this.")
+    ] = None,
 ) -> None:
     """Compare policies with the classical ones and the optimum. Run it again to resume."""
+    from certinv_gym.agents.terms import Terms
     from certinv_gym.evaluation import evaluate, summarize
     from certinv_gym.experiments.suites import load_suite
     from certinv_gym.reports import benchmark as report
@@ -57,6 +70,9 @@ def benchmark(
     plan = load_suite(suite)
     saved = model and {"model": model, "max_order": max_order, "normalizer": normalizer}
     _adjust(plan, policy or [], saved, service_level, only, seeds)
+    flags = {"window": window, "fill_rate": fill_rate or None, "min_total_demand": min_total_demand}
+    plan = replace(plan, **{name: x for name, x in flags.items() if x is not None})  # type: ignore[arg-type]
+    promises = Terms.each(plan.service_levels, plan.window, plan.fill_rate, plan.min_total_demand)
     for note in plan.notes:
         terminal.complain(note)
 
@@ -73,6 +89,9 @@ def benchmark(
             workers=dask or workers,
             store=output / "progress",
             progress=done,
+            window=plan.window,
+            fill_rate=plan.fill_rate,
+            min_total_demand=plan.min_total_demand,
         )
     summary = summarize(results)
     write_csv(output / "episodes.csv", results)
@@ -81,7 +100,9 @@ def benchmark(
         terminal.say(environment)
         board = report.leaderboard(rows, brief=True)
         terminal.table(board.header, board.rows, board.labels)
-    sections = report.sections(summary, _sample(plan, results), _settings(plan, results))
+    sections = report.sections(
+        summary, _sample(plan, promises, results), _settings(plan, promises, results)
+    )
     write_page(output / "report.html", f"Benchmark: {Path(suite).stem}", sections)
     terminal.say(f"Report: {output / 'report.html'}, with episodes.csv and summary.csv beside it.")
 
@@ -117,9 +138,9 @@ def _adjust(
             raise ValueError(f"No environment's name contains {only!r}: {', '.join(names)}.")
 
 
-def _sample(plan: "Suite", results: "pd.DataFrame") -> dict[str, Any]:
-    """The first policy that ran through, bare and at its highest level."""
-    from certinv_gym.evaluation import trajectory
+def _sample(plan: "Suite", promises: list["Terms"], results: "pd.DataFrame") -> dict[str, Any]:
+    """The first policy that ran through, bare and under its highest level and fill rate."""
+    from certinv_gym.evaluation.episodes import episode_under
     from certinv_gym.reports import wording
 
     groups = results.groupby(["environment", "policy"], sort=False)
@@ -127,19 +148,21 @@ def _sample(plan: "Suite", results: "pd.DataFrame") -> dict[str, Any]:
     if not ran:
         return {}
     (environment, name), rows = ran[0]
-    certified = [level for level in plan.service_levels if level is not None]
-    levels = [None] * (None in plan.service_levels) + sorted(certified)[-1:]
+    shown = [terms for terms in promises if terms.is_bare]
+    for name_of_share in ("service_level", "fill_rate"):
+        share = attrgetter(name_of_share)
+        shown += sorted((x for x in promises if share(x) is not None), key=share)[-1:]
     case = plan.policies[name], plan.environments[environment]
     seed = int(rows["seed"].iloc[0])
     return {
-        f"{name}, {wording.level(level)}, {environment}": trajectory(
-            *case, level, seed, gain=plan.gain, horizon=plan.horizon
+        f"{name}, {wording.promise(terms)}, {environment}": episode_under(
+            terms, *case, seed, plan.gain, plan.horizon
         )
-        for level in levels
+        for terms in shown
     }
 
 
-def _settings(plan: "Suite", results: "pd.DataFrame") -> list[list[str]]:
+def _settings(plan: "Suite", promises: list["Terms"], results: "pd.DataFrame") -> list[list[str]]:
     from certinv_gym.evaluation.environments import Setting
     from certinv_gym.evaluation.fingerprint import policy_digest
     from certinv_gym.reports import wording
@@ -148,7 +171,8 @@ def _settings(plan: "Suite", results: "pd.DataFrame") -> list[list[str]]:
     in_a_row = len(seeds) > 2 and seeds == list(range(seeds[0], seeds[-1] + 1))
     rows = [
         ["Seeds", f"{seeds[0]} to {seeds[-1]}" if in_a_row else ", ".join(map(str, seeds))],
-        ["Service levels", ", ".join(map(wording.level, plan.service_levels))],
+        ["Promises", ", ".join(map(wording.promise, promises))],
+        *[["Least total demand", f"{plan.min_total_demand:g}"]] * bool(plan.min_total_demand),
         ["Gain and cost horizon", f"{plan.gain}, {plan.horizon} periods"],
     ]
     for name, policy in plan.policies.items():

@@ -9,15 +9,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from certinv_gym.core import checks
-from certinv_gym.envs.trace import info_of, trajectory
+from certinv_gym.envs.trace import info_of, trajectory, window_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from certinv_gym.core.guarantee.window import RollingWindow
+
 METADATA: dict[str, Any] = {"render_modes": ["ansi", "human", "rgb_array"], "render_fps": 8}
 _SHOWN_PERIODS = 100
 _SHOWN_LINES = 10
-_COLUMNS = ("period", "proposed_order", "order", "demand", "stock", "cost")
+_COLUMNS = ("period", "proposed_order", "order", "demand", "stock", "cost", "fill_rate_slack")
 _WINDOW_NUMBERS = itertools.count(1)
 
 
@@ -34,6 +36,7 @@ class Screen:
         self.drawn_by: object = None  # in a window: the outermost wrapper that adds to the picture
         self._infos: deque[dict[str, Any]] = deque(maxlen=_SHOWN_PERIODS + 1)
         self._period = 0
+        self._rolling: RollingWindow | None = None
         self._window: Any = None
         self._cell: int | None = None  # the notebook cell that holds `_output`
         self._output: Any = None
@@ -43,7 +46,7 @@ class Screen:
 
     def start(self, info: dict[str, Any]) -> None:
         self._infos.clear()
-        self._period = -1
+        self._period, self._rolling = -1, None
         self.add(info)
 
     def add(self, info: dict[str, Any]) -> None:
@@ -53,6 +56,7 @@ class Screen:
 
     def refresh(self, caller: object) -> None:
         """Redraw the window, once per step, when ``caller`` is the last to add to the info."""
+        self._rolling = self._rolling or window_of(caller)
         if self.mode == "human" and caller is self.drawn_by:
             self.render()
 
@@ -63,8 +67,8 @@ class Screen:
         infos = list(self._infos)
         if np.ndim(infos[0]["stock"]):
             infos = [info_of(info, index or 0) for info in infos]
-        run = trajectory(infos, self.horizon, self._period - len(infos) + 1)
-        status = self._status(infos[-1])
+        run = trajectory(infos, self.horizon, self._period - len(infos) + 1, self._rolling)
+        status = self._status(infos[-1], run)
         if self.mode == "ansi":
             return self._text(run, status)
         image = _pixels(self._figure(run, status))
@@ -83,12 +87,17 @@ class Screen:
             plt.close(self._window.figure)
             self._window = None
 
-    def _status(self, info: dict[str, Any]) -> str:
+    def _status(self, info: dict[str, Any], run: dict[str, np.ndarray]) -> str:
         parts = [f"Period {self._period}", f"stock {info['stock']:.6g}"]
         if info["position"] != info["stock"]:
             parts.append(f"on order {info['position'] - info['stock']:.6g}")
-        if "allowance" in info:
+        if self._rolling and "window_events" in run:
+            tally = f"{run['window_events'][-1]} of {self._rolling.budget} allowed"
+            parts.append(f"events {tally} in the last {self._rolling.window}")
+        elif "allowance" in info:
             parts.append(f"events {info['events']} of {info['allowance']} allowed")
+        if "fill_rate_slack" in info:
+            parts.append(f"fill-rate slack {info['fill_rate_slack']:.4g}")
         if "cost_upper" in info:
             span = f"{info['cost_lower']:.4g} to {info['cost_upper']:.4g}"
             parts.append(f"next {self.horizon} periods cost {span}")
@@ -96,7 +105,8 @@ class Screen:
 
     def _text(self, run: dict[str, np.ndarray], status: str) -> str:
         keys = [key for key in _COLUMNS if key in run]
-        lines = ["".join(f"{key.removesuffix('_order'):>10}" for key in keys) + "  event"]
+        titles = [key.removesuffix("_order").removeprefix("fill_rate_") for key in keys]
+        lines = ["".join(f"{title:>10}" for title in titles) + "  event"]
         for row in range(len(run["period"]))[-_SHOWN_LINES:]:
             cells = "".join(f"{run[key][row]:>10.5g}" for key in keys)
             lines.append(cells + "      X" * bool(run["critical"][row]))

@@ -5,6 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from certinv_gym.core.guarantee.control import Control
+from certinv_gym.core.guarantee.window import RollingWindow
+
 _ALWAYS = (
     "order",
     "demand",
@@ -16,21 +19,30 @@ _ALWAYS = (
     "critical",
     "delivered",
 )
-_CERTIFIED = ("proposed_order", "events", "allowance")
+_CERTIFIED = ("proposed_order", "events", "allowance", "fill_rate_slack")
+RECORDS = ("certificate", "fill_rate_certificate")
+"""The keys under which the last step's info has the records of the promises."""
 
 
 def trajectory(
-    infos: Sequence[Mapping[str, Any]], horizon: int | None = None, first: int = 0
+    infos: Sequence[Mapping[str, Any]],
+    horizon: int | None = None,
+    first: int = 0,
+    window: RollingWindow | None = None,
 ) -> dict[str, np.ndarray]:
     """``infos`` starts with the info from before period ``first``, such as that of the reset.
 
     With a ``horizon``, each period gets the interval issued before it and the ``window_cost`` that
-    followed, which is NaN where the window is unfinished.
+    followed, which is NaN where the window is unfinished. With a promise about every
+    ``window``, it gets the ``window_events`` of the one that ends there, and the ``window_budget``.
     """
     steps = infos[1:]
-    keys = _ALWAYS + _CERTIFIED * all("allowance" in step for step in steps or [{}])
+    keys = _ALWAYS + tuple(key for key in _CERTIFIED if all(key in step for step in steps or [{}]))
     table = {"period": first + np.arange(len(steps))}
     table |= {key: np.array([step[key] for step in steps]) for key in keys}
+    if window and "allowance" in table:
+        table["window_events"] = table["events"] - table["allowance"] + window.budget
+        table["window_budget"] = np.full_like(table["events"], window.budget)
     if horizon and all("cost_upper" in info for info in infos[:-1]):
         for key in ("cost_lower", "cost_upper"):
             table[key] = np.array([info[key] for info in infos[:-1]])
@@ -40,6 +52,13 @@ def trajectory(
             table["cost"][lag : lag + finished] for lag in range(horizon)
         )
     return table
+
+
+def window_of(*layers: Any) -> RollingWindow | None:
+    """The rolling window that one of these wrappers promises."""
+    cores = (getattr(layer, "certinv_core", None) for layer in layers)
+    promises = (core.promise for core in cores if isinstance(core, Control))
+    return next((x for x in promises if isinstance(x, RollingWindow)), None)
 
 
 def info_of(batch_info: Mapping[str, Any], index: int) -> dict[str, Any]:

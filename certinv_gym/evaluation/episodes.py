@@ -11,14 +11,15 @@ import pandas as pd
 
 from certinv_gym import wrappers
 from certinv_gym.agents import Agent, optimal_policy
+from certinv_gym.agents.terms import Terms
 from certinv_gym.core import checks
 from certinv_gym.core.gains import GAINS, GainChoice
 from certinv_gym.core.standing import PremiseWarning
 from certinv_gym.evaluation.environments import Setting
 from certinv_gym.evaluation.policies import agent_for, named_policies
 from certinv_gym.evaluation.rollout import Run, run_episode
-from certinv_gym.evaluation.scores import scores
-from certinv_gym.wrappers import fields, vector
+from certinv_gym.evaluation.scores import extremes, scores
+from certinv_gym.wrappers import vector
 
 _PERIODS_AT_ONCE = 500_000  # over the environments of a batch; it bounds the memory
 _QUICK_EFFORT = 0.15  # for optima that nobody asked for: a few seconds each
@@ -32,27 +33,27 @@ class Trial:
     gain: GainChoice
     horizon: int | None
 
-    def runs(self, agent: Any, level: float | None, seeds: Sequence[int]) -> Iterator[Run]:
+    def runs(self, agent: Any, terms: Terms, seeds: Sequence[int]) -> Iterator[Run]:
         """Play the seeds, in batches if the agent can."""
         batched = isinstance(agent, Agent)
         size = max(_PERIODS_AT_ONCE // self.setting.keywords["periods"], 1) if batched else 1
         for first in range(0, len(seeds), size):
             chunk = list(seeds[first : first + size])
-            env = self._stack(agent, level, len(chunk) if len(chunk) > 1 else None)
+            env = self._stack(agent, terms, len(chunk) if len(chunk) > 1 else None)
             yield run_episode(env, agent, chunk if len(chunk) > 1 else chunk[0])
 
-    def _stack(self, agent: Any, level: float | None, size: int | None) -> Any:
+    def _stack(self, agent: Any, terms: Terms, size: int | None) -> Any:
         layers: Any = vector if size else wrappers
-        env = bare = self.setting.build(size)
-        if level is not None:
-            # The certified optimum is the yardstick itself: a gain could only make it dearer.
-            exact = getattr(agent, "keeps_level", None) == level
-            env = layers.CertifyServiceLevel(env, level, "none" if exact else self.gain)
+        bare = self.setting.build(size)
+        # The certified optimum is the yardstick itself: a gain could only make it dearer.
+        exact = terms.has_optimum and getattr(agent, "keeps_level", None) == terms.service_level
+        env = terms.wrap(bare, "none" if exact else self.gain)
         if self.horizon and self.horizon <= bare.periods and not self.own_cost:
             env = layers.CostInterval(env, self.horizon, observe=False)
         names = getattr(agent, "observation_names", ())
-        if level is not None and names == (*bare.observation_names, *fields.BUDGET):
-            env = layers.ObserveBudget(env)
+        if not terms.is_bare and len(names) > len(bare.observation_names):
+            observed = layers.ObserveBudget(env)
+            env = observed if observed.observation_names == names else env
         return env
 
     @property
@@ -87,17 +88,18 @@ _WITHOUT_PREMISE_WARNINGS = _Quiet()
 
 
 def score_policy(
-    trial: Trial, policy: Any, level: float | None, seeds: Sequence[int]
+    trial: Trial, policy: Any, terms: Terms, seeds: Sequence[int]
 ) -> list[dict[str, Any]]:
     """One row for each seed. ``policy`` None is the optimum, where that is quick to find."""
     env, rows = trial.setting.build(), []
     if policy is None:
-        agent = optimal_policy(env, level, effort=_QUICK_EFFORT)
+        agent = optimal_policy(env, terms.service_level, effort=_QUICK_EFFORT)
     else:
-        agent = agent_for(policy, env, level, trial.gain)
+        agent = agent_for(policy, env, terms, trial.gain)
     with _WITHOUT_PREMISE_WARNINGS:  # a column says it
-        for run in trial.runs(agent, level, seeds):
-            rows += pd.DataFrame(scores(run, env.system, trial.own_cost)).to_dict("records")
+        for run in trial.runs(agent, terms, seeds):
+            figures = scores(run, env.system, trial.own_cost) | extremes(run, env.system, terms)
+            rows += pd.DataFrame(figures).to_dict("records")
     return rows
 
 
@@ -115,18 +117,30 @@ def trajectory(
     *,
     gain: GainChoice = "paced",
     horizon: int | None = 10,
+    window: int | None = None,
+    fill_rate: float | None = None,
+    min_total_demand: float = 0,
 ) -> pd.DataFrame:
     """One episode of ``evaluate``, with a row for each period.
 
     The columns are the keys of the step info. ``cost_lower`` and ``cost_upper`` were issued before
     the period, and ``window_cost`` is the cost of the ``horizon`` periods that they were about.
+    A ``window`` adds ``window_events``, those of the window that ends in the period, and
+    ``window_budget``. Given a ``service_level`` and a ``fill_rate``, the episode keeps both.
 
     Example:
         >>> table = trajectory(lambda observation: 5, "CertInv/LostSales-v0", service_level=0.95)
         >>> len(table), bool(table["critical"].mean() <= 0.05)
         (300, True)
     """
+    terms = Terms.of(service_level, window, fill_rate, min_total_demand)
+    return episode_under(terms, policy, environment, seed, gain, horizon)
+
+
+def episode_under(
+    terms: Terms, policy: Any, environment: Any, seed: int, gain: GainChoice, horizon: int | None
+) -> pd.DataFrame:
     (policy,) = named_policies({"policy": policy}).values()
     trial = checked_trial(Setting.of(environment), gain, horizon)
-    agent = agent_for(policy, trial.setting.build(), service_level, gain)
-    return pd.DataFrame(next(trial.runs(agent, service_level, [seed])).trajectory)
+    agent = agent_for(policy, trial.setting.build(), terms, gain)
+    return pd.DataFrame(next(trial.runs(agent, terms, [seed])).trajectory)

@@ -11,13 +11,15 @@ from typing import TYPE_CHECKING, Any, TypeGuard
 import numpy as np
 
 from certinv_gym import agents
+from certinv_gym.agents.exact.problem import UnsolvableError
 from certinv_gym.agents.practice import FIRST_SEED, Practice
-from certinv_gym.agents.tuning import FAMILIES
+from certinv_gym.agents.terms import Terms
+from certinv_gym.agents.tuning import FAMILIES, tuned_inside
 from certinv_gym.core import checks
 from certinv_gym.core.gains import GainChoice
 from certinv_gym.evaluation.environments import unique
 from certinv_gym.evaluation.packing import model_in
-from certinv_gym.wrappers import CertifyServiceLevel, ObserveBudget, fields, vector
+from certinv_gym.wrappers import ObserveBudget, fields, vector
 
 if TYPE_CHECKING:
     from certinv_gym.agents.sb3 import TrainedAgent
@@ -30,13 +32,14 @@ _LEARNING: dict[str, type[agents.Agent]] = {
     "quantile": agents.EmpiricalQuantile,
 }
 _LEVELS = ("level", "cap", "quantity", "reorder_point")
+_OF_PROMISES = {*fields.BUDGET, "budget_soon", "slack_left"}
 BUILT_IN = ("optimal", *FAMILIES, *_LEARNING, "ppo")
 
 
 class Builder:
     """Marks an object that makes an agent when it is called as ``agent_for`` is."""
 
-    def __call__(self, env: Any, level: float | None, gain: GainChoice) -> agents.Agent:
+    def __call__(self, env: Any, terms: Terms, gain: GainChoice) -> agents.Agent:
         raise NotImplementedError
 
 
@@ -57,20 +60,22 @@ def named_policies(policies: Any) -> dict[str, Any]:
     return unique("policies", named)
 
 
-def agent_for(policy: Any, env: Any, level: float | None, gain: GainChoice) -> Any:
-    """An agent for the bare ``env``, to be run at ``level``. Only an ``Agent`` can take a batch."""
+def agent_for(policy: Any, env: Any, terms: Terms, gain: GainChoice) -> Any:
+    """An agent for the bare ``env``, to be run under ``terms``. Only an ``Agent`` takes a batch."""
     if isinstance(policy, str):
         if policy == "optimal":
-            return agents.optimal_policy(env, level)
+            if not terms.has_optimum:
+                raise UnsolvableError("The exact optimum models neither a window nor a fill rate.")
+            return agents.optimal_policy(env, terms.service_level)
         if policy == "ppo":
-            return _trained_ppo(env, level, gain)
+            return _trained_ppo(env, terms, gain)
         if policy in FAMILIES:
-            return agents.tuned_policy(env, policy, level, gain=gain)
+            return tuned_inside(env, policy, terms, gain)
         return _LEARNING[policy](env)
     if isinstance(policy, Builder):
-        return policy(env, level, gain)
+        return policy(env, terms, gain)
     if (model := model_in(policy)) is not None:
-        return trained_agent(env, level, gain, model)
+        return trained_agent(env, terms, gain, model)
     maker = policy.func if isinstance(policy, partial) else policy
     if inspect.isclass(maker) and issubclass(maker, agents.Agent):
         agent = policy(env)
@@ -78,19 +83,19 @@ def agent_for(policy: Any, env: Any, level: float | None, gain: GainChoice) -> A
     if not isinstance(policy, agents.Agent):
         return _OneAtATime(policy)
     if _is_trained(policy):
-        return _for_one_item(policy.moved_to(_showing(policy.fields, env, level, gain)))
-    return _moved(policy, env, level)
+        return _for_one_item(policy.moved_to(_showing(policy.fields, env, terms, gain)))
+    return _moved(policy, env, terms, gain)
 
 
 def trained_agent(
-    env: Any, level: float | None, gain: GainChoice, model: Any, **scaling: Any
+    env: Any, terms: Terms, gain: GainChoice, model: Any, **scaling: Any
 ) -> agents.Agent:
     from certinv_gym.agents.sb3 import TrainedAgent
     from certinv_gym.agents.sb3.training import training_label
 
     wanted, own = training_label(model).get("fields"), env.observation_names
     guessed = not wanted and model.observation_space.shape == (len(own) + len(fields.BUDGET),)
-    shown = _showing(fields.BUDGET if guessed else wanted or (), env, level, gain)
+    shown = _showing(fields.BUDGET if guessed else wanted or (), env, terms, gain)
     agent = _for_one_item(TrainedAgent(shown, model, **scaling))
     if not wanted:
         warnings.warn(
@@ -107,18 +112,26 @@ def _is_trained(agent: agents.Agent) -> TypeGuard["TrainedAgent"]:
     return module is not None and isinstance(agent, module.TrainedAgent)
 
 
-def _showing(wanted: Sequence[str], env: Any, level: float | None, gain: GainChoice) -> Any:
+def _showing(wanted: Sequence[str], env: Any, terms: Terms, gain: GainChoice) -> Any:
     """``env``, inside the wrappers that add the ``wanted`` fields."""
     if set(fields.INTERVAL) & set(wanted):
         raise ValueError(
             f"The model observes {fields.INTERVAL}, which depend on the settings of its own "
             "CostInterval. Run it as a TrainedAgent on those wrappers, or train with observe=False."
         )
-    if not set(fields.BUDGET) & set(wanted):
+    if not (needed := _OF_PROMISES & set(wanted)):
         return env
-    if level is None:
-        raise ValueError("The model observes the budget, so it needs a service level.")
-    return ObserveBudget(CertifyServiceLevel(env, level, gain))
+    shown = _observed(env, terms, gain)
+    if not needed <= set(shown.observation_names):
+        kind = "a service level" + " in a window" * ("budget_soon" in needed)
+        kind += " without a window" * ("time_left" in needed and terms.window is not None)
+        kinds = [kind] * ("budget_left" in needed) + ["a fill rate"] * ("slack_left" in needed)
+        raise ValueError(f"The model observes the budget, so it needs {' and '.join(kinds)}.")
+    return shown
+
+
+def _observed(env: Any, terms: Terms, gain: GainChoice) -> Any:
+    return env if terms.is_bare else ObserveBudget(terms.wrap(env, gain))
 
 
 def _for_one_item(agent: Any) -> agents.Agent:
@@ -130,7 +143,7 @@ def _for_one_item(agent: Any) -> agents.Agent:
     return agent
 
 
-def _moved(agent: agents.Agent, env: Any, level: float | None) -> agents.Agent:
+def _moved(agent: agents.Agent, env: Any, terms: Terms, gain: GainChoice) -> agents.Agent:
     own, names = env.observation_names, agent.observation_names
     if names[: len(own)] != own:
         raise ValueError(
@@ -139,7 +152,7 @@ def _moved(agent: agents.Agent, env: Any, level: float | None) -> agents.Agent:
         )
     if any(np.ndim(getattr(agent, name, 0)) for name in _LEVELS):
         raise ValueError("The agent has a level for each environment of a batch. Give it one.")
-    shown = names == own or (level is not None and names == (*own, *fields.BUDGET))
+    shown = names == own or names == _observed(env, terms, gain).observation_names
     if not shown and not type(agent).__module__.startswith("certinv_gym."):  # ours never read them
         warnings.warn(
             f"The agent was made with the fields {names[len(own) :]}, which it does not get here.",
@@ -155,14 +168,14 @@ def _name_of(policy: Any) -> str:
     return getattr(policy, "__name__", type(policy).__name__)
 
 
-def _trained_ppo(env: Any, level: float | None, gain: GainChoice) -> agents.Agent:
+def _trained_ppo(env: Any, terms: Terms, gain: GainChoice) -> agents.Agent:
     from certinv_gym.agents.sb3 import train_ppo
 
-    practice = Practice(env, level, gain)
+    practice = Practice(env, terms, gain)
     mean, high, lot = practice.scales()
     envs = practice.batch(128)
     settings: dict[str, Any] = {}
-    if level is not None:  # an event spent now is missed much later
+    if not terms.is_bare:  # an event spent now is missed much later
         envs, settings = vector.ObserveBudget(envs), {"gamma": 0.99, "gae_lambda": 0.95}
     largest = env.system.review_period * max(2 * mean, high) + max(lot, env.system.order_floor)
     max_order = min(largest, 2 * env.system.order_cap)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from certinv_gym.envs.trace import trajectory
+from certinv_gym.envs.trace import trajectory, window_of
 from certinv_gym.wrappers import stack
 
 
@@ -15,6 +15,12 @@ class Run:
 
     trajectory: dict[str, np.ndarray]
     last_info: dict[str, Any]
+
+    @classmethod
+    def played(cls, env: Any, infos: list[dict[str, Any]]) -> "Run":
+        """From the info of the reset and of each step."""
+        window = window_of(*stack.layers(env))
+        return cls(trajectory(infos, stack.find(env, "horizon"), window=window), infos[-1])
 
     def mean(self, key: str) -> Any:
         """The mean over the periods."""
@@ -44,4 +50,4 @@ def run_episode(env: Any, agent: Any, seed: Any) -> Run:
         observation, _, terminated, truncated, info = env.step(agent.predict(observation)[0])
         infos.append(info)
         ended = bool(np.any(terminated | truncated))
-    return Run(trajectory(infos, stack.find(env, "horizon")), info)
+    return Run.played(env, infos)

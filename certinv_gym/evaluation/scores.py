@@ -5,9 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from certinv_gym.agents.terms import Terms
 from certinv_gym.core.model.costs import period_cost
 from certinv_gym.core.model.ops import ARRAYS
 from certinv_gym.core.model.system import RATES, InventorySystem
+from certinv_gym.envs.trace import RECORDS
 from certinv_gym.evaluation.rollout import Run
 
 SCORES = (
@@ -22,6 +24,7 @@ SCORES = (
     "coverage",
     "interval_width",
 )
+EXTREMES = ("worst_window", "lowest_fill_rate")
 
 
 def scores(run: Run, system: InventorySystem, own_cost: bool = False) -> dict[str, np.ndarray]:
@@ -47,9 +50,9 @@ def scores(run: Run, system: InventorySystem, own_cost: bool = False) -> dict[st
             result[rate] = np.mean(
                 period_cost(replace(system, **others), ARRAYS, opening, *flows), 0
             )
-    if "certificate" in run.last_info:
+    if records := [np.ravel(run.last_info[name]) for name in RECORDS if name in run.last_info]:
         result["certificate_holds"] = [
-            x.holds * 1.0 for x in np.ravel(run.last_info["certificate"])
+            all(x.holds for x in own) * 1.0 for own in zip(*records, strict=True)
         ]
     if "coverage_record" in run.last_info:
         windows = run.coverage("windows")[0]
@@ -60,3 +63,18 @@ def scores(run: Run, system: InventorySystem, own_cost: bool = False) -> dict[st
         )
     shape = np.atleast_1d(demand).shape
     return {name: np.broadcast_to(result.get(name, np.nan), shape) for name in SCORES}
+
+
+def extremes(run: Run, system: InventorySystem, terms: Terms) -> dict[str, np.ndarray]:
+    """What a window and a fill rate are judged by, counted from the periods themselves."""
+    table, result = run.trajectory, {}
+    if terms.window is not None:
+        events = table["critical"].cumsum(axis=0)
+        events[terms.window :] -= events[: -terms.window].copy()
+        result["worst_window"] = events.max(axis=0)
+    if terms.min_total_demand is not None:
+        unmet, demand = (table[key][system.deadline :].cumsum(0) for key in ("unmet", "demand"))
+        demand = np.maximum(demand, terms.min_total_demand)
+        lost = unmet / np.where(demand > 0, demand, 1.0)
+        result["lowest_fill_rate"] = 1 - lost.max(axis=0, initial=0.0)
+    return {name: np.atleast_1d(values) for name, values in result.items()}

@@ -130,7 +130,9 @@ class Store:
         raise _damaged(file)
 
     def _require_same(self, stored: dict[str, Any], wanted: dict[str, Any]) -> None:
-        if changed := [k for k, v in json.loads(_text(wanted)).items() if v != stored.get(k)]:
+        wanted = json.loads(_text(wanted))
+        names = sorted({*wanted, *stored} - {"policies"})  # version 1 listed them
+        if changed := [name for name in names if wanted.get(name) != stored.get(name)]:
             raise ValueError(
                 f"{self._folder} holds results of other settings (the {' and '.join(changed)} "
                 "differ), and they must not be mixed. Delete it, or choose another store "

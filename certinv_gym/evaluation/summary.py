@@ -1,14 +1,21 @@
 """Means, confidence intervals and paired differences from the rows of ``evaluate``."""
 
 import math
+from collections.abc import Mapping
+from dataclasses import astuple, replace
 from typing import Any
 
 import pandas as pd
 from scipy.special import stdtrit
 
+from certinv_gym.agents.terms import Terms
 from certinv_gym.core import checks
+from certinv_gym.core.budget import budget
+from certinv_gym.core.model.tolerances import HAIR
+from certinv_gym.evaluation.scores import EXTREMES
 
-_GROUPS = ["environment", "policy", "promised_level"]
+TERMS = ["promised_level", "window", "promised_fill_rate", "min_total_demand"]
+"""The columns for the fields of ``Terms``. A table has the last three only if they are in use."""
 _MEANS = ["service_level", "fill_rate", "stock", "waste", "orders_changed", "coverage"]
 
 
@@ -18,8 +25,11 @@ def summarize(
     *,
     service_level: float | None = None,
     confidence: float = 0.95,
+    window: int | None = None,
+    fill_rate: float | None = None,
+    min_total_demand: float | None = None,
 ) -> pd.DataFrame:
-    """One row for each environment, policy and promised level.
+    """One row for each environment, policy and promise.
 
     A column that ends in ``_ci`` is the half-width of a Student confidence interval over the seeds.
     Differences are paired by seed: one is real if it exceeds its ``_ci``. docs/benchmarking.md
@@ -28,10 +38,16 @@ def summarize(
     Args:
         results: The table from ``evaluate``.
         baseline: The policy that ``difference`` is taken against. By default it is the cheapest
-            in that environment at that level.
+            in that environment under that promise.
         service_level: Bare episodes below it count as ``missed``; by default the highest level
             promised in the table, or 0.95.
         confidence: The confidence of the intervals.
+        window: Use only the rows that were evaluated with this window. A level is judged in the
+            ``window`` of its row, so this is needed only to choose among joined tables.
+        fill_rate: Bare episodes that ever fall below it count as ``missed``, instead of those
+            below a level or, given ``service_level`` too, beside them. It is the default, at the
+            highest promised, for a table that promises only fill rates.
+        min_total_demand: Chooses rows as ``window`` does.
 
     Example:
         >>> from certinv_gym.evaluation import evaluate
@@ -40,13 +56,16 @@ def summarize(
         >>> bool(safe["difference"] > safe["difference_ci"]), float(safe["missed"])
         (True, 0.0)
     """
+    for name, wanted in (("window", window), ("min_total_demand", min_total_demand)):
+        if wanted is not None:
+            results = _evaluated_with(results, name, checks.number(name, wanted))
     names = list(results["policy"].unique())
     if baseline is not None:
         names = [checks.choice("baseline", baseline, names)]
     confidence = checks.share("confidence", confidence)
-    level = checks.share(
-        "service_level", highest_level(results) if service_level is None else service_level
-    )
+    standard = standard_for_bare(results, service_level, fill_rate)
+    columns = [name for name in TERMS if name in results]
+    means = [*_MEANS, "certificate_holds", "interval_width", *(x for x in EXTREMES if x in results)]
 
     def interval(name: str, values: pd.Series, unit: float = 1.0) -> dict[str, float]:
         values = values.dropna() / (unit or math.nan)
@@ -54,36 +73,73 @@ def summarize(
         return {name: values.mean(), f"{name}_ci": factor * values.sem()}
 
     groups: dict[Any, pd.DataFrame] = {
-        (environment, policy, None if pd.isna(promised) else promised): group.set_index("seed")
-        for (environment, policy, promised), group in results.groupby(
-            _GROUPS, sort=False, dropna=False
+        (environment, policy, terms_of(group.iloc[0])): group.set_index("seed")
+        for (environment, policy, *_), group in results.groupby(
+            ["environment", "policy", *columns], sort=False, dropna=False
         )
     }
     rows = []
-    for (environment, policy, promised), group in groups.items():
+    for (environment, policy, terms), group in groups.items():
         errors = group["error"].fillna("")
         done, nothing = group[errors == ""], group.iloc[:0]
         cost, optimum = done["cost"], done["optimal_cost"]
-        rivals = [groups.get((environment, name, promised), nothing)["cost"] for name in names]
+        rivals = [groups.get((environment, name, terms), nothing)["cost"] for name in names]
         against = min((x for x in rivals if x.count()), key=pd.Series.mean, default=nothing["cost"])
-        bare = nothing if promised is None else groups.get((environment, policy, None), nothing)
+        without = replace(terms, service_level=None, fill_rate=None)
+        bare = nothing if terms.is_bare else groups.get((environment, policy, without), nothing)
+        asked = replace(terms, service_level=standard.service_level, fill_rate=standard.fill_rate)
         rows.append(
             {
-                **dict(zip(_GROUPS, (environment, policy, promised), strict=True)),
+                "environment": environment,
+                "policy": policy,
+                **{k: x for k, x in zip(TERMS, astuple(terms), strict=True) if k in columns},
                 "episodes": len(done),
                 **interval("cost", cost),
                 **interval("difference", cost - against),
                 **interval("gap", cost - optimum, optimum.mean()),
                 **interval("price", cost - bare["cost"]),
-                "missed": (
-                    done["service_level"] < (level if promised is None else promised)
-                ).mean(),
-                **done[[*_MEANS, "certificate_holds", "interval_width"]].mean(),
+                "missed": _missed(done, asked if terms.is_bare else terms).mean(),
+                **done[means].mean(),
                 "error": errors.max(),
             }
         )
-    return pd.DataFrame(rows).astype({"promised_level": float})
+    return pd.DataFrame(rows).astype(dict.fromkeys(columns, float))
 
 
-def highest_level(table: pd.DataFrame) -> float:
-    return max(table["promised_level"].dropna(), default=0.95)
+def terms_of(row: Mapping[str, Any] | pd.Series) -> Terms:
+    """The promise of a row of either table."""
+    level, window, rate, least = (None if pd.isna(row.get(x)) else row[x] for x in TERMS)
+    return Terms(level, window and int(window), rate, least)
+
+
+def standard_for_bare(table: pd.DataFrame, level: Any = None, rate: Any = None) -> Terms:
+    """The level and the fill rate that bare episodes are held to."""
+    if level is None and rate is None:
+        level, rate = (
+            max(table[name].dropna(), default=None) if name in table else None
+            for name in ("promised_level", "promised_fill_rate")
+        )
+        if level is not None or rate is None:
+            level, rate = 0.95 if level is None else level, None
+    if rate is not None and "lowest_fill_rate" not in table:
+        raise ValueError("These results do not follow the fill rate. Pass fill_rate to evaluate.")
+    return Terms.of(level, None, rate, 0)
+
+
+def _evaluated_with(results: pd.DataFrame, name: str, wanted: float) -> pd.DataFrame:
+    own = results[name].fillna(0) if name in results else pd.Series(0, results.index)
+    if not (own == wanted).any():
+        raise ValueError(f"No row was evaluated with {name}={wanted:g}. Pass it to evaluate.")
+    return results[own == wanted]
+
+
+def _missed(episodes: pd.DataFrame, terms: Terms) -> pd.Series:
+    missed, level = pd.Series(False, episodes.index), terms.service_level
+    if level is not None and terms.window:
+        missed |= episodes["worst_window"] > budget(level, terms.window)
+    elif level is not None:
+        missed |= episodes["service_level"] < level
+    if terms.fill_rate is not None:
+        lowest = episodes["lowest_fill_rate"]
+        missed = (missed | (lowest < terms.fill_rate - HAIR)).where(lowest.notna())
+    return missed.astype(float)

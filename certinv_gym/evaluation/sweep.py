@@ -6,13 +6,13 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from certinv_gym.core import checks
+from certinv_gym.agents.terms import Terms
 from certinv_gym.core.gains import GainChoice
 from certinv_gym.evaluation.environments import checked_seeds, named_settings
 from certinv_gym.evaluation.episodes import Trial, checked_trial, score_policy
@@ -21,9 +21,9 @@ from certinv_gym.evaluation.pickling import classes_restored, teach_cloudpickle
 from certinv_gym.evaluation.policies import named_policies
 from certinv_gym.evaluation.scores import SCORES
 from certinv_gym.evaluation.store import Key, Rows, Store
+from certinv_gym.evaluation.summary import TERMS
 from certinv_gym.evaluation.workers import checked_workers, run_jobs
 
-KEYS = ["environment", "policy", "promised_level", "seed"]
 _SEEDS_PER_JOB = 50  # fixed, so that results cannot depend on the number of workers
 
 
@@ -35,13 +35,13 @@ class _Job:
     name: str | None  # None is the optimum, run only as a yardstick
     trial: bytes
     policy: bytes
-    level: float | None
+    terms: Terms
     seeds: list[int]
 
     def __call__(self) -> Rows:
         try:
             trial, policy = pickle.loads(self.trial), pickle.loads(self.policy)
-            return score_policy(trial, policy, self.level, self.seeds)
+            return score_policy(trial, policy, self.terms, self.seeds)
         except (Exception, SystemExit) as error:
             return self.failed(error)
 
@@ -60,6 +60,9 @@ def evaluate(
     workers: int | str | Executor | None = None,
     store: str | os.PathLike[str] | None = None,
     progress: Callable[[int, int], None] | None = None,
+    window: int | None = None,
+    fill_rate: Iterable[float] | float | None = None,
+    min_total_demand: float = 0,
 ) -> pd.DataFrame:
     """Run the policies on the same demand, and return one row for each episode.
 
@@ -83,6 +86,9 @@ def evaluate(
         store: A folder in which finished work is saved, so that an interrupted run resumes. A
             policy that is new or edited is run, and the others are not.
         progress: Called with the jobs done and their total.
+        window: Keep each of ``service_levels`` in every ``window`` periods in a row.
+        fill_rate: One or more fill rates to certify. Each gets rows of its own.
+        min_total_demand: As in ``CertifyFillRate``.
 
     Example:
         >>> results = evaluate({"mine": lambda seen: 16 - seen[:3].sum()}, "CertInv/LostSales-v0",
@@ -91,16 +97,17 @@ def evaluate(
         True
     """
     named, settings = named_policies(policies), named_settings(environments)
-    levels, seeds, workers = _levels(service_levels), checked_seeds(seeds), checked_workers(workers)
+    promises = Terms.each(service_levels, window, fill_rate, min_total_demand)
+    seeds, workers = checked_seeds(seeds), checked_workers(workers)
     trials = {name: checked_trial(setting, gain, horizon) for name, setting in settings.items()}
     teach_cloudpickle()
-    jobs = dict(_jobs(trials, named, levels, seeds))
+    jobs = dict(_jobs(trials, named, promises, seeds))
 
     with classes_restored():
         saved, done = None, {}
         if store is not None:
             identities = {name: setting.identity for name, setting in settings.items()}
-            plain = {"service levels": levels, "seeds": seeds, "horizon": horizon}
+            plain = {**_stored(promises), "seeds": seeds, "horizon": horizon}
             saved = Store(store, named, identities, gain, plain)
             done = {k: rows for k, job in jobs.items() if (rows := saved.load(k, len(job.seeds)))}
             saved.check_releases(adding=len(done) < len(jobs))
@@ -121,17 +128,19 @@ def _is_optimal(policy: Any) -> bool:
     return isinstance(policy, str) and policy == "optimal"
 
 
-def _levels(levels: Any) -> list[float | None]:
-    listed = list(levels) if isinstance(levels, Iterable) else [levels]
-    if not listed:
-        raise ValueError("service_levels is empty. Pass None to run the bare policies.")
-    return list(
-        dict.fromkeys(x if x is None else checks.share("A service level", x) for x in listed)
-    )
+def _stored(promises: list[Terms]) -> dict[str, Any]:
+    """What is not in use is left out, so that it changes no digest."""
+    stored = {
+        "service levels": [x.service_level for x in promises if x.fill_rate is None],
+        "window": promises[0].window,
+        "fill rates": [x.fill_rate for x in promises if x.fill_rate is not None],
+        "min_total_demand": promises[0].min_total_demand,
+    }
+    return {name: value for name, value in stored.items() if value}
 
 
 def _jobs(
-    trials: dict[str, Trial], policies: dict[str, Any], levels: list[Any], seeds: list[int]
+    trials: dict[str, Trial], policies: dict[str, Any], promises: list[Terms], seeds: list[int]
 ) -> Iterator[tuple[Key, _Job]]:
     everyone: dict[Any, Any] = {**policies}
     if not any(map(_is_optimal, policies.values())):
@@ -143,10 +152,12 @@ def _jobs(
         for name, policy in everyone.items():
             # What is solved, tuned or trained first is done once, for all the seeds.
             step = len(own) if policy is None or isinstance(policy, str) else _SEEDS_PER_JOB
-            for k, level in enumerate(levels):
+            for k, terms in enumerate(promises):
+                if name is None and not terms.has_optimum:
+                    continue
                 for first in range(0, len(own), step):
                     chunk = own[first : first + step]
-                    job = _Job(environment, name, packed_trial, copies[name], level, chunk)
+                    job = _Job(environment, name, packed_trial, copies[name], terms, chunk)
                     yield Key(i, name, k, first), job
 
 
@@ -154,24 +165,32 @@ def _table(jobs: dict[Key, _Job], done: dict[Key, Rows], optimal: list[str]) -> 
     rows, best = [], {}
     failures: dict[str, str] = {}
     for key, job in jobs.items():
+        if job.name is None or job.name in optimal:
+            best[job.environment, job.terms] = {
+                seed: row.get("cost", np.nan)
+                for seed, row in zip(job.seeds, done[key], strict=True)
+            }
+    for key, job in jobs.items():
+        if job.name is None:
+            continue
+        case = {"environment": job.environment, "policy": job.name}
+        case |= dict(zip(TERMS, astuple(job.terms), strict=True))
+        optimum = best.get((job.environment, job.terms), {})
         for seed, row in zip(job.seeds, done[key], strict=True):
-            if job.name is None or job.name in optimal:
-                best[job.environment, job.level, seed] = row.get("cost", np.nan)
-            if job.name is not None:
-                rows.append(
-                    {
-                        **dict(
-                            zip(KEYS, (job.environment, job.name, job.level, seed), strict=True)
-                        ),
-                        **row,
-                    }
-                )
-                if "error" in row:
-                    failures.setdefault(job.name, f"in {job.environment!r}: {row['error']}")
-    for row in rows:
-        row["optimal_cost"] = best[row["environment"], row["promised_level"], row["seed"]]
-        row.setdefault("error", "")
+            rows.append(
+                {**case, "seed": seed, "optimal_cost": optimum.get(seed), "error": "", **row}
+            )
+            if "error" in row:
+                failures.setdefault(job.name, f"in {job.environment!r}: {row['error']}")
     for name, failure in failures.items():
         warnings.warn(f"Policy {name!r} failed {failure}", RuntimeWarning, stacklevel=3)
-    table = pd.DataFrame(rows, columns=[*KEYS, *SCORES, "optimal_cost", "error"])
-    return table.astype(dict.fromkeys(["promised_level", *SCORES], float))
+    terms, figures = ["promised_level"], [*SCORES]
+    any_terms = next(iter(jobs.values())).terms
+    if any_terms.window is not None:
+        terms, figures = [*terms, "window"], [*figures, "worst_window"]
+    if any_terms.min_total_demand is not None:
+        terms += ["promised_fill_rate", "min_total_demand"]
+        figures += ["lowest_fill_rate"]
+    figures += ["optimal_cost"]
+    table = pd.DataFrame(rows, columns=["environment", "policy", *terms, "seed", *figures, "error"])
+    return table.astype(dict.fromkeys([*terms, *figures], float))

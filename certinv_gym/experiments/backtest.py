@@ -10,20 +10,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from certinv_gym import wrappers
+from certinv_gym.agents.terms import Terms
 from certinv_gym.core import checks
-from certinv_gym.core.guarantee.certificate import Certificate
+from certinv_gym.core.guarantee.certificate import Certificate, FillRateCertificate
 from certinv_gym.core.model.costs import economic_lot
 from certinv_gym.core.model.ops import ARRAYS, rows
 from certinv_gym.core.model.system import InventorySystem, round_up
 from certinv_gym.core.model.tolerances import LOT_HAIR
 from certinv_gym.core.standing import PremiseWarning
 from certinv_gym.envs.inventory import InventoryEnv
-from certinv_gym.envs.trace import trajectory
+from certinv_gym.envs.trace import RECORDS
 from certinv_gym.envs.vector import InventoryVectorEnv
 from certinv_gym.evaluation.rollout import Run
-from certinv_gym.evaluation.scores import scores
-from certinv_gym.wrappers import stack, vector
+from certinv_gym.evaluation.scores import extremes, scores
+from certinv_gym.wrappers import stack
 
 BOUND_FACTOR = 3
 """A missing ``max_demand`` is this many times the largest demand of the warm-up."""
@@ -37,17 +37,16 @@ _FIGURES = ("service_level", "fill_rate", "stock", "waste", "cost", "orders_chan
 class Plan:
     """``rules`` are keywords of the environment. Those left out are derived for each item."""
 
-    service_level: float
+    terms: Terms
     rules: dict[str, Any]
     warmup: int | None = None
     seasons: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
-        checks.share("service_level", self.service_level)
         InventorySystem(**{"max_demand": 1.0, **self.rules})
 
     @property
-    def window(self) -> int:
+    def memory(self) -> int:
         """The periods in the base policy's average: a whole season, if there is one."""
         return min(self.seasons, default=7)
 
@@ -64,7 +63,7 @@ class Outcome:
     warmup: int
     max_demand: float
     lot_size: float | None
-    certificate: Certificate
+    certificates: dict[str, Certificate | FillRateCertificate]
     figures: dict[str, dict[str, float]] = field(default_factory=dict)
     runs: dict[str, dict[str, np.ndarray]] = field(default_factory=dict)
 
@@ -107,7 +106,7 @@ def _rules_for(values: np.ndarray, plan: Plan) -> dict[str, Any]:
         rules["initial_stock"] = float(np.ceil(rules["initial_stock"]))
     rules["max_order"] = checks.LARGEST
     env = InventoryEnv(demand=values, warmup=warmup, **rules)
-    wrappers.CertifyServiceLevel(env, plan.service_level)
+    plan.terms.wrap(env)
     return rules
 
 
@@ -125,27 +124,31 @@ def _run(items: dict[str, dict[str, Any]], demand: np.ndarray, plan: Plan) -> li
             return InventoryVectorEnv(len(items), demand=demand, **settings)
         return InventoryEnv(demand=demand[0], **settings)
 
-    bare, layers = build(), vector if batched else wrappers
-    envs = {"bare": bare, "certified": layers.CertifyServiceLevel(build(), plan.service_level)}
-    levels = _base_policy(demand.T, bare.system, plan.window, warmup)
+    bare = build()
+    envs = {"bare": bare, "certified": plan.terms.wrap(build())}
+    levels = _base_policy(demand.T, bare.system, plan.memory, warmup)
     with warnings.catch_warnings(action="ignore", category=PremiseWarning):  # the report says it
         runs = {label: _play(env, *levels) for label, env in envs.items()}
 
-    certificates = np.ravel(runs["certified"].last_info["certificate"])
+    info = runs["certified"].last_info
+    records = {key: np.ravel(info[key]) for key in RECORDS if key in info}
     outcomes = [
-        Outcome(name, warmup, own["max_demand"], own["lot_size"], certificate)
-        for (name, own), certificate in zip(items.items(), certificates, strict=True)
+        Outcome(
+            name, warmup, own["max_demand"], own["lot_size"], {k: x[i] for k, x in records.items()}
+        )
+        for i, (name, own) in enumerate(items.items())
     ]
     for label, run in runs.items():
-        figures = scores(run, bare.system, own_cost=True)
+        scored = scores(run, bare.system, own_cost=True)
+        figures = {key: scored[key] for key in _FIGURES} | extremes(run, bare.system, plan.terms)
         for index, outcome in enumerate(outcomes):
-            outcome.figures[label] = {key: float(figures[key][index]) for key in _FIGURES}
+            outcome.figures[label] = {key: x[index].item() for key, x in figures.items()}
             outcome.runs[label] = run.of(index)
     return outcomes
 
 
 def _base_policy(
-    demand: np.ndarray, system: InventorySystem, window: int, warmup: int
+    demand: np.ndarray, system: InventorySystem, memory: int, warmup: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """The reorder point and the batch for each period, from earlier demand only.
 
@@ -153,9 +156,9 @@ def _base_policy(
     justifies under normal errors. With a fixed cost, an order adds the economic lot.
     """
     past = pd.DataFrame(demand).shift(1)
-    mean = past.rolling(window, min_periods=1).mean().clip(lower=0)
+    mean = past.rolling(memory, min_periods=1).mean().clip(lower=0)
     errors = (past - mean.shift(1)) ** 2
-    spread = np.sqrt(errors.ewm(span=8 * window).mean().fillna(0.0).to_numpy())[warmup:]
+    spread = np.sqrt(errors.ewm(span=8 * memory).mean().fillna(0.0).to_numpy())[warmup:]
     mean, span = mean.to_numpy()[warmup:], system.lead_time + 1
     ratio = system.shortage_cost and system.shortage_cost / (
         system.shortage_cost + system.holding_cost
@@ -174,4 +177,4 @@ def _play(env: Any, points: np.ndarray, batches: np.ndarray) -> Run:
         shortfall = point * (1 - LOT_HAIR) - infos[-1]["position"]
         order = round_up(system, ops, shortfall + batch) * (shortfall > 0)
         infos.append(env.step(np.array(order))[4])
-    return Run(trajectory(infos), infos[-1])
+    return Run.played(env, infos)

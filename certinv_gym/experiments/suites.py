@@ -27,6 +27,9 @@ class Suite:
     gain: str = "paced"
     horizon: int = 10
     notes: list[str] = field(default_factory=list)
+    window: int | None = None
+    fill_rate: list[float] | float | None = None
+    min_total_demand: float = 0
 
 
 def load_suite(name: str) -> Suite:

@@ -14,6 +14,7 @@ from typing import Any
 import cloudpickle
 
 from certinv_gym.agents import Agent
+from certinv_gym.agents.terms import Terms
 from certinv_gym.core import checks
 from certinv_gym.core.gains import GainChoice
 from certinv_gym.evaluation.fingerprint import is_users_module
@@ -31,13 +32,13 @@ class SavedModel(Builder):
     max_order: float | None
     normalizer: bytes | None
 
-    def __call__(self, env: Any, level: float | None, gain: GainChoice) -> Agent:
+    def __call__(self, env: Any, terms: Terms, gain: GainChoice) -> Agent:
         importlib.import_module("certinv_gym.agents.sb3")  # says what to install, if need be
         algorithm = getattr(importlib.import_module("stable_baselines3"), self.algorithm)
         model = algorithm.load(io.BytesIO(self.model), device="cpu")
         normalizer = self.normalizer and pickle.loads(self.normalizer)
         return trained_agent(
-            env, level, gain, model, max_order=self.max_order, normalizer=normalizer
+            env, terms, gain, model, max_order=self.max_order, normalizer=normalizer
         )
 
 

@@ -1,9 +1,10 @@
-"""The picture of an episode: stock, orders, events against the budget, and the cost band.
+"""The picture of an episode: stock, orders, events against the budget, slack, and the cost band.
 
 A trajectory maps the keys of the step info to one value per period. Panels are drawn for the keys
 that it has. ``cost_lower`` and ``cost_upper`` are those issued *before* each period.
 """
 
+import textwrap
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
@@ -33,13 +34,23 @@ def episode_figure(runs: Mapping[str, Trajectory], width: float | None = None) -
     if not isinstance(runs, Mapping) or not runs:
         raise TypeError("episode_figure takes titled episodes: episode_figure({'Title': table}).")
     with_band = any("cost_upper" in run for run in runs.values())
-    panels = [draw_stock, draw_orders, draw_events, *([draw_band] if with_band else [])]
+    with_slack = any("fill_rate_slack" in run for run in runs.values())
+    panels = [draw_stock, draw_orders, draw_events]
+    panels += [draw_slack] * with_slack + [draw_band] * with_band
     size = (width or 2.5 + 5 * len(runs), 0.6 + 1.8 * len(panels))
-    figure, grid = style.new_figure(len(panels), len(runs), size, sharex=True, sharey="row")
+    figure, grid = style.new_figure(len(panels), len(runs), size, sharex=True)
+    for draw, row in zip(panels, grid, strict=True):
+        # The few events of a window would vanish on the scale of a whole episode's.
+        if draw is not draw_events or len({"window_events" in x for x in runs.values()}) == 1:
+            for axes in row[1:]:
+                axes.sharey(row[0])
+                axes.tick_params(labelleft=False)
     for column, (title, run) in zip(grid.T, runs.items(), strict=True):
         for draw, axes in zip(panels, column, strict=True):
             draw(axes, run)
-        column[0].set_title(style.literal(title), loc="left", fontsize=11, pad=22)
+        # A line has room for about ten letters to the inch.
+        heading = textwrap.fill(style.literal(title, 160), int(10.5 * size[0] / len(runs)))
+        column[0].set_title(heading, loc="left", fontsize=11, pad=22)
         column[-1].set_xlabel("Period")
         column[-1].xaxis.set_major_locator(MaxNLocator(integer=True))
     if with_band:
@@ -72,12 +83,39 @@ def draw_orders(axes: Axes, run: Trajectory) -> None:
 def draw_events(axes: Axes, run: Trajectory) -> None:
     periods = _column(run, "period")
     events = _column(run, "events") if "events" in run else np.cumsum(_column(run, "critical"))
-    axes.step(periods, events, where="post", color=style.RED, label="Events so far")
-    if "allowance" in run:
-        allowed = _column(run, "allowance")
+    label, limit = "Events so far", "allowance"
+    if "window_events" in run:
+        events, label, limit = (
+            _column(run, "window_events"),
+            "Events in the window",
+            "window_budget",
+        )
+    axes.step(periods, events, where="post", color=style.RED, label=label)
+    if limit in run:
+        allowed = _column(run, limit)
         axes.step(periods, allowed, "--", where="post", color=style.BLACK, label="Allowed")
     axes.set_ylabel("Events")
     axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
+    style.legend_above(axes)
+
+
+def draw_slack(axes: Axes, run: Trajectory) -> None:
+    if "fill_rate_slack" not in run:
+        axes.text(
+            0.5,
+            0.5,
+            "No fill rate promised",
+            ha="center",
+            color=style.GREY,
+            transform=axes.transAxes,
+        )
+        return
+    periods, slack = _column(run, "period"), _column(run, "fill_rate_slack")
+    axes.step(
+        periods, slack, where="post", color=style.GREEN, label="Demand that may still go unmet"
+    )
+    axes.axhline(0, linestyle="--", color=style.BLACK, label="Limit of the fill rate")
+    axes.set_ylabel("Slack (items)")
     style.legend_above(axes)
 
 

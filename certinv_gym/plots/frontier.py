@@ -1,34 +1,55 @@
-"""Cost against service level, for several policies."""
+"""Cost against service level and fill rate, for several policies."""
 
+from collections.abc import Sequence
 from typing import Any
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
 from certinv_gym.plots import style
 
+_KINDS = {
+    "promised_level": ("service_level", "Service level"),
+    "promised_fill_rate": ("fill_rate", "Fill rate"),
+}
+
 
 def frontier_figure(summary: Any) -> Figure:
-    """Draw one environment's rows of a summary. Hollow marks are the bare policies."""
-    priced = summary["price"].notna().any()
-    figure, grid = style.new_figure(1, 1 + priced, (10.5 if priced else 7, 3.8))
-    frontier, price = grid[0, 0], grid[0, -1]
-    lines, names = [], []
-    for index, (policy, rows) in enumerate(summary.groupby("policy", sort=False)):
-        look = style.series_style(index) | {"markersize": 6, "linewidth": 1.2}
-        rows = rows.sort_values("promised_level", na_position="first")
-        bare = rows["promised_level"].isna()
-        lines += frontier.plot(rows["service_level"], rows["cost"], **look)
-        names.append(style.literal(policy, 30))
-        frontier.plot(rows["service_level"][bare], rows["cost"][bare], **look, mfc="white")
-        if priced:
-            price.plot(rows["promised_level"], rows["price"], **look)
-    frontier.set(xlabel="Service level reached (hollow: bare)", ylabel="Cost per period")
-    if priced:
-        price.set(xlabel="Service level promised", ylabel="Extra cost per period")
-        price.set_xticks(summary["promised_level"].dropna().unique())
-    for axes in grid.flat:
-        axes.xaxis.set_major_formatter(PercentFormatter(1))
+    """Draw one environment's rows of a summary, with a row of panels for each kind of promise."""
+    kinds = [x for x in _KINDS if x in summary and summary[x].notna().any()] or ["promised_level"]
+    bare, priced = summary[kinds].isna().all(axis=1), summary["price"].notna().any()
+    size = (10.5 if priced else 7, 0.4 + 3.4 * len(kinds))
+    figure, grid = style.new_figure(len(kinds), 1 + priced, size)
+    policies, lines = list(summary["policy"].unique()), {}
+    for kind, panels in zip(kinds, grid, strict=True):
+        lines |= _draw(panels, summary[bare | summary[kind].notna()], kind, policies)
     # Passed by hand, as matplotlib would hide a name that starts with an underscore.
-    figure.legend(lines, names, loc="outside right upper", frameon=False, fontsize=9)
+    names = [style.literal(policy, 30) for policy in lines]
+    figure.legend(lines.values(), names, loc="outside right upper", frameon=False, fontsize=9)
     return figure
+
+
+def _draw(
+    panels: Sequence[Axes], summary: Any, kind: str, policies: list[str]
+) -> dict[str, Line2D]:
+    """Hollow marks are the bare policies. A second panel is for the price."""
+    (reached, title), frontier, lines = _KINDS[kind], panels[0], {}
+    for policy, rows in summary.groupby("policy", sort=False):
+        look = style.series_style(policies.index(policy)) | {"markersize": 6, "linewidth": 1.2}
+        rows = rows.sort_values(kind, na_position="first")
+        bare = rows[kind].isna()
+        (lines[policy],) = frontier.plot(rows[reached], rows["cost"], **look)
+        frontier.plot(rows[reached][bare], rows["cost"][bare], **look, mfc="white")
+        for price in panels[1:]:
+            price.plot(rows[kind], rows["price"], **look)
+    frontier.set(xlabel=f"{title} reached (hollow: bare)", ylabel="Cost per period")
+    windowed = kind == "promised_level" and "window" in summary
+    span = f" in every {summary['window'].max():g} periods" if windowed else ""
+    for price in panels[1:]:
+        price.set(xlabel=f"{title} promised{span}", ylabel="Extra cost per period")
+        price.set_xticks(summary[kind].dropna().unique())
+    for axes in panels:
+        axes.xaxis.set_major_formatter(PercentFormatter(1))
+    return lines

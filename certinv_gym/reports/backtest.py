@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from certinv_gym.envs.trace import RECORDS
 from certinv_gym.experiments.backtest import BOUND_FACTOR, Outcome, Plan
 from certinv_gym.plots.episode import episode_figure
 from certinv_gym.reading.assemble import Reading
@@ -18,7 +19,7 @@ _MOST_DATES = 5
 
 def item_record(outcome: Outcome, reading: Reading) -> dict[str, Any]:
     """Everything about one item but its periods. ``--json`` prints these."""
-    item, calendar, certificate = reading.items[outcome.name], reading.calendar, outcome.certificate
+    item, calendar = reading.items[outcome.name], reading.calendar
     above = outcome.warmup + np.flatnonzero(item.values[outcome.warmup :] > outcome.max_demand)
     return {
         "item": outcome.name,
@@ -31,7 +32,7 @@ def item_record(outcome: Outcome, reading: Reading) -> dict[str, Any]:
         "max_demand": outcome.max_demand,
         "lot_size": outcome.lot_size,
         **outcome.figures,
-        "certificate": {**asdict(certificate), "holds": certificate.holds},
+        **{name: {**asdict(x), "holds": x.holds} for name, x in outcome.certificates.items()},
         "above_max_demand": [
             {"period": label, "demand": demand}
             for label, demand in zip(
@@ -58,6 +59,9 @@ def period_table(outcomes: list[Outcome], reading: Reading) -> pd.DataFrame:
     for label in ("bare", "certified"):
         for key in ("order", "stock", "unmet", "waste", "cost"):
             table[f"{label}_{key}"] = joined(label, key)
+    for key in ("window_events", "fill_rate_slack"):
+        if key in outcomes[0].runs["certified"]:
+            table[f"certified_{key}"] = joined("certified", key)
     return pd.DataFrame(table)
 
 
@@ -102,27 +106,36 @@ def what_was_assumed(records: list[dict[str, Any]], plan: Plan, period: str) -> 
     costs = [
         f"{k.removesuffix('_cost')} {v:g}" for k, v in rules.items() if k.endswith("_cost") and v
     ]
+    counted = f"The fill rate is kept after every {period}"
+    if skipped := rules["lead_time"]:
+        counted += f", leaving out the first {skipped}, which no order can reach"
+    if least := plan.terms.min_total_demand:
+        counted += f". Until demand reaches {least:,g}, it counts as if it had"
     return [
         f"The first {span('warmup')} {period}s are a warm-up. The guarantee assumes that no "
         f"{period}'s demand is above {span('max_demand')} (max demand{derived}).",
         f"{orders}, arrive after {rules['lead_time']} {period}(s) and {keeps}. Unserved demand is "
         f"lost. Costs: {', '.join(costs) or 'none'}.",
-        f"The base policy covers the average demand of the last {plan.window} {period}s until the "
+        f"The base policy covers the average demand of the last {plan.memory} {period}s until the "
         "next delivery, plus any safety stock that the shortage cost pays for.",
+        *[f"{counted}."] * (plan.terms.fill_rate is not None),
     ]
 
 
-def comparison(record: dict[str, Any], period: str) -> Table:
+def comparison(record: dict[str, Any], plan: Plan, period: str) -> Table:
     rows = [
         [title, *(show(record[label][key]) for label in ("bare", "certified"))]
         for title, key, show in (
             (f"{period.capitalize()}s with all demand met", "service_level", wording.percent),
+            (f"Most {period}s short in any {plan.terms.window}", "worst_window", str),
             ("Share of demand met", "fill_rate", wording.percent),
+            ("Fill rate at its lowest", "lowest_fill_rate", wording.percent),
             ("Average stock", "stock", wording.amount),
             (f"Waste per {period}", "waste", wording.amount),
             (f"Cost per {period}", "cost", wording.amount),
             ("Orders raised", "orders_changed", wording.percent),
         )
+        if key in record["bare"]
     ]
     return Table(["", "Base policy", "Certified"], rows)
 
@@ -131,22 +144,28 @@ def item_rows(records: list[dict[str, Any]]) -> Table:
     def change(record: dict[str, Any], key: str, show: Callable[[float], str]) -> str:
         return " to ".join(show(record[label][key]) for label in ("bare", "certified"))
 
+    columns: list[tuple[str, str, Callable[[float], str]]] = [
+        ("Service", "service_level", wording.percent),
+        ("Worst window", "worst_window", str),
+        ("Lowest fill", "lowest_fill_rate", wording.percent),
+        ("Stock", "stock", wording.amount),
+        ("Cost", "cost", wording.amount),
+    ]
+    columns = [column for column in columns if column[1] in records[0]["bare"]]
     rows = [
         [
             record["item"],
             f"{record['count']:,}",
-            change(record, "service_level", wording.percent),
-            change(record, "stock", wording.amount),
-            change(record, "cost", wording.amount),
+            *(change(record, key, show) for _, key, show in columns),
             f"void {above[0]['period']}" if (above := record["above_max_demand"]) else "held",
         ]
         for record in records
     ]
-    return Table(["Item", "Periods", "Service", "Stock", "Cost", "Guarantee"], rows)
+    return Table(["Item", "Periods", *(title for title, *_ in columns), "Guarantee"], rows)
 
 
 def verdict(records: list[dict[str, Any]], plan: Plan, period: str) -> list[str]:
-    level = wording.level(plan.service_level)
+    level = wording.promise_in_full(plan.terms, period)
     bare, certified = (sum(x[label]["cost"] for x in records) for label in ("bare", "certified"))
     change = wording.amount(abs(certified - bare), certified)
     lines = [
@@ -154,7 +173,7 @@ def verdict(records: list[dict[str, Any]], plan: Plan, period: str) -> list[str]
         f"cost {wording.amount(certified)} per {period}, which is {change} "
         f"{'more' if certified >= bare else 'less'} than the base policy."
     ]
-    void = [record for record in records if not record["certificate"]["holds"]]
+    void = [x for x in records if not all(x[name]["holds"] for name in RECORDS if name in x)]
     if len(records) > 1:
         passed = (
             f"For {len(void):,} item(s) demand passed the bound, so the guarantee did not apply; "
@@ -162,9 +181,7 @@ def verdict(records: list[dict[str, Any]], plan: Plan, period: str) -> list[str]
         )
         lines.append(passed if void else "The guarantee held for each of them.")
         return [*lines, "Each row goes from the base policy to the certified one."]
-    certificate, above = records[0]["certificate"], records[0]["above_max_demand"]
-    tally = f"short in {certificate['events']} of {certificate['periods']} {period}s"
-    tally += f", with {certificate['budget']} allowed"
+    tally, above = _tally(records[0], period), records[0]["above_max_demand"]
     if not void:
         return [*lines, f"The guarantee held: stock ran {tally}."]
     dates = ", ".join(f"{x['period']} ({x['demand']:,.10g})" for x in above[:_MOST_DATES])
@@ -174,6 +191,22 @@ def verdict(records: list[dict[str, Any]], plan: Plan, period: str) -> list[str]
         f"in {len(above)} {period}(s): {dates}{', ...' * (len(above) > _MOST_DATES)}. Stock ran "
         f"{tally}. Run again with --max-demand {max(x['demand'] for x in above):.10g} or more.",
     ]
+
+
+def _tally(record: dict[str, Any], period: str) -> str:
+    """How far stock ran short, by the count of each promise."""
+    parts = []
+    if level := record.get("certificate"):
+        count = f"{level['events']} of {level['periods']}"
+        if level["window"]:
+            count = f"at most {level['worst_window']} of any {level['window']}"
+        parts.append(f"in {count} {period}s, with {level['budget']} allowed")
+    if fill := record.get("fill_rate_certificate"):
+        allowed = (1 - fill["promised_fill_rate"]) * max(fill["demand"], fill["min_total_demand"])
+        parts.append(
+            f"by {fill['unmet']:,.7g} of {fill['demand']:,.7g} units, with {allowed:,.7g} allowed"
+        )
+    return "short " + ", and ".join(parts)
 
 
 def picture(outcome: Outcome, reading: Reading) -> Section:

@@ -1,13 +1,15 @@
 """The report of ``certinv benchmark``."""
 
+import math
 import platform
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
 import pandas as pd
 
-from certinv_gym.evaluation.summary import highest_level
+from certinv_gym.evaluation.summary import standard_for_bare, terms_of
 from certinv_gym.plots.episode import episode_figure
 from certinv_gym.plots.frontier import frontier_figure
 from certinv_gym.reports import wording
@@ -26,7 +28,8 @@ def leaderboard(summary: pd.DataFrame, *, brief: bool = False) -> Table:
     """One environment's policies, cheapest first for each promise."""
     done = summary[summary["episodes"] > 0]
     rows = []
-    for row in done.sort_values(["promised_level", "cost"], na_position="first").itertuples():
+    order = [name for name in ("promised_fill_rate", "promised_level", "cost") if name in done]
+    for _, row in done.sort_values(order, na_position="first").iterrows():
 
         def money(name: str, row: Any = row) -> str:
             value, half_width = getattr(row, name), getattr(row, f"{name}_ci")
@@ -34,7 +37,7 @@ def leaderboard(summary: pd.DataFrame, *, brief: bool = False) -> Table:
 
         rows.append(
             [
-                wording.level(row.promised_level),
+                wording.promise(terms_of(row)),
                 row.policy,
                 money("cost"),
                 money("difference"),
@@ -42,35 +45,37 @@ def leaderboard(summary: pd.DataFrame, *, brief: bool = False) -> Table:
                 money("price"),
                 wording.percent(row.service_level),
                 wording.percent(row.missed, 0),
+                wording.amount(row.get("worst_window", math.nan), 10),
                 wording.percent(row.fill_rate),
+                wording.percent(row.get("lowest_fill_rate", math.nan)),
                 wording.percent(row.orders_changed, 0),
                 wording.percent(1 - row.certificate_holds, 0) * (row.certificate_holds < 1),
             ]
         )
     header = ["Promise", "Policy", "Cost", "Above best", "Gap", "Price", "Service", "Missed"]
-    header += ["Fill rate", "Orders changed", "Void certificates"]
+    header += ["Worst window", "Fill rate", "Lowest fill", "Orders changed", "Void certificates"]
     used = [i for i in range(len(header)) if any(row[i] for row in rows)]
     if brief:  # for the width of a terminal
-        used = [i for i in used if header[i] not in ("Above best", "Fill rate", "Orders changed")]
+        wide = ("Above best", "Worst window", "Fill rate", "Orders changed")
+        used = [i for i in used if header[i] not in wide]
     return Table([header[i] for i in used], [[row[i] for i in used] for row in rows], labels=2)
 
 
 def failures(summary: pd.DataFrame) -> list[str]:
     return [
-        f"{row.policy} ({wording.level(row.promised_level)}) in {row.environment}: {row.error}"
-        for row in summary[summary["error"] != ""].itertuples()
+        f"{row.policy} ({wording.promise(terms_of(row))}) in {row.environment}: {row.error}"
+        for _, row in summary[summary["error"] != ""].iterrows()
     ]
 
 
 def sections(
     summary: pd.DataFrame, sample: Mapping[str, pd.DataFrame], settings: Sequence[Sequence[str]]
 ) -> list[Section]:
-    level = wording.level(highest_level(summary))
-    result = [Section("", [_GUIDE, f"Bare episodes count as missed below {level}."])]
+    result = [Section("", [_GUIDE, *_how_counted(summary)])]
     for environment, rows in summary.groupby("environment", sort=False):
         section = Section(str(environment), [leaderboard(rows), *failures(rows)])
         if rows["episodes"].any():
-            caption = "Cost against the service level reached, and the price of the certificate."
+            caption = "Cost against the service reached, and the price of the certificate."
             section.parts.append((frontier_figure(rows[rows["episodes"] > 0]), caption))
         result.append(section)
     if sample:
@@ -78,6 +83,30 @@ def sections(
         result.append(Section("A sample episode", [(episode_figure(sample), caption)]))
     table = Table(["Setting", "Value"], [*settings, ["Versions", _versions()]], labels=2)
     return [*result, Section("To repeat this run", [table])]
+
+
+def _how_counted(summary: pd.DataFrame) -> list[str]:
+    terms = terms_of(summary.iloc[0])
+    standard = wording.promise_in_full(replace(standard_for_bare(summary), window=terms.window))
+    lines = [f"Bare episodes count as missed below {standard}."]
+    if terms.window:
+        lines.append(
+            f"Each service level is promised in every {terms.window} periods in a row. 'Worst "
+            "window' is the most events in any of them, as a mean over the episodes."
+        )
+    if (least := terms.min_total_demand) is not None:
+        lines.append(
+            "A fill rate is promised after every period, counted from the first that an order is "
+            "sure to reach. 'Lowest fill' is the least that it was, as a mean over the episodes, "
+            "and 'Fill rate' is that of all periods."
+            + f" Until demand reaches {least:,g}, the promise counts as if it had."
+            * bool(least)
+        )
+    if len(lines) > 1:
+        lines.append(
+            "The exact optimum models neither a window nor a fill rate, so they have no gap."
+        )
+    return lines
 
 
 def _versions() -> str:

@@ -2,6 +2,8 @@
 
 import math
 
+from certinv_gym.agents.terms import Terms
+
 
 def amount(value: float, like: float | None = None) -> str:
     """About three significant digits, or as many decimals as ``like`` would get. No exponent."""
@@ -18,6 +20,26 @@ def percent(value: float, decimals: int = 1) -> str:
 
 def level(value: float | None) -> str:
     return "bare" if value is None or math.isnan(value) else f"{100 * value:g}%"
+
+
+def promise(terms: Terms) -> str:
+    parts = []
+    if terms.service_level is not None:
+        parts.append(level(terms.service_level) + f" in every {terms.window}" * bool(terms.window))
+    if terms.fill_rate is not None:
+        parts.append(f"fill rate {level(terms.fill_rate)}")
+    return " and ".join(parts) or "bare"
+
+
+def promise_in_full(terms: Terms, period: str = "period") -> str:
+    """As part of a sentence."""
+    parts = []
+    if terms.service_level is not None:
+        span = f" in every {terms.window} {period}s" * bool(terms.window)
+        parts.append(level(terms.service_level) + span)
+    if terms.fill_rate is not None:
+        parts.append(f"a fill rate of {level(terms.fill_rate)}")
+    return " and ".join(parts)
 
 
 def spread(value: str, half_width: str) -> str:

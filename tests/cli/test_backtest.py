@@ -153,3 +153,34 @@ def test_following_the_suggestions_gives_the_right_reading(certinv, name, wanted
         arguments += shlex.split(option)
     item = result(certinv, *arguments)["items"][0]
     assert (item["count"], item["total"]) == (count, total)
+
+
+@pytest.mark.parametrize("items", [1, 12])
+def test_a_window_and_a_fill_rate_are_kept_together(certinv, items):
+    options = [save(**{f"item{i}": demand(i) for i in range(items)}), "--all-columns"]
+    options += ["--lead-time", 1, "--window", 20, "--fill-rate", 0.98, "--min-total-demand", 200]
+    printed = result(certinv, *options)
+    assert [printed[x] for x in ("service_level", "window", "fill_rate")] == [0.95, 20, 0.98]
+    periods = pd.read_csv("certinv-backtest/periods.csv")
+    for item in printed["items"]:
+        own = periods[periods["item"] == item["item"]]
+        for label in ("bare", "certified"):
+            unmet = own[f"{label}_unmet"]
+            lost = unmet[1:].cumsum() / own["demand"][1:].cumsum().clip(lower=200)
+            assert item[label]["worst_window"] == (unmet > 0).rolling(20).sum().max()
+            assert item[label]["lowest_fill_rate"] == pytest.approx(1 - lost.max())
+        assert item["certificate"]["worst_window"] == own["certified_window_events"].max() <= 1
+        assert item["fill_rate_certificate"]["holds"]
+        assert own["certified_fill_rate_slack"].min() >= 0
+    text = " ".join(Page("certinv-backtest/report.html").text)
+    assert "Guaranteeing 95% in every 20 days and a fill rate of 98%" in text
+
+
+def test_a_fill_rate_alone_promises_no_level(certinv):
+    spiked = demand()
+    spiked[200] = 500
+    printed = result(certinv, save(used=spiked), "--fill-rate", 0.9)
+    assert printed["service_level"] is None
+    assert "certificate" not in printed["items"][0]
+    assert "did not apply" in certinv("backtest", "demand.csv", "--fill-rate", 0.9)[1]
+    assert "Give --fill-rate" in certinv("backtest", "demand.csv", "--min-total-demand", 9)[2]

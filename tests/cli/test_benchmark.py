@@ -101,3 +101,16 @@ def test_bad_input(certinv, text, arguments, message):
     assert status == 1
     assert message in errors
     assert not list(Path().glob("certinv-*"))
+
+
+def test_promises_come_from_the_file_and_flags_replace_them(certinv):
+    settings = 'seeds = 2\npolicies = ["optimal", "quantile"]\nservice_levels = ["bare", 0.8]\n'
+    settings += "window = 10\nfill_rate = [0.7, 0.8]\nmin_total_demand = 30\n"
+    Path("s.toml").write_text(settings + ENVIRONMENT.format("shop"))
+    status, output, errors = certinv("benchmark", "s.toml", "--workers", 1, "--fill-rate", 0.9)
+    assert status == 0
+    assert "optimal (fill rate 90%) in shop: Unsolvable" in errors
+    page = Page("certinv-s/report.html")
+    assert all(x in output and x in page.text for x in ("80% in every 10", "fill rate 90%"))
+    assert "fill rate 70%" not in output
+    assert {row["min_total_demand"] for row in rows_of("certinv-s/summary.csv")} == {"30.0"}

@@ -8,7 +8,10 @@ import pytest
 from gymnasium.wrappers import RecordVideo
 from moviepy import VideoFileClip
 
+from certinv_gym import wrappers
 from certinv_gym.envs.rendering import Screen
+from certinv_gym.evaluation import trajectory
+from certinv_gym.plots import episode_figure
 from certinv_gym.wrappers import CertifyServiceLevel, CostInterval, vector
 
 from support import make, play
@@ -111,3 +114,35 @@ def test_a_batch_renders_each_environment_as_its_single_twin():
 def test_rendering_needs_a_reset():
     with pytest.raises(RuntimeError, match="Call reset"):
         make(render_mode="ansi").render()
+
+
+@pytest.mark.parametrize("batched", [False, True])
+@pytest.mark.parametrize("fill_rate_outside", [False, True])
+def test_text_shows_the_window_and_the_slack(batched, fill_rate_outside):
+    layers = vector if batched else wrappers
+    settings = {"demand": [2, 0, 0, 0, 4], "max_demand": 4, "event": "unmet", "render_mode": "ansi"}
+    env = (gym.make_vec if batched else gym.make)("CertInv/Inventory-v0", **settings)
+    promises = [
+        lambda env: layers.CertifyServiceLevel(env, 0.5, "none", window=4),
+        lambda env: layers.CertifyFillRate(env, 0.5, "none", min_total_demand=20),
+    ]
+    for wrap in promises if fill_rate_outside else reversed(promises):
+        env = wrap(env)
+    env.reset(seed=0)
+    for _ in range(5):
+        env.step(np.zeros(env.action_space.shape))
+    header, *rows, status = (env.render()[0] if batched else env.render()).splitlines()
+    assert header.split()[-2] == "slack"
+    assert [row.split()[6] for row in rows] == ["8", "8", "8", "8", "4"]
+    assert status.endswith("events 1 of 2 allowed in the last 4, fill-rate slack 4")
+
+
+def test_the_figure_draws_the_window_and_the_slack():
+    case = lambda _: 0, {"id": "CertInv/LostSales-v0", "periods": 50}
+    run = trajectory(*case, 0.8, window=10, fill_rate=0.7, horizon=None)
+    *_, events, slack = episode_figure({"Both": run}).axes
+    counted, allowed = (line.get_ydata().tolist() for line in events.lines)
+    assert counted == run["critical"].rolling(10, min_periods=1).sum().tolist()
+    assert allowed == [2] * 50
+    room = (0.3 * run["demand"] - run["unmet"])[2:].cumsum()
+    assert slack.lines[0].get_ydata()[2:] == pytest.approx(room.to_numpy())
