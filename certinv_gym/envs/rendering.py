@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from certinv_gym.core import checks
-from certinv_gym.envs.trace import info_of, trajectory, window_of
+from certinv_gym.envs.trace import info_of, promises_of, trajectory, window_in
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from certinv_gym.core.guarantee.window import RollingWindow
+    from certinv_gym.core.guarantee.promise import Promise
 
 METADATA: dict[str, Any] = {"render_modes": ["ansi", "human", "rgb_array"], "render_fps": 8}
 _SHOWN_PERIODS = 100
@@ -36,7 +36,7 @@ class Screen:
         self.drawn_by: object = None  # in a window: the outermost wrapper that adds to the picture
         self._infos: deque[dict[str, Any]] = deque(maxlen=_SHOWN_PERIODS + 1)
         self._period = 0
-        self._rolling: RollingWindow | None = None
+        self._promises: list[Promise] = []
         self._window: Any = None
         self._cell: int | None = None  # the notebook cell that holds `_output`
         self._output: Any = None
@@ -46,7 +46,7 @@ class Screen:
 
     def start(self, info: dict[str, Any]) -> None:
         self._infos.clear()
-        self._period, self._rolling = -1, None
+        self._period, self._promises = -1, []
         self.add(info)
 
     def add(self, info: dict[str, Any]) -> None:
@@ -56,7 +56,7 @@ class Screen:
 
     def refresh(self, caller: object) -> None:
         """Redraw the window, once per step, when ``caller`` is the last to add to the info."""
-        self._rolling = self._rolling or window_of(caller)
+        self._promises += [x for x in promises_of(caller) if x not in self._promises]
         if self.mode == "human" and caller is self.drawn_by:
             self.render()
 
@@ -67,7 +67,7 @@ class Screen:
         infos = list(self._infos)
         if np.ndim(infos[0]["stock"]):
             infos = [info_of(info, index or 0) for info in infos]
-        run = trajectory(infos, self.horizon, self._period - len(infos) + 1, self._rolling)
+        run = trajectory(infos, self.horizon, self._period - len(infos) + 1, self._promises)
         status = self._status(infos[-1], run)
         if self.mode == "ansi":
             return self._text(run, status)
@@ -91,9 +91,9 @@ class Screen:
         parts = [f"Period {self._period}", f"stock {info['stock']:.6g}"]
         if info["position"] != info["stock"]:
             parts.append(f"on order {info['position'] - info['stock']:.6g}")
-        if self._rolling and "window_events" in run:
-            tally = f"{run['window_events'][-1]} of {self._rolling.budget} allowed"
-            parts.append(f"events {tally} in the last {self._rolling.window}")
+        if (rolling := window_in(self._promises)) and "window_events" in run:
+            tally = f"{run['window_events'][-1]} of {rolling.budget} allowed"
+            parts.append(f"events {tally} in the last {rolling.window}")
         elif "allowance" in info:
             parts.append(f"events {info['events']} of {info['allowance']} allowed")
         if "fill_rate_slack" in info:

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from certinv_gym.core.guarantee.control import Control
+from certinv_gym.core.guarantee.fill_rate import FillRate
+from certinv_gym.core.guarantee.promise import Promise
 from certinv_gym.core.guarantee.window import RollingWindow
 
 _ALWAYS = (
@@ -28,19 +30,21 @@ def trajectory(
     infos: Sequence[Mapping[str, Any]],
     horizon: int | None = None,
     first: int = 0,
-    window: RollingWindow | None = None,
+    promises: Sequence[Promise] = (),
 ) -> dict[str, np.ndarray]:
     """``infos`` starts with the info from before period ``first``, such as that of the reset.
 
     With a ``horizon``, each period gets the interval issued before it and the ``window_cost`` that
-    followed, which is NaN where the window is unfinished. With a promise about every
-    ``window``, it gets the ``window_events`` of the one that ends there, and the ``window_budget``.
+    followed, which is NaN where the window is unfinished. With a window among the ``promises``,
+    it gets the ``window_events`` of the one that ends there, and the ``window_budget``.
     """
     steps = infos[1:]
     keys = _ALWAYS + tuple(key for key in _CERTIFIED if all(key in step for step in steps or [{}]))
-    table = {"period": first + np.arange(len(steps))}
+    table: dict[str, np.ndarray] = {"period": first + np.arange(len(steps))}
     table |= {key: np.array([step[key] for step in steps]) for key in keys}
-    if window and "allowance" in table:
+    if not steps and any(isinstance(promise, FillRate) for promise in promises):
+        table["fill_rate_slack"] = np.empty(0)  # so that a video's first frame has its panel too
+    if (window := window_in(promises)) and "allowance" in table:
         table["window_events"] = table["events"] - table["allowance"] + window.budget
         table["window_budget"] = np.full_like(table["events"], window.budget)
     if horizon and all("cost_upper" in info for info in infos[:-1]):
@@ -54,10 +58,13 @@ def trajectory(
     return table
 
 
-def window_of(*layers: Any) -> RollingWindow | None:
-    """The rolling window that one of these wrappers promises."""
+def promises_of(*layers: Any) -> list[Promise]:
+    """The promises that these wrappers keep."""
     cores = (getattr(layer, "certinv_core", None) for layer in layers)
-    promises = (core.promise for core in cores if isinstance(core, Control))
+    return [core.promise for core in cores if isinstance(core, Control)]
+
+
+def window_in(promises: Sequence[Promise]) -> RollingWindow | None:
     return next((x for x in promises if isinstance(x, RollingWindow)), None)
 
 

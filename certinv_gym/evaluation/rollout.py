@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from certinv_gym.envs.trace import trajectory, window_of
+from certinv_gym.envs.trace import promises_of, trajectory
 from certinv_gym.wrappers import stack
 
 
@@ -19,8 +19,8 @@ class Run:
     @classmethod
     def played(cls, env: Any, infos: list[dict[str, Any]]) -> "Run":
         """From the info of the reset and of each step."""
-        window = window_of(*stack.layers(env))
-        return cls(trajectory(infos, stack.find(env, "horizon"), window=window), infos[-1])
+        promises = promises_of(*stack.layers(env))
+        return cls(trajectory(infos, stack.find(env, "horizon"), promises=promises), infos[-1])
 
     def mean(self, key: str) -> Any:
         """The mean over the periods."""

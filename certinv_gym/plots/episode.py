@@ -40,11 +40,13 @@ def episode_figure(runs: Mapping[str, Trajectory], width: float | None = None) -
     size = (width or 2.5 + 5 * len(runs), 0.6 + 1.8 * len(panels))
     figure, grid = style.new_figure(len(panels), len(runs), size, sharex=True)
     for draw, row in zip(panels, grid, strict=True):
-        # The few events of a window would vanish on the scale of a whole episode's.
-        if draw is not draw_events or len({"window_events" in x for x in runs.values()}) == 1:
-            for axes in row[1:]:
-                axes.sharey(row[0])
-                axes.tick_params(labelleft=False)
+        leaders: dict[bool, Axes] = {}
+        for axes, run in zip(row, runs.values(), strict=True):
+            # The few events of a window would vanish on the scale of a whole episode's.
+            leader = leaders.setdefault(draw is draw_events and "window_events" in run, axes)
+            if leader is not axes:
+                axes.sharey(leader)
+                axes.tick_params(labelleft=len(leaders) > 1)
     for column, (title, run) in zip(grid.T, runs.items(), strict=True):
         for draw, axes in zip(panels, column, strict=True):
             draw(axes, run)
@@ -94,12 +96,14 @@ def draw_events(axes: Axes, run: Trajectory) -> None:
     if limit in run:
         allowed = _column(run, limit)
         axes.step(periods, allowed, "--", where="post", color=style.BLACK, label="Allowed")
+    axes.update_datalim([(0, 0), (0, 1)], updatex=False)
     axes.set_ylabel("Events")
     axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
     style.legend_above(axes)
 
 
 def draw_slack(axes: Axes, run: Trajectory) -> None:
+    axes.set_ylabel("Slack (items)")
     if "fill_rate_slack" not in run:
         axes.text(
             0.5,
@@ -115,7 +119,6 @@ def draw_slack(axes: Axes, run: Trajectory) -> None:
         periods, slack, where="post", color=style.GREEN, label="Demand that may still go unmet"
     )
     axes.axhline(0, linestyle="--", color=style.BLACK, label="Limit of the fill rate")
-    axes.set_ylabel("Slack (items)")
     style.legend_above(axes)
 
 

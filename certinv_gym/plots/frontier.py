@@ -1,9 +1,8 @@
 """Cost against service level and fill rate, for several policies."""
 
-from collections.abc import Sequence
 from typing import Any
 
-from matplotlib.axes import Axes
+import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
@@ -22,18 +21,17 @@ def frontier_figure(summary: Any) -> Figure:
     bare, priced = summary[kinds].isna().all(axis=1), summary["price"].notna().any()
     size = (10.5 if priced else 7, 0.4 + 3.4 * len(kinds))
     figure, grid = style.new_figure(len(kinds), 1 + priced, size)
-    policies, lines = list(summary["policy"].unique()), {}
+    policies = list(summary["policy"].unique())
+    lines: dict[str, Line2D] = {}
     for kind, panels in zip(kinds, grid, strict=True):
         lines |= _draw(panels, summary[bare | summary[kind].notna()], kind, policies)
     # Passed by hand, as matplotlib would hide a name that starts with an underscore.
     names = [style.literal(policy, 30) for policy in lines]
-    figure.legend(lines.values(), names, loc="outside right upper", frameon=False, fontsize=9)
+    figure.legend(list(lines.values()), names, loc="outside right upper", frameon=False, fontsize=9)
     return figure
 
 
-def _draw(
-    panels: Sequence[Axes], summary: Any, kind: str, policies: list[str]
-) -> dict[str, Line2D]:
+def _draw(panels: np.ndarray, summary: Any, kind: str, policies: list[str]) -> dict[str, Line2D]:
     """Hollow marks are the bare policies. A second panel is for the price."""
     (reached, title), frontier, lines = _KINDS[kind], panels[0], {}
     for policy, rows in summary.groupby("policy", sort=False):
@@ -45,6 +43,7 @@ def _draw(
         for price in panels[1:]:
             price.plot(rows[kind], rows["price"], **look)
     frontier.set(xlabel=f"{title} reached (hollow: bare)", ylabel="Cost per period")
+    frontier.locator_params("x", nbins=6)
     windowed = kind == "promised_level" and "window" in summary
     span = f" in every {summary['window'].max():g} periods" if windowed else ""
     for price in panels[1:]:

@@ -137,6 +137,14 @@ def test_text_shows_the_window_and_the_slack(batched, fill_rate_outside):
     assert status.endswith("events 1 of 2 allowed in the last 4, fill-rate slack 4")
 
 
+def test_the_first_frame_has_the_size_of_the_others_under_a_fill_rate():
+    env = wrappers.CertifyFillRate(make([3, 9, 4], render_mode="rgb_array"), 0.5)
+    env.reset(seed=0)
+    first = env.render()
+    env.step([1.0])
+    assert env.render().shape == first.shape
+
+
 def test_the_figure_draws_the_window_and_the_slack():
     case = lambda _: 0, {"id": "CertInv/LostSales-v0", "periods": 50}
     run = trajectory(*case, 0.8, window=10, fill_rate=0.7, horizon=None)

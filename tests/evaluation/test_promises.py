@@ -109,6 +109,7 @@ def test_terms_that_mean_nothing_are_refused(keywords, message):
 def test_tuning_happens_inside_the_promise(terms):
     """Bare, ordering nothing is free. Where nothing may go unmet, few large orders are best."""
     shop = {"demand": {"kind": "poisson", "mean": 2}, "max_demand": 12, "fixed_cost": 50}
+    shop["max_order"] = 100
     env = gym.make("CertInv/Inventory-v0", **shop, lot_size=1, periods=40)
     bare, inside = (tuned_policy(env, "reorder_point", effort=0.01, **x) for x in ({}, terms))
     costs = [
