@@ -24,7 +24,7 @@ PROMISES = {
 
 
 def days_of_stock(series: np.ndarray, wrap: Any, lead_time: int, totals: bool) -> float:
-    """Mean closing stock over mean demand. Each bound is 1.5 times the most that the series has."""
+    """Mean stock over mean demand, from period 90. Each bound is 1.5 times the series' most."""
     most = {n: 1.5 * np.convolve(series, np.ones(n)).max() for n in range(1, lead_time + 8)}
     env = gym.make(
         "CertInv/Inventory-v0",
@@ -32,13 +32,13 @@ def days_of_stock(series: np.ndarray, wrap: Any, lead_time: int, totals: bool) -
         max_demand=most[1],
         max_total_demand=most if totals else None,
         lead_time=lead_time,
-        initial_stock=most.get(lead_time, 0),
+        initial_stock=lead_time * most[1],
         warmup=60,
         season=7,
         event="unmet",
     )
     run = run_episode(wrap(env), MovingAverage(env), 0)
-    return run.mean("stock") / run.mean("demand")
+    return run.trajectory["stock"][90:].mean() / run.trajectory["demand"][90:].mean()
 
 
 def rows() -> Iterator[list[str]]:

@@ -70,7 +70,9 @@ class OwnBooks:
             )
 
     def place(self, order: Num, proposed: Num, news: None) -> Any:
-        if not self._bare:
+        if self._bare:
+            self._simulator.permitted = order
+        else:
             order, self._order = self.encode(order, proposed)
         return self._env.step(order)
 

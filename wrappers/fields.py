@@ -12,6 +12,7 @@ from certinv_gym.wrappers import stack
 
 INTERVAL = ("cost_lower", "cost_upper")
 BUDGET = ("budget_left", "time_left")
+OF_PROMISES = (*BUDGET, "budget_soon", "slack_left")
 _TRANSFORMING = (
     gym.ObservationWrapper,
     gym.ActionWrapper,

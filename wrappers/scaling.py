@@ -46,7 +46,7 @@ class Scaling:
         def centre(name: str) -> Num:
             if name in fields.INTERVAL:
                 return horizon * self.cost_unit
-            return unit if is_in_items(name) else 0.5 if name in fields.BUDGET else 0.0
+            return unit if is_in_items(name) else 0.5 if name in fields.OF_PROMISES else 0.0
 
         centres = np.stack(np.broadcast_arrays(*map(centre, names), self.cost_unit)[:-1], axis=-1)
         self._centre = centres.astype(np.float32)

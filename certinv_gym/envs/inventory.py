@@ -59,7 +59,9 @@ class InventoryEnv(FixedSettings, gym.Env[np.ndarray, np.ndarray]):
 
     def step(self, action: Any) -> tuple[np.ndarray, Any, bool, bool, dict[str, Any]]:
         simulator = self.certinv_core
-        info = simulator.step(executed(simulator.system, FLOATS, checks.order(action)))
+        if action is not simulator.permitted:
+            action = executed(simulator.system, FLOATS, checks.order(action))
+        info = simulator.step(action)
         if simulator.screen:
             simulator.screen.add(info)
         fields = fromiter(simulator.fields(), _FLOAT32, self._width)

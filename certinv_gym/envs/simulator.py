@@ -118,6 +118,7 @@ class Simulator:
         self.shown = {**self.settings, "system": self.system, "render_mode": render_mode}
         """The attributes of the Gymnasium environment."""
         self._undone: Num | None = None
+        self.permitted: Num = ops.zero  # an order that a certificate has already checked
 
     def reset(self, rngs: Sequence[np.random.Generator]) -> dict[str, Any]:
         """Start an episode and return its info."""

@@ -97,19 +97,13 @@ class InventoryVectorEnv(FixedSettings, Autoresetting, VectorEnv):
 
     def step_once(self, actions: Any) -> Step:
         simulator, batch = self.certinv_core, self.batch
-        orders = executed(self.system, simulator.ops, checks.orders(actions, self.num_envs))
+        if actions is not simulator.permitted:
+            actions = executed(self.system, simulator.ops, checks.orders(actions, self.num_envs))
         if batch.ended:
             raise reset_needed(self.periods)
-        entries = simulator.step(orders)
-        for key in (
-            "order",
-            "delivered",
-            "demand",
-            "stock",
-        ):  # the books keep these, so the caller gets copies
-            entries[key] = entries[key].copy()
-        if entries["position"] is simulator.state.stock:
-            entries["position"] = entries["stock"].copy()
+        entries = simulator.step(actions)
+        for key in ("order", "delivered", "demand", "stock", "position"):
+            entries[key] = entries[key].copy()  # the books keep the original
         if not self.system.shelf_life:
             entries["waste"] = np.zeros(self.num_envs)
         info = batch.masked(entries)

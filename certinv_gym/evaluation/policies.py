@@ -32,7 +32,6 @@ _LEARNING: dict[str, type[agents.Agent]] = {
     "quantile": agents.EmpiricalQuantile,
 }
 _LEVELS = ("level", "cap", "quantity", "reorder_point")
-_OF_PROMISES = {*fields.BUDGET, "budget_soon", "slack_left"}
 BUILT_IN = ("optimal", *FAMILIES, *_LEARNING, "ppo")
 
 
@@ -119,7 +118,7 @@ def _showing(wanted: Sequence[str], env: Any, terms: Terms, gain: GainChoice) ->
             f"The model observes {fields.INTERVAL}, which depend on the settings of its own "
             "CostInterval. Run it as a TrainedAgent on those wrappers, or train with observe=False."
         )
-    if not (needed := _OF_PROMISES & set(wanted)):
+    if not (needed := set(fields.OF_PROMISES) & set(wanted)):
         return env
     shown = _observed(env, terms, gain)
     if not needed <= set(shown.observation_names):

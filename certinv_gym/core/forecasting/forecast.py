@@ -15,6 +15,7 @@ from certinv_gym.core.model.ops import Num, Ops
 _SHRINKAGE = 3.0  # a candidate must move by this many squared errors to get half its share
 _MEMORY_PER_PERIOD = 20  # added for each period of a span, as overlapping errors tell less
 _RECENT = 4  # the recent mean reaches this many periods beyond the span
+REFIT_EVERY = 4
 _REFITS_SLOW_EVERY = 8  # the first refits come in every period, and then ever further apart
 _FADE_EVERY = 16  # periods; fading the sums in every one would be slower and no better
 
@@ -69,11 +70,9 @@ class Forecast:
     one, kept within [0, 1], so a useless candidate is ignored and the forecast cannot run away.
     """
 
-    REFIT_EVERY = 4
-
     def __init__(self, ops: Ops, span: int, seasons: Sequence[int]) -> None:
         self._ops, self._span = ops, span
-        self._per_period = 1 / span
+        self._per_period, self._reach = 1 / span, span + _RECENT
         self._memory = MEMORY + _MEMORY_PER_PERIOD * (span - 1)
         self.seasons = Seasons(ops, seasons) if seasons else None
         self.count = self.refits = self._next_refit = self._last_fade = 0
@@ -115,17 +114,18 @@ class Forecast:
             self.error = self._sums.score(self._ops, self._open[0], actual)
 
         values.append(value)
-        if count <= self._memory:  # each mean is a plain one until it has its reach
-            self._mean_weight, self._recent_weight = 1 / count, 1 / min(count, span + _RECENT)
-        self.mean = self.mean + (value - self.mean) * self._mean_weight
-        self._recent = self._recent + (value - self._recent) * self._recent_weight
+        memory, reach = self._memory, self._reach  # each mean is a plain one until it has its reach
+        self.mean = self.mean + (value - self.mean) * (1 / (count if count < memory else memory))
+        weight = 1 / (count if count < reach else reach)
+        self._recent = self._recent + (value - self._recent) * weight
         self._latest = value
         if count >= self._next_refit:
             self._refit()
 
     def tail(self, prior: Num, aim: float) -> tuple[Num, Num]:
         """The scale and rate of the upper tail of the errors."""
-        sums, weight = self._sums, self._span / max(self.count / self._span, 1.0)
+        sums, span = self._sums, self._span
+        weight = span / (self.count / span if self.count > span else 1.0)
         return exponential_tail(
             self._ops, sums.overs, sums.over_squares, sums.count, prior, weight, aim
         )
@@ -143,7 +143,8 @@ class Forecast:
             ops.clip(sums.fit_hint / (sums.size_hint + doubt), 0.0, 1.0),
         )
         self._bias = sums.excess / (sums.hints + TINY)
-        self._next_refit = count + min(1 + count // _REFITS_SLOW_EVERY, self.REFIT_EVERY)
+        gap = 1 + count // _REFITS_SLOW_EVERY
+        self._next_refit = count + (gap if gap < REFIT_EVERY else REFIT_EVERY)
         self.refits += 1
         if count - self._last_fade >= _FADE_EVERY:
             sums.fade((1 - 1 / self._memory) ** (count - self._last_fade), _Sums.ALL)

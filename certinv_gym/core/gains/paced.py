@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from certinv_gym.core.forecasting.forecast import Forecast, Working
+from certinv_gym.core.forecasting.forecast import REFIT_EVERY, Forecast, Working
 from certinv_gym.core.forecasting.pacing import MEMORY, TINY
 from certinv_gym.core.gains.lateness import Lateness
 from certinv_gym.core.gains.paces import Plan, pace_for
@@ -48,11 +48,12 @@ class PacedGain(Gain):
         # With lost sales, no order is of more use than one for its own periods.
         self._capped = system.lead_time > 0 and not (system.backorders or system.max_delay)
         self._pace = pace_for(self.promise)
+        self._own_share = (self._span / system.review_period) ** -0.5
         self._half_lot = (system.lot_size or 0.0) / 2
         # An empty shelf is a critical event even when nobody asks for anything.
         above = _DUST * system.max_demand + self._half_lot * self._pace.tie_fails
         self._lowest = self._pace.level * (1 + MARGIN) + above + self.ops.zero
-        usual = Forecast.REFIT_EVERY / (1 - _COOLING) * self._pace.in_bursts
+        usual = REFIT_EVERY / (1 - _COOLING) * self._pace.in_bursts
         self._by_chance = self._span + 1 + usual  # the size that a burst reaches without a cause
 
         self._forecast = forecast = Forecast(self.ops, self._span, self.seasons)
@@ -176,7 +177,7 @@ class PacedGain(Gain):
 
     def _paced(self, plan: Plan) -> _Safety:
         margin = plan.scale * self.ops.log(plan.rate / self._pace.chance(plan))
-        one_cycle = margin * (self._span / self.system.review_period) ** -0.5 + plan.rounding
+        one_cycle = margin * self._own_share + plan.rounding
         return _Safety(plan, self.promise.events, margin + plan.rounding, one_cycle)
 
     def _waste_before_delivery(self, state: State, demand: Num) -> Num:

@@ -29,6 +29,7 @@ class Plan:
     cycle: Num  # the periods for each chance of an event
     rounding: Num  # what the floor needs beyond the safety stock
     batch: Num  # what a lift adds to spread a fixed cost
+    prepared: tuple[Num, ...] = ()  # what a pace need not work out again after each event
 
 
 class SharePace:
@@ -53,13 +54,18 @@ class SharePace:
 
     def chance(self, plan: Plan) -> Num:
         ops, promise = self.ops, self.promise
-        chances = float(promise.periods - plan.period - self.system.lead_time) / plan.cycle
-        ahead = ops.positive(promise.unavoidable - float(plan.period))
-        spare = plan.bound - self._wait - ahead - promise.events
+        if not plan.prepared:
+            plan.prepared = (
+                float(promise.periods - plan.period - self.system.lead_time) / plan.cycle,
+                plan.bound - self._wait - ops.positive(promise.unavoidable - float(plan.period)),
+                plan.scale * (_LAST_EVENT / self.system.max_demand),
+            )
+        chances, usable, last = plan.prepared
+        spare = usable - promise.events
         left = ops.maximum(spare, self._one)
         if plan.bound < promise.budget:  # the rest of the budget is not released yet
             chances = chances * left / ops.maximum(promise.budget - plan.bound + spare, 1.0)
-        return paced_rate(ops, left, chances, plan.scale * (_LAST_EVENT / self.system.max_demand))
+        return paced_rate(ops, left, chances, last)
 
 
 class WindowPace(SharePace):

@@ -28,7 +28,7 @@ class Guard:
 
     def start(self, state: State) -> None:
         """Start the promise, which refuses if even the largest orders could not keep it."""
-        self.promise.start(())
+        self.promise.period = 0  # what a promise needs to see depends on it
         self.promise.start(self._best_effort(state))
 
     def learn(self, state: State, as_described: bool) -> None:

@@ -64,9 +64,10 @@ class Promise:
     def certificates(self, standing: Standing, protected: Callable[[], Flag]) -> list[Any]:
         """One for each environment. While all holds the proof protects, so nothing is computed."""
         reasons = standing.reasons(self.period)
-        sure = protected() if any(reasons) or not np.all(self.is_met()) else True
-        columns = np.broadcast_arrays(np.atleast_1d(standing.violations), sure, *self._tally())
-        rows = list(zip(reasons, *(column.tolist() for column in columns), strict=True))
+        sure = protected() if any(reasons) or self.ops.any(self.is_met() == 0) else True
+        columns: Any = standing.violations, (self.ops.zero == 0) & sure, *self._tally()
+        columns = (x.tolist() if self.ops.batched else [np.asarray(x).item()] for x in columns)
+        rows = list(zip(reasons, *columns, strict=True))
         shared = {row: self._certificate(standing.trusted, *row) for row in set(rows)}
         return [shared[row] for row in rows]
 
@@ -119,9 +120,9 @@ class EventPromise(Promise):
 
     def _require_room(self, periods: int, within: str, lengthen: str) -> None:
         """Refuse if the unavoidable events exceed the budget of ``periods`` periods."""
-        level, worst, fixes = self.level, int(np.max(self.unavoidable)), []
-        if worst <= self.budget:
+        if not self.ops.any(self.unavoidable > self.budget):
             return
+        level, worst, fixes = self.level, int(np.max(self.unavoidable)), []
         if worst > self.system.deadline:
             fixes.append(f"raise max_order (now {np.min(self.system.order_cap):g})")
         if worst < periods:

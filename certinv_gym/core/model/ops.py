@@ -6,7 +6,6 @@ arrays. Formulas never change in place a ``Num`` that they were given, so values
 """
 
 import math
-import operator
 from collections.abc import Callable
 from typing import Any, Protocol, TypeAlias
 
@@ -61,9 +60,12 @@ class Floats:
     def __init__(self) -> None:
         self.batched, self.size = False, 1
         self.zero: Num = 0.0
-        builtin: Any = operator.truth, math.trunc, float, math.sqrt, math.log, math.tan
-        self.any, self.whole, self.as_float, self.sqrt, self.log, self.tan = builtin
+        builtin: Any = math.trunc, float, math.sqrt, math.log, math.tan
+        self.whole, self.as_float, self.sqrt, self.log, self.tan = builtin
         self.from_action = checks.order
+
+    def any(self, x: Any) -> int:
+        return x
 
     def floor(self, x: Num) -> Num:
         return x // 1.0

@@ -4,7 +4,7 @@ Every operation here is monotone: more stock, a larger delivery or less demand n
 stock of any age and never causes an event. The guard rests on this.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from operator import sub
 
 from certinv_gym.core.model.ops import Flag, Num, Ops, magnitude
@@ -20,10 +20,13 @@ class State:
     pipeline: tuple[Num, ...] = ()  # what is still open of the latest orders, oldest first
     ages: tuple[Num, ...] = ()  # with a shelf life: the stock by age, newest first
     drift: Num = 0.0  # the most by which rounding can have moved the stock
+    _position: Num | None = field(default=None, init=False, repr=False, compare=False)
 
     def position(self) -> Num:
         """Stock plus everything on order."""
-        return sum(self.pipeline, self.stock)
+        if self._position is None:  # it is asked for three times in a certified step
+            self._position = sum(self.pipeline, self.stock)
+        return self._position
 
 
 @dataclass(slots=True)
