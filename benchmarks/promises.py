@@ -17,9 +17,6 @@ PROMISES = {
     "6 events in any 120": lambda env: CertifyServiceLevel(env, 0.95, window=120),
     "3 events in any 30": lambda env: CertifyServiceLevel(env, 0.9, window=30),
     "Fill rate 98%": lambda env: CertifyFillRate(env, 0.98),
-    "The same, of 100 days' demand at least": lambda env: CertifyFillRate(
-        env, 0.98, min_total_demand=100 * env.reset()[1]["demand_history"].mean()
-    ),
 }
 
 
