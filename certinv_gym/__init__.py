@@ -21,6 +21,7 @@ from certinv_gym.core.guarantee.certificate import Certificate, FillRateCertific
 from certinv_gym.core.intervals.predictors import Autoregression  # noqa: E402
 from certinv_gym.core.intervals.record import CoverageRecord  # noqa: E402
 from certinv_gym.core.keeping.certifier import Certifier  # noqa: E402
+from certinv_gym.core.model.serial import SerialSystem  # noqa: E402
 from certinv_gym.core.model.system import InventorySystem  # noqa: E402
 from certinv_gym.core.standing import PremiseWarning  # noqa: E402
 from certinv_gym.envs.presets import register as _register  # noqa: E402
@@ -34,6 +35,7 @@ __all__ = [
     "InventorySystem",
     "PremiseWarning",
     "RisingBound",
+    "SerialSystem",
     "read_demand",
 ]
 

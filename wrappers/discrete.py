@@ -11,6 +11,7 @@ from certinv_gym.core import checks
 from certinv_gym.core.guarantee.control import Control
 from certinv_gym.core.model.ops import ARRAYS
 from certinv_gym.core.model.orders import executed
+from certinv_gym.core.model.serial import SerialSystem
 from certinv_gym.core.model.system import InventorySystem
 from certinv_gym.core.model.tolerances import HAIR, NOISE
 from certinv_gym.wrappers import stack
@@ -21,6 +22,8 @@ class ChoosingLots(Layer):
     def __init__(self, env: Any, max_order: float | None = None) -> None:
         self._wrap(env, {"max_order": max_order})
         system = stack.find(env, "system")
+        if isinstance(system, SerialSystem):
+            raise ValueError("Chains do not support DiscreteOrders. Use ScaleForLearning alone.")
         if not isinstance(system, InventorySystem) or system.lot_size is None:
             raise ValueError(
                 "DiscreteOrders needs lots. Pass lot_size to gym.make: 1 is whole units."

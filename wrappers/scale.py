@@ -7,6 +7,7 @@ import numpy as np
 from gymnasium.spaces import Discrete
 from gymnasium.utils import RecordConstructorArgs
 
+from certinv_gym.core.model.ops import stage_orders, stage_table
 from certinv_gym.wrappers import stack
 from certinv_gym.wrappers.layer import Layer
 from certinv_gym.wrappers.scaling import Scaling
@@ -19,6 +20,7 @@ class Rescaling(Layer):
         self.certinv_core = scaling = Scaling.of(env, max_order)
         self._set_space("observation", scaling.observation_space)
         self._discrete = isinstance(getattr(env, "single_action_space", env.action_space), Discrete)
+        (self._stages,) = scaling.action_space.shape
         if not self._discrete:
             self._set_space("action", scaling.action_space)
 
@@ -28,7 +30,10 @@ class Rescaling(Layer):
 
     def step_once(self, action: Any) -> Any:
         scaling, ops = self.certinv_core, self._ops
-        if not self._discrete:
+        if self._stages > 1:
+            action = stage_table([*map(scaling.order, stage_orders(ops, action, self._stages))])
+            action = action.astype(np.float32)
+        elif not self._discrete:
             action = np.array(scaling.order(ops.from_action(action)), np.float32)[..., None]
         observation, reward, *rest = self.env.step(action)
         reward = ops.from_array(np.asarray(scaling.reward(reward)))
@@ -38,8 +43,8 @@ class Rescaling(Layer):
 class ScaleForLearning(Rescaling, gym.Wrapper, RecordConstructorArgs):
     """Centres and scales observations, actions and rewards. It goes outermost.
 
-    Actions in [-1, 1] become orders from 0 to ``max_order``; a discrete action space is kept.
-    Info stays in items and money, so read costs from ``info["cost"]``.
+    Actions in [-1, 1] become orders from 0 to ``max_order``, at every stage of a chain. A discrete
+    action space is kept. Info stays in items and money, so read costs from ``info["cost"]``.
 
     Args:
         env: A CertInv environment, with any of the other wrappers.

@@ -127,6 +127,25 @@ def order(action: Any) -> float:
     )
 
 
+def chain_orders(actions: Any, shape: tuple[int, ...]) -> np.ndarray:
+    """Return a chain's actions as a float64 array, with one finite number for each stage."""
+    try:
+        values = np.asarray(actions, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise ValueError(f"Actions must be numbers, got {actions!r}.") from None
+    if values.shape != shape and (*values.shape, 1) != shape:
+        raise ValueError(
+            f"Actions must have shape {shape}, with one order for each stage and the customer's "
+            f"stage first; got {values.shape}."
+        )
+    if np.count_nonzero(np.isfinite(values)) < values.size:
+        raise ValueError(
+            f"An action must be finite numbers, got {values[~np.isfinite(values)][0]}. Nothing was "
+            "ordered; check the agent for NaN or infinity."
+        )
+    return values.reshape(shape)
+
+
 def apart(a: float, b: float) -> tuple[str, str]:
     """Two numbers as text, with enough digits to show that they differ."""
     texts = ((f"{a:.{digits}g}", f"{b:.{digits}g}") for digits in range(9, 18))

@@ -8,6 +8,7 @@ from certinv_gym.demand.independent import (
     NegativeBinomial,
     Normal,
     Poisson,
+    RoundedNormal,
 )
 from certinv_gym.demand.paper import Epidemic, Feedback, Periodic
 from certinv_gym.demand.replay import Replay
@@ -23,6 +24,7 @@ __all__ = [
     "Periodic",
     "Poisson",
     "Replay",
+    "RoundedNormal",
     "load_elec2",
     "load_restaurant",
 ]

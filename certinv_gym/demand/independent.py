@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from statistics import NormalDist
 
 import numpy as np
 
@@ -62,7 +63,7 @@ class Normal(Process):
 
 
 class Discrete(Process):
-    """Demand on 0, 1, 2, ..., with P(k) / P(k - 1) = a + b / k (the Panjer class)."""
+    """Demand on 0, 1, 2, ... By default P(k) / P(k - 1) = a + b / k (the Panjer class)."""
 
     mean: float
 
@@ -208,3 +209,31 @@ class NegativeBinomial(Discrete):
 
     def _sample(self, rng: np.random.Generator, count: int) -> np.ndarray:
         return rng.negative_binomial(*self._parameters(), count)
+
+
+@dataclass(frozen=True)
+class RoundedNormal(Discrete):
+    """Normal demand rounded to whole numbers, with negative draws set to 0.
+
+    Example:
+        >>> RoundedNormal(mean=10, std=2).probabilities(20)[10].round(4).item()
+        0.1974
+    """
+
+    mean: float
+    std: float
+
+    def __post_init__(self) -> None:
+        self._check(mean=positive, std=positive)
+
+    @cached_property
+    def _reach(self) -> int:
+        return int(self.mean + 9 * self.std) + 1
+
+    @cached_property
+    def _pmf(self) -> np.ndarray:
+        below = NormalDist(self.mean, self.std).cdf
+        return np.diff([0.0, *(below(k + 0.5) for k in range(self._reach)), 1.0])
+
+    def _sample(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        return np.maximum(rng.normal(self.mean, self.std, count).round(), 0.0)

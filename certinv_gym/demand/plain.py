@@ -17,6 +17,7 @@ _KINDS: dict[str, Callable[..., Process]] = {
     "geometric": independent.Geometric,
     "negative_binomial": independent.NegativeBinomial,
     "normal": independent.Normal,
+    "rounded_normal": independent.RoundedNormal,
     "exponential": independent.Exponential,
     "periodic": paper.Periodic,
     "epidemic": paper.Epidemic,

@@ -6,10 +6,8 @@ import gymnasium as gym
 import numpy as np
 from numpy import fromiter
 
-from certinv_gym.core import checks
 from certinv_gym.core.fixed import FixedSettings
 from certinv_gym.core.model.ops import FLOATS
-from certinv_gym.core.model.orders import executed
 from certinv_gym.envs import observation
 from certinv_gym.envs.rendering import METADATA
 from certinv_gym.envs.simulator import Simulator
@@ -31,11 +29,12 @@ class InventoryEnv(FixedSettings, gym.Env[np.ndarray, np.ndarray]):
     """
 
     metadata = METADATA
+    simulator_class = Simulator
 
     def __init__(self, *, render_mode: str | None = None, **settings: Any) -> None:
-        self.certinv_core = simulator = Simulator(FLOATS, render_mode, **settings)
-        self.observation_space = observation.observation_space(simulator.system, simulator.names)
-        self.action_space = observation.action_space(simulator.system)
+        self.certinv_core = simulator = self.simulator_class(FLOATS, render_mode, **settings)
+        self.observation_space = observation.observation_space(simulator.described, simulator.names)
+        self.action_space = observation.action_space(simulator.described)
         self.observation_names = simulator.names
         self._screen, self._width = simulator.screen, len(simulator.names)
         self._fix(simulator.shown)
@@ -60,7 +59,7 @@ class InventoryEnv(FixedSettings, gym.Env[np.ndarray, np.ndarray]):
     def step(self, action: Any) -> tuple[np.ndarray, Any, bool, bool, dict[str, Any]]:
         simulator = self.certinv_core
         if action is not simulator.permitted:
-            action = executed(simulator.system, FLOATS, checks.order(action))
+            action = simulator.order_of(action)
         info = simulator.step(action)
         if simulator.screen:
             simulator.screen.add(info)

@@ -6,9 +6,10 @@ from functools import lru_cache
 import numpy as np
 from gymnasium.spaces import Box
 
+from certinv_gym.core.model.chain import ChainState
 from certinv_gym.core.model.ops import float32_at_least
 from certinv_gym.core.model.period import State
-from certinv_gym.core.model.system import InventorySystem
+from certinv_gym.core.model.serial import Described, SerialSystem, customer_of
 from certinv_gym.envs.labels import attached
 
 UNLIMITED = 1e30
@@ -17,12 +18,18 @@ so that a model trained on one loads on another."""
 
 
 def observation_names(
-    system: InventorySystem, lags: int, seasons: Sequence[int], features: Sequence[str]
+    described: Described, lags: int, seasons: Sequence[int], features: Sequence[str]
 ) -> tuple[str, ...]:
+    system, upstream = customer_of(described), getattr(described, "lead_times", ())[1:]
     return (
         "stock",
         *(f"pipeline_{i + 1}" for i in range(system.deadline)),
         *(f"age_{i}" for i in range(system.shelf_life or 0)),
+        *(
+            f"stage_{stage}_{name}"
+            for stage, lead in enumerate(upstream, 2)
+            for name in ("stock", *(f"pipeline_{i + 1}" for i in range(lead)))
+        ),
         *(f"demand_lag_{i + 1}" for i in range(lags)),
         *["until_order_day"] * (system.review_period > 1),
         *(f"season_{length}_{wave}" for length in seasons for wave in ("sin", "cos")),
@@ -32,7 +39,7 @@ def observation_names(
 
 def is_in_items(name: str) -> bool:
     """Whether a field is a quantity of goods."""
-    return name == "stock" or name.startswith(("pipeline_", "age_", "demand_lag_"))
+    return name == "stock" or name.startswith(("pipeline_", "age_", "stage_", "demand_lag_"))
 
 
 def observed_state(names: tuple[str, ...], observations: np.ndarray) -> State:
@@ -41,13 +48,27 @@ def observed_state(names: tuple[str, ...], observations: np.ndarray) -> State:
     return State(stock[0], pipeline, ages)
 
 
+def observed_chain(names: tuple[str, ...], observations: np.ndarray) -> ChainState:
+    """The same for every stage of a chain."""
+    stages = [observed_state(names, observations)]
+    for stage in range(2, count_stages(names) + 1):
+        (stock,), pipeline, _ = _columns(names, f"stage_{stage}_")
+        stages.append(State(observations[:, stock], tuple(observations[:, i] for i in pipeline)))
+    return ChainState(tuple(stages))
+
+
 @lru_cache
-def _columns(names: tuple[str, ...]) -> list[list[int]]:
-    kinds = ("stock", "pipeline_", "age_")
+def count_stages(names: tuple[str, ...]) -> int:
+    return 1 + sum(name.startswith("stage_") and name.endswith("_stock") for name in names)
+
+
+@lru_cache(maxsize=1024)
+def _columns(names: tuple[str, ...], prefix: str = "") -> list[list[int]]:
+    kinds = (prefix + kind for kind in ("stock", "pipeline_", "age_"))
     return [[i for i, name in enumerate(names) if name.startswith(kind)] for kind in kinds]
 
 
-def observation_space(system: InventorySystem, names: Sequence[str]) -> Box:
+def observation_space(system: Described, names: Sequence[str]) -> Box:
     def limits(name: str) -> tuple[float, float]:
         if name.startswith("season_"):
             return -1.0, 1.0
@@ -61,5 +82,7 @@ def observation_space(system: InventorySystem, names: Sequence[str]) -> Box:
     return attached(Box(low + 0, high, dtype=np.float32), label)
 
 
-def action_space(system: InventorySystem) -> Box:
-    return Box(0.0, float(float32_at_least(np.max(system.order_cap))), (1,), np.float32)
+def action_space(system: Described) -> Box:
+    caps = system.order_caps if isinstance(system, SerialSystem) else [system.order_cap]
+    high = float32_at_least(np.array([np.max(cap) for cap in caps]))
+    return Box(np.zeros_like(high), high, dtype=np.float32)

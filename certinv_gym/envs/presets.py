@@ -46,14 +46,31 @@ PRESETS: dict[str, dict[str, Any]] = {
         "season": 7,
     },
 }
+CHAINS: dict[str, dict[str, Any]] = {
+    "Serial": {},
+    "BeerGame": {
+        "demand": {"kind": "rounded_normal", "mean": 10.0, "std": 2.0},
+        "lead_times": [3, 4, 4, 3],
+        "holding_costs": [1.0, 0.75, 0.5, 0.25],
+        "initial_stocks": [40.0, 40.0, 40.0, 30.0],  # mean demand until the first orders arrive
+        "shortage_cost": 10.0,
+        "backorders": True,
+        "lot_size": 1.0,
+        "event": "unmet",
+        "demand_lags": 1,
+    },
+}
+_SINGLE_STAGE = "inventory:InventoryEnv", "vector:InventoryVectorEnv"
+_CHAIN = "serial:SerialEnv", "serial:SerialVectorEnv"
 
 
 def register() -> None:
-    for name, settings in PRESETS.items():
+    for name, settings in (PRESETS | CHAINS).items():
+        single, batched = _CHAIN if name in CHAINS else _SINGLE_STAGE
         gym.register(
             f"CertInv/{name}-v0",
-            entry_point="certinv_gym.envs.inventory:InventoryEnv",
-            vector_entry_point="certinv_gym.envs.vector:InventoryVectorEnv",
+            entry_point=f"certinv_gym.envs.{single}",
+            vector_entry_point=f"certinv_gym.envs.{batched}",
             kwargs=settings,
             # The environment makes these checks itself, and the two wrappers would slow each step.
             order_enforce=False,

@@ -13,6 +13,7 @@ from certinv_gym.core import checks
 from certinv_gym.core.guarantee.outlook import Outlook, has_wider_premises
 from certinv_gym.core.model.costs import period_cost
 from certinv_gym.core.model.ops import Num, Ops
+from certinv_gym.core.model.orders import executed
 from certinv_gym.core.model.period import initial_state, run_period
 from certinv_gym.core.model.system import SYSTEM_KEYWORDS, InventorySystem, require_size, vars_of
 from certinv_gym.demand.base import Episode
@@ -22,7 +23,7 @@ from certinv_gym.envs.rendering import Screen
 from certinv_gym.envs.supplier import Supplier, checked_delay
 from certinv_gym.envs.warmup import run_warmup
 
-_KEYWORDS = ("demand", "periods", "warmup", "demand_lags", "season", "cost_function", "delay")
+KEYWORDS = ("demand", "periods", "warmup", "demand_lags", "season", "render_mode")
 
 
 class ResetNeeded(gym.error.ResetNeeded, RuntimeError):
@@ -52,6 +53,8 @@ class Simulator:
     """Runs episodes, in as many environments as ``ops`` has.
 
     The environments of a batch run in step: they share the period and are reset together.
+    ``system`` is the stage that meets the demand, and ``described`` what the user described, which
+    in a subclass is a whole chain.
     """
 
     def __init__(
@@ -70,7 +73,7 @@ class Simulator:
         delay: Any = None,
         **rules: Any,
     ) -> None:
-        checks.keywords("The environment", rules, (*_KEYWORDS, *SYSTEM_KEYWORDS, "render_mode"))
+        self._check_keywords({"cost_function": cost_function, "delay": delay}, rules)
         self.ops = ops
         self.screen = None if render_mode is None else Screen(render_mode)
         self.process = process = as_process(demand)
@@ -80,8 +83,9 @@ class Simulator:
             )
         self.delay = delay = checked_delay(delay)
         longest = int(np.flatnonzero(delay)[-1]) if isinstance(delay, tuple) else 0
-        rules.setdefault("max_delay", len(delay) - 1 if isinstance(delay, tuple) else 0)
-        self.system = InventorySystem(max_demand=max_demand, **rules)
+        if isinstance(delay, tuple):
+            rules.setdefault("max_delay", len(delay) - 1)
+        self.described, self.system = self._systems(max_demand=max_demand, **rules)
         require_size(self.system, ops)
         self.punctual = not callable(delay) and longest <= self.system.max_delay
         wide = delay is not None or has_wider_premises(self.system)
@@ -95,7 +99,7 @@ class Simulator:
             raise TypeError(f"cost_function must be a function, got {cost_function!r}.")
         self.cost_function = cost_function
         self.names = observation_names(
-            self.system, self.demand_lags, self.seasons, process.feature_names
+            self.described, self.demand_lags, self.seasons, process.feature_names
         )
         cells = ops.size * (len(self.names) + self.warmup)
         checks.whole("num_envs times the fields and the warmup", cells, 0, checks.MOST_CELLS)
@@ -107,18 +111,33 @@ class Simulator:
             "season": self.seasons,
             "cost_function": cost_function,
             "delay": delay,
-            **vars_of(self.system),
+            **vars_of(self.described),
         }
         """The keywords that make this environment again."""
         self._has_context = bool(self.seasons or process.feature_names or wide)
-        self.state: Any = initial_state(self.system, self.ops.zero)  # an Outcome after a step
+        self.state: Any = self.initial_state()  # an Outcome after a step
         self.period = self.periods  # no episode is running
         self.started = False
         self.history: list[Num] = []
-        self.shown = {**self.settings, "system": self.system, "render_mode": render_mode}
+        self.shown = {**self.settings, "system": self.described, "render_mode": render_mode}
         """The attributes of the Gymnasium environment."""
         self._undone: Num | None = None
-        self.permitted: Num = ops.zero  # an order that a certificate has already checked
+        self.permitted: Any = ops.zero  # an order that a certificate has already checked
+
+    def _check_keywords(self, named: dict[str, Any], rules: dict[str, Any]) -> None:
+        checks.keywords("The environment", rules, (*KEYWORDS, *named, *SYSTEM_KEYWORDS))
+
+    def _systems(self, **rules: Any) -> tuple[Any, InventorySystem]:
+        system = InventorySystem(**rules)
+        return system, system
+
+    def initial_state(self) -> Any:
+        return initial_state(self.system, self.ops.zero)
+
+    def order_of(self, action: Any) -> Any:
+        """The permitted order that is nearest to an action."""
+        ops = self.ops
+        return executed(self.system, ops, ops.from_action(action))
 
     def reset(self, rngs: Sequence[np.random.Generator]) -> dict[str, Any]:
         """Start an episode and return its info."""
@@ -129,18 +148,20 @@ class Simulator:
         if self.outlook:
             self.outlook.reset()
             self.supplier = Supplier(self.system, self.ops, self.delay, rngs)
-        self.state = initial_state(self.system, self.ops.zero)
+        self.state = self.initial_state()
         self.period, self.started = 0, True
         lags = self.demand_lags
         self._lags = deque([self.ops.zero] * lags, maxlen=lags)
         self._lags.extendleft(self.history)
         shape = (self.warmup, *np.shape(self.ops.zero))
         return {
-            "stock": self.state.stock,
-            "position": self.state.position(),
+            **self._levels(),
             "demand_history": np.array(self.history).reshape(shape).T,
             "stock_history": np.array(stocks).reshape(shape).T,
         }
+
+    def _levels(self) -> dict[str, Any]:
+        return {"stock": self.state.stock, "position": self.state.position()}
 
     def redraw(self, rngs: Sequence[np.random.Generator]) -> None:
         """Take the rest of the episode's demand from other generators."""
@@ -150,7 +171,7 @@ class Simulator:
             if self.outlook:
                 self.supplier.redraw(rngs)
 
-    def step(self, order: Num) -> dict[str, Any]:
+    def step(self, order: Any) -> dict[str, Any]:
         """Run one period with an executed order and return its info. An error changes nothing."""
         period, system, ops, state = self.period, self.system, self.ops, self.state
         if period == self.periods:
@@ -196,9 +217,10 @@ class Simulator:
         """The observation's values, in the order of ``names``."""
         state = self.state
         fields = [state.stock, *state.pipeline, *state.ages, *self._lags]
-        if not self._has_context:
-            return fields
-        if self.outlook and state.pipeline:  # the oldest order's field holds the overdue ones too
+        return self._with_context(fields) if self._has_context else fields
+
+    def _with_context(self, fields: list[Num]) -> list[Num]:
+        if self.outlook and self.system.deadline:  # the oldest order's field has the overdue too
             oldest = self.names.index("pipeline_1")
             fields[oldest] = fields[oldest] + self.supplier.overdue()
         if self.outlook and self.system.review_period > 1:

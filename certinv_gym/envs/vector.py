@@ -11,7 +11,6 @@ from gymnasium.vector.utils import batch_space
 from certinv_gym.core import checks
 from certinv_gym.core.fixed import FixedSettings
 from certinv_gym.core.model.ops import Arrays
-from certinv_gym.core.model.orders import executed
 from certinv_gym.envs import observation
 from certinv_gym.envs.autoreset import Autoresetting, Batch, Step
 from certinv_gym.envs.rendering import METADATA, Screen
@@ -32,6 +31,7 @@ class InventoryVectorEnv(FixedSettings, Autoresetting, VectorEnv):
         [1.0, 3.0]
     """
 
+    simulator_class = Simulator
     _screen: Screen | None = None  # Gymnasium 1.1 also closes a batch that failed to build
 
     def __init__(
@@ -49,9 +49,9 @@ class InventoryVectorEnv(FixedSettings, Autoresetting, VectorEnv):
             checks.choice("autoreset_mode", autoreset_mode, names, "an AutoresetMode")
         mode = AutoresetMode(autoreset_mode)
         self.metadata = {**METADATA, "autoreset_mode": mode}
-        self.certinv_core = simulator = Simulator(Arrays(size), render_mode, **settings)
+        self.certinv_core = simulator = self.simulator_class(Arrays(size), render_mode, **settings)
         self.batch = Batch(size, mode)
-        self.system, self.periods = simulator.system, simulator.periods
+        self.system, self.periods = simulator.described, simulator.periods
         # The simulator still plans the whole episode, so that a seed gives the same demand.
         if max_episode_steps not in (None, -1):  # Gymnasium's two ways to say no limit
             limit = checks.whole("max_episode_steps", max_episode_steps, 1)
@@ -98,13 +98,13 @@ class InventoryVectorEnv(FixedSettings, Autoresetting, VectorEnv):
     def step_once(self, actions: Any) -> Step:
         simulator, batch = self.certinv_core, self.batch
         if actions is not simulator.permitted:
-            actions = executed(self.system, simulator.ops, checks.orders(actions, self.num_envs))
+            actions = simulator.order_of(actions)
         if batch.ended:
             raise reset_needed(self.periods)
         entries = simulator.step(actions)
         for key in ("order", "delivered", "demand", "stock", "position"):
             entries[key] = entries[key].copy()  # the books keep the original
-        if not self.system.shelf_life:
+        if not simulator.system.shelf_life:
             entries["waste"] = np.zeros(self.num_envs)
         info = batch.masked(entries)
         batch.ended = simulator.period == self.periods

@@ -6,7 +6,7 @@ arrays. Formulas never change in place a ``Num`` that they were given, so values
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -140,6 +140,18 @@ ARRAYS: Ops = Arrays()
 def rows(ops: Ops, table: np.ndarray) -> list[Num]:
     """Split a (periods, environments) array into one value for each period."""
     return list(np.ascontiguousarray(table)) if ops.batched else table[:, 0].tolist()
+
+
+def stage_table(values: Sequence[Num]) -> np.ndarray:
+    """One value for each stage of a chain as a new array, with the stages along its last axis."""
+    table = np.array(values)
+    return table if table.ndim == 1 else np.ascontiguousarray(table.T)
+
+
+def stage_orders(ops: Ops, action: Any, stages: int) -> list[Num]:
+    """The reverse, for an action: the finite order of each stage."""
+    values = checks.chain_orders(action, (ops.size, stages) if ops.batched else (stages,))
+    return list(np.ascontiguousarray(values.T)) if ops.batched else values.tolist()
 
 
 def float32_at_least(value: Num) -> np.ndarray:

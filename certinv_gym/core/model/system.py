@@ -127,9 +127,9 @@ class InventorySystem(_Derived):
 SYSTEM_KEYWORDS = tuple(field.name for field in fields(InventorySystem))
 
 
-def vars_of(system: InventorySystem) -> dict[str, Any]:
-    """The keywords that make the system again."""
-    return {name: getattr(system, name) for name in SYSTEM_KEYWORDS}
+def vars_of(system: Any) -> dict[str, Any]:
+    """The keywords that make a system or a chain again."""
+    return {field.name: getattr(system, field.name) for field in fields(system)}
 
 
 def round_up(system: InventorySystem, ops: Ops, order: Num) -> Num:

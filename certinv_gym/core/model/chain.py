@@ -1,0 +1,100 @@
+"""One period of a chain: goods move down from the top, then the customer's stage has its period."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+from certinv_gym.core.model.costs import largest_period_cost, period_cost
+from certinv_gym.core.model.ops import Num, Ops
+from certinv_gym.core.model.orders import executed
+from certinv_gym.core.model.period import Outcome, State, initial_state, run_period
+from certinv_gym.core.model.serial import SerialSystem
+from certinv_gym.core.model.tolerances import NOISE, ROUNDING
+
+Orders: TypeAlias = tuple[Num, ...]
+"""One for each stage, the customer's first."""
+
+
+@dataclass(slots=True)
+class ChainState:
+    """The books between two periods. After a period, the first stage is its ``Outcome``."""
+
+    stages: tuple[State, ...]  # the customer's first
+    orders: Orders = ()  # of the last period, as they were executed
+    drift: Num = 0.0  # the most by which rounding can have moved the stocks upstream
+
+    def positions(self) -> list[Num]:
+        """Each stage's echelon position: all that is at or below it, or on its way there."""
+        total: Num = 0.0
+        return [total := total + stage.position() for stage in self.stages]
+
+
+def initial_chain(system: SerialSystem, zero: Num = 0.0) -> ChainState:
+    stocks: Any = system.initial_stocks
+    above = zip(stocks[1:], system.lead_times[1:], strict=True)
+    upstream = (State(stock + zero, (zero,) * lead) for stock, lead in above)
+    return ChainState((initial_state(system.customer, zero), *upstream))
+
+
+def permitted(system: SerialSystem, ops: Ops, orders: Sequence[Num]) -> Orders:
+    """The nearest orders that the lot and the caps permit."""
+    return tuple([executed(x, ops, y) for x, y in zip(system.echelons, orders, strict=True)])
+
+
+def send_down(ops: Ops, state: ChainState, orders: Orders) -> tuple[Orders, list[State]]:
+    """From the top down, take in what arrives and cut each order to what its supplier then has.
+
+    Returns the orders as executed, and the stages above the customer's afterwards.
+    """
+    sent, after = [orders[-1]], []
+    for stage in range(len(orders) - 1, 0, -1):
+        books = state.stages[stage]
+        queue = (*books.pipeline, sent[-1])
+        available = books.stock + queue[0]
+        sent.append(ops.minimum(orders[stage - 1], available))
+        after.append(State(available - sent[-1], queue[1:]))
+    return tuple(sent[::-1]), after[::-1]
+
+
+def run_chain_period(
+    system: SerialSystem, ops: Ops, state: ChainState, orders: Orders, demand: Num
+) -> ChainState:
+    sent, upstream = send_down(ops, state, orders)
+    customer, drift = state.stages[0], state.drift
+    for stage, passed_on in zip(upstream, sent, strict=False):
+        inexact = stage.stock != ops.floor(stage.stock)
+        if ops.any(inexact):
+            drift = drift + ROUNDING * (stage.stock + passed_on) * inexact
+    if ops.any(drift):  # a stage that runs out passes its rounding on to the customer's
+        customer = State(customer.stock, customer.pipeline, (), ops.maximum(customer.drift, drift))
+    outcome = run_period(system.customer, ops, customer, sent[0], demand)
+    return ChainState((outcome, *upstream), sent, drift)
+
+
+def chain_cost(system: SerialSystem, ops: Ops, state: ChainState) -> Num:
+    """The cost of the period that led to this state."""
+    last: Any = state.stages[0]
+    cost = period_cost(system.customer, ops, 0.0, 0.0, last.stock, last.unmet, 0.0)
+    holding: Any = system.holding_costs
+    for stage in range(1, len(holding)):
+        cost = cost + holding[stage] * state.stages[stage].stock
+    for rate, books in zip(system.transit_costs or (), state.stages, strict=True):
+        if rate:
+            cost = cost + rate * sum(books.pipeline)
+    return cost
+
+
+def filled(system: SerialSystem, stock: Num, unmet: Num = 0.0) -> ChainState:
+    """A chain with this much at every stage and in every order under way."""
+    upstream = (State(stock, (stock,) * lead) for lead in system.lead_times[1:])
+    return ChainState((Outcome(stock, (stock,) * system.lead_times[0], unmet=unmet), *upstream))
+
+
+def largest_chain_cost(system: SerialSystem, periods: int) -> Num:
+    """A cost that no period exceeds, whatever the agent does, while demand is within its bounds."""
+    holding: Any = system.holding_costs
+    stocks: Any = system.initial_stocks
+    upstream = sum(stocks[1:]) + periods * system.order_caps[-1]
+    dearest = max((*holding[1:], *(system.transit_costs or ())))
+    of_customer = largest_period_cost(system.customer, periods, trimmed=False)
+    return of_customer + dearest * upstream * (1 + NOISE)
