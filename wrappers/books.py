@@ -9,21 +9,22 @@ import numpy as np
 from gymnasium.spaces import Box, Discrete
 
 from certinv_gym.core import checks
-from certinv_gym.core.guarantee.control import Control, Following
+from certinv_gym.core.guarantee.control import Control, Following, Order
 from certinv_gym.core.keeping.audit import Auditor, Report, counted_state, refuse_backlog
 from certinv_gym.core.keeping.float32 import is_exact, padded, shaved
 from certinv_gym.core.model.ops import Num, float32_at_least
 from certinv_gym.core.model.orders import executed
 from certinv_gym.core.model.period import Outcome, State, initial_state
+from certinv_gym.core.model.serial import SerialSystem
 from certinv_gym.core.model.system import InventorySystem
 from certinv_gym.core.model.tolerances import STEP
 from certinv_gym.core.standing import Standing
 from certinv_gym.envs.inventory import InventoryEnv
+from certinv_gym.envs.serial import SerialEnv, SerialVectorEnv
 from certinv_gym.envs.vector import InventoryVectorEnv
 from certinv_gym.wrappers import stack
 
 StateReader: TypeAlias = Callable[[Any, dict[str, Any]], Mapping[str, Any]]
-_READABLE = ("stock", "demand", "delivered", "pipeline", "ages", "event", "demand_history")
 
 
 class OwnBooks:
@@ -31,10 +32,10 @@ class OwnBooks:
 
     def __init__(self, env: Any) -> None:
         self._env, self._simulator = env, stack.own_simulator(env)
-        self.system = self.guarded = system = self._simulator.system
-        self.state = initial_state(system, self._simulator.ops.zero)
+        self.system = self.guarded = self._simulator.described
+        self.state, system = self._simulator.initial_state(), self._simulator.system
         # With nothing in between, nobody needs the order to be rounded into the action space.
-        self._bare = type(env) in (InventoryEnv, InventoryVectorEnv)
+        self._bare = type(env) in (InventoryEnv, InventoryVectorEnv, SerialEnv, SerialVectorEnv)
         # The environment rounds to the nearest lot, which undoes a small enough rounding error.
         self._lots_survive_float32 = 2 * STEP * np.max(system.order_cap) < (system.lot_size or 0)
 
@@ -44,7 +45,11 @@ class OwnBooks:
         self.history = self._simulator.history
         return self.history
 
-    def encode(self, order: Num, proposed: Num) -> tuple[np.ndarray, Num]:
+    def proposal(self, order: Order) -> dict[str, Any]:
+        """What info says of a permitted order that the agent proposes now."""
+        return {"proposed_order": order}
+
+    def encode(self, order: Order, proposed: Order) -> tuple[np.ndarray, Order]:
         """Return the action for a certified order, and the order that it will place.
 
         A changed order is rounded up to float32. An unchanged one keeps all its digits.
@@ -69,7 +74,7 @@ class OwnBooks:
                 "which is therefore withdrawn. Call reset() on the outermost wrapper."
             )
 
-    def place(self, order: Num, proposed: Num, news: None) -> Any:
+    def place(self, order: Order, proposed: Order, news: None) -> Any:
         if self._bare:
             self._simulator.permitted = order
         else:
@@ -80,32 +85,52 @@ class OwnBooks:
         simulator = self._simulator
         self._period += 1
         once = simulator.period == self._period
-        if not once or (not self._bare and simulator.ops.any(simulator.state.order != self._order)):
+        if not once or (not self._bare and self._is_changed()):
             _stop(standing, "changed the certified order" if once else "repeated or dropped a step")
         if not simulator.punctual and simulator.ops.any(simulator.supplier.late):
             standing.late(simulator.supplier.late, self._period - 1)
         self.state = simulator.state
         return simulator.state
 
+    def _is_changed(self) -> Any:
+        return self._simulator.ops.any(self._simulator.state.order != self._order)
+
 
 class ForeignBooks:
     """Somebody else's environment: its state is read by the user's function, and audited."""
 
+    readable: tuple[str, ...] = (
+        "stock",
+        "demand",
+        "delivered",
+        "pipeline",
+        "ages",
+        "event",
+        "demand_history",
+    )
+    system: Any
+    guarded: Any
+    state: Any
+
     def __init__(self, env: gym.Env, system: Any, read_state: Any) -> None:
-        if not isinstance(system, InventorySystem) or not callable(read_state):
+        if not isinstance(system, InventorySystem | SerialSystem) or not callable(read_state):
             raise TypeError(
                 f"{env.unwrapped} is not a CertInv environment, so describe it: pass "
                 "system=InventorySystem(...) and read_state=, a function of observation and info "
-                "that returns a dict with 'stock' and, after a step, 'demand'."
+                "that returns a dict with 'stock' and, after a step, 'demand'. For a chain, "
+                "pass a SerialSystem, and return 'stocks' and 'pipelines'."
             )
         space: Any = env.action_space
-        self._env, self._space, self._read = env, space, read_state
-        self.system = system = _fitted_to(space, system)
-        dtype = env.observation_space.dtype
-        self._auditor = Auditor(system, dtype is None or (dtype.kind == "f" and dtype.itemsize < 8))
+        self._env, self._space, self._read, self._unread = env, space, read_state, False
+        self._describe(env, system)
+
+    def _describe(self, env: gym.Env, system: Any) -> None:
+        space = self._space
+        self.system = system = fitted_to(space, system)
+        self._auditor = Auditor(system, is_rounded(env))
         self._high = float(space.n - 1 if isinstance(space, Discrete) else space.high.item())
         self.guarded = padded(system, self._high, self._auditor.rounded)
-        self.state, self._unread = initial_state(system), False
+        self.state = initial_state(system)
 
     def start(self, observation: Any, info: dict[str, Any]) -> Sequence[Num]:
         reading = self._reading(observation, info)
@@ -120,7 +145,10 @@ class ForeignBooks:
         self.history = history.tolist()
         return self.history
 
-    def encode(self, order: Any, proposed: Num) -> tuple[Any, float]:
+    def proposal(self, order: Order) -> dict[str, Any]:
+        return {"proposed_order": order}
+
+    def encode(self, order: Order, proposed: Order) -> tuple[Any, Order]:
         space = self._space
         if isinstance(space, Discrete):
             return round(order), order
@@ -132,7 +160,7 @@ class ForeignBooks:
         if self._unread:
             raise RuntimeError("The state after the last step could not be read. Call reset().")
 
-    def place(self, order: Num, proposed: Num, news: None) -> Any:
+    def place(self, order: Order, proposed: Order, news: None) -> Any:
         action, self._order = self.encode(order, proposed)
         *rest, info = self._env.step(action)
         return *rest, dict(info)  # it may reuse its own
@@ -140,12 +168,15 @@ class ForeignBooks:
     def audit(self, result: Any, standing: Standing) -> Outcome:
         observation, *_, info = result
         try:
-            report = self._report(self._reading(observation, info))
+            read = self._read_step(self._reading(observation, info))
         except Exception:
             self._unread = standing.lost_track = True
             standing.withdraw(f"the state after period {self._auditor.period} could not be read")
             raise
-        outcome = self._auditor.audit(report, standing)
+        return self._audit_step(read, standing)
+
+    def _audit_step(self, read: Any, standing: Standing) -> Outcome:
+        outcome = self._auditor.audit(read, standing)
         self._adopt(outcome, outcome.demand)
         return outcome
 
@@ -153,14 +184,17 @@ class ForeignBooks:
         reading = self._read(observation, info)
         if not isinstance(reading, Mapping):
             raise TypeError(f"read_state must return a dict like {{'stock': 3}}, got {reading!r}.")
-        checks.keywords("The result of read_state", reading, _READABLE)
-        dtypes = (getattr(value, "dtype", None) for value in reading.values())
-        if not self._auditor.rounded and any(dtype == np.float32 for dtype in dtypes):
-            padded(self.system, self._high, rounded=True)  # refuses a cap that is too close to call
+        checks.keywords("The result of read_state", reading, self.readable)
+        if not self._auditor.rounded and _has_float32(list(reading.values())):
+            self._require_room()
             self._auditor.rounded = True
         return reading
 
-    def _report(self, reading: Mapping[str, Any]) -> Report:
+    def _require_room(self) -> None:
+        """Refuse a cap that float32 makes too close to call."""
+        padded(self.system, self._high, rounded=True)
+
+    def _flows(self, reading: Mapping[str, Any]) -> dict[str, Any]:
         flows = {
             key: checks.number(key, np.asarray(reading[key]).item())
             for key in ("demand", "delivered")
@@ -171,11 +205,15 @@ class ForeignBooks:
         top = float(self.system.max_demand)
         if self._auditor.rounded and top < flows["demand"] <= float32_at_least(top):
             flows["demand"] = top
+        return {**flows, "event": bool(reading.get("event"))}
+
+    def _read_step(self, reading: Mapping[str, Any]) -> Any:
+        flows = self._flows(reading)
         if self.system.max_delay and reading.get("pipeline") is None:
             pipeline = self._auditor.pipeline_after(self._order, flows.get("delivered"))
             reading = {**reading, "pipeline": pipeline}
         count = counted_state(self.system, reading)
-        return Report(self._order, count=count, event=bool(reading.get("event")), **flows)
+        return Report(self._order, count=count, **flows)
 
     def _adopt(self, count: State, demand: Num) -> None:
         reported = demand, count.stock, *count.pipeline, *count.ages
@@ -192,7 +230,7 @@ class StackedBooks(Following):
         self._env, self._period = env, 0
         books: Any = inner.books
         self.system, self.guarded, self.encode = books.system, books.guarded, books.encode
-        self._books = books
+        self._books, self.proposal = books, books.proposal
 
     @property
     def history(self) -> Sequence[Num]:
@@ -206,10 +244,10 @@ class StackedBooks(Following):
         if self.state is not self._seen:
             _stop(standing, "stepped or reset the environment")
 
-    def place(self, order: Num, proposed: Num, news: None) -> Any:
+    def place(self, order: Order, proposed: Order, news: None) -> Any:
         # A trim inside stops at the safe order, which keeps every promise.
         action, placed = self.encode(order, proposed)
-        self._order = executed(self.guarded, self.inner.ops, placed)
+        self._expected = self.proposal(self.inner.guard.permitted(placed))
         return self._env.step(action)
 
     def audit(self, result: Any, standing: Standing) -> Outcome:
@@ -217,7 +255,7 @@ class StackedBooks(Following):
         self._period, self._seen = self._period + 1, self.state
         if self.inner.promise.period != self._period:
             _stop(standing, "repeated or dropped a step")
-        if self.inner.ops.any(info["proposed_order"] != self._order):
+        if any(np.any(info[key] != value) for key, value in self._expected.items()):
             _stop(standing, "changed the certified order")
         return self.inner.outcome
 
@@ -228,7 +266,21 @@ def _stop(standing: Standing, fault: str) -> None:
     raise RuntimeError(f"A wrapper inside the certificate {fault}. {stack.RIGHT_ORDER}")
 
 
-def _fitted_to(space: Any, system: InventorySystem) -> InventorySystem:
+def is_rounded(env: gym.Env) -> bool:
+    """Whether its observations may have gone through float32."""
+    dtype = env.observation_space.dtype
+    return dtype is None or (dtype.kind == "f" and dtype.itemsize < 8)
+
+
+def _has_float32(value: Any) -> bool:
+    if isinstance(value, list | tuple):
+        return any(map(_has_float32, value))
+    return getattr(value, "dtype", None) == np.float32
+
+
+def fitted_to(
+    space: Any, system: InventorySystem, most: float = checks.LARGEST / 2
+) -> InventorySystem:
     """Take the cap, and whole units, from the action space where the description leaves them."""
     if isinstance(space, Discrete):
         low, high = float(space.start), float(space.start + space.n - 1)
@@ -245,11 +297,11 @@ def _fitted_to(space: Any, system: InventorySystem) -> InventorySystem:
         system = replace(system, lot_size=system.lot_size or 1.0)
         if not float(system.lot_size or 0).is_integer():
             raise ValueError(f"{space} takes whole orders, so lot_size must be a whole number.")
-    lot, high = system.lot_size, min(high, checks.LARGEST / 2)
+    lot, end = system.lot_size, min(high, most)
     # The end of a float space may lie a rounding below the number that was meant.
     slop = 1 + float(np.finfo(space.dtype).eps) if space.dtype.kind == "f" else 1.0
     if system.max_order is None:
-        system = replace(system, max_order=high * slop // lot * lot if lot else high)
+        system = replace(system, max_order=end * slop // lot * lot if lot else end)
     if system.order_cap > high * slop:
         raise ValueError(
             f"The description allows orders of {system.order_cap:g}, but the action space ends at "

@@ -5,6 +5,7 @@ from gymnasium.utils import RecordConstructorArgs
 
 from certinv_gym.core.budget import Bound
 from certinv_gym.core.gains import GainChoice
+from certinv_gym.core.model.serial import SerialSystem
 from certinv_gym.core.model.system import InventorySystem
 from certinv_gym.wrappers.books import StateReader
 from certinv_gym.wrappers.certifying import Certifying, CertifyingFillRate, CertifyingLevel
@@ -32,7 +33,7 @@ class CertifyServiceLevel(CertifyingLevel, gym.ActionWrapper, RecordConstructorA
         system: For an environment from elsewhere: its rules.
         read_state: For an environment from elsewhere: a function of observation and info that
             returns a dict with ``stock``, ``pipeline`` and ``ages`` where they apply, and after a
-            step ``demand``. See docs/own-environment.md.
+            step ``demand``. See docs/own-environment.md, and for a chain docs/chains.md.
         periods: The length of an episode, where the environment does not state it. The wrapper
             truncates the episode there.
         record_in_info: False leaves only numbers in info, under the same keys after every reset
@@ -56,7 +57,7 @@ class CertifyServiceLevel(CertifyingLevel, gym.ActionWrapper, RecordConstructorA
         trim: bool = False,
         *,
         window: int | None = None,
-        system: InventorySystem | None = None,
+        system: InventorySystem | SerialSystem | None = None,
         read_state: StateReader | None = None,
         periods: int | None = None,
         record_in_info: bool = True,
@@ -100,7 +101,7 @@ class CertifyFillRate(CertifyingFillRate, gym.ActionWrapper, RecordConstructorAr
         trim: bool = False,
         min_total_demand: float = 0,
         *,
-        system: InventorySystem | None = None,
+        system: InventorySystem | SerialSystem | None = None,
         read_state: StateReader | None = None,
         periods: int | None = None,
         record_in_info: bool = True,

@@ -5,11 +5,12 @@ from typing import Any
 from certinv_gym.core import checks
 from certinv_gym.core.gains import control_for
 from certinv_gym.core.guarantee.control import Control, Decision
-from certinv_gym.core.model.period import initial_state
-from certinv_gym.core.model.system import InventorySystem
+from certinv_gym.core.model.ops import stage_orders
+from certinv_gym.core.model.serial import Described, SerialSystem
 from certinv_gym.envs.simulator import reset_needed
 from certinv_gym.wrappers import stack
 from certinv_gym.wrappers.books import ForeignBooks, OwnBooks, StackedBooks, StateReader
+from certinv_gym.wrappers.chain_books import ForeignChainBooks, OwnChainBooks
 from certinv_gym.wrappers.layer import Layer
 
 
@@ -22,7 +23,7 @@ class Certifying(Layer):
         self,
         env: Any,
         record_in_info: bool,
-        system: InventorySystem | None = None,
+        system: Described | None = None,
         read_state: StateReader | None = None,
         periods: int | None = None,
         **terms: Any,
@@ -40,16 +41,28 @@ class Certifying(Layer):
         if inner:
             self._books = StackedBooks(env, inner[0])
         elif simulator and system is None and read_state is None:
-            self._books = OwnBooks(env)
+            in_chain = isinstance(simulator.described, SerialSystem)
+            self._books = (OwnChainBooks if in_chain else OwnBooks)(env)
         else:
-            self._books = ForeignBooks(env, system, read_state)
+            in_chain = isinstance(system, SerialSystem)
+            self._books = (ForeignChainBooks if in_chain else ForeignBooks)(env, system, read_state)
         books, seasons = self._books, simulator.seasons if simulator else ()
+        self._stages = len(getattr(books.system, "lead_times", ()))  # 0 without a chain
+        if self._stages and inner and inner[0].guard.trim:
+            raise ValueError(
+                "Chains do not support trim=True inside another certificate, as it could lower an "
+                "order that the outer one needs. Pass trim=True to the outer wrapper instead."
+            )
         needs_horizon = "window" in terms and terms["window"] is None
         self._last = terms["periods"] = stack.episode_length(env, periods, required=needs_horizon)
         self.certinv_core = control_for(books, books.guarded, self._ops, seasons, **terms)
         self._fix({"system": books.system, "periods": self._last})
-        if simulator and not isinstance(books, ForeignBooks):  # elsewhere it takes a reset to tell
-            self.certinv_core.guard.start(initial_state(books.guarded, self._ops.zero))
+        if (
+            simulator
+            and not isinstance(books, ForeignBooks)
+            and books.system is simulator.described
+        ):  # elsewhere it takes a reset to tell
+            self.certinv_core.guard.start(simulator.initial_state())
         self._running = False
         if self._screen:
             self._screen.drawn_by = self
@@ -63,7 +76,8 @@ class Certifying(Layer):
         if not self._record_in_info:
             info = info if self._simulator else dict(info)
             self._like_a_step(info)
-            entries = {"proposed_order": self._ops.zero + 0.0}
+            nothing = self._ops.zero + 0.0
+            entries = self._books.proposal((nothing,) * self._stages or nothing)
             control.promise.describe(entries)
             info |= self._masked(entries)
         if self._screen:
@@ -73,9 +87,13 @@ class Certifying(Layer):
     def step_once(self, action: Any) -> Any:
         control, batch = self.certinv_core, self._batch
         promise, decision = control.promise, self._decide(action)
+        _, proposed, _ = decision
+        in_chain = self._stages and self._books.proposal(proposed)
         observation, reward, terminated, truncated, info = control.carry_out(decision)
         entries = {} if batch else info
-        _, entries["proposed_order"], _ = decision
+        entries["proposed_order"] = proposed
+        if in_chain:
+            entries.update(in_chain)
         promise.describe(entries)
         if promise.period == self._last or (batch.ended if batch else terminated or truncated):
             control.end()
@@ -100,6 +118,8 @@ class Certifying(Layer):
         if not self._running:
             raise reset_needed(control.promise.period)
         self._books.check(control.standing)
+        if self._stages:
+            return control.decide(stage_orders(self._ops, action, self._stages))
         return control.decide(self._ops.from_action(action))
 
 

@@ -74,6 +74,8 @@ class Layer(FixedSettings):
                 info.pop(key, None)
                 info.pop(f"_{key}", None)
             flows = {key: copy(self._ops.zero) for key in _FLOWS}
+            if "stocks" in info:
+                flows["orders"] = np.zeros_like(info["stocks"])
             info.update(self._masked({**flows, "critical": self._ops.zero > 0}))
 
 

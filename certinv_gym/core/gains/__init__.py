@@ -1,13 +1,14 @@
 """Gains: heuristics that raise the agent's order. They set the cost and never the guarantee."""
 
 from collections.abc import Callable, Sequence
-from typing import TypeAlias, cast
+from typing import Any, TypeAlias, cast
 
 from certinv_gym.core import checks
 from certinv_gym.core.budget import Bound
+from certinv_gym.core.gains.chain import ChainGain
 from certinv_gym.core.gains.paced import PacedGain
 from certinv_gym.core.gains.simple import Gain, LinearGain, OrderStatus, TangentGain, UsersGain
-from certinv_gym.core.guarantee.choice import guard_for, require_keeping_up
+from certinv_gym.core.guarantee.choice import chain_guard_for, guard_for, require_keeping_up
 from certinv_gym.core.guarantee.control import Books, Control
 from certinv_gym.core.guarantee.fill_rate import FillRate
 from certinv_gym.core.guarantee.outlook import Outlook
@@ -15,7 +16,8 @@ from certinv_gym.core.guarantee.promise import Promise
 from certinv_gym.core.guarantee.share import ShareOfPeriods
 from certinv_gym.core.guarantee.window import RollingWindow
 from certinv_gym.core.model.ops import Ops
-from certinv_gym.core.model.system import InventorySystem, require_size
+from certinv_gym.core.model.serial import Described, SerialSystem
+from certinv_gym.core.model.system import require_size
 
 GAINS = {"paced": PacedGain, "tangent": TangentGain, "linear": LinearGain, "none": Gain}
 GainChoice: TypeAlias = str | Callable[[OrderStatus], float]
@@ -23,7 +25,7 @@ GainChoice: TypeAlias = str | Callable[[OrderStatus], float]
 
 def control_for(
     books: Books,
-    system: InventorySystem,
+    described: Described,
     ops: Ops,
     seasons: Sequence[int],
     *,
@@ -43,6 +45,8 @@ def control_for(
     ``wait`` is the number of periods before the first order day, and ``paced`` is what that name
     stands for.
     """
+    chain = described if isinstance(described, SerialSystem) else None
+    system: Any = chain.echelons[-1] if chain else described
     require_size(system, ops)
     names = GAINS if fill_rate is None else ("paced", "none")
     kind = Gain if callable(gain) else GAINS[checks.choice("gain", gain, names, "a function")]
@@ -57,7 +61,13 @@ def control_for(
         promise = RollingWindow(system, ops, window, cast(float, service_level))
     else:
         raise ValueError("bound cannot go with window, which spreads the events itself. Drop one.")
-    adviser = UsersGain(promise, gain) if callable(gain) else kind(promise, seasons)
-    outlook = Outlook(system, ops, wait)
+
+    def adviser() -> Gain:
+        return UsersGain(promise, gain) if callable(gain) else kind(promise, seasons)
+
+    outlook, trim = Outlook(system, ops, wait), checks.flag("trim", trim)
+    if chain:
+        guard = chain_guard_for(chain, promise, outlook, trim)
+        return Control(books, ChainGain(chain, adviser), guard, outlook)
     require_keeping_up(system, ops, outlook)
-    return Control(books, adviser, guard_for(promise, outlook, checks.flag("trim", trim)), outlook)
+    return Control(books, adviser(), guard_for(promise, outlook, trim), outlook)

@@ -163,6 +163,7 @@ class PacedGain(Gain):
             lot = ops.maximum(batch, system.order_floor - 1.5 * mean)  # beyond a usual order
             cycle = ops.maximum(1 + lot / (mean + TINY), system.review_period**_CYCLE)
         return Plan(
+            promise.period + system.lead_time,
             promise.period,
             forecast.refits,
             promise.bound,
@@ -176,7 +177,7 @@ class PacedGain(Gain):
         )
 
     def _paced(self, plan: Plan) -> _Safety:
-        margin = plan.scale * self.ops.log(plan.rate / self._pace.chance(plan))
+        margin = plan.scale * self.ops.log(plan.rate / (self.risk * self._pace.chance(plan)))
         one_cycle = margin * self._own_share + plan.rounding
         return _Safety(plan, self.promise.events, margin + plan.rounding, one_cycle)
 

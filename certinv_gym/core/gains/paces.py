@@ -19,6 +19,7 @@ _FILL_SURPLUS = 12.0  # tail scales of slack beyond the reserve add that allowan
 class Plan:
     """What changes slowly. It is renewed when the forecast is refitted or the bound rises."""
 
+    reached: int  # the first period that an order placed then can reach
     period: int
     refits: int
     bound: float
@@ -56,7 +57,7 @@ class SharePace:
         ops, promise = self.ops, self.promise
         if not plan.prepared:
             plan.prepared = (
-                float(promise.periods - plan.period - self.system.lead_time) / plan.cycle,
+                float(promise.periods - plan.reached) / plan.cycle,
                 plan.bound - self._wait - ops.positive(promise.unavoidable - float(plan.period)),
                 plan.scale * (_LAST_EVENT / self.system.max_demand),
             )

@@ -49,6 +49,7 @@ class Gain(Adviser):
     """The gain that adds nothing, and the base of the others."""
 
     default_bound = "flat"
+    risk = 1.0  # in a chain, this echelon's share of the chance of an event
 
     def __init__(self, promise: Promise, seasons: Sequence[int]) -> None:
         self.promise, self.seasons = promise, seasons

@@ -6,6 +6,7 @@ import numpy as np
 
 from certinv_gym.core import checks
 from certinv_gym.core.guarantee.closed_form import FastGuard
+from certinv_gym.core.guarantee.fast_chain import FastChainGuard
 from certinv_gym.core.guarantee.fast_fill import FastFillGuard
 from certinv_gym.core.guarantee.fast_stretches import FastStretchGuard
 from certinv_gym.core.guarantee.fill_rate import FillRate
@@ -15,6 +16,7 @@ from certinv_gym.core.guarantee.promise import EventPromise, Promise
 from certinv_gym.core.guarantee.share import ShareOfPeriods
 from certinv_gym.core.model.ops import Num, Ops
 from certinv_gym.core.model.period import State, is_event
+from certinv_gym.core.model.serial import SerialSystem
 from certinv_gym.core.model.system import InventorySystem
 from certinv_gym.core.model.tolerances import ROUNDING
 
@@ -25,6 +27,14 @@ def guard_for(promise: Promise, outlook: Outlook, trim: bool = False) -> Guard:
             promise, outlook, bare_guard(promise.system, promise.ops, outlook), trim
         )
     return _event_guard(cast(EventPromise, promise), outlook, trim)
+
+
+def chain_guard_for(
+    chain: SerialSystem, promise: Promise, outlook: Outlook, trim: bool
+) -> FastChainGuard:
+    for stage, echelon in enumerate(chain.echelons):
+        require_keeping_up(echelon, promise.ops, outlook, f"max_orders[{stage}]")
+    return FastChainGuard(chain, promise, outlook, trim)
 
 
 def bare_guard(system: InventorySystem, ops: Ops, outlook: Outlook) -> FastGuard | FastStretchGuard:
@@ -54,7 +64,9 @@ def carried_demand(system: InventorySystem, outlook: Outlook) -> Num:
     return system.max_demand if is_played_out(system) else outlook.of_any(carried(system))[-1]
 
 
-def require_keeping_up(system: InventorySystem, ops: Ops, outlook: Outlook) -> None:
+def require_keeping_up(
+    system: InventorySystem, ops: Ops, outlook: Outlook, name: str = "max_order"
+) -> None:
     periods, life = carried(system), system.shelf_life
     if life and periods > life:
         raise ValueError(
@@ -80,6 +92,6 @@ def require_keeping_up(system: InventorySystem, ops: Ops, outlook: Outlook) -> N
         raise ValueError(
             f"Environment {item}: "
             * ops.batched
-            + f"max_order={most} cannot keep up with {what}, and the guard needs it to. Raise "
-            f"max_order above {demand[item] + system.critical_level:g}, or lower max_demand."
+            + f"{name}={most} cannot keep up with {what}, and the guard needs it to. Raise "
+            f"{name} above {demand[item] + system.critical_level:g}, or lower max_demand."
         )

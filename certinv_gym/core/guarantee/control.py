@@ -6,24 +6,26 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 
 from certinv_gym.core import checks
+from certinv_gym.core.guarantee.chain_guard import ChainGuard
 from certinv_gym.core.guarantee.guard import Guard
 from certinv_gym.core.guarantee.outlook import Outlook, has_wider_premises
 from certinv_gym.core.model.ops import Flag, Num
-from certinv_gym.core.model.orders import executed
-from certinv_gym.core.model.period import Outcome, State
+from certinv_gym.core.model.period import Outcome
 from certinv_gym.core.standing import Standing
 
-Decision: TypeAlias = tuple[Num, Num, Any]
-"""The certified order, the proposed one as it would have been executed, and the gain's note."""
+Order: TypeAlias = Any
+"""A ``Num``, or in a chain one for each stage. A state is then a ``ChainState``."""
+Decision: TypeAlias = tuple[Order, Order, Any]
+"""The certified order, the nearest permitted one to that proposed, and the gain's note."""
 
 
 class Books(Protocol):
     """The world as the loop sees it: a simulator, somebody else's environment, or a shop."""
 
     @property
-    def state(self) -> State: ...
+    def state(self) -> Any: ...
 
-    def place(self, order: Num, proposed: Num, news: Any) -> Any:
+    def place(self, order: Order, proposed: Order, news: Any) -> Any:
         """Have the period run with this order, and return whatever comes back."""
 
     def audit(self, result: Any, standing: Standing) -> Outcome:
@@ -37,10 +39,10 @@ class Following:
         self.inner = inner
 
     @property
-    def state(self) -> State:
+    def state(self) -> Any:
         return self.inner.books.state
 
-    def place(self, order: Num, proposed: Num, news: Any) -> Any:
+    def place(self, order: Order, proposed: Order, news: Any) -> Any:
         return news
 
     def audit(self, result: Any, standing: Standing) -> Outcome:
@@ -53,7 +55,7 @@ class Adviser:
     def reset(self, history: Sequence[Num]) -> None:
         """Start an episode, given earlier demand."""
 
-    def advise(self, state: State, proposed: Num) -> tuple[Num, Any]:
+    def advise(self, state: Any, proposed: Order) -> tuple[Order, Any]:
         """The order wanted, and a note for ``observe``. It changes nothing."""
         raise NotImplementedError
 
@@ -64,8 +66,11 @@ class Adviser:
 class Control:
     """Keeps one promise, for one environment or a batch."""
 
-    def __init__(self, books: Books, gain: Adviser, guard: Guard, outlook: Outlook) -> None:
-        self.books, self.gain, self.guard, self.promise = books, gain, guard, guard.promise
+    def __init__(
+        self, books: Books, gain: Adviser, guard: Guard | ChainGuard, outlook: Outlook
+    ) -> None:
+        self.books, self.gain, self.promise = books, gain, guard.promise
+        self.guard: Any = guard
         self.system, self.ops, self.outlook = guard.system, guard.ops, outlook
         self._follows = isinstance(books, Following)  # then the inner loop watches the premises
         self.standing: Standing = (
@@ -80,9 +85,9 @@ class Control:
         self.guard.start(self.books.state)
         self.gain.reset(history)
 
-    def decide(self, proposed: Num) -> Decision:
+    def decide(self, proposed: Order) -> Decision:
         """Certify an order. It changes nothing."""
-        state, proposed = self.books.state, executed(self.system, self.ops, proposed)
+        state, proposed = self.books.state, self.guard.permitted(proposed)
         if self.outlook.wait:  # not an order day
             nothing = self.ops.zero + 0.0
             return nothing, nothing, self.gain.advise(state, nothing)[1]

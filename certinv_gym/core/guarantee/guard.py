@@ -7,10 +7,11 @@ fits. There is no statistics here; docs/guarantee.md has the proof.
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from itertools import count, islice
 
 from certinv_gym.core.guarantee.promise import Promise
-from certinv_gym.core.model.ops import Flag, Num, magnitude
+from certinv_gym.core.model.ops import Flag, Num, Ops, magnitude
 from certinv_gym.core.model.orders import executed
 from certinv_gym.core.model.period import Outcome, State, is_event, serve
 from certinv_gym.core.model.system import InventorySystem
@@ -25,6 +26,7 @@ class Guard:
     def __init__(self, promise: Promise, trim: bool = False) -> None:
         self.promise, self.trim = promise, trim
         self.system, self.ops = promise.system, promise.ops
+        self.permitted = partial(executed, self.system, self.ops)
 
     def start(self, state: State) -> None:
         """Start the promise, which refuses if even the largest orders could not keep it."""
@@ -58,7 +60,7 @@ class Guard:
         def fits(order: Num) -> Flag:
             return self.promise.fits(islice(self.worst_case(state, order), self.promise.sight()))
 
-        return self._least(fits), self._safe(state)
+        return least_accepted(self.system, self.ops, fits), self._safe(state)
 
     def worst_case(self, state: State, order: Num) -> Iterator[Outcome]:
         """The coming periods if ``order`` is placed now, until no more events can follow."""
@@ -83,20 +85,20 @@ class Guard:
             served = islice(self.worst_case(state, order), first, first + cycle)
             return sum((outcome.event for outcome in served), self.ops.zero) == 0
 
-        return self._least(is_safe)
+        return least_accepted(self.system, self.ops, is_safe)
 
-    def _least(self, accepts: Callable[[Num], Flag]) -> Num:
-        """The least order that is accepted, or the cap. More is never worse, so halve the gap."""
-        system, ops = self.system, self.ops
-        low, high = ops.zero, ops.where(accepts(ops.zero), ops.zero, system.order_cap)
-        for _ in range(_HALVINGS):
-            middle = executed(system, ops, ops.maximum((low + high) / 2, system.order_floor))
-            middle = ops.minimum(middle, high)
-            if not ops.any((low < middle) & (middle < high)):
-                break
-            accepted = accepts(middle)
-            low, high = ops.where(accepted, low, middle), ops.where(accepted, middle, high)
-        return high
+
+def least_accepted(system: InventorySystem, ops: Ops, accepts: Callable[[Num], Flag]) -> Num:
+    """The least order that is accepted, or the cap. More is never worse, so halve the gap."""
+    low, high = ops.zero, ops.where(accepts(ops.zero), ops.zero, system.order_cap)
+    for _ in range(_HALVINGS):
+        middle = executed(system, ops, ops.maximum((low + high) / 2, system.order_floor))
+        middle = ops.minimum(middle, high)
+        if not ops.any((low < middle) & (middle < high)):
+            break
+        accepted = accepts(middle)
+        low, high = ops.where(accepted, low, middle), ops.where(accepted, middle, high)
+    return high
 
 
 def doubt(system: InventorySystem, state: State, periods: int) -> Num:

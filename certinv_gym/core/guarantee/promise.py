@@ -98,8 +98,8 @@ class EventPromise(Promise):
     unavoidable: Num  # the events that no order could prevent at the start
     _last_allowance: Num
 
-    def allows(self, events: np.ndarray) -> Flag:
-        """``fits``, for a table of events with a row for each coming period."""
+    def allows(self, events: np.ndarray | list[Flag]) -> Flag:
+        """``fits``, for a table or a list of events with a row for each coming period."""
         raise NotImplementedError
 
     def spare(self, events: Sequence[Flag], most: int) -> Num:

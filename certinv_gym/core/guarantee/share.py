@@ -50,8 +50,9 @@ class ShareOfPeriods(EventPromise):
     def survives(self, worst_case: Iterable[Outcome]) -> Flag:
         return sum((outcome.event for outcome in worst_case), self.events) <= self.budget
 
-    def allows(self, events: np.ndarray) -> Flag:
-        return self.events + events.sum(axis=0) <= self.allowance
+    def allows(self, events: np.ndarray | list[Flag]) -> Flag:
+        count = sum(events) if isinstance(events, list) else events.sum(axis=0)
+        return self.events + count <= self.allowance
 
     def spare(self, events: Sequence[Flag], most: int) -> Num:
         spare = self.allowance - self.events

@@ -47,8 +47,8 @@ class RollingWindow(EventPromise):
     def fits(self, worst_case: Iterable[Outcome]) -> Flag:
         return self.allows(self._table(worst_case))
 
-    def allows(self, events: np.ndarray) -> Flag:
-        return np.asarray((self._counts(events) <= self.budget).all(axis=0))
+    def allows(self, events: np.ndarray | list[Flag]) -> Flag:
+        return np.asarray((self._counts(np.asarray(events)) <= self.budget).all(axis=0))
 
     def spare(self, events: Sequence[Flag], most: int) -> Num:
         if self.budget == self.window:

@@ -155,7 +155,7 @@ def _disagreements(books: Any, count: Any, tolerance: float) -> list[str]:
     late = "a late delivery" if missing > tolerance else "an order changed, lost or early"
     lost = "lost stock or a short delivery" if missing > 0 else "stock from nowhere"
     return [
-        f"{what} is {_listed(theirs)} where the description gives {_listed(ours)} ({cause})"
+        f"{what} is {listed(theirs)} where the description gives {listed(ours)} ({cause})"
         for what, ours, theirs, cause in (
             ("the pipeline", books.pipeline, count.pipeline, late),
             ("the stock", [books.stock], [count.stock], lost),
@@ -165,5 +165,5 @@ def _disagreements(books: Any, count: Any, tolerance: float) -> list[str]:
     ]
 
 
-def _listed(values: Any) -> str:
+def listed(values: Any) -> str:
     return ", ".join(f"{x:.9g}" for x in values)

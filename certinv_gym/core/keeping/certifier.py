@@ -20,6 +20,7 @@ from certinv_gym.core.keeping import ledger
 from certinv_gym.core.keeping.audit import counted_state, refuse_backlog
 from certinv_gym.core.keeping.shop import Shop
 from certinv_gym.core.model.ops import FLOATS
+from certinv_gym.core.model.serial import SerialSystem
 from certinv_gym.core.model.system import InventorySystem, uncapped, vars_of
 
 
@@ -69,6 +70,11 @@ class Certifier(FixedSettings):
         demand_history: Sequence[float] = (),
         season: int | Sequence[int] | None = None,
     ) -> None:
+        if isinstance(system, SerialSystem):
+            raise TypeError(
+                "Certifier does not support chains. Wrap the chain as an environment: see "
+                "docs/chains.md."
+            )
         if not isinstance(system, InventorySystem):
             raise TypeError(f"system must be an InventorySystem(max_demand=...), got {system!r}.")
         history = checks.quantities("demand_history", demand_history).tolist()

@@ -22,6 +22,7 @@ class ChainState:
     stages: tuple[State, ...]  # the customer's first
     orders: Orders = ()  # of the last period, as they were executed
     drift: Num = 0.0  # the most by which rounding can have moved the stocks upstream
+    blur: float = 0.0  # the relative error of every quantity, if they were reported in float32
 
     def positions(self) -> list[Num]:
         """Each stage's echelon position: all that is at or below it, or on its way there."""

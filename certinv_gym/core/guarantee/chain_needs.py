@@ -1,0 +1,105 @@
+"""What each coming period asks of a chain's supply. Periods are counted from today, which is 0."""
+
+from functools import reduce
+from operator import and_
+
+import numpy as np
+
+from certinv_gym.core.guarantee.fill_rate import FillRate
+from certinv_gym.core.guarantee.outlook import Outlook
+from certinv_gym.core.guarantee.promise import Promise
+from certinv_gym.core.model.chain import ChainState, Orders
+from certinv_gym.core.model.ops import Flag, Num, magnitude
+from certinv_gym.core.model.serial import SerialSystem
+from certinv_gym.core.model.tolerances import ROUNDING
+
+
+class Needs:
+    """A period is clear if the customer's stock and all deliveries up to it reach its ``need``.
+
+    With lost sales, one delivery of ``full`` size clears its own period too. Periods before
+    ``first`` need nothing. From then on the need rises by at most ``max_demand`` a period.
+    """
+
+    def __init__(
+        self,
+        chain: SerialSystem,
+        promise: Promise,
+        outlook: Outlook,
+        state: ChainState,
+        orders: Orders,
+    ) -> None:
+        system, ops, customer = promise.system, promise.ops, state.stages[0]
+        self._system, self._ops, self._outlook = system, ops, outlook
+        self._fill = fill = promise if isinstance(promise, FillRate) else None
+        self.first = fill.uncounted() if fill else 0
+        self._totals: list[Num] = []
+        self._needs: list[Num] = []
+        self._before = outlook.next_totals(self.first)[self.first]
+        self._lost = [] if fill or system.backorders else self._surely_lost(state)
+
+        tie_fails = not fill and system.event == "critical"
+        self._level = system.threshold if tie_fails else 0.0
+        # Whole numbers add up without rounding, and supply that equals demand leaves none unmet.
+        self._exact: Flag = False
+        small = state.blur * (system.deadline + 1) * np.max(system.max_demand) < 1  # for float32
+        if small and not tie_fails and float(system.lot_size or 0).is_integer():
+            held = (x for stage in state.stages for x in (stage.stock, *stage.pipeline))
+            quantities = (*held, *orders, *chain.order_caps)
+            self._exact = reduce(and_, [x == ops.floor(x) for x in quantities])
+        self._stages, self._stock = len(orders), magnitude(customer.stock)
+        self._unit = 2 * self._stages * max(state.blur, ROUNDING)
+        self._drift = customer.drift + state.drift
+        self._growth = outlook.blur  # of the doubt, in each period
+        if tie_fails:  # the books count a level within their drift as an event
+            coming = (system.deadline + 1) * system.order_cap
+            self._growth = self._growth + ROUNDING * (
+                state.positions()[-1] + 2 * self._stock + coming
+            )
+
+        self.full = system.max_demand + self._level
+        if tie_fails or state.blur:
+            self.full = self.full + self._doubt(system.deadline, self.full)
+
+    def asked(self, period: int) -> Num:
+        """The most that the counted periods can demand, up to and including this one."""
+        counted, outlook = period + 1 - self.first, self._outlook
+        if counted >= len(self._totals):
+            # Demand may hold back until it counts, so until then the past says nothing of it.
+            self._totals = (outlook.any_totals if self.first else outlook.next_totals)(counted)
+        return self._totals[counted]
+
+    def need(self, period: int) -> Num:
+        """It includes what rounding could take away by then."""
+        needs = self._needs
+        while len(needs) <= period - self.first:
+            ahead = len(needs) + self.first
+            need = self.asked(ahead)
+            if self._lost:
+                most = (ahead + 1) * self._system.max_demand
+                need = self._ops.minimum(need, most - self._lost[min(ahead, len(self._lost) - 1)])
+            elif self._fill and not self._system.backorders:
+                need = need - self._fill.room(need)
+            need = need + self._before + self._level
+            needs.append(need + self._doubt(ahead, need))
+        return needs[period - self.first]
+
+    def with_margin(self, order: Num) -> Num:
+        """An order that must reach ``order``, and stay clear of it while the rounding changes."""
+        exact = self._exact & (order == self._ops.floor(order))
+        return self._ops.where(exact, order, order + self._system.margin)
+
+    def _doubt(self, period: int, need: Num) -> Num:
+        # Where supply is near the need, no quantity behind it is larger than these two together.
+        each_period = self._unit * (magnitude(need) + self._stock) + self._growth
+        doubt = self._drift + (period + 1 + self._stages) * each_period
+        return self._ops.where(self._exact & (need == self._ops.floor(need)), 0.0, doubt)
+
+    def _surely_lost(self, state: ChainState) -> list[Num]:
+        """What ``max_demand`` would lose before each period up to today's delivery. It does not
+        use up later supply."""
+        level, lost = state.stages[0].stock, [self._ops.zero]
+        for delivery in state.stages[0].pipeline:
+            level = level + delivery - self._system.max_demand
+            lost.append(self._ops.maximum(lost[-1], 0.0 - level))
+        return lost

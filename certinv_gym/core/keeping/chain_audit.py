@@ -1,0 +1,66 @@
+"""Compare a chain that we do not simulate with its description, period by period."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from certinv_gym.core import checks
+from certinv_gym.core.keeping.audit import Auditor, Report, listed
+from certinv_gym.core.model.chain import ChainState, Orders, send_down
+from certinv_gym.core.model.ops import FLOATS, Num, magnitude
+from certinv_gym.core.model.period import Outcome, State
+from certinv_gym.core.model.serial import SerialSystem
+from certinv_gym.core.model.tolerances import REPORTED
+from certinv_gym.core.standing import Standing
+
+
+def counted_chain(system: SerialSystem, count: Mapping[str, Any]) -> ChainState:
+    """Check the reported ``stocks`` and ``pipelines``, and return them as a state."""
+    leads, stocks, pipelines = system.lead_times, count.get("stocks"), count.get("pipelines")
+    if pipelines is None and not any(leads):
+        pipelines = [()] * len(leads)
+    for name, given in (("stocks", stocks), ("pipelines", pipelines)):
+        if not hasattr(given, "__len__") or len(given) != len(leads):  # type: ignore[arg-type]
+            raise ValueError(
+                f"The reported state of a chain needs '{name}', with one entry for each of its "
+                f"{len(leads)} stages and the customer's stage first; got {given!r}."
+            )
+    stages = []
+    for stage, (lead, stock, orders) in enumerate(zip(leads, stocks, pipelines, strict=True)):  # type: ignore[arg-type]
+        pipeline = checks.quantities(f"pipelines[{stage}]", orders)
+        if len(pipeline) != lead:
+            raise ValueError(
+                f"pipelines[{stage}] must hold {lead} numbers (what is on its way to the stage, "
+                f"next delivery first), got {len(pipeline)}."
+            )
+        least = -REPORTED * float(system.max_demand) if stage else -math.inf
+        stock = checks.number(f"stocks[{stage}]", stock, least)
+        stages.append(State(max(stock, 0.0) if stage else stock, tuple(pipeline.tolist())))
+    return ChainState(tuple(stages))
+
+
+def audit_chain(
+    customer: Auditor,
+    before: ChainState,
+    orders: Orders,
+    after: ChainState,
+    report: Report,
+    standing: Standing,
+) -> Outcome:
+    """Check the stages upstream, and leave the customer's to the auditor of a single stage."""
+    sent, upstream = send_down(FLOATS, before, orders)
+    for stage, books in enumerate(upstream, 1):
+        ours, theirs = _on_hand_by_period(books), _on_hand_by_period(after.stages[stage])
+        tolerance = REPORTED * (before.stages[stage].position() + sent[stage])
+        if any(magnitude(x - y) > tolerance for x, y in zip(ours, theirs, strict=True)):
+            standing.withdraw(
+                f"in period {customer.period}, stage {stage + 1} has {listed(theirs)} in stock and "
+                f"on its way, where the description gives {listed(ours)}"
+            )
+    return customer.audit(replace(report, order=float(sent[0]), count=after.stages[0]), standing)
+
+
+def _on_hand_by_period(books: State) -> list[Num]:
+    """The next arrival can be sent on as soon as the stock can, so either may be reported as it."""
+    return [sum(books.pipeline[:1], books.stock), *books.pipeline[1:]]
