@@ -101,9 +101,11 @@ def cases() -> Iterator[tuple[str, Timer, Timer, float | None]]:
         yield "1,024 batched, DynaPlex", batched(dynaplex_lost_sales(), small), cartpole, None
 
 
-def row(name: str, ours: Timer, cartpole: Timer, target: float | None) -> list[str]:
+def row(
+    name: str, ours: Timer, cartpole: Timer, target: float | None, rounds: int = ROUNDS
+) -> list[str]:
     # Turn about, so that a slow spell of the machine hits both.
-    times = np.array([(ours(), cartpole()) for _ in range(ROUNDS)])
+    times = np.array([(ours(), cartpole()) for _ in range(rounds)])
     low, ratio, high = np.percentile(times[:, 1] / times[:, 0], [25, 50, 75])
     verdict = at_least(ratio, target) if target else ""
     micros = 1e6 * np.median(times[:, 0])

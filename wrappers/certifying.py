@@ -57,11 +57,7 @@ class Certifying(Layer):
         self._last = terms["periods"] = stack.episode_length(env, periods, required=needs_horizon)
         self.certinv_core = control_for(books, books.guarded, self._ops, seasons, **terms)
         self._fix({"system": books.system, "periods": self._last})
-        if (
-            simulator
-            and not isinstance(books, ForeignBooks)
-            and books.system is simulator.described
-        ):  # elsewhere it takes a reset to tell
+        if simulator and books.system is simulator.described:  # elsewhere it takes a reset to tell
             self.certinv_core.guard.start(simulator.initial_state())
         self._running = False
         if self._screen:
