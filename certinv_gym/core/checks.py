@@ -143,7 +143,7 @@ def chain_orders(actions: Any, shape: tuple[int, ...]) -> np.ndarray:
             f"An action must be finite numbers, got {values[~np.isfinite(values)][0]}. Nothing was "
             "ordered; check the agent for NaN or infinity."
         )
-    return values.reshape(shape)
+    return values if values.shape == shape else values.reshape(shape)
 
 
 def apart(a: float, b: float) -> tuple[str, str]:

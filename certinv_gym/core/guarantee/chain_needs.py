@@ -1,9 +1,6 @@
 """What each coming period asks of a chain's supply. Periods are counted from today, which is 0."""
 
-from functools import reduce
-from operator import and_
-
-import numpy as np
+from operator import sub
 
 from certinv_gym.core.guarantee.fill_rate import FillRate
 from certinv_gym.core.guarantee.outlook import Outlook
@@ -42,11 +39,12 @@ class Needs:
         self._level = system.threshold if tie_fails else 0.0
         # Whole numbers add up without rounding, and supply that equals demand leaves none unmet.
         self._exact: Flag = False
-        small = state.blur * (system.deadline + 1) * np.max(system.max_demand) < 1  # for float32
+        small = not state.blur or state.blur * (system.deadline + 1) * system.max_demand < 1
         if small and not tie_fails and float(system.lot_size or 0).is_integer():
-            held = (x for stage in state.stages for x in (stage.stock, *stage.pipeline))
-            quantities = (*held, *orders, *chain.order_caps)
-            self._exact = reduce(and_, [x == ops.floor(x) for x in quantities])
+            quantities = [*orders, *chain.order_caps]
+            for stage in state.stages:
+                quantities += (stage.stock, *stage.pipeline)
+            self._exact = sum([x % 1.0 for x in quantities]) == 0.0
         self._stages, self._stock = len(orders), magnitude(customer.stock)
         self._unit = 2 * self._stages * max(state.blur, ROUNDING)
         self._drift = customer.drift + state.drift
@@ -59,7 +57,7 @@ class Needs:
 
         self.full = system.max_demand + self._level
         if tie_fails or state.blur:
-            self.full = self.full + self._doubt(system.deadline, self.full)
+            (self.full,) = self._padded(system.deadline, [self.full])
 
     def asked(self, period: int) -> Num:
         """The most that the counted periods can demand, up to and including this one."""
@@ -71,29 +69,42 @@ class Needs:
 
     def need(self, period: int) -> Num:
         """It includes what rounding could take away by then."""
-        needs = self._needs
-        while len(needs) <= period - self.first:
-            ahead = len(needs) + self.first
-            need = self.asked(ahead)
-            if self._lost:
-                most = (ahead + 1) * self._system.max_demand
-                need = self._ops.minimum(need, most - self._lost[min(ahead, len(self._lost) - 1)])
-            elif self._fill and not self._system.backorders:
-                need = need - self._fill.room(need)
-            need = need + self._before + self._level
-            needs.append(need + self._doubt(ahead, need))
-        return needs[period - self.first]
+        if period - self.first >= len(self._needs):
+            self._extend(
+                self._system.deadline + 1 if period <= self._system.deadline else 2 * period
+            )
+        return self._needs[period - self.first]
+
+    def shortfalls(self, supply: list[Num]) -> list[Num]:
+        """How far the supply up to each coming period is below its need."""
+        self.need(max(len(supply) - 1, self.first))
+        return [self._ops.zero] * self.first + list(map(sub, self._needs, supply[self.first :]))
+
+    def _extend(self, last: int) -> None:
+        system, first, lost = self._system, self.first, self._lost
+        self.asked(last)
+        needs = self._totals[1 : last + 2 - first]
+        if lost:
+            lost = lost + lost[-1:] * (len(needs) - len(lost))
+            most = [(n + 1) * system.max_demand - lost[n] for n in range(len(needs))]
+            needs = list(map(self._ops.minimum, needs, most))
+        elif self._fill and not system.backorders:
+            needs = [asked - self._fill.room(asked) for asked in needs]
+        besides = self._before + self._level
+        self._needs = self._padded(last, [need + besides for need in needs])
 
     def with_margin(self, order: Num) -> Num:
         """An order that must reach ``order``, and stay clear of it while the rounding changes."""
         exact = self._exact & (order == self._ops.floor(order))
         return self._ops.where(exact, order, order + self._system.margin)
 
-    def _doubt(self, period: int, need: Num) -> Num:
-        # Where supply is near the need, no quantity behind it is larger than these two together.
-        each_period = self._unit * (magnitude(need) + self._stock) + self._growth
-        doubt = self._drift + (period + 1 + self._stages) * each_period
-        return self._ops.where(self._exact & (need == self._ops.floor(need)), 0.0, doubt)
+    def _padded(self, last: int, needs: list[Num]) -> list[Num]:
+        """Where supply is near a need, no quantity behind it is above that and the backlog."""
+        size = magnitude(needs[0]) + magnitude(needs[-1]) + self._stock
+        doubt = self._drift + (last + 1 + self._stages) * (self._unit * size + self._growth)
+        if not self._ops.any(self._exact):
+            return [need + doubt for need in needs]
+        return [need + doubt * (self._exact <= (need % 1.0 > 0.0)) for need in needs]
 
     def _surely_lost(self, state: ChainState) -> list[Num]:
         """What ``max_demand`` would lose before each period up to today's delivery. It does not

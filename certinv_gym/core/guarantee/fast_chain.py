@@ -8,6 +8,7 @@ the few periods that its own cut leaves short.
 
 import math
 from functools import reduce
+from itertools import accumulate
 from operator import add, gt, or_
 from typing import Any
 
@@ -19,9 +20,12 @@ from certinv_gym.core.guarantee.fast_fill import least_within
 from certinv_gym.core.guarantee.fill_rate import FillRate
 from certinv_gym.core.guarantee.promise import EventPromise
 from certinv_gym.core.model.chain import ChainState, Orders
-from certinv_gym.core.model.ops import Flag, Num
+from certinv_gym.core.model.ops import Flag, Num, magnitude
 from certinv_gym.core.model.orders import covering
 from certinv_gym.core.model.system import InventorySystem
+from certinv_gym.core.model.tolerances import STEP
+
+_WIDE = 100 * STEP  # far more than any rounding of a period, even to float32
 
 
 class FastChainGuard(ChainGuard):
@@ -36,6 +40,8 @@ class FastChainGuard(ChainGuard):
 
     def raised(self, state: ChainState, orders: Orders) -> Orders:
         ops, promise, whole = self.ops, self.promise, self.system.deadline
+        if isinstance(promise, EventPromise) and self._can_afford_the_wait(promise, state):
+            return orders
         needs, horizon = Needs(self.chain, promise, self.outlook, state, orders), self.horizon()
         if isinstance(promise, EventPromise):
             horizon = min(horizon, whole + 1 + promise.reach(1))
@@ -51,40 +57,47 @@ class FastChainGuard(ChainGuard):
                 if not ops.any(lack > orders[stage]):
                     break
                 run[ahead] = lack
-        if not any(runs) and not any(ops.any(x > 0.0) for x in short):
+        if not any(runs) and not ops.any(reduce(ops.maximum, short) > 0.0):
             return orders
         short += [ops.zero] * (max(max(run, default=0) for run in runs) + 1 - len(short))
         if isinstance(promise, FillRate) and self.system.backorders:
             return self._for_a_backlog(promise, needs, short, runs, orders)
         return self._for_clear_periods(state, needs, short, runs, orders)
 
+    def _can_afford_the_wait(self, promise: EventPromise, state: ChainState) -> bool:
+        """Whether any orders fit: there is an event to spare for each period until two rounds of
+        the largest orders have come, and those alone clear the period after by a wide margin."""
+        system, customer, wait = self.system, state.stages[0], self.system.deadline + 2
+        if self.ops.any(promise.allowance - promise.events < wait):
+            return False
+        largest = state.positions()[-1] + 2 * magnitude(customer.stock) + wait * system.order_cap
+        doubt = customer.drift + state.drift + _WIDE * wait * len(state.stages) * largest
+        need = wait * system.max_demand + system.need + doubt
+        return not self.ops.any(customer.stock + 2 * self._slowest[-1] < need)
+
     def _short_at_best(self, state: ChainState, needs: Needs, horizon: int) -> list[Num]:
         """How far each coming period stays below its need, even with the largest orders today."""
         minimum, rates = self.ops.minimum, self._rates
-        bounds: list[Num] = [math.inf] * len(rates)
-        supply: list[Num] = []
-
-        def advance() -> None:
-            bounds[:] = map(add, bounds, rates)
-            supply.append(reduce(minimum, bounds))
-
-        def cut(stage: int, below: Num) -> None:
-            supply[-1] = minimum(supply[-1], below)
-            if stage >= 0:
-                bounds[self._rate_of[stage]] = minimum(bounds[self._rate_of[stage]], below)
-
-        advance()
-        below: Num = 0.0
-        for stage, books in enumerate(state.stages):
+        bounds: list[Num] = [math.inf] * len(rates)  # the least of the cuts with each rate
+        below, *supply = accumulate(state.stages[0].pipeline, initial=state.stages[0].stock)
+        below = supply[-1] if supply else below
+        cuts = [(0, below + self._caps[0], True)]  # stage, all below, and whether a period begins
+        for stage, books in enumerate(state.stages[1:], 1):
             below = below + books.stock
-            for arriving in books.pipeline:
-                cut(stage - 1, below := below + arriving)
-                advance()
-            cut(stage, below + self._caps[stage])
+            for slot, arriving in enumerate(books.pipeline):
+                cuts.append((stage - 1, below := below + arriving, slot > 0))
+            cuts.append((stage, below + self._caps[stage], bool(books.pipeline)))
+        for stage, below, is_later in cuts:
+            if is_later:
+                bounds = list(map(add, bounds, rates))
+                supply.append(math.inf)
+            rate = self._rate_of[stage]
+            bounds[rate] = minimum(bounds[rate], below)
+            supply[-1] = reduce(minimum, bounds)
         while len(supply) < horizon and self.ops.any(supply[-1] < needs.need(len(supply) - 1)):
-            advance()
-        counted = enumerate(supply[needs.first : horizon], needs.first)
-        return [self.ops.zero] * needs.first + [needs.need(n) - x for n, x in counted]
+            bounds = list(map(add, bounds, rates))
+            supply.append(reduce(minimum, bounds))
+        return needs.shortfalls(supply[:horizon])
 
     def _for_clear_periods(
         self,
@@ -95,7 +108,13 @@ class FastChainGuard(ChainGuard):
         orders: Orders,
     ) -> Orders:
         ops, lacking = self.ops, [x > 0.0 for x in short]
+        asked = lacking.copy()
         relieved: list[Flag] = [False] * len(short)  # by a full delivery
+        for run, order in zip(runs, orders, strict=True):
+            for ahead, lack in run.items():
+                asked[ahead] = asked[ahead] | (lack > order)
+        if not ops.any(self._overdraws(asked, relieved)):
+            return orders
         if not self.system.backorders:
             convoys = self.convoys(state, self._caps) + [self._slowest[-1]] * len(short)
             relieved = [x >= needs.full for x in convoys[: len(short)]]

@@ -1,7 +1,8 @@
 """One period of a chain: goods move down from the top, then the customer's stage has its period."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import accumulate, repeat
 from typing import Any, TypeAlias
 
 from certinv_gym.core.model.costs import largest_period_cost, period_cost
@@ -23,11 +24,13 @@ class ChainState:
     orders: Orders = ()  # of the last period, as they were executed
     drift: Num = 0.0  # the most by which rounding can have moved the stocks upstream
     blur: float = 0.0  # the relative error of every quantity, if they were reported in float32
+    _positions: list[Num] | None = field(default=None, init=False, repr=False, compare=False)
 
     def positions(self) -> list[Num]:
         """Each stage's echelon position: all that is at or below it, or on its way there."""
-        total: Num = 0.0
-        return [total := total + stage.position() for stage in self.stages]
+        if self._positions is None:
+            self._positions = list(accumulate(map(State.position, self.stages)))
+        return self._positions
 
 
 def initial_chain(system: SerialSystem, zero: Num = 0.0) -> ChainState:
@@ -39,7 +42,7 @@ def initial_chain(system: SerialSystem, zero: Num = 0.0) -> ChainState:
 
 def permitted(system: SerialSystem, ops: Ops, orders: Sequence[Num]) -> Orders:
     """The nearest orders that the lot and the caps permit."""
-    return tuple([executed(x, ops, y) for x, y in zip(system.echelons, orders, strict=True)])
+    return tuple(map(executed, system.echelons, repeat(ops), orders))
 
 
 def send_down(ops: Ops, state: ChainState, orders: Orders) -> tuple[Orders, list[State]]:
@@ -63,7 +66,7 @@ def run_chain_period(
     sent, upstream = send_down(ops, state, orders)
     customer, drift = state.stages[0], state.drift
     for stage, passed_on in zip(upstream, sent, strict=False):
-        inexact = stage.stock != ops.floor(stage.stock)
+        inexact = stage.stock % 1.0 > 0.0
         if ops.any(inexact):
             drift = drift + ROUNDING * (stage.stock + passed_on) * inexact
     if ops.any(drift):  # a stage that runs out passes its rounding on to the customer's
@@ -79,8 +82,8 @@ def chain_cost(system: SerialSystem, ops: Ops, state: ChainState) -> Num:
     holding: Any = system.holding_costs
     for stage in range(1, len(holding)):
         cost = cost + holding[stage] * state.stages[stage].stock
-    for rate, books in zip(system.transit_costs or (), state.stages, strict=True):
-        if rate:
+    if any(rates := system.transit_costs or ()):
+        for rate, books in zip(rates, state.stages, strict=True):
             cost = cost + rate * sum(books.pipeline)
     return cost
 

@@ -150,6 +150,10 @@ def stage_table(values: Sequence[Num]) -> np.ndarray:
 
 def stage_orders(ops: Ops, action: Any, stages: int) -> list[Num]:
     """The reverse, for an action: the finite order of each stage."""
+    if type(action) is np.ndarray and action.shape == (stages,) and not ops.batched:
+        orders = action.tolist()  # the usual case, which is worth its own path
+        if action.dtype.kind == "f" and math.isfinite(sum(orders)):
+            return orders
     values = checks.chain_orders(action, (ops.size, stages) if ops.batched else (stages,))
     return list(np.ascontiguousarray(values.T)) if ops.batched else values.tolist()
 
