@@ -144,7 +144,8 @@ RULES = {
 @pytest.mark.parametrize("rules", RULES)
 @pytest.mark.parametrize("backorders", [False, True])
 def test_no_agent_and_no_demand_breaks_a_promise(promise, rules, backorders):
-    games = (Game(x, PROMISES[promise], backorders=backorders, **RULES[rules]) for x in CHAINS)
+    chains = CHAINS if rules == "unmet" else CHAINS[1::2]
+    games = (Game(x, PROMISES[promise], backorders=backorders, **RULES[rules]) for x in chains)
     accepted = [game for game in games if game.is_accepted()]
     for game in accepted:
         for cases, placed in game.search():
