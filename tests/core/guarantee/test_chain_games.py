@@ -144,7 +144,7 @@ RULES = {
 @pytest.mark.parametrize("rules", RULES)
 @pytest.mark.parametrize("backorders", [False, True])
 def test_no_agent_and_no_demand_breaks_a_promise(promise, rules, backorders):
-    chains = CHAINS if rules == "unmet" else CHAINS[1::2]
+    chains = CHAINS[1::2] if rules == "totals" else CHAINS
     games = (Game(x, PROMISES[promise], backorders=backorders, **RULES[rules]) for x in chains)
     accepted = [game for game in games if game.is_accepted()]
     for game in accepted:
