@@ -5,6 +5,7 @@ Training, and agents made from trained models, are in ``certinv_gym.agents.sb3``
 
 from certinv_gym.agents.base import Agent
 from certinv_gym.agents.classical import AlwaysSafe, BaseStock, ConstantOrder, ReorderPoint
+from certinv_gym.agents.echelon import EchelonBaseStock
 from certinv_gym.agents.exact import optimal_policy
 from certinv_gym.agents.forecasting import ARX, EmpiricalQuantile, MovingAverage
 from certinv_gym.agents.formulas import exponential_levels, newsvendor_level
@@ -16,6 +17,7 @@ __all__ = [
     "AlwaysSafe",
     "BaseStock",
     "ConstantOrder",
+    "EchelonBaseStock",
     "EmpiricalQuantile",
     "MovingAverage",
     "ReorderPoint",

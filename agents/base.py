@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from certinv_gym.core.model.ops import float32_at_least
+from certinv_gym.core.model.ops import float32_at_least, stage_table
+from certinv_gym.core.model.serial import Described, SerialSystem, customer_of
 from certinv_gym.core.model.system import InventorySystem
-from certinv_gym.envs.observation import observed_state
+from certinv_gym.envs.observation import observed_chain, observed_state
 from certinv_gym.wrappers import fields, stack
 
 _RESCALING = {
@@ -23,7 +24,8 @@ class Agent:
     """The base of all agents. To write your own, override ``orders``.
 
     An agent takes the layout of observations from ``env`` and keeps no reference to it. It then
-    serves any environment or batch whose observation starts with the same fields.
+    serves any environment or batch whose observation starts with the same fields. On a chain,
+    ``system`` is the ``SerialSystem``, and ``orders`` has a column for each stage.
 
     Example:
         >>> import gymnasium as gym
@@ -37,6 +39,8 @@ class Agent:
 
     expected_cost: float | None = None
     """The exact cost per period, for the agents of ``optimal_policy``."""
+    for_single_stage = False
+    """Whether it refuses a chain of several stages, and takes a chain of one as that stage."""
 
     def __init__(self, env: Any) -> None:
         name = type(self).__name__
@@ -53,7 +57,7 @@ class Agent:
                     f"{name} observes and orders in items. Use it on the environment without "
                     f"{type(layer).__name__}."
                 )
-        self.system: InventorySystem = env.unwrapped.system
+        self.system: Any = system_for(self, env)
         self.observation_names = fields.names_of(env, name)
         if "stock" not in self.observation_names:  # somebody's wrapper has appended fields
             own = env.unwrapped.observation_names
@@ -70,7 +74,7 @@ class Agent:
         episode_start: Any = None,
         deterministic: bool = True,
     ) -> tuple[np.ndarray, None]:
-        """Return the order in items, shaped (1,) or (batch, 1), and None."""
+        """Return the order in items, shaped (stages,) or (batch, stages), and None."""
         rows = np.asarray(observation, dtype=np.float64)
         if rows.ndim not in (1, 2) or rows.shape[-1] < self._fields_read:
             raise ValueError(
@@ -80,25 +84,59 @@ class Agent:
         if not np.isfinite(rows).all():
             raise ValueError("The observation holds NaN or infinity.")
         self._begin_step(episode_start, deterministic)
-        orders = np.minimum(
-            np.maximum(self.orders(np.atleast_2d(rows)), 0.0), self.system.order_cap
-        )
-        return float32_at_least(orders).reshape(*rows.shape[:-1], 1), None
+        batch = np.atleast_2d(rows)
+        orders = _within_caps(self, self.orders(batch), len(batch))
+        return float32_at_least(orders).reshape(*rows.shape[:-1], orders.shape[1]), None
 
     def orders(self, observations: np.ndarray) -> np.ndarray:
-        """One order for each row of ``observations``. It is clipped to the permitted range."""
+        """An order for each row, or on a chain a row of them. Each is clipped to its range."""
         raise NotImplementedError
 
     def position(self, observations: np.ndarray) -> np.ndarray:
-        """Stock plus pipeline, for each row of ``observations``."""
+        """Stock plus pipeline at the customer's stage, for each row of ``observations``."""
         return np.asarray(observed_state(self.observation_names, observations).position())
+
+    def echelon_positions(self, observations: np.ndarray) -> np.ndarray:
+        """All that is at or below each stage or on its way there, shaped (rows, stages)."""
+        return stage_table(observed_chain(self.observation_names, observations).positions())
 
     def _begin_step(self, episode_start: Any, deterministic: bool) -> None:
         """Take note of the arguments of ``predict`` that only some agents need."""
 
 
+def system_for(agent: Agent, env: Any) -> Described:
+    """What ``agent`` is to know as its ``system`` in ``env``."""
+    system = env.unwrapped.system
+    return only_stage(system, type(agent).__name__) if agent.for_single_stage else system
+
+
+def only_stage(system: Described, name: str) -> InventorySystem:
+    """The one stage of ``system``. For a longer chain, refuse what is called ``name``."""
+    if isinstance(system, SerialSystem) and len(system.lead_times) > 1:
+        raise ValueError(
+            f"{name} is for a single stage, and this chain has {len(system.lead_times)}. Use "
+            "EchelonBaseStock, which is tuned under the name 'echelon_base_stock'."
+        )
+    return customer_of(system)
+
+
+def _within_caps(agent: Agent, orders: Any, size: int) -> np.ndarray:
+    system = agent.system
+    caps = system.order_caps if isinstance(system, SerialSystem) else (system.order_cap,)
+    if len(caps) == 1:
+        return np.minimum(np.maximum(np.ravel(orders), 0.0), caps[0]).reshape(size, 1)
+    if np.shape(orders) != (size, len(caps)):
+        raise ValueError(
+            f"{type(agent).__name__}.orders must return a row for each observation and a column "
+            f"for each stage, here shape {(size, len(caps))}; got {np.shape(orders)}."
+        )
+    return np.minimum(np.maximum(orders, 0.0), stage_table(np.broadcast_arrays(*caps)))
+
+
 class EpisodicAgent(Agent):
     """An agent with a memory of the episode. It sees each period once, through ``predict``."""
+
+    for_single_stage = True
 
     def reset(self, info: Mapping[str, Any] | None = None) -> None:
         self._under_way = False

@@ -24,6 +24,8 @@ class BaseStock(Agent):
         [5.0]
     """
 
+    for_single_stage = True
+
     def __init__(self, env: Any, level: Any, cap: Any = None) -> None:
         super().__init__(env)
         self.level = checks.number_per_item("level", level, -math.inf)
@@ -47,6 +49,8 @@ class ReorderPoint(Agent):
         [16.0]
     """
 
+    for_single_stage = True
+
     def __init__(self, env: Any, reorder_point: Any, level: Any) -> None:
         super().__init__(env)
         self.reorder_point = checks.number_per_item("reorder_point", reorder_point, -math.inf)
@@ -69,6 +73,8 @@ class ConstantOrder(Agent):
         [4.0]
     """
 
+    for_single_stage = True
+
     def __init__(self, env: Any, quantity: Any) -> None:
         super().__init__(env)
         self.quantity = checks.number_per_item("quantity", quantity)
@@ -86,6 +92,8 @@ class AlwaysSafe(Agent):
         >>> AlwaysSafe(env).predict(env.reset(seed=0)[0])[0].tolist()
         [104.0]
     """
+
+    for_single_stage = True
 
     def orders(self, observations: np.ndarray) -> np.ndarray:
         # Observations are float32, which may overstate the books by half a step.

@@ -4,7 +4,7 @@ import math
 from statistics import NormalDist
 from typing import Any
 
-from certinv_gym.agents.base import Agent
+from certinv_gym.agents.base import Agent, only_stage
 from certinv_gym.agents.exact.problem import Problem, refuse_wider_rules
 from certinv_gym.demand.independent import Discrete, Exponential, Normal
 from certinv_gym.wrappers import stack
@@ -22,7 +22,8 @@ def newsvendor_level(env: Any) -> float:
         >>> newsvendor_level(gym.make("CertInv/LostSales-v0", lead_time=0))
         7.0
     """
-    system, demand = Agent(env).system, stack.own_simulator(env).process
+    system = only_stage(Agent(env).system, "newsvendor_level")
+    demand = stack.own_simulator(env).process
     refuse_wider_rules(stack.own_simulator(env))
     periods = system.lead_time + 1
     gain = system.shortage_cost - system.unit_cost * (not system.backorders)
@@ -51,7 +52,8 @@ def exponential_levels(env: Any) -> tuple[float, float]:
         >>> [round(x, 2) for x in exponential_levels(gym.make("CertInv/FixedCost-v0"))]
         [10.46, 26.46]
     """
-    system, demand = Agent(env).system, stack.own_simulator(env).process
+    system = only_stage(Agent(env).system, "exponential_levels")
+    demand = stack.own_simulator(env).process
     refuse_wider_rules(stack.own_simulator(env))
     if not isinstance(demand, Exponential) or system.lead_time or not system.holding_cost:
         raise ValueError("The formula needs exponential demand, a holding cost and no lead time.")

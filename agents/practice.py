@@ -1,6 +1,6 @@
 """Batches for tuning and training, on other demand than a policy is scored on."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,12 +11,22 @@ from certinv_gym.core.model.costs import economic_lot
 from certinv_gym.core.model.ops import FLOATS
 from certinv_gym.core.model.system import require_size
 from certinv_gym.demand.replay import Replay
+from certinv_gym.envs.inventory import InventoryEnv
+from certinv_gym.envs.serial import SerialEnv, SerialVectorEnv
 from certinv_gym.envs.vector import InventoryVectorEnv
 from certinv_gym.wrappers import stack
 
 FIRST_SEED = 2**31
 """Practice uses the seeds from here on. Scoring refuses them."""
 _SHORTEST_PAST = 30
+
+
+def rebuilt(settings: Mapping[str, Any], size: int | None = None) -> Any:
+    """The environment that has a simulator's ``settings``, or a batch of ``size`` of them."""
+    chain = "lead_times" in settings
+    if size:
+        return (SerialVectorEnv if chain else InventoryVectorEnv)(size, **settings)
+    return (SerialEnv if chain else InventoryEnv)(**settings)
 
 
 class Practice:
@@ -41,7 +51,7 @@ class Practice:
         self._settings["periods"] = self.periods
 
     def batch(self, size: int) -> Any:
-        return self._terms.wrap(InventoryVectorEnv(size, **self._settings), self._gain)
+        return self._terms.wrap(rebuilt(self._settings, size), self._gain)
 
     def mean_costs(self, envs: Any, agent: Any, seeds: Sequence[int]) -> np.ndarray:
         """Each environment's cost per period over one episode."""
@@ -54,11 +64,13 @@ class Practice:
 
     def scales(self) -> tuple[float, float, float]:
         """The mean and the 95th percentile of demand, and the economic lot for that mean."""
-        envs = InventoryVectorEnv(16, **self._settings)
+        envs = rebuilt(self._settings, 16)
         envs.reset(seed=FIRST_SEED)
-        steps = [envs.step(np.zeros(16)) for _ in range(min(self.periods, 500))]
+        steps = [
+            envs.step(np.zeros(envs.action_space.shape)) for _ in range(min(self.periods, 500))
+        ]
         demand = np.array([step[4]["demand"] for step in steps])
-        system = envs.system
+        system = envs.certinv_core.system
         mean = float(demand.mean()) or system.max_demand
         lot = economic_lot(system, FLOATS, mean) if system.holding_cost else system.order_cap
         return float(mean), float(np.quantile(demand, 0.95)), float(lot)

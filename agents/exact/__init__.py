@@ -1,4 +1,4 @@
-"""Exact optima for independent whole-number demand."""
+"""Exact optima for independent demand."""
 
 from typing import Any
 
@@ -7,7 +7,9 @@ from certinv_gym.agents.exact.backorders import solve_backorders
 from certinv_gym.agents.exact.certified import solve_certified
 from certinv_gym.agents.exact.lost_sales import solve_lost_sales
 from certinv_gym.agents.exact.problem import Problem
+from certinv_gym.agents.exact.serial import solve_serial
 from certinv_gym.core import checks
+from certinv_gym.core.model.serial import SerialSystem
 
 
 def optimal_policy(env: Any, service_level: float | None = None, *, effort: float = 1.0) -> Agent:
@@ -15,6 +17,9 @@ def optimal_policy(env: Any, service_level: float | None = None, *, effort: floa
 
     The agent's ``expected_cost`` is its exact cost per period. A problem that is too large, or that
     the solvers do not model, is refused at once with a ``ValueError`` that says why.
+
+    A chain needs backorders and no service level, and may have normal or exponential demand too.
+    Its agent is an ``EchelonBaseStock``, with the optimal ``levels``.
 
     Args:
         env: A CertInv environment with linear costs and no shelf life.
@@ -30,8 +35,15 @@ def optimal_policy(env: Any, service_level: float | None = None, *, effort: floa
         4.04
         >>> round(optimal_policy(env, service_level=0.95).expected_cost, 2)
         5.82
+        >>> optimal_policy(gym.make("CertInv/BeerGame-v0")).levels.tolist()
+        [48.0, 91.0, 132.0, 162.0]
     """
-    problem = Problem(env, checks.number("effort", effort, strict=True))
+    system, effort = Agent(env).system, checks.number("effort", effort, strict=True)
+    if isinstance(system, SerialSystem):
+        plain_stage = len(system.lead_times) == 1 and not any(system.transit_costs or ())
+        if not plain_stage or (system.backorders and service_level is None):
+            return solve_serial(env, service_level, effort)
+    problem = Problem(env, effort)
     if service_level is not None:
         return solve_certified(problem, checks.share("service_level", service_level))
     return solve_backorders(problem) if problem.system.backorders else solve_lost_sales(problem)

@@ -4,11 +4,9 @@ import numpy as np
 
 from certinv_gym.agents.base import Agent
 from certinv_gym.agents.classical import ConstantOrder, ReorderPoint
-from certinv_gym.agents.exact.problem import Problem, UnsolvableError
+from certinv_gym.agents.exact.problem import NEGLIGIBLE, Problem, UnsolvableError
 from certinv_gym.core.model.costs import period_cost
 from certinv_gym.core.model.ops import ARRAYS
-
-_NEGLIGIBLE = 1e-4  # the chance that the cap cuts an order
 
 
 def solve_backorders(problem: Problem) -> Agent:
@@ -23,7 +21,7 @@ def solve_backorders(problem: Problem) -> Agent:
 
     reorder_point, level, cost = _Search(problem).best()
     spare = problem.cap - (level - reorder_point - 1)
-    if problem.pmf[max(spare + 1, 0) :].sum() > _NEGLIGIBLE:
+    if problem.pmf[max(spare + 1, 0) :].sum() > NEGLIGIBLE:
         raise UnsolvableError(
             f"The best policy, (s, S) = ({reorder_point}, {level}), orders more than the cap of "
             f"{problem.cap}. Raise max_order to {level - reorder_point + len(problem.pmf)}."

@@ -8,11 +8,14 @@ import numpy as np
 
 from certinv_gym.agents.base import Agent
 from certinv_gym.core.model.ops import FLOATS
+from certinv_gym.core.model.serial import customer_of
 from certinv_gym.core.model.system import require_size
 from certinv_gym.demand.independent import Discrete
 from certinv_gym.envs.simulator import Simulator
 from certinv_gym.wrappers import stack
 
+NEGLIGIBLE = 1e-4
+"""The chance that a cap cuts an order, up to which the solvers leave the cap out."""
 _BYTES = 1.5e9
 _OPERATIONS = 4e11
 
@@ -32,7 +35,8 @@ def refuse_wider_rules(simulator: Simulator) -> None:
         "min_order": 0,
         "max_total_demand": None,
     }
-    if used := [name for name, value in plain.items() if simulator.settings[name] != value]:
+    given = simulator.settings
+    if used := [name for name, value in plain.items() if given.get(name, value) != value]:
         raise UnsolvableError(f"The solvers and formulas do not model {' or '.join(used)}.")
 
 
@@ -41,7 +45,7 @@ class Problem:
 
     def __init__(self, env: Any, effort: float = 1.0) -> None:
         self.env, self.effort = env, effort
-        self.system = system = Agent(env).system
+        self.system = system = customer_of(Agent(env).system)
         simulator: Any = stack.own_simulator(env)
         require_size(system, FLOATS)
         self.demand, self.periods = simulator.process, stack.episode_length(env)
@@ -81,14 +85,18 @@ class Problem:
         return min(int(np.searchsorted(cdf, level - 1e-13)), len(cdf) - 1)
 
     def require_small(self, states: int, memory: int, operations: int) -> None:
-        """Refuse before memory is taken. The sizes are Python integers, which cannot overflow."""
-        if memory > _BYTES * self.effort or operations > _OPERATIONS * self.effort:
-            raise UnsolvableError(
-                f"The problem is too large to solve exactly: {_about(states)} states, "
-                f"{_about(memory // 10**6)} MB and {_about(operations)} operations (the limits are "
-                f"{_BYTES * self.effort / 1e6:,.0f} MB and {_OPERATIONS * self.effort:.0e}). "
-                "Shorten lead_time or periods, count in larger units, or raise effort."
-            )
+        require_small(self.effort, states, memory, operations)
+
+
+def require_small(effort: float, states: int, memory: int, operations: int) -> None:
+    """Refuse before memory is taken. The sizes are Python integers, which cannot overflow."""
+    if memory > _BYTES * effort or operations > _OPERATIONS * effort:
+        raise UnsolvableError(
+            f"The problem is too large to solve exactly: {_about(states)} states, "
+            f"{_about(memory // 10**6)} MB and {_about(operations)} operations (the limits are "
+            f"{_BYTES * effort / 1e6:,.0f} MB and {_OPERATIONS * effort:.0e}). "
+            "Shorten lead_time or periods, count in larger units, or raise effort."
+        )
 
 
 def _about(count: int) -> str:

@@ -1,6 +1,7 @@
 """Log inventory figures during training."""
 
 from collections import Counter
+from typing import Any
 
 from stable_baselines3.common.callbacks import BaseCallback
 
@@ -12,8 +13,8 @@ class ServiceLevelCallback(BaseCallback):
 
     For each rollout it records ``inventory/service_level``, ``inventory/fill_rate``,
     ``inventory/cost`` (per period) and, inside a certificate, ``inventory/interventions`` (the
-    share of orders changed) and ``inventory/certificates_held`` (of the episodes that ended, the
-    share in which every certificate held).
+    share of periods with an order changed) and ``inventory/certificates_held`` (of the episodes
+    that ended, the share in which every certificate held).
 
     Example:
         >>> import gymnasium as gym
@@ -34,7 +35,7 @@ class ServiceLevelCallback(BaseCallback):
         self._add("service_level", [not info["critical"] for info in infos])
         self._add("cost", [info["cost"] for info in infos])
         certified = [info for info in infos if "proposed_order" in info]
-        self._add("interventions", [x["order"] != x["proposed_order"] for x in certified])
+        self._add("interventions", [*map(_changed, certified)])
         ended = ([info[name] for name in RECORDS if name in info] for info in infos)
         self._add("certificates_held", [all(x.holds for x in own) for own in ended if own])
         self._totals["fill_rate"] += sum(info["demand"] - info["unmet"] for info in infos)
@@ -52,3 +53,9 @@ class ServiceLevelCallback(BaseCallback):
     def _add(self, name: str, values: list) -> None:
         self._totals[name] += sum(values)
         self._counts[name] += len(values)
+
+
+def _changed(info: dict[str, Any]) -> bool:
+    if "proposed_orders" in info:
+        return bool((info["orders"] != info["proposed_orders"]).any())
+    return info["order"] != info["proposed_order"]

@@ -75,7 +75,7 @@ class _Translated(VecEnvWrapper):
 
     def step_async(self, actions: np.ndarray) -> None:
         if not isinstance(self.venv.action_space, Discrete):
-            actions = self._translation.orders(actions).astype(np.float32)[:, None]
+            actions = self._translation.orders(actions).astype(np.float32)
         self.venv.step_async(actions)
 
     def step_wait(self) -> VecEnvStepReturn:

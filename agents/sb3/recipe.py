@@ -41,7 +41,8 @@ def train_ppo(
     Args:
         envs: A batch from ``gymnasium.make_vec``, best of 128, with any batched wrappers but
             ``ScaleForLearning``, which is added here.
-        max_order: The largest order that the agent needs; about twice the mean demand.
+        max_order: The largest order that the agent needs, at any stage of a chain; about twice
+            the mean demand.
         steps: Periods of experience, over all environments.
         seed: Seeds the model and the demand.
         callback: A Stable-Baselines3 callback, such as ``ServiceLevelCallback()``. An
@@ -92,5 +93,6 @@ def _mean_demand(envs: Any, unit: Any) -> float:
     """The mean demand of a sample episode, in multiples of ``unit``."""
     bare = envs.unwrapped
     bare.reset(seed=0)
-    steps = (bare.step_once(np.zeros(bare.num_envs)) for _ in range(min(bare.periods, 300)))
+    nothing = np.zeros(bare.action_space.shape)
+    steps = (bare.step_once(nothing) for _ in range(min(bare.periods, 300)))
     return float(np.mean([step[4]["demand"] / unit for step in steps]))

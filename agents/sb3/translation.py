@@ -22,7 +22,7 @@ class Translation:
     def __init__(self, trained: Label, offered: Label, action_space: Any) -> None:
         require_wrappers(trained, offered)
         wanted, names = trained["fields"], offered.get("fields", [])
-        # Goods that the model cannot see mean another lead time, shelf life or memory.
+        # Goods that the model cannot see mean another lead time, chain, shelf life or memory.
         if not {*filter(is_in_items, names)} <= {*wanted} <= {*names}:
             raise ValueError(
                 f"The model observes the fields {tuple(wanted)}, but this environment has "
@@ -51,10 +51,11 @@ class Translation:
         return self.scaling.observation(seen)
 
     def orders(self, actions: Any) -> np.ndarray:
-        actions = np.asarray(actions, dtype=np.float64).ravel()
+        """A row of orders for each action."""
+        actions = np.asarray(actions, dtype=np.float64).reshape(len(actions), -1)
         if self._lot:
             return actions * self._lot
-        return np.array(self.scaling.order(actions), np.float32) if self.scaling else actions
+        return np.array(self.scaling.order(actions.T).T, np.float32) if self.scaling else actions
 
 
 def require_wrappers(trained: Label, offered: Label) -> None:
@@ -69,8 +70,8 @@ def require_orders(space: Any, scaled: bool, in_items: Box) -> None:
     """Refuse an action space that holds neither lots, nor items, nor ``ScaleForLearning``'s."""
     if isinstance(space, Discrete):
         return
-    if isinstance(space, Box) and space.shape == (1,):
-        low, high = space.low.item(), space.high.item()
-        if (low, high) == (-1, 1) if scaled else space == in_items or (low >= 0 and high != 1):
+    if isinstance(space, Box) and space.shape == in_items.shape:
+        unscaled = space == in_items or np.all((space.low >= 0) & (space.high != 1))
+        if np.all((space.low == -1) & (space.high == 1)) if scaled else unscaled:
             return
     raise ValueError(f"The model's actions, {space}, are not orders in items. {OWN_FUNCTION}")

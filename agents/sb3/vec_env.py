@@ -8,6 +8,7 @@ import numpy as np
 from gymnasium.vector import VectorEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
+from certinv_gym.core.model.serial import SerialSystem
 from certinv_gym.core.model.system import InventorySystem
 from certinv_gym.envs.vector import InventoryVectorEnv
 from certinv_gym.wrappers import stack
@@ -126,7 +127,7 @@ class SB3VecEnv(VecEnv):
 
     def _own(self, value: Any, index: int) -> Any:
         """One environment's part of a batch's value."""
-        if isinstance(value, InventorySystem):
+        if isinstance(value, InventorySystem | SerialSystem):
             parts = {x.name: self._own(getattr(value, x.name), index) for x in fields(value)}
             return replace(value, **parts)
         if not self._is_per_environment(value):

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 def benchmark(
-    suite: Annotated[str, typer.Argument(help="paper, zipkin, real, or a TOML file.")],
+    suite: Annotated[str, typer.Argument(help="paper, zipkin, real, serial, or a TOML file.")],
     policy: Annotated[
         list[str] | None,
         typer.Option(help="Add a policy: module:name (this runs its code) or a built-in name."),

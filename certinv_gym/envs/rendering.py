@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from certinv_gym.core import checks
-from certinv_gym.envs.trace import info_of, promises_of, trajectory, window_in
+from certinv_gym.envs.trace import info_of, promises_of, stages_of, trajectory, window_in
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -91,6 +91,8 @@ class Screen:
         parts = [f"Period {self._period}", f"stock {info['stock']:.6g}"]
         if info["position"] != info["stock"]:
             parts.append(f"on order {info['position'] - info['stock']:.6g}")
+        if len(upstream := info.get("stocks", ())[1:]):
+            parts.append(f"upstream {sum(upstream):.6g}")
         if (rolling := window_in(self._promises)) and "window_events" in run:
             tally = f"{run['window_events'][-1]} of {rolling.budget} allowed"
             parts.append(f"events {tally} in the last {rolling.window}")
@@ -104,11 +106,13 @@ class Screen:
         return ", ".join(parts)
 
     def _text(self, run: dict[str, np.ndarray], status: str) -> str:
-        keys = [key for key in _COLUMNS if key in run]
-        titles = [key.removesuffix("_order").removeprefix("fill_rate_") for key in keys]
-        lines = ["".join(f"{title:>10}" for title in titles) + "  event"]
+        columns = {_title(key): run[key] for key in _COLUMNS if key in run}
+        for number, stage in enumerate(stages_of(run)[1:], 2):
+            columns |= {f" {_title(key)}_{number}": values for key, values in stage.items()}
+        widths = {title: max(len(title), 10) for title in columns}
+        lines = ["".join(f"{title:>{widths[title]}}" for title in columns) + "  event"]
         for row in range(len(run["period"]))[-_SHOWN_LINES:]:
-            cells = "".join(f"{run[key][row]:>10.5g}" for key in keys)
+            cells = "".join(f"{x[row]:>{widths[title]}.5g}" for title, x in columns.items())
             lines.append(cells + "      X" * bool(run["critical"][row]))
         return "\n".join([*lines, status, ""])
 
@@ -149,6 +153,10 @@ class Screen:
         self._window.set_data(image)
         if self._window.figure.canvas.required_interactive_framework:
             plt.pause(1 / METADATA["render_fps"])
+
+
+def _title(key: str) -> str:
+    return key.removesuffix("_order").removeprefix("fill_rate_")
 
 
 def _running_cell() -> int | None:

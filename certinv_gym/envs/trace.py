@@ -22,6 +22,7 @@ _ALWAYS = (
     "delivered",
 )
 _CERTIFIED = ("proposed_order", "events", "allowance", "fill_rate_slack")
+_OF_STAGES = ("proposed_order", "order", "stock")
 RECORDS = ("certificate", "fill_rate_certificate")
 """The keys under which the last step's info has the records of the promises."""
 
@@ -36,12 +37,17 @@ def trajectory(
 
     With a ``horizon``, each period gets the interval issued before it and the ``window_cost`` that
     followed, which is NaN where the window is unfinished. With a window among the ``promises``,
-    it gets the ``window_events`` of the one that ends there, and the ``window_budget``.
+    it gets the ``window_events`` of the one that ends there, and the ``window_budget``. A chain's
+    stages above the customer's get columns such as ``stage_2_stock``.
     """
     steps = infos[1:]
     keys = _ALWAYS + tuple(key for key in _CERTIFIED if all(key in step for step in steps or [{}]))
     table: dict[str, np.ndarray] = {"period": first + np.arange(len(steps))}
     table |= {key: np.array([step[key] for step in steps]) for key in keys}
+    for stage in range(1, np.shape(infos[0].get("stocks", [0]))[-1]):
+        for key in filter(table.__contains__, _OF_STAGES):
+            values = [step[f"{key}s"][..., stage] for step in steps]
+            table[f"stage_{stage + 1}_{key}"] = np.array(values)
     if not steps and any(isinstance(promise, FillRate) for promise in promises):
         table["fill_rate_slack"] = np.empty(0)  # so that a video's first frame has its panel too
     if (window := window_in(promises)) and "allowance" in table:
@@ -56,6 +62,14 @@ def trajectory(
             table["cost"][lag : lag + finished] for lag in range(horizon)
         )
     return table
+
+
+def stages_of(table: Any) -> list[dict[str, Any]]:
+    """A trajectory's orders and stock for each stage, the customer's first."""
+    prefixes = [""]
+    while f"stage_{len(prefixes) + 1}_stock" in table:
+        prefixes.append(f"stage_{len(prefixes) + 1}_")
+    return [{key: table[x + key] for key in _OF_STAGES if x + key in table} for x in prefixes]
 
 
 def promises_of(*layers: Any) -> list[Promise]:

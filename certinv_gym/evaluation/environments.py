@@ -6,11 +6,10 @@ from typing import Any
 
 import gymnasium as gym
 
-from certinv_gym.agents.practice import FIRST_SEED
+from certinv_gym.agents.practice import FIRST_SEED, rebuilt
 from certinv_gym.core import checks
 from certinv_gym.demand.replay import Replay
 from certinv_gym.envs.inventory import InventoryEnv
-from certinv_gym.envs.vector import InventoryVectorEnv
 from certinv_gym.evaluation.essentials import changed_keywords
 
 
@@ -27,7 +26,8 @@ class Setting:
             description = {"id": description}
         if isinstance(description, Mapping):
             keywords = dict(description)
-            env_id = keywords.pop("id", "CertInv/Inventory-v0")
+            kind = "Serial" if "lead_times" in keywords else "Inventory"
+            env_id = keywords.pop("id", f"CertInv/{kind}-v0")
             try:
                 description = gym.make(env_id, **keywords)
             except gym.error.Error as error:
@@ -54,7 +54,7 @@ class Setting:
         return dict(sorted(changed_keywords(self.keywords).items()))
 
     def build(self, size: int | None = None) -> Any:
-        return InventoryVectorEnv(size, **self.keywords) if size else InventoryEnv(**self.keywords)
+        return rebuilt(self.keywords, size)
 
 
 def named_settings(environments: Any) -> dict[str, Setting]:

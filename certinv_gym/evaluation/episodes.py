@@ -127,6 +127,7 @@ def trajectory(
     the period, and ``window_cost`` is the cost of the ``horizon`` periods that they were about.
     A ``window`` adds ``window_events``, those of the window that ends in the period, and
     ``window_budget``. Given a ``service_level`` and a ``fill_rate``, the episode keeps both.
+    A chain adds ``stage_2_stock``, ``stage_2_order``, ``stage_2_proposed_order`` and so on.
 
     Example:
         >>> table = trajectory(lambda observation: 5, "CertInv/LostSales-v0", service_level=0.95)

@@ -11,12 +11,15 @@ from typing import TYPE_CHECKING, Any, TypeGuard
 import numpy as np
 
 from certinv_gym import agents
+from certinv_gym.agents.base import system_for
 from certinv_gym.agents.exact.problem import UnsolvableError
 from certinv_gym.agents.practice import FIRST_SEED, Practice
 from certinv_gym.agents.terms import Terms
 from certinv_gym.agents.tuning import FAMILIES, tuned_inside
 from certinv_gym.core import checks
 from certinv_gym.core.gains import GainChoice
+from certinv_gym.core.model.serial import customer_of
+from certinv_gym.envs.observation import count_stages
 from certinv_gym.evaluation.environments import unique
 from certinv_gym.evaluation.packing import model_in
 from certinv_gym.wrappers import ObserveBudget, fields, vector
@@ -144,12 +147,14 @@ def _for_one_item(agent: Any) -> agents.Agent:
 
 def _moved(agent: agents.Agent, env: Any, terms: Terms, gain: GainChoice) -> agents.Agent:
     own, names = env.observation_names, agent.observation_names
-    if names[: len(own)] != own:
+    system = system_for(agent, env)
+    if names[: len(own)] != own or count_stages(names) != count_stages(own):
         raise ValueError(
             f"The agent was made for observations {names}, not {own}. Pass "
             "its class, or a functools.partial of it, to have one made for each environment."
         )
-    if any(np.ndim(getattr(agent, name, 0)) for name in _LEVELS):
+    rows = isinstance(agent, agents.EchelonBaseStock) and agent.levels.ndim > 1
+    if rows or any(np.ndim(getattr(agent, name, 0)) for name in _LEVELS):
         raise ValueError("The agent has a level for each environment of a batch. Give it one.")
     shown = names == own or names == _observed(env, terms, gain).observation_names
     if not shown and not type(agent).__module__.startswith("certinv_gym."):  # ours never read them
@@ -158,7 +163,7 @@ def _moved(agent: agents.Agent, env: Any, terms: Terms, gain: GainChoice) -> age
             stacklevel=2,
         )
     agent = copy.copy(agent)
-    agent.system = env.system  # with this environment's cap
+    agent.system = system  # with this environment's cap
     return agent
 
 
@@ -176,8 +181,9 @@ def _trained_ppo(env: Any, terms: Terms, gain: GainChoice) -> agents.Agent:
     settings: dict[str, Any] = {}
     if not terms.is_bare:  # an event spent now is missed much later
         envs, settings = vector.ObserveBudget(envs), {"gamma": 0.99, "gae_lambda": 0.95}
-    largest = env.system.review_period * max(2 * mean, high) + max(lot, env.system.order_floor)
-    max_order = min(largest, 2 * env.system.order_cap)
+    system = customer_of(env.system)
+    largest = system.review_period * max(2 * mean, high) + max(lot, system.order_floor)
+    max_order = min(largest, 2 * system.order_cap)
     return train_ppo(envs, max_order, PPO_STEPS, FIRST_SEED, **settings)
 
 

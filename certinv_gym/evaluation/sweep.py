@@ -74,7 +74,8 @@ def evaluate(
             from an observation to an order, an agent, an agent's class or a ``partial`` of it, a
             Stable-Baselines3 model, or a built-in name: ``"optimal"``, ``"base_stock"``,
             ``"capped_base_stock"``, ``"constant_order"``, ``"reorder_point"``, ``"ppo"``,
-            ``"arx"``, ``"moving_average"``, ``"quantile"``, ``"always_safe"``.
+            ``"arx"``, ``"moving_average"``, ``"quantile"``, ``"always_safe"``,
+            ``"echelon_base_stock"``.
         environments: Likewise one, a list or a dict. An environment is an id, a dict of keywords
             (with ``"id"`` for a preset), or the result of ``gym.make``.
         service_levels: The levels to certify. None is the bare policy.

@@ -96,7 +96,32 @@ def _real() -> Suite:
     return suite
 
 
-SUITES = {"paper": _paper, "zipkin": _zipkin, "real": _real}
+def _serial() -> Suite:
+    def chain(mean: int, lead_times: list[int], holding: list[float], **rules: Any) -> Any:
+        return {
+            "id": "CertInv/Serial-v0",
+            "demand": {"kind": "poisson", "mean": mean},
+            "lead_times": lead_times,
+            "holding_costs": holding,
+            # Mean demand until the first orders arrive.
+            "initial_stocks": [mean * (x + (not i)) for i, x in enumerate(lead_times)],
+            "backorders": True,
+            "lot_size": 1,
+            "event": "unmet",
+            "demand_lags": 1,
+            "periods": 1000,
+        } | rules
+
+    environments = {
+        "beer game": {"id": "CertInv/BeerGame-v0", "periods": 1000},
+        "Shang and Song": chain(4, [0, 1, 1, 1], [1, 0.75, 0.5, 0.25], shortage_cost=9),
+        "Snyder and Shen": chain(5, [0, 1, 2], [7, 4, 2], shortage_cost=37.12),
+        "lost sales": chain(5, [1, 1, 2], [1, 0.5, 0.25], shortage_cost=4, backorders=False),
+    }
+    return Suite(environments, _built_in("echelon_base_stock", "ppo"))
+
+
+SUITES = {"paper": _paper, "zipkin": _zipkin, "real": _real, "serial": _serial}
 
 
 def _from_file(path: Path) -> Suite:

@@ -5,7 +5,7 @@ that it has. ``cost_lower`` and ``cost_upper`` are those issued *before* each pe
 """
 
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -13,6 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from certinv_gym.envs.trace import stages_of
 from certinv_gym.plots import style
 
 Trajectory: TypeAlias = Any
@@ -35,8 +36,9 @@ def episode_figure(runs: Mapping[str, Trajectory], width: float | None = None) -
         raise TypeError("episode_figure takes titled episodes: episode_figure({'Title': table}).")
     with_band = any("cost_upper" in run for run in runs.values())
     with_slack = any("fill_rate_slack" in run for run in runs.values())
-    panels = [draw_stock, draw_orders, draw_events]
-    panels += [draw_slack] * with_slack + [draw_band] * with_band
+    with_chain = any(stages_of(run)[1:] for run in runs.values())
+    panels = [draw_stock, draw_orders, *[draw_upstream_stock, draw_upstream_orders] * with_chain]
+    panels += [draw_events] + [draw_slack] * with_slack + [draw_band] * with_band
     size = (width or 2.5 + 5 * len(runs), 0.6 + 1.8 * len(panels))
     figure, grid = style.new_figure(len(panels), len(runs), size, sharex=True)
     for draw, row in zip(panels, grid, strict=True):
@@ -80,6 +82,38 @@ def draw_orders(axes: Axes, run: Trajectory) -> None:
         axes.plot(*marks, ".", color=style.ORANGE, markersize=3, label="Proposed, then raised")
     axes.set_ylabel("Items")
     style.legend_above(axes)
+
+
+def draw_upstream_stock(axes: Axes, run: Trajectory) -> None:
+    for stage, look in _upstream(run):
+        axes.plot(_column(run, "period"), _column(stage, "stock"), **look)
+    axes.set_ylabel("Stock upstream")
+    if axes.lines:
+        style.legend_above(axes)
+
+
+def draw_upstream_orders(axes: Axes, run: Trajectory) -> None:
+    periods, label = _column(run, "period"), "Proposed, then raised"
+    for stage, look in _upstream(run):
+        axes.step(periods, _column(stage, "order"), where="mid", **look)
+    for stage, look in _upstream(run):
+        if "proposed_order" in stage:
+            proposed = _column(stage, "proposed_order")
+            raised = proposed < _column(stage, "order")
+            marks = periods[raised], proposed[raised]
+            axes.plot(*marks, ".", color=look["color"], markersize=3, label=label)
+            label = ""
+    axes.set_ylabel("Orders upstream")
+    if axes.lines:
+        style.legend_above(axes)
+
+
+def _upstream(run: Trajectory) -> Iterator[tuple[Trajectory, dict[str, Any]]]:
+    """Each stage above the customer's, and its line. The legend has room for four of them."""
+    stages = stages_of(run)
+    for number, stage in enumerate(stages[1:], 2):
+        label = f"Stage {number}" if number < 5 or number == len(stages) else ""
+        yield stage, style.series_style(number - 1) | {"marker": "", "lw": 1, "label": label}
 
 
 def draw_events(axes: Axes, run: Trajectory) -> None:
