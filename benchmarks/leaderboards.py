@@ -1,4 +1,4 @@
-"""Run the three suites with ``certinv benchmark`` in this folder, and print a table of each."""
+"""Run ``certinv benchmark`` here on the suites named, or on all, and print a table of each."""
 
 import subprocess
 import sys
@@ -13,6 +13,8 @@ from common import table
 
 
 def cell(row: Any, best: float, suite: str) -> str:
+    if not row.episodes:
+        return "none"
     if suite == "zipkin":
         cost = f"{row.cost:.2f}"
         return cost if row.policy == "optimal" else f"{100 * row.gap:.1f} ± {100 * row.gap_ci:.1f}"
@@ -30,7 +32,7 @@ def rows(summary: pd.DataFrame, suite: str) -> Iterator[list[str]]:
 
 
 if __name__ == "__main__":
-    for suite in ("zipkin", "paper", "real"):
+    for suite in sys.argv[1:] or ("zipkin", "paper", "real", "serial"):
         command = [sys.executable, "-m", "certinv_gym", "benchmark", suite]
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
         summary = pd.read_csv(f"certinv-{suite}/summary.csv")

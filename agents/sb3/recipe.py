@@ -8,10 +8,11 @@ import torch
 from gymnasium.spaces import Box
 from gymnasium.vector import VectorEnv
 from stable_baselines3 import PPO
-from stable_baselines3.common.vec_env import VecMonitor
+from stable_baselines3.common.vec_env import VecEnv, VecMonitor
 
 from certinv_gym.agents.sb3.evaluating import evaluations_translated
 from certinv_gym.agents.sb3.randomness import OwnRandomness
+from certinv_gym.agents.sb3.restarts import EarlyRestarts
 from certinv_gym.agents.sb3.trained import TrainedAgent
 from certinv_gym.agents.sb3.vec_env import SB3VecEnv
 from certinv_gym.core import checks
@@ -37,6 +38,8 @@ def train_ppo(
     **settings: Any,
 ) -> TrainedAgent:
     """Train PPO on a batch and return it as an agent. The model itself is ``agent.model``.
+
+    On a chain, episodes are cut short in the first half of training.
 
     Args:
         envs: A batch from ``gymnasium.make_vec``, best of 128, with any batched wrappers but
@@ -69,14 +72,17 @@ def train_ppo(
         "policy_kwargs": {"log_std_init": -1.0},
         "device": "cpu",
     }
+    adapted: VecEnv = SB3VecEnv(scaled)
+    if len(lead_times := getattr(envs.unwrapped, "lead_times", ())) > 1:
+        span = sum(lead_times) + 1  # until an order at the top has met demand
+        recipe |= {"gamma": max(1 - 0.5 / span, 0.9), "gae_lambda": 0.9}
+        adapted = EarlyRestarts(adapted, max(4 * span, 32), steps // (2 * envs.num_envs))
     threads = torch.get_num_threads()
     torch.set_num_threads(1)  # faster for so small a network, and the same on any number of cores
     try:
         randomness = OwnRandomness(seed)
         with randomness.drawing:
-            model: Any = PPO(
-                "MlpPolicy", VecMonitor(SB3VecEnv(scaled)), seed=seed, **(recipe | settings)
-            )
+            model: Any = PPO("MlpPolicy", VecMonitor(adapted), seed=seed, **(recipe | settings))
         agent = TrainedAgent(envs.env if isinstance(envs, DiscreteOrders) else envs, model)
         if load < 0.9 and isinstance(scaled.single_action_space, Box):
             # An untrained network orders the middle of its range. If that exceeds demand, stock

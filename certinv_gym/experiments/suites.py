@@ -118,7 +118,7 @@ def _serial() -> Suite:
         "Snyder and Shen": chain(5, [0, 1, 2], [7, 4, 2], shortage_cost=37.12),
         "lost sales": chain(5, [1, 1, 2], [1, 0.5, 0.25], shortage_cost=4, backorders=False),
     }
-    return Suite(environments, _built_in("echelon_base_stock", "ppo"))
+    return Suite(environments, _built_in("optimal", "echelon_base_stock", "ppo"))
 
 
 SUITES = {"paper": _paper, "zipkin": _zipkin, "real": _real, "serial": _serial}

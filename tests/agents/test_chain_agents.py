@@ -98,7 +98,9 @@ def test_the_recursion_gives_the_published_costs(row):
     settings |= {"shortage_cost": float(row["shortage_cost"]), "initial_stocks": None}
     agent = optimal_policy(chain(**settings))
     assert agent.expected_cost == pytest.approx(float(row["computed_cost"]), rel=1e-3)
-    assert agent.levels == pytest.approx([*map(float, row["computed_levels"].split())], rel=2e-3)
+    if len(set(holding)) == len(holding):  # otherwise the levels are not unique
+        levels = [*map(float, row["computed_levels"].split())]
+        assert agent.levels == pytest.approx(levels, rel=2e-3)
     # The sources charge what is on its way at the rate of the stage that sent it.
     sent = {"transit_costs": [*holding[1:], 0], "lead_times": [leads[0] + 1, *leads[1:]]}
     charged = optimal_policy(chain(**settings | sent)).expected_cost
@@ -124,7 +126,8 @@ def test_the_beer_game_has_its_published_levels():
 )
 def test_simulation_agrees_with_the_recursion_and_finds_no_better_neighbour(changes):
     agent = optimal_policy(chain(**changes))
-    own, *others = simulated(agent.levels + [[0, 0, 0], *2 * np.eye(3), *-2 * np.eye(3)], **changes)
+    moves = 2 * np.array([[0, 0, 0], *np.eye(3), *-np.eye(3)])
+    own, *others = simulated(agent.levels + moves, **changes)
     assert own == pytest.approx(agent.expected_cost, rel=0.015)
     assert own <= min(others) * (1 + 1e-6)
 
@@ -158,7 +161,7 @@ def test_the_solver_names_what_it_does_not_model(changes, level, named):
 
 
 def test_tuning_finds_the_optimum_with_backorders():
-    tuned = tuned_policy(chain(), "base_stock", effort=0.2)
+    tuned = tuned_policy(chain(lot_size=1), "base_stock", effort=0.2)
     assert simulated(tuned.levels)[0] <= 1.01 * simulated([9, 15, 26])[0]
 
 

@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 
 from certinv_gym.agents import BaseStock, EchelonBaseStock, tuned_policy
 from certinv_gym.agents.sb3 import SB3VecEnv, ServiceLevelCallback, TrainedAgent, train_ppo
+from certinv_gym.agents.sb3.restarts import EarlyRestarts
 from certinv_gym.cli import app
 from certinv_gym.evaluation import evaluate, summarize, trajectory
 from certinv_gym.plots import episode_figure
@@ -133,10 +134,20 @@ def test_the_adapter_gives_each_environment_its_own_chain():
     assert [system.max_demand for system in envs.get_attr("system")] == [10, 20]
 
 
+def test_episodes_are_cut_short_only_at_first():
+    envs = EarlyRestarts(SB3VecEnv(gym.make_vec(SERIAL, 2, **RANDOM | {"periods": 5})), 2, 4)
+    start = envs.reset()
+    steps = [envs.step(np.ones((2, 2))) for _ in range(9)]
+    assert [period for period, step in enumerate(steps, 1) if step[2].all()] == [2, 4, 9]
+    observations, _, _, (info, _) = steps[1]
+    assert np.array_equal(observations, start)
+    assert (info["TimeLimit.truncated"], info["terminal_observation"][0]) == (True, info["stock"])
+
+
 @pytest.mark.slow
 def test_ppo_learns_a_chain_and_is_saved_and_loaded(tmp_path):
     env = gym.make(SERIAL, **RANDOM)
-    agent = train_ppo(gym.make_vec(SERIAL, 128, **RANDOM), 10, steps=100_000)
+    agent = train_ppo(gym.make_vec(SERIAL, 128, **RANDOM), 10, steps=60_000)
     agent.model.save(tmp_path / "ppo")
     model = PPO.load(tmp_path / "ppo")
     rows = summarize(evaluate({"own": agent, "loaded": model}, env, None, 20, workers=1))
