@@ -55,7 +55,7 @@ class Translation:
         actions = np.asarray(actions, dtype=np.float64).reshape(len(actions), -1)
         if self._lot:
             return actions * self._lot
-        return np.array(self.scaling.order(actions.T).T, np.float32) if self.scaling else actions
+        return np.array(self.scaling.order(actions.T), np.float32).T if self.scaling else actions
 
 
 def require_wrappers(trained: Label, offered: Label) -> None:

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from certinv_gym.core import checks
-from certinv_gym.envs.trace import info_of, promises_of, stages_of, trajectory, window_in
+from certinv_gym.core.columns import stages_of
+from certinv_gym.envs.trace import info_of, promises_of, trajectory, window_in
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from certinv_gym.core.columns import OF_STAGES, column_name
 from certinv_gym.core.guarantee.control import Control
 from certinv_gym.core.guarantee.fill_rate import FillRate
 from certinv_gym.core.guarantee.promise import Promise
@@ -22,7 +23,6 @@ _ALWAYS = (
     "delivered",
 )
 _CERTIFIED = ("proposed_order", "events", "allowance", "fill_rate_slack")
-_OF_STAGES = ("proposed_order", "order", "stock")
 RECORDS = ("certificate", "fill_rate_certificate")
 """The keys under which the last step's info has the records of the promises."""
 
@@ -45,9 +45,9 @@ def trajectory(
     table: dict[str, np.ndarray] = {"period": first + np.arange(len(steps))}
     table |= {key: np.array([step[key] for step in steps]) for key in keys}
     for stage in range(1, np.shape(infos[0].get("stocks", [0]))[-1]):
-        for key in filter(table.__contains__, _OF_STAGES):
+        for key in filter(table.__contains__, OF_STAGES):
             values = [step[f"{key}s"][..., stage] for step in steps]
-            table[f"stage_{stage + 1}_{key}"] = np.array(values)
+            table[column_name(key, stage)] = np.array(values)
     if not steps and any(isinstance(promise, FillRate) for promise in promises):
         table["fill_rate_slack"] = np.empty(0)  # so that a video's first frame has its panel too
     if (window := window_in(promises)) and "allowance" in table:
@@ -62,14 +62,6 @@ def trajectory(
             table["cost"][lag : lag + finished] for lag in range(horizon)
         )
     return table
-
-
-def stages_of(table: Any) -> list[dict[str, Any]]:
-    """A trajectory's orders and stock for each stage, the customer's first."""
-    prefixes = [""]
-    while f"stage_{len(prefixes) + 1}_stock" in table:
-        prefixes.append(f"stage_{len(prefixes) + 1}_")
-    return [{key: table[x + key] for key in _OF_STAGES if x + key in table} for x in prefixes]
 
 
 def promises_of(*layers: Any) -> list[Promise]:

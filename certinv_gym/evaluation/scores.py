@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 
 from certinv_gym.agents.terms import Terms
+from certinv_gym.core.columns import stages_of
 from certinv_gym.core.model.costs import period_cost
 from certinv_gym.core.model.ops import ARRAYS
 from certinv_gym.core.model.serial import Described, SerialSystem, customer_of
 from certinv_gym.core.model.system import RATES
-from certinv_gym.envs.trace import RECORDS, stages_of
+from certinv_gym.envs.trace import RECORDS
 from certinv_gym.evaluation.rollout import Run
 
 SCORES = (

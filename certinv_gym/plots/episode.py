@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from certinv_gym.envs.trace import stages_of
+from certinv_gym.core.columns import stages_of
 from certinv_gym.plots import style
 
 Trajectory: TypeAlias = Any

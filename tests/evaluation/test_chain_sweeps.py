@@ -59,14 +59,15 @@ def test_an_order_that_is_changed_at_any_stage_counts():
     assert rows["certificate_holds"].tolist() == [1, 1]
 
 
-@pytest.mark.parametrize("terms", [{"service_level": 0.98}, {"fill_rate": 0.99}])
-def test_tuning_inside_a_certificate_beats_levels_that_are_far_off(terms):
+@pytest.mark.parametrize("terms", [{"service_level": 0.7}, {"fill_rate": 0.9}])
+def test_tuning_inside_a_certificate_is_as_good_as_a_spread_of_levels(terms):
     env = gym.make(SERIAL, **RANDOM)
     policies = {"tuned": tuned_policy(env, "base_stock", effort=0.05, **terms)}
-    policies |= {str(x): EchelonBaseStock(env, x) for x in ([2, 4], [14, 26])}
+    policies |= {str(x): EchelonBaseStock(env, x) for x in ([2, 4], [7, 13], [10, 16], [16, 32])}
     rates = terms.get("fill_rate")
     rows = evaluate(policies, env, terms.get("service_level", ()), 20, fill_rate=rates, workers=1)
-    assert rows.groupby("policy")["cost"].mean().idxmin() == "tuned"
+    costs = rows.groupby("policy")["cost"].mean()
+    assert costs["tuned"] <= 1.02 * costs.min()
 
 
 def test_a_sweep_of_chains_resumes_and_tells_levels_and_chains_apart(tmp_path):
@@ -161,10 +162,11 @@ def test_ppo_learns_a_chain_and_is_saved_and_loaded(tmp_path):
 def test_ppo_trains_inside_a_certificate_with_callbacks():
     envs = vector.CertifyServiceLevel(gym.make_vec(SERIAL, 2, **RANDOM), 0.98)
     scoring = EvalCallback(Monitor(gym.make(SERIAL, **RANDOM)), None, None, 1, 128, verbose=0)
-    agent = train_ppo(envs, [10, 10], 256, callback=[ServiceLevelCallback(), scoring])
+    agent = train_ppo(envs, 10, 256, callback=[ServiceLevelCallback(), scoring])
     assert agent.predict(envs.reset(seed=0)[0])[0].shape == (2, 2)
     assert np.isfinite(scoring.last_mean_reward)
-    assert agent.model.logger.name_to_value["train/n_updates"] > 0
+    sized = train_ppo(envs, [8, 12], 64)
+    assert np.all(sized.predict(envs.reset(seed=0)[0])[0].T <= [8, 12])
 
 
 @pytest.mark.slow

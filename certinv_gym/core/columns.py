@@ -1,0 +1,19 @@
+"""Where a trajectory keeps each stage of a chain."""
+
+from typing import Any
+
+OF_STAGES = ("proposed_order", "order", "stock")
+
+
+def column_name(key: str, stage: int) -> str:
+    """The customer's stage, which is 0 here, has the plain names."""
+    return f"stage_{stage + 1}_{key}" if stage else key
+
+
+def stages_of(table: Any) -> list[dict[str, Any]]:
+    """A trajectory's orders and stock for each stage, the customer's first."""
+    stages: list[dict[str, Any]] = []
+    while column_name("stock", len(stages)) in table:
+        names = {key: column_name(key, len(stages)) for key in OF_STAGES}
+        stages.append({key: table[name] for key, name in names.items() if name in table})
+    return stages
