@@ -39,7 +39,7 @@ def train_ppo(
 ) -> TrainedAgent:
     """Train PPO on a batch and return it as an agent. The model itself is ``agent.model``.
 
-    On a chain, episodes are cut short in the first half of training.
+    On a chain, episodes are cut short when the stock or the backlog runs away.
 
     Args:
         envs: A batch from ``gymnasium.make_vec``, best of 128, with any batched wrappers but
@@ -76,7 +76,7 @@ def train_ppo(
     if len(lead_times := getattr(envs.unwrapped, "lead_times", ())) > 1:
         span = sum(lead_times) + 1  # until an order at the top has met demand
         recipe |= {"gamma": max(1 - 0.5 / span, 0.9), "gae_lambda": 0.9}
-        adapted = EarlyRestarts(adapted, max(4 * span, 32), steps // (2 * envs.num_envs))
+        adapted = EarlyRestarts(adapted, max(4 * span, 32))
     threads = torch.get_num_threads()
     torch.set_num_threads(1)  # faster for so small a network, and the same on any number of cores
     try:

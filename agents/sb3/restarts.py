@@ -1,20 +1,25 @@
-"""Short episodes for the beginning of training."""
+"""Start a chain's episodes again when training has let them run away."""
 
 import numpy as np
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
+from certinv_gym.envs.labels import read_label
+from certinv_gym.envs.observation import is_in_items
+from certinv_gym.wrappers.scaling import LIMIT
+
 
 class EarlyRestarts(VecEnvWrapper):
-    """In its first ``steps`` steps, cuts the episodes of a batch after ``periods``.
+    """Cuts the episodes of a scaled batch once they have had ``periods`` and one is far off.
 
     Under an untrained policy a chain drifts so far, in backlog or in stock, that its scaled
     observations are all clipped. The rest of a long episode then teaches nothing.
     """
 
-    def __init__(self, envs: VecEnv, periods: int, steps: int) -> None:
+    def __init__(self, envs: VecEnv, periods: int) -> None:
         super().__init__(envs)
-        self._periods, self._steps_left, self._period = periods, steps, 0
+        self._periods, self._period = periods, 0
+        self._goods = [*map(is_in_items, read_label(envs.observation_space)["fields"])]
 
     def reset(self) -> np.ndarray:
         self._period = 0
@@ -23,8 +28,8 @@ class EarlyRestarts(VecEnvWrapper):
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, ended, infos = self.venv.step_wait()
         self._period = 0 if ended[0] else self._period + 1
-        self._steps_left -= 1
-        if self._period < self._periods or self._steps_left < 0:
+        farthest = np.abs(np.asarray(observations)[:, self._goods]).max()
+        if self._period < self._periods or farthest < LIMIT / 2:
             return observations, rewards, ended, infos
         for info, last in zip(infos, observations, strict=True):
             info |= {"terminal_observation": last, "TimeLimit.truncated": True}

@@ -135,14 +135,19 @@ def test_the_adapter_gives_each_environment_its_own_chain():
     assert [system.max_demand for system in envs.get_attr("system")] == [10, 20]
 
 
-def test_episodes_are_cut_short_only_at_first():
-    envs = EarlyRestarts(SB3VecEnv(gym.make_vec(SERIAL, 2, **RANDOM | {"periods": 5})), 2, 4)
+@pytest.mark.parametrize(("action", "ends"), [(0, [9]), (-1, [7])])
+def test_episodes_are_cut_short_only_when_they_run_away(action, ends):
+    steady = RANDOM | {"demand": [5] * 9, "periods": 9}
+    envs = EarlyRestarts(
+        SB3VecEnv(vector.ScaleForLearning(gym.make_vec(SERIAL, 2, **steady), 10)), 7
+    )
     start = envs.reset()
-    steps = [envs.step(np.ones((2, 2))) for _ in range(9)]
-    assert [period for period, step in enumerate(steps, 1) if step[2].all()] == [2, 4, 9]
-    observations, _, _, (info, _) = steps[1]
+    steps = [envs.step(np.full((2, 2), action)) for _ in range(9)]
+    assert [period for period, step in enumerate(steps, 1) if step[2].all()] == ends
+    observations, _, _, (info, _) = steps[ends[0] - 1]
     assert np.array_equal(observations, start)
-    assert (info["TimeLimit.truncated"], info["terminal_observation"][0]) == (True, info["stock"])
+    assert info["TimeLimit.truncated"]
+    assert info["terminal_observation"][0] == pytest.approx(info["stock"] / 5 - 1)
 
 
 @pytest.mark.slow
