@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from certinv_gym.core.columns import OF_STAGES, column_name
 from certinv_gym.core.guarantee.control import Control
 from certinv_gym.core.guarantee.fill_rate import FillRate
 from certinv_gym.core.guarantee.promise import Promise
@@ -36,12 +37,17 @@ def trajectory(
 
     With a ``horizon``, each period gets the interval issued before it and the ``window_cost`` that
     followed, which is NaN where the window is unfinished. With a window among the ``promises``,
-    it gets the ``window_events`` of the one that ends there, and the ``window_budget``.
+    it gets the ``window_events`` of the one that ends there, and the ``window_budget``. A chain's
+    stages above the customer's get columns such as ``stage_2_stock``.
     """
     steps = infos[1:]
     keys = _ALWAYS + tuple(key for key in _CERTIFIED if all(key in step for step in steps or [{}]))
     table: dict[str, np.ndarray] = {"period": first + np.arange(len(steps))}
     table |= {key: np.array([step[key] for step in steps]) for key in keys}
+    for stage in range(1, np.shape(infos[0].get("stocks", [0]))[-1]):
+        for key in filter(table.__contains__, OF_STAGES):
+            values = [step[f"{key}s"][..., stage] for step in steps]
+            table[column_name(key, stage)] = np.array(values)
     if not steps and any(isinstance(promise, FillRate) for promise in promises):
         table["fill_rate_slack"] = np.empty(0)  # so that a video's first frame has its panel too
     if (window := window_in(promises)) and "allowance" in table:
