@@ -247,3 +247,29 @@ def test_gym_invmgmt_is_certified_by_its_own_books(backorders):
         record = play(certified, lambda _: np.zeros(3))[1][-1]["certificate"]
     assert record.holds
     assert 0 < record.events == np.count_nonzero(env.unwrapped.U > 1e-9) <= 20
+
+
+@pytest.mark.parametrize("stages", [2, 3])
+@pytest.mark.parametrize("promise", ["share", "window", "fill rate"])
+def test_the_rounding_of_a_huge_stock_upstream_hides_no_shortage(promise, stages):
+    orders = [0.8] + [1e13] * (stages - 1)
+    rules = {"lead_times": [0] * stages, "max_orders": [10, *orders[1:]], "event": "unmet"}
+    env = gym.make(SERIAL, demand=[1.0] * 200, max_demand=2, periods=200, **rules)
+    env = PROMISES[promise](wrappers, env, gain="none")
+    env.reset(seed=0)
+    infos = [env.step(orders)[4] for _ in range(200)]
+    stock, unmet = Fraction(0), []
+    for info in infos:
+        level = stock + Fraction(info["orders"][0]) - 1
+        stock = max(level, 0)
+        unmet.append(float(stock - level))
+    assert [info["unmet"] for info in infos] == pytest.approx(unmet, abs=1e-9)
+    assert_kept(promise, [x > 1e-9 for x in unmet], [1.0] * 200, unmet, 0)
+
+
+def test_a_stage_that_runs_out_hands_its_rounding_down():
+    rules = {"lead_times": [0, 0, 0], "initial_stocks": [0, 0, 75], "event": "unmet"}
+    env = gym.make(SERIAL, demand=[0.3] * 251, max_demand=1, periods=251, **rules)
+    env.reset(seed=0)
+    events = [env.step([0.3, 0.3, 0.0])[4]["critical"] for _ in range(251)]
+    assert events == [False] * 250 + [True]

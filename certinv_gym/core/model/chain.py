@@ -23,6 +23,7 @@ class ChainState:
     stages: tuple[State, ...]  # the customer's first
     orders: Orders = ()  # of the last period, as they were executed
     drift: Num = 0.0  # the most by which rounding can have moved the stocks upstream
+    handed: Num = 0.0  # the part of it that has gone down to the customer's stage
     blur: float = 0.0  # the relative error of every quantity, if they were reported in float32
     _positions: list[Num] | None = field(default=None, init=False, repr=False, compare=False)
 
@@ -64,15 +65,19 @@ def run_chain_period(
     system: SerialSystem, ops: Ops, state: ChainState, orders: Orders, demand: Num
 ) -> ChainState:
     sent, upstream = send_down(ops, state, orders)
-    customer, drift = state.stages[0], state.drift
-    for stage, passed_on in zip(upstream, sent, strict=False):
-        inexact = stage.stock % 1.0 > 0.0
-        if ops.any(inexact):
-            drift = drift + ROUNDING * (stage.stock + passed_on) * inexact
-    if ops.any(drift):  # a stage that runs out passes its rounding on to the customer's
-        customer = State(customer.stock, customer.pipeline, (), ops.maximum(customer.drift, drift))
+    customer, drift, handed = state.stages[0], state.drift, ops.zero
+    # Rounding stays with a stage's stock until that runs out, and then goes down with the goods.
+    for stage in range(len(upstream), 0, -1):
+        books = upstream[stage - 1]
+        own = ROUNDING * (books.stock + sent[stage - 1]) * (books.stock % 1.0 > 0.0)
+        if ops.any(drift := drift + own):
+            held = state.stages[stage].drift + own + handed
+            handed = held * (books.stock <= held)
+            books.drift = held - handed
+    if ops.any(handed := state.handed + handed):  # kept, as the goods may still be on the road
+        customer = State(customer.stock, customer.pipeline, (), ops.maximum(customer.drift, handed))
     outcome = run_period(system.customer, ops, customer, sent[0], demand)
-    return ChainState((outcome, *upstream), sent, drift)
+    return ChainState((outcome, *upstream), sent, drift, handed)
 
 
 def chain_cost(system: SerialSystem, ops: Ops, state: ChainState) -> Num:
