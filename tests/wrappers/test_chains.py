@@ -273,3 +273,17 @@ def test_a_stage_that_runs_out_hands_its_rounding_down():
     env.reset(seed=0)
     events = [env.step([0.3, 0.3, 0.0])[4]["critical"] for _ in range(251)]
     assert events == [False] * 250 + [True]
+
+
+@pytest.mark.parametrize(
+    ("name", "rules"),
+    [("CertInv/Inventory-v0", {"lead_time": 9}), (SERIAL, {"lead_times": [1, 20, 9]})],
+)
+def test_demand_on_a_decimal_total_is_within_it_at_any_lead_time(name, rules):
+    bounds = {"max_demand": 0.7, "max_total_demand": {2: 1.1}}
+    env = gym.make(name, demand=[0.7, 0.4] * 100, periods=200, **bounds, **rules)
+    env = CertifyServiceLevel(env, 0.5, gain="none")
+    env.reset(seed=0)
+    for _ in range(200):
+        env.step(env.action_space.low)
+    assert env.certificate.holds

@@ -26,8 +26,8 @@ class Outlook:
         checks.whole("num_envs times the longest stretch", rows * ops.size, 0, checks.MOST_CELLS)
         table = _closed(tuple(np.ravel(system.max_demand)), tuple(totals.items()), rows)
         self._any = np.broadcast_to(table, (rows, ops.size)) if ops.batched else table[:, 0]
-        self.blur = ops.from_array(ROUNDING * longest * self._any[longest] / 2)
-        """The most by which rounding can have moved C."""
+        self.blur = ops.from_array(ROUNDING * rows * self._any[-1] / 2 * bool(longest))
+        """The most by which rounding can have moved C. It comes down through every row."""
         self._any_rows: list[Num] = []
         self.reset()
 
