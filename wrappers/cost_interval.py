@@ -41,6 +41,8 @@ class Covering(Layer):
         self._observe = checks.flag("observe", observe)
         horizon, periods = checks.whole("horizon", horizon, 1), stack.episode_length(env, periods)
         simulator, ops = self._simulator, self._ops
+        # A user's own max_cost is the only premise, and the paper knows no other.
+        self._from_the_present = max_cost is None and method["method"] == "paced"
         max_cost = self._cost_bound(max_cost, horizon, periods)
         if simulator:
             method["seasons"] = simulator.seasons
@@ -107,7 +109,9 @@ class Covering(Layer):
         return self._appended(observation, ends)
 
     def _forecast(self, observation: Any, info: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
-        lower, upper = self.certinv_core.issue(observation)
+        coverage, simulator = self.certinv_core, self._from_the_present and self._simulator
+        sure = simulator.largest_window_cost(coverage.horizon) if simulator else None
+        lower, upper = coverage.issue(observation, sure)
         info.update(self._masked({"cost_lower": lower + 0.0, "cost_upper": upper + 0.0}))
         if self._screen:
             self._screen.refresh(self)
@@ -168,7 +172,8 @@ class CostInterval(Covering, gym.ObservationWrapper, RecordConstructorArgs):
         horizon: The number of periods in a window, from 1.
         coverage: The least share of windows covered.
         method: The defaults for the three parts below: ``"paced"``, or ``"paper"``.
-        max_cost: The most that a window can cost. By default a true bound is derived.
+        max_cost: The most that a window can cost. By default a true bound is derived, and the
+            paced method tightens it for each window from the stock at its start.
         observe: Whether to append the interval to the observation.
         predictor: The nominal forecast: an ``Autoregression``, a function of the observation that
             returns a cost or a pair (lower, upper), or an object with such a ``predict`` and

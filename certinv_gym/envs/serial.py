@@ -8,6 +8,7 @@ from certinv_gym.core.model.chain import (
     Orders,
     chain_cost,
     initial_chain,
+    largest_chain_window,
     permitted,
     run_chain_period,
     send_down,
@@ -79,6 +80,9 @@ class ChainSimulator(Simulator):
             "orders": stage_table(state.orders),
             **self._levels(),
         }
+
+    def largest_window_cost(self, horizon: int) -> Num:
+        return largest_chain_window(self.described, self.ops, self.state, horizon)
 
     def fields(self) -> list[Num]:
         fields: list[Num] = []

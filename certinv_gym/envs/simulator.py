@@ -11,7 +11,7 @@ import numpy as np
 
 from certinv_gym.core import checks
 from certinv_gym.core.guarantee.outlook import Outlook, has_wider_premises
-from certinv_gym.core.model.costs import period_cost
+from certinv_gym.core.model.costs import largest_window_cost, period_cost
 from certinv_gym.core.model.ops import Num, Ops
 from certinv_gym.core.model.orders import executed
 from certinv_gym.core.model.period import initial_state, run_period
@@ -212,6 +212,14 @@ class Simulator:
             "cost": cost,
             "critical": outcome.event,
         }
+
+    def largest_window_cost(self, horizon: int) -> Num:
+        """A cost that the next periods cannot exceed, by the cost rates, whatever is ordered."""
+        backlog = self.ops.positive(0.0 - self.state.stock)
+        supplied = (
+            self.state.position() + backlog + (self.supplier.overdue() if self.outlook else 0)
+        )
+        return largest_window_cost(self.system, self.ops, supplied, backlog, horizon)
 
     def fields(self) -> list[Num]:
         """The observation's values, in the order of ``names``."""

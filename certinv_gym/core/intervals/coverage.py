@@ -27,6 +27,7 @@ from certinv_gym.core.intervals.record import CoverageRecord
 from certinv_gym.core.intervals.widths import (
     IntervalGain,
     IntervalStatus,
+    Tally,
     TangentIntervalGain,
     UsersIntervalGain,
 )
@@ -91,14 +92,20 @@ class Coverage:
         self.interval: tuple[Num, Num] = 0.0, self.max_cost
         self.standing.reset()
 
-    def issue(self, observation: Any) -> tuple[Num, Num]:
-        """Return the interval for the cost of the next ``horizon`` periods."""
-        ops, period, top = self.ops, self.period, self.max_cost
+    def issue(self, observation: Any, sure: Num | None = None) -> tuple[Num, Num]:
+        """Return the interval for the cost of the next ``horizon`` periods.
+
+        ``sure`` is a cost that they cannot exceed. The whole range then ends there.
+        """
+        ops, period = self.ops, self.period
+        top = self.max_cost if sure is None else ops.minimum(sure, self.max_cost)
         self._open.append((0.0, top, False))  # stands if the user's predictor or gain raises
         scored = period < self.windows.count  # later windows outlast the episode
         bound, allowance = self.schedule.at(period if scored else self.windows.count - 1)
         lower, upper = self._predictor.predict(observation)
-        lower, upper = self._gain.interval(lower, upper, period, self._misses, self._errors, bound)
+        lower, upper = self._gain.interval(
+            lower, upper, Tally(period, self._misses, self._errors, bound, top)
+        )
         lower, upper = ops.positive(lower), ops.minimum(upper, top)
 
         # The guard. Written so that NaN, too, gives the whole range.
@@ -126,14 +133,15 @@ class Coverage:
         self._errors = self._errors + missed - informative
         self._informative = self._informative + informative
         self._width = self._width + self.ops.positive(upper - lower)
-        outside = (total < 0.0) | (total > self.max_cost)
+        outside = (total < 0.0) | (total > self.max_cost) | (missed > informative)
         if self.ops.any(outside):
             self.standing.violate(
                 outside,
                 "the cost was outside [0, max_cost]",
                 f"The {self.horizon} periods up to period {self.period - 1} cost "
                 f"{np.extract(outside, total)[0]:g}, outside [0, max_cost], so the coverage "
-                "guarantee does not apply to this episode. Raise max_cost to a true bound.",
+                "guarantee does not apply to this episode. Raise max_cost to a true bound, or "
+                "max_demand if max_cost is derived from it.",
             )
         self._predictor.resolve(total)
         self._gain.resolve(self.period - self.horizon, total)

@@ -5,19 +5,20 @@ from collections import deque
 from typing import Any
 
 from certinv_gym.core.forecasting.forecast import Forecast
-from certinv_gym.core.forecasting.pacing import MEMORY, exponential_tail, paced_rate
+from certinv_gym.core.forecasting.pacing import MEMORY, TINY
 from certinv_gym.core.intervals.predictors import Predictor, Windows
-from certinv_gym.core.intervals.widths import IntervalGain
+from certinv_gym.core.intervals.widths import IntervalGain, Tally
 from certinv_gym.core.model.ops import Num, magnitude
 from certinv_gym.core.model.tolerances import MARGIN
 
-_PRIOR_SPREAD = 0.35  # of a window's cost, as a share of its mean, until errors have been seen
-_PRIOR_WINDOWS = 3  # the weight of that guess at the start, in horizons
-_LAST_RUN = 0.3  # the share of the last run of misses that is worth risking
-_CUSHION = 0.09  # of the cost of a window at max_demand, for surprises that no error has shown
-_SETTLED = 10  # horizons before the cheapest period so far is trusted as a floor
-_MEMORY_WINDOWS, _MEMORY_PERIODS = 3, 40  # errors fade over this many horizons and periods
-_RECENT = 5  # the periods of a recent mean
+_ERROR_MEMORY, _RECENT = 80, 6  # periods
+_GUESS, _GUESS_WINDOWS = 2 / 3, 5  # the scale supposed, over the root of mean cost, and its weight
+_STEADY = 8.0  # in the end that guess is at most this many times the spread of single costs
+_UNREST = 1 / 3  # the power with which the scale follows recent changes of cost
+_TAIL, _LOWER_END = 0.4, 1.5  # scales for each e-fold of the miss rate; the lower end's factor
+_CAUTION, _DEAREST = 0.4, 100.0  # times the whole range in mean windows, counted up to the second
+_AHEAD = 1 / 3  # the widening for having missed as much ahead of the pace as is left
+_CUSHION = 0.16  # of the cost of a window at max_demand, for surprises that no error has shown
 
 
 class BlendedPredictor(Predictor):
@@ -37,67 +38,76 @@ class BlendedPredictor(Predictor):
 
 
 class PacedIntervalGain(IntervalGain):
-    """Widens each end until misses come no faster than the budget can pay for."""
+    """Widens each end until misses come no faster than the budget can pay for.
+
+    It works on square roots of costs, whose errors are less skewed and depend less on the level.
+    """
 
     def __init__(self, windows: Windows) -> None:
         self.windows = windows
-        self._forecasts: deque[tuple[int, Num, Num]] = deque()
-        self._kept = 1 - 1 / (_MEMORY_WINDOWS * windows.horizon + _MEMORY_PERIODS)
-        self._run = max(windows.horizon / 2, 1.0)  # windows overlap, so misses come in runs
+        self._forecasts: deque[tuple[int, Num, Num, Num]] = deque()
+        self._run = (windows.horizon + 1) / 2  # windows overlap, so misses come in runs
         self._scored, self._seen = 0.0, 0
-        zero = windows.ops.zero
-        self._under = self._under_squares = self._over = self._over_squares = zero
-        self._mean = self._recent = self._latest = self._dearest = zero
-        self._cheapest = zero + math.inf
+        self._squares = self._mean = self._recent = self._spread = windows.ops.zero
+        self._change = self._usual_change = windows.ops.zero
 
-    def interval(
-        self, lower: Num, upper: Num, period: int, misses: Num, errors: Num, bound: float
-    ) -> tuple[Num, Num]:
-        windows = self.windows
+    def interval(self, lower: Num, upper: Num, tally: Tally) -> tuple[Num, Num]:
+        windows, period = self.windows, tally.period
         ops, horizon = windows.ops, windows.horizon
         if not self._seen:
-            return 0.0, windows.max_cost
-        self._forecasts.append((period, lower, upper))
+            return 0.0, tally.top
+        low, high = ops.sqrt(ops.positive(lower)), ops.sqrt(ops.positive(upper))
+        unrest = ((self._change + TINY) / (self._usual_change + TINY)) ** _UNREST
+        self._forecasts.append((period, low, high, unrest))
 
         # The open windows need horizon - 1 of the allowance; the rest can pay for misses.
-        runs = ops.maximum((bound - (horizon - 1) - misses) / self._run, 1.0)
-        chances = (windows.count - period if period < windows.count else 1) / self._run
-        rate = paced_rate(ops, runs, chances, _LAST_RUN)
-        prior = magnitude(self._mean) * (_PRIOR_SPREAD * horizon)
-        weight = _PRIOR_WINDOWS * horizon * (horizon / period if period > horizon else 1.0)
-        low = lower - self._margin(self._under, self._under_squares, prior, weight, rate)
-        high = upper + self._margin(self._over, self._over_squares, prior, weight, rate)
+        usable, left = tally.bound - (horizon - 1), max(windows.count - period, 1)
+        runs = ops.maximum((usable - tally.misses) / self._run, 1.0)
+        price = _CAUTION * ops.minimum(tally.top / (horizon * self._mean + TINY), _DEAREST)
+        rate = ops.minimum(runs * runs / (runs + price) * (self._run / left), 0.5)
+        ahead = ops.positive(tally.misses - usable * (1 - left / windows.count)) / (
+            runs * self._run
+        )
+        margin = self._scale(period) * unrest * ops.log(1 / rate) * (_TAIL + _TAIL * _AHEAD * ahead)
 
-        # An exponential tail overshoots what even the dearest period in a row would add up to.
-        high = ops.minimum(high, (horizon + 1) * self._dearest)
-        if period > _SETTLED * horizon:
-            low = ops.maximum(low, (horizon - 1) * self._cheapest)
-        # Errors arrive a horizon late, so leave room for costs that are on the move now.
-        room = _CUSHION * windows.shock / runs + horizon * magnitude(self._latest - self._recent)
+        low, high = ops.positive(low - _LOWER_END * margin), high + margin
+        room = windows.shock * (_CUSHION * math.sqrt(left / windows.count)) / runs
         room = room + MARGIN * magnitude(upper)  # and for rounding, when costs never vary
-        return ops.minimum(low, lower - room), ops.maximum(high, upper + room)
+        return ops.minimum(low * low, lower - room), ops.maximum(high * high, upper + room)
 
     def observe(self, cost: Num) -> None:
-        ops = self.windows.ops
-        self._seen = seen = self._seen + 1
-        self._mean = self._mean + (cost - self._mean) / (seen if seen < MEMORY else MEMORY)
-        self._recent = self._recent + (cost - self._recent) / (seen if seen < _RECENT else _RECENT)
-        self._latest = cost
-        self._dearest = ops.maximum(self._dearest, cost)
-        self._cheapest = ops.minimum(self._cheapest, cost)
+        ops, seen, cost = self.windows.ops, self._seen, self.windows.ops.positive(cost)
+        if seen:
+            root = ops.sqrt(cost)
+            change, off = (
+                magnitude(root - ops.sqrt(self._recent)),
+                magnitude(root - ops.sqrt(self._mean)),
+            )
+            self._change = _faded(self._change, change, seen, _RECENT)
+            self._usual_change = _faded(self._usual_change, change, seen, _ERROR_MEMORY)
+            self._spread = _faded(self._spread, off, seen, MEMORY)
+        self._seen = seen + 1
+        self._mean = _faded(self._mean, cost, seen + 1, MEMORY)
+        self._recent = _faded(self._recent, cost, seen + 1, _RECENT)
 
     def resolve(self, start: int, cost: Num) -> None:
         if not self._forecasts or self._forecasts[0][0] != start:
             return
-        _, lower, upper = self._forecasts.popleft()
-        ops, kept = self.windows.ops, self._kept
-        below, above = ops.positive(lower - cost), ops.positive(cost - upper)
-        self._under, self._over = kept * self._under + below, kept * self._over + above
-        self._under_squares = kept * self._under_squares + below * below
-        self._over_squares = kept * self._over_squares + above * above
+        _, low, high, unrest = self._forecasts.popleft()
+        ops, kept = self.windows.ops, 1 - 1 / _ERROR_MEMORY
+        root = ops.sqrt(ops.positive(cost))
+        error = (root - ops.clip(root, low, high)) / unrest
+        self._squares = kept * self._squares + error * error
         self._scored = kept * self._scored + 1
 
-    def _margin(self, total: Num, squares: Num, prior: Num, weight: float, rate: Num) -> Num:
-        ops = self.windows.ops
-        scale, tail_rate = exponential_tail(ops, total, squares, self._scored, prior, weight, rate)
-        return scale * ops.log(tail_rate / rate)
+    def _scale(self, period: int) -> Num:
+        """The root mean square of the errors. They are few, so a guess weighs in."""
+        ops, weight = self.windows.ops, _GUESS_WINDOWS * self.windows.horizon
+        guess = _GUESS * ops.sqrt(self._mean)
+        guess = ops.minimum(guess, guess * (weight / period) + _STEADY * self._spread)
+        return ops.sqrt((self._squares + weight * guess * guess) / (self._scored + weight))
+
+
+def _faded(mean: Num, value: Num, count: int, memory: int) -> Num:
+    """A plain mean of the first ``memory`` values, and from then on one that fades."""
+    return mean + (value - mean) * (1 / (count if count < memory else memory))

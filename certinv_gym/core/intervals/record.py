@@ -15,9 +15,9 @@ class CoverageRecord:
         windows: Windows finished so far.
         planned_windows: The windows that fit in the episode, T - H + 1.
         promised_coverage: The coverage that was asked for.
-        whole_range: Finished windows whose interval was all of ``[0, max_cost]``.
+        whole_range: Finished windows whose interval was all that they could have cost.
         mean_width: The mean width of the finished windows' intervals.
-        bound_violations: Finished windows whose cost lay outside ``[0, max_cost]``.
+        bound_violations: Finished windows that passed ``[0, max_cost]`` or their whole range.
         reason: Why the promise does not hold; None while it does.
 
     Example:

@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 from certinv_gym.core import checks
 from certinv_gym.core.forecasting.pacing import tangent
@@ -24,6 +25,16 @@ class IntervalStatus:
     upper: float
 
 
+class Tally(NamedTuple):
+    """Where the promise stands when the window that starts in ``period`` gets its interval."""
+
+    period: int
+    misses: Num
+    errors: Num
+    bound: float
+    top: Num  # the upper end of the whole range
+
+
 class IntervalGain:
     """The paper's nominal interval as it is, and the base of the gains that widen it.
 
@@ -37,15 +48,13 @@ class IntervalGain:
         self._quantiles = [RunningQuantile(p, capacity, windows.ops.size) for p in (tail, 1 - tail)]
         self._open: deque[tuple[int, Num]] = deque()
 
-    def interval(
-        self, lower: Num, upper: Num, period: int, misses: Num, errors: Num, bound: float
-    ) -> tuple[Num, Num]:
-        """The interval wanted for the window that starts in ``period``: eq. (18), unclipped."""
-        self._open.append((period, lower))
+    def interval(self, lower: Num, upper: Num, tally: Tally) -> tuple[Num, Num]:
+        """The interval wanted: eq. (18), unclipped."""
+        self._open.append((tally.period, lower))
         is_point = lower == upper
         below, above = (self.windows.ops.from_array(q.value()) * is_point for q in self._quantiles)
         lower, upper = lower + below, upper + above
-        q = self.widening(lower, upper, period, errors, bound)
+        q = self.widening(lower, upper, tally.period, tally.errors, tally.bound)
         return lower - q, upper + q
 
     def widening(self, lower: Num, upper: Num, period: int, errors: Num, bound: float) -> Num:

@@ -11,7 +11,7 @@ from certinv_gym.core.model.chain import ChainState, Orders, send_down
 from certinv_gym.core.model.ops import FLOATS, Num, magnitude
 from certinv_gym.core.model.period import Outcome, State
 from certinv_gym.core.model.serial import SerialSystem
-from certinv_gym.core.model.tolerances import REPORTED
+from certinv_gym.core.model.tolerances import HAIR, REPORTED
 from certinv_gym.core.standing import Standing
 
 
@@ -53,6 +53,7 @@ def audit_chain(
     for stage, books in enumerate(upstream, 1):
         ours, theirs = _on_hand_by_period(books), _on_hand_by_period(after.stages[stage])
         tolerance = REPORTED * (before.stages[stage].position() + sent[stage])
+        tolerance += HAIR * customer.system.max_demand
         if any(magnitude(x - y) > tolerance for x, y in zip(ours, theirs, strict=True)):
             standing.withdraw(
                 f"in period {customer.period}, stage {stage + 1} has {listed(theirs)} in stock and "

@@ -107,3 +107,13 @@ def largest_chain_cost(system: SerialSystem, periods: int) -> Num:
     dearest = max((*holding[1:], *(system.transit_costs or ())))
     of_customer = largest_period_cost(system.customer, periods, trimmed=False)
     return of_customer + dearest * upstream * (1 + NOISE)
+
+
+def largest_chain_window(system: SerialSystem, ops: Ops, state: ChainState, horizon: int) -> Num:
+    """A cost that the next ``horizon`` periods cannot exceed: every item is charged the dearest
+    rate, and the customer's stage has the largest shortage too. Both grow evenly with time."""
+    backlog, middle = ops.positive(0.0 - state.stages[0].stock), (horizon + 1) / 2
+    items = state.positions()[-1] + backlog + middle * system.order_caps[-1]
+    short = backlog + (middle if system.backorders else 1.0) * system.max_demand
+    dearest = max((*(system.holding_costs or ()), *(system.transit_costs or ())))
+    return horizon * (dearest * items + system.shortage_cost * short) * (1 + NOISE)

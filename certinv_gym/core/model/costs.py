@@ -63,7 +63,30 @@ def largest_period_cost(
     for length, total in (system.max_total_demand or {}).items():
         demanded = ops.minimum(demanded, math.ceil(periods / length) * total)
     backlog = ops.positive(-start.stock) + demanded
+    return _dearest(system, ops, stock, backlog)
 
+
+def largest_window_cost(
+    system: InventorySystem, ops: Ops, supplied: Num, backlog: Num, horizon: int
+) -> Num:
+    """A cost that the next ``horizon`` periods cannot exceed, while demand is within its bounds.
+
+    ``supplied`` is the stock on hand and on order now. A period's bound is convex in time, so the
+    first and the last together bound the sum.
+    """
+    total: Num = 0.0
+    for ahead in (0, horizon - 1):
+        # At least the number of order days whose orders can have come.
+        orders = max((ahead - system.lead_time + 1) / system.review_period, 0.0)
+        orders += 1 - 1 / system.review_period
+        stock = supplied + orders * system.order_cap
+        total = total + _dearest(system, ops, stock, backlog + (ahead + 1) * system.max_demand)
+    return total * (horizon / 2)
+
+
+def _dearest(system: InventorySystem, ops: Ops, stock: Num, backlog: Num) -> Num:
+    """The cost of a period with this much stock, or with the largest shortage if that is more."""
+    cap, demand = system.order_cap, system.max_demand
     full = period_cost(system, ops, stock, cap, stock, 0.0, stock if system.shelf_life else 0.0)
     short = period_cost(system, ops, stock, cap, -backlog if system.backorders else 0, demand, 0.0)
     return ops.maximum(full, short) * (1 + NOISE)  # of the sum over a window

@@ -1,0 +1,106 @@
+"""How wide the cost intervals are, against hindsight and two methods without a guarantee."""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from certinv_gym.agents import MovingAverage
+from certinv_gym.core.forecasting.forecast import Forecast
+from certinv_gym.core.model.ops import FLOATS
+from certinv_gym.evaluation.rollout import run_episode
+from certinv_gym.wrappers import CertifyServiceLevel, CostInterval
+
+from common import at_most, finish, nine_series, table
+
+MISS = 0.05
+
+
+def episode(series: np.ndarray, lead_time: int, horizon: int = 7, bound: float = 1.5) -> Any:
+    rules = {"max_demand": bound * series.max(), "lead_time": lead_time, "shortage_cost": 4}
+    env = gym.make("CertInv/Inventory-v0", demand=series, warmup=60, **rules)
+    env = CostInterval(CertifyServiceLevel(env), horizon)
+    run = run_episode(env, MovingAverage(env), 0)
+    return run.trajectory["cost"], run.last_info["coverage_record"]
+
+
+def hindsight(costs: np.ndarray, horizon: int) -> float:
+    """The width of the narrowest fixed interval that holds 95% of the run's windows."""
+    windows = np.sort(np.convolve(costs, np.ones(horizon), "valid"))
+    held = math.ceil((1 - MISS) * len(windows))
+    return float((windows[held - 1 :] - windows[: len(windows) - held + 1]).min())
+
+
+def adaptive_conformal(errors: list[float], misses: list[bool]) -> float:
+    """Gibbs and Candes (2021), with their step of 0.005. The largest error stands for infinity."""
+    level = MISS + 0.005 * (MISS * len(misses) - sum(misses))
+    return float(np.quantile(errors, np.clip(1 - level, 0, 1)))
+
+
+class ConformalPI:
+    """Angelopoulos, Candes and Tibshirani (2023): a tracked quantile and an integrator."""
+
+    def __init__(self) -> None:
+        self.quantile = 0.0
+
+    def __call__(self, errors: list[float], misses: list[bool]) -> float:
+        count, scale = len(misses), max(errors[-100:])
+        self.quantile += 0.1 * scale * (misses[-1] - MISS)
+        angle = (sum(misses) - MISS * count) * math.log(count) / (5 * count)
+        return max(self.quantile + scale * math.tan(min(max(angle, -1.5), 1.5)), 0.0)
+
+
+def rival(costs: np.ndarray, margin_of: Callable[..., float], horizon: int = 7) -> list[float]:
+    """The mean width and the coverage around our own forecast. Errors are seen a horizon late."""
+    forecast, issued, errors, misses = Forecast(FLOATS, horizon, ()), [], [], []
+    for period, cost in enumerate(costs.tolist()):
+        each, _, working = forecast.predict()
+        point = horizon * float(each)
+        issued.append((point, margin_of(errors, misses) if errors else point))
+        forecast.observe(cost, working)
+        if (start := period + 1 - horizon) >= 0:
+            point, margin = issued[start]
+            errors.append(abs(costs[start : period + 1].sum() - point))
+            misses.append(errors[-1] > margin)
+    widths = [point + margin - max(point - margin, 0) for point, margin in issued[: len(errors)]]
+    return [float(np.mean(widths)), 1 - float(np.mean(misses))]
+
+
+def geometric(ratios: Any) -> float:
+    return float(np.exp(np.mean(np.log(ratios))))
+
+
+def methods() -> Iterator[list[str]]:
+    results = []
+    for series in nine_series().values():
+        for lead_time in (0, 2):
+            costs, record = episode(series, lead_time)
+            others = rival(costs, adaptive_conformal), rival(costs, ConformalPI())
+            found = np.array([[record.mean_width, record.coverage], *others])
+            results.append(found / [hindsight(costs, 7), 1])
+    names = "Ours", "Adaptive conformal inference", "Conformal PI control"
+    for name, (widths, coverages) in zip(names, np.transpose(results, (1, 2, 0)), strict=True):
+        mean, worst = geometric(widths), widths.max()
+        target = f"{at_most(mean, 1.25)}; worst {at_most(worst, 2.2)}" if name == "Ours" else ""
+        short = f"{np.count_nonzero(coverages < 1 - MISS)} of {len(coverages)}"
+        yield [name, f"{mean:.2f}", f"{worst:.2f}", f"{coverages.min():.1%}", short, target]
+
+
+def other_settings() -> Iterator[list[str]]:
+    for name, horizon, bound in (
+        ("Horizon 1", 1, 1.5),
+        ("Horizon 14", 14, 1.5),
+        ("`max_demand` three times as high", 7, 4.5),
+    ):
+        runs = (episode(series, 0, horizon, bound) for series in nine_series().values())
+        ratios = [record.mean_width / hindsight(costs, horizon) for costs, record in runs]
+        yield [name, f"{geometric(ratios):.2f}", f"{max(ratios):.2f}"]
+
+
+if __name__ == "__main__":
+    widths = ["Width over hindsight", "Worst"]
+    table(["Method", *widths, "Lowest coverage", "Runs below 95%", "Target"], methods())
+    table(["Ours, without a lead time", *widths], other_settings())
+    finish()
