@@ -11,14 +11,14 @@ from certinv_gym.core.intervals.widths import IntervalGain, Tally
 from certinv_gym.core.model.ops import Num, magnitude
 from certinv_gym.core.model.tolerances import MARGIN
 
-_ERROR_MEMORY, _RECENT = 80, 6  # periods
-_GUESS, _GUESS_WINDOWS = 2 / 3, 5  # the scale supposed, over the root of mean cost, and its weight
-_STEADY = 8.0  # in the end that guess is at most this many times the spread of single costs
+_ERROR_MEMORY, _RECENT = 80, 5  # periods
+_GUESS, _GUESS_WINDOWS = 0.53, 5  # the scale supposed, over the root of mean cost, and its weight
+_STEADY = 0.8  # in the end that guess is at most this many usual changes for each period
 _UNREST = 1 / 3  # the power with which the scale follows recent changes of cost
-_TAIL, _LOWER_END = 0.4, 1.5  # scales for each e-fold of the miss rate; the lower end's factor
-_CAUTION, _DEAREST = 0.4, 100.0  # times the whole range in mean windows, counted up to the second
-_AHEAD = 1 / 3  # the widening for having missed as much ahead of the pace as is left
-_CUSHION = 0.16  # of the cost of a window at max_demand, for surprises that no error has shown
+_TAIL, _LOWER_END = 0.44, 1.6  # scales for each e-fold of the miss rate; the lower end's factor
+_CAUTION, _MOST_CAUTION = 0.07, 60.0  # runs held back for each error that the whole range spans
+_AHEAD = 0.5  # the widening for having missed as much ahead of the pace as is left
+_CUSHION = 0.12  # of the cost of a window at max_demand, for surprises that no error has shown
 
 
 class BlendedPredictor(Predictor):
@@ -48,7 +48,7 @@ class PacedIntervalGain(IntervalGain):
         self._forecasts: deque[tuple[int, Num, Num, Num]] = deque()
         self._run = (windows.horizon + 1) / 2  # windows overlap, so misses come in runs
         self._scored, self._seen = 0.0, 0
-        self._squares = self._mean = self._recent = self._spread = windows.ops.zero
+        self._squares = self._mean = self._recent = self._move = windows.ops.zero
         self._change = self._usual_change = windows.ops.zero
 
     def interval(self, lower: Num, upper: Num, tally: Tally) -> tuple[Num, Num]:
@@ -63,32 +63,31 @@ class PacedIntervalGain(IntervalGain):
         # The open windows need horizon - 1 of the allowance; the rest can pay for misses.
         usable, left = tally.bound - (horizon - 1), max(windows.count - period, 1)
         runs = ops.maximum((usable - tally.misses) / self._run, 1.0)
-        price = _CAUTION * ops.minimum(tally.top / (horizon * self._mean + TINY), _DEAREST)
-        rate = ops.minimum(runs * runs / (runs + price) * (self._run / left), 0.5)
+        scale = self._scale(period)
+        price = _CAUTION * tally.top / (scale * ops.sqrt(horizon * self._mean) + TINY)
+        share = runs / (runs + ops.minimum(price, _MOST_CAUTION))  # of the even pace
+        rate = ops.minimum(share * runs * (self._run / left), 0.5)
         ahead = ops.positive(tally.misses - usable * (1 - left / windows.count)) / (
             runs * self._run
         )
-        margin = self._scale(period) * unrest * ops.log(1 / rate) * (_TAIL + _TAIL * _AHEAD * ahead)
+        margin = scale * unrest * ops.log(1 / rate) * (_TAIL + _TAIL * _AHEAD * ahead)
 
         low, high = ops.positive(low - _LOWER_END * margin), high + margin
         room = windows.shock * (_CUSHION * math.sqrt(left / windows.count)) / runs
-        room = room + MARGIN * magnitude(upper)  # and for rounding, when costs never vary
+        # Errors arrive a horizon late, so leave room for costs that are on the move now.
+        room = room + self._run * self._move + MARGIN * magnitude(upper)  # and for rounding
         return ops.minimum(low * low, lower - room), ops.maximum(high * high, upper + room)
 
     def observe(self, cost: Num) -> None:
         ops, seen, cost = self.windows.ops, self._seen, self.windows.ops.positive(cost)
         if seen:
-            root = ops.sqrt(cost)
-            change, off = (
-                magnitude(root - ops.sqrt(self._recent)),
-                magnitude(root - ops.sqrt(self._mean)),
-            )
+            change = magnitude(ops.sqrt(cost) - ops.sqrt(self._recent))
             self._change = _faded(self._change, change, seen, _RECENT)
             self._usual_change = _faded(self._usual_change, change, seen, _ERROR_MEMORY)
-            self._spread = _faded(self._spread, off, seen, MEMORY)
         self._seen = seen + 1
         self._mean = _faded(self._mean, cost, seen + 1, MEMORY)
         self._recent = _faded(self._recent, cost, seen + 1, _RECENT)
+        self._move = magnitude(cost - self._recent)
 
     def resolve(self, start: int, cost: Num) -> None:
         if not self._forecasts or self._forecasts[0][0] != start:
@@ -102,9 +101,11 @@ class PacedIntervalGain(IntervalGain):
 
     def _scale(self, period: int) -> Num:
         """The root mean square of the errors. They are few, so a guess weighs in."""
-        ops, weight = self.windows.ops, _GUESS_WINDOWS * self.windows.horizon
-        guess = _GUESS * ops.sqrt(self._mean)
-        guess = ops.minimum(guess, guess * (weight / period) + _STEADY * self._spread)
+        ops, horizon = self.windows.ops, self.windows.horizon
+        guess, weight = _GUESS * ops.sqrt(self._mean), _GUESS_WINDOWS * horizon
+        guess = ops.minimum(
+            guess, guess * (weight / 2 / period) + _STEADY * horizon * self._usual_change
+        )
         return ops.sqrt((self._squares + weight * guess * guess) / (self._scored + weight))
 
 
