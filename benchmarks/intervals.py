@@ -7,15 +7,21 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from certinv_gym.agents import MovingAverage
+from certinv_gym.agents import ARX, MovingAverage
 from certinv_gym.core.forecasting.forecast import Forecast
 from certinv_gym.core.model.ops import FLOATS
 from certinv_gym.evaluation.rollout import run_episode
-from certinv_gym.wrappers import CertifyServiceLevel, CostInterval
+from certinv_gym.wrappers import CertifyServiceLevel, CostInterval, vector
 
 from common import at_most, finish, nine_series, table
 
 MISS = 0.05
+RELEASED = {
+    "Periodic": (362.6, 13.94, 565.8),
+    "Epidemic": (247.1, 5.086, 350.3),
+    "Feedback": (215.2, 7.067, 427.9),
+}
+"""The mean widths of release 0.1.0 in the three settings of ``against_the_release``."""
 
 
 def episode(series: np.ndarray, lead_time: int, horizon: int = 7, bound: float = 1.5) -> Any:
@@ -99,8 +105,21 @@ def other_settings() -> Iterator[list[str]]:
         yield [name, f"{geometric(ratios):.2f}", f"{max(ratios):.2f}"]
 
 
+def against_the_release() -> Iterator[list[str]]:
+    for name, widths in RELEASED.items():
+        ratios = []
+        for (horizon, bound), released in zip(((10, 50), (1, 50), (10, 150)), widths, strict=True):
+            envs: Any = gym.make_vec(f"CertInv/{name}-v0", 300, max_demand=bound)
+            envs = vector.CostInterval(vector.CertifyServiceLevel(envs, trim=True), horizon)
+            width = run_episode(envs, ARX(envs), 100_000).coverage("mean_width").mean()
+            ratios.append(width / released)
+        yield [name, *(f"{ratio:.2f}" for ratio in ratios), at_most(max(ratios), 1.1)]
+
+
 if __name__ == "__main__":
     widths = ["Width over hindsight", "Worst"]
     table(["Method", *widths, "Lowest coverage", "Runs below 95%", "Target"], methods())
     table(["Ours, without a lead time", *widths], other_settings())
+    settings = ["Horizon 10", "Horizon 1", "`max_demand` three times as high", "Target"]
+    table(["Width over that of release 0.1.0", *settings], against_the_release())
     finish()

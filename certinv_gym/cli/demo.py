@@ -51,6 +51,7 @@ def demo(
         ],
     )
     terminal.say(runs["Certified"].last_info["certificate"])
+    terminal.say(f"The cost intervals were promised to cover {experiment.COVERAGE:.0%}.")
     titled = {
         f"{name}, {label.lower()}: service level {run.service_level:.1%}": run.trajectory
         for label, run in runs.items()

@@ -12,6 +12,7 @@ from certinv_gym.wrappers import CertifyServiceLevel, CostInterval
 TRAINING_DAYS = 500
 TRAINING_STEPS = 200_000
 HORIZON = 7
+COVERAGE = 0.9  # at 95%, so short a run could pay for just one week of misses
 _WARMUP = 60
 # A shortage costs four times a day's holding, so the cheapest policy runs out one day in five.
 _SHORTAGE_COST = 4.0
@@ -47,6 +48,6 @@ def train(steps: int, seed: int, on_progress: Callable[[int], None]) -> Agent:
 def bare_and_certified(agent: Agent, service_level: float, seed: int) -> dict[str, Run]:
     envs = {"Bare": unseen_days(), "Certified": CertifyServiceLevel(unseen_days(), service_level)}
     return {
-        name: run_episode(CostInterval(env, HORIZON, observe=False), agent, seed)
+        name: run_episode(CostInterval(env, HORIZON, COVERAGE, observe=False), agent, seed)
         for name, env in envs.items()
     }

@@ -47,6 +47,8 @@ class PacedIntervalGain(IntervalGain):
         self.windows = windows
         self._forecasts: deque[tuple[int, Num, Num, Num]] = deque()
         self._run = (windows.horizon + 1) / 2  # windows overlap, so misses come in runs
+        # Budget that is left over at the end is no reason for an interval that often misses.
+        self._most = min(2 * (1 - windows.coverage) + TINY, 0.5)
         self._scored, self._seen = 0.0, 0
         self._squares = self._mean = self._recent = self._move = windows.ops.zero
         self._change = self._usual_change = windows.ops.zero
@@ -66,7 +68,7 @@ class PacedIntervalGain(IntervalGain):
         scale = self._scale(period)
         price = _CAUTION * tally.top / (scale * ops.sqrt(horizon * self._mean) + TINY)
         share = runs / (runs + ops.minimum(price, _MOST_CAUTION))  # of the even pace
-        rate = ops.minimum(share * runs * (self._run / left), 0.5)
+        rate = ops.minimum(share * runs * (self._run / left), self._most)
         ahead = ops.positive(tally.misses - usable * (1 - left / windows.count)) / (
             runs * self._run
         )
