@@ -10,7 +10,8 @@ from typing import TypeAlias
 
 from certinv_gym.core.forecasting.pacing import MEMORY, TINY, exponential_tail
 from certinv_gym.core.forecasting.seasons import Seasons
-from certinv_gym.core.model.ops import Num, Ops
+from certinv_gym.core.forecasting.spread import Spread
+from certinv_gym.core.model.ops import Num, Ops, magnitude
 
 _SHRINKAGE = 3.0  # a candidate must move by this many squared errors to get half its share
 _MEMORY_PER_PERIOD = 20  # added for each period of a span, as overlapping errors tell less
@@ -18,6 +19,11 @@ _RECENT = 4  # the recent mean reaches this many periods beyond the span
 REFIT_EVERY = 4
 _REFITS_SLOW_EVERY = 8  # the first refits come in every period, and then ever further apart
 _FADE_EVERY = 16  # periods; fading the sums in every one would be slower and no better
+_MOVING = 0.6  # a series moves in waves if the recent mean has more than this share
+_LOWEST = 0.1  # of the long-run mean: below it, errors no longer shrink with the level
+_IMPLY_EVERY = 4  # refits
+_TOLERATED = 1.5  # standard errors of the variance ratio, at which implied errors count half
+_NORMAL_SCALE = 0.7  # standard deviations: the exponential tail that just covers a normal one
 
 
 Working: TypeAlias = tuple[Num, ...]
@@ -29,10 +35,10 @@ class _Sums:
 
     ERRORS = ("squares", "overs", "over_squares")
     FITS = ("fit_recent", "size_recent", "fit_latest", "size_latest", "fit_hint", "size_hint")
-    ALL = (*FITS, "excess", "hints", *ERRORS)
+    ALL = (*FITS, "excess", "hints", "dropped", *ERRORS)
 
     def __init__(self, zero: Num) -> None:
-        self.count = 0.0
+        self.count = self.dropped = 0.0  # the fits also hold the errors that were dropped
         self.fit_recent = self.size_recent = self.fit_latest = self.size_latest = zero
         self.fit_hint = self.size_hint = self.excess = self.hints = zero
         self.squares = self.overs = self.over_squares = zero
@@ -122,18 +128,6 @@ class Forecast:
         if count >= self._next_refit:
             self._refit()
 
-    def tail(self, prior: Num, aim: float) -> tuple[Num, Num]:
-        """The scale and rate of the upper tail of the errors."""
-        sums, span = self._sums, self._span
-        weight = span / (self.count / span if self.count > span else 1.0)
-        return exponential_tail(
-            self._ops, sums.overs, sums.over_squares, sums.count, prior, weight, aim
-        )
-
-    def keep_errors(self, most: float) -> None:
-        """Weigh the errors so far as if there had been at most ``most`` of them."""
-        self._sums.fade(most / max(self._sums.count, most), _Sums.ERRORS)
-
     def _refit(self) -> None:
         ops, count, sums = self._ops, self.count, self._sums
         doubt = sums.squares * (_SHRINKAGE * self._span / (sums.count or 1.0)) + TINY
@@ -149,3 +143,67 @@ class Forecast:
         if count - self._last_fade >= _FADE_EVERY:
             sums.fade((1 - 1 / self._memory) ** (count - self._last_fade), _Sums.ALL)
             self._last_fade = count
+
+
+class DemandForecast(Forecast):
+    """A forecast that also knows how large its next error may be."""
+
+    def __init__(self, ops: Ops, span: int, seasons: Sequence[int]) -> None:
+        super().__init__(ops, span, seasons)
+        self._spread = Spread(ops)
+        self._level: Num | None = None  # while the series moves in waves
+        self.calmness: Num = 1.0  # the usual size of the errors over today's
+        self._implied: tuple[Num, Num, Num] | None = None
+
+    def tail(self, prior: float, aim: float) -> tuple[Num, Num]:
+        """The scale and rate of the upper tail of the errors.
+
+        ``prior`` is a guess at the scale, as a share of the level.
+        """
+        sums, span = self._sums, self._span
+        weight = span / (self.count / span if self.count > span else 1.0)
+        level = magnitude(self.mean) if self._level is None else self._level
+        overs, squares, count = sums.overs, sums.over_squares, sums.count
+        if implied := self._implied:
+            overs, squares, count = overs + implied[0], squares + implied[1], count + implied[2]
+        return exponential_tail(self._ops, overs, squares, count, level * prior, weight, aim)
+
+    def keep_errors(self, most: float) -> None:
+        """Weigh the errors so far as if there had been at most ``most`` of them."""
+        sums, count = self._sums, self._sums.count
+        sums.fade(most / max(count, most), _Sums.ERRORS)
+        sums.dropped += count - sums.count
+
+    def _refit(self) -> None:
+        super()._refit()
+        if self.count >= _FADE_EVERY + self._span:
+            self._follow_the_level()
+        if self._span > 1 and self._sums.count and self.refits % _IMPLY_EVERY == 0:
+            self._imply_errors()
+
+    def _follow_the_level(self) -> None:
+        """Restate past errors at today's level, so that a wave is forgotten as it passes."""
+        ops, sums, (of_recent, of_latest, _) = self._ops, self._sums, self._shares
+        self._level, self.calmness, moving = None, 1.0, of_recent > _MOVING
+        if ops.any(moving):
+            mean = magnitude(self.mean)
+            level = self.mean + of_recent * (self._recent - self.mean)
+            level = magnitude(level + of_latest * (self._latest - level)) + _LOWEST * mean + TINY
+            growth = self._spread.growth(level, self.error, moving)
+            sums.overs, sums.over_squares = sums.overs * growth, sums.over_squares * growth * growth
+            self._level = ops.where(moving, level, mean)
+            self.calmness = ops.where(moving, self._spread.usual, 1.0)
+
+    def _imply_errors(self) -> None:
+        """Errors over a long span are few, so add those that independent periods would give.
+
+        They lose their weight as the variance ratio test (Lo and MacKinlay 1988) rejects them.
+        """
+        ops, sums, span = self._ops, self._sums, self._span
+        seen = sums.count + sums.dropped
+        variance = sums.size_latest / (seen * span) + TINY
+        log_ratio = ops.log((sums.squares / sums.count + TINY) / variance)
+        surprise = log_ratio * log_ratio * (0.75 * sums.count / (span * _TOLERATED**2))
+        count = min(_MEMORY_PER_PERIOD * (span - 1), 2 * seen) / (1.0 + surprise * surprise)
+        scale = _NORMAL_SCALE * ops.sqrt(variance)
+        self._implied = count * scale / 2, count * scale * scale, count

@@ -21,7 +21,7 @@ def paced_rate(ops: Ops, left: Num, periods: Num, last: Num) -> Num:
 
 
 def exponential_tail(
-    ops: Ops, total: Num, squares: Num, count: float, prior: Num, weight: float, aim: Num
+    ops: Ops, total: Num, squares: Num, count: Num, prior: Num, weight: float, aim: Num
 ) -> tuple[Num, Num]:
     """Fit P(error > x) = rate * exp(-x / scale) by moments, and return scale and rate.
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from certinv_gym.core.forecasting.forecast import REFIT_EVERY, Forecast, Working
+from certinv_gym.core.forecasting.forecast import REFIT_EVERY, DemandForecast, Working
 from certinv_gym.core.forecasting.pacing import MEMORY, TINY
 from certinv_gym.core.gains.lateness import Lateness
 from certinv_gym.core.gains.paces import Plan, pace_for
@@ -18,7 +18,7 @@ from certinv_gym.core.model.tolerances import MARGIN
 _PRIOR_SPREAD = 0.5  # of demand, as a share of its mean, until errors have been seen
 _HISTORY_MEMORIES = 4  # older warm-up than this many memories or seasons has no weight left
 _HISTORY_ERRORS = 10  # warm-up errors count as this many: they were made without the agent's hint
-_SURGE = 0.6  # of the forecast: the extra stock for each event by which a burst exceeds chance
+_SURGE = 0.3  # of the forecast: the extra stock for each event by which a burst exceeds chance
 _COOLING = 0.85  # the share of a burst that is remembered from one plan to the next
 _DUST = 1e-3  # of max_demand: the least stock, so that next to no demand uses up no events
 _CYCLE = 0.75  # a power below 1, as an order cycle that fails often has several events
@@ -56,7 +56,7 @@ class PacedGain(Gain):
         usual = REFIT_EVERY / (1 - _COOLING) * self._pace.in_bursts
         self._by_chance = self._span + 1 + usual  # the size that a burst reaches without a cause
 
-        self._forecast = forecast = Forecast(self.ops, self._span, self.seasons)
+        self._forecast = forecast = DemandForecast(self.ops, self._span, self.seasons)
         self._safety: _Safety | None = None
         self._off_lots: Flag = self._pace.tie_fails or system.lot_size is None
         for demand in history[-_HISTORY_MEMORIES * max((MEMORY, *self.seasons)) :]:
@@ -136,10 +136,9 @@ class PacedGain(Gain):
     def _tail(self) -> tuple[Num, Num]:
         """The scale and the rate of the tail of the errors until the next order has come."""
         span, aim = self._span, self._pace.usual
-        mean = magnitude(self._forecast.mean)
-        scale, rate = self._forecast.tail(mean * (_PRIOR_SPREAD / math.sqrt(span)), aim)
+        scale, rate = self._forecast.tail(_PRIOR_SPREAD / math.sqrt(span), aim)
         if self._lateness:
-            return self._lateness.tail(scale * float(span), mean, aim)
+            return self._lateness.tail(scale * float(span), magnitude(self._forecast.mean), aim)
         return scale * float(span), rate
 
     def _planned(self, demand: Num) -> Plan:
@@ -165,12 +164,13 @@ class PacedGain(Gain):
         return Plan(
             promise.period + system.lead_time,
             promise.period,
+            forecast.count,
             forecast.refits,
             promise.bound,
             burst,
             mean,
             scale,
-            rate,
+            rate * forecast.calmness,  # risk goes to where safety stock is dear
             cycle,
             rounding,
             batch,

@@ -11,6 +11,9 @@ from certinv_gym.core.guarantee.window import RollingWindow
 from certinv_gym.core.model.ops import Flag, Num
 
 _LAST_EVENT = 3.0  # times tail scale / max_demand: the share of the last event worth risking
+_RUN = 0.4  # a backlog lasts for about this power of the periods that an order must cover
+_LOST_WAIT = 0.8  # a power of the lead time: with lost sales the guard steps in only by degrees
+_UNSEEN, _SMALL_BUDGET = 2.5, 5  # the events kept back for surprises, less in a larger budget
 _FILL_SPENT = 0.7  # of what the fill rate allows in a period, while the slack is still being built
 _FILL_SURPLUS = 12.0  # tail scales of slack beyond the reserve add that allowance once more
 
@@ -21,6 +24,7 @@ class Plan:
 
     reached: int  # the first period that an order placed then can reach
     period: int
+    seen: int  # the demands so far, warm-up included
     refits: int
     bound: float
     burst: tuple[Num, Num, Num]  # see PacedGain._burst
@@ -44,6 +48,13 @@ class SharePace:
         self._wait = self.system.deadline + self.system.review_period - 1
         self.level, self.tie_fails = self.system.critical_level, self.system.event == "critical"
         self._one = self.ops.zero + 1.0
+        self._run, self._kept = 1.0, float(self._wait)
+        self._worst: Num | None = None
+        if self.system.backorders and (lead_time := self.system.deadline):
+            self._run = (lead_time + 1) ** _RUN
+            self._worst = Outlook(self.system, self.ops).any_totals(lead_time + 1)[lead_time + 1]
+        elif not self.system.max_delay:
+            self._kept += self.system.lead_time**_LOST_WAIT - self.system.lead_time
 
     def is_scarce(self) -> Flag:
         """Whether events are too few to risk one before any demand has been seen."""
@@ -56,17 +67,29 @@ class SharePace:
     def chance(self, plan: Plan) -> Num:
         ops, promise = self.ops, self.promise
         if not plan.prepared:
+            periods = promise.periods - plan.reached
+            unseen = periods / (periods + plan.seen)
+            kept = self._kept + _UNSEEN * unseen**2 / max(promise.budget / _SMALL_BUDGET, 1)
             plan.prepared = (
-                float(promise.periods - plan.reached) / plan.cycle,
-                plan.bound - self._wait - ops.positive(promise.unavoidable - float(plan.period)),
-                plan.scale * (_LAST_EVENT / self.system.max_demand),
+                periods / self._run / plan.cycle,
+                plan.bound - kept - ops.positive(promise.unavoidable - float(plan.period)),
+                plan.scale * (_LAST_EVENT / self._rescue(plan)),
             )
         chances, usable, last = plan.prepared
         spare = usable - promise.events
         left = ops.maximum(spare, self._one)
         if plan.bound < promise.budget:  # the rest of the budget is not released yet
             chances = chances * left / ops.maximum(promise.budget - plan.bound + spare, 1.0)
+        if self._run > 1.0:  # count runs of events, and not the events
+            left = ops.maximum(left / self._run, self._one)
         return paced_rate(ops, left, chances, last)
+
+    def _rescue(self, plan: Plan) -> Num:
+        """About what the guard orders once no event can be spared."""
+        if self._worst is None:
+            return self.system.max_demand
+        usual = self.system.deadline * plan.mean  # a backlog must be ruled out for the whole wait
+        return self.ops.maximum(self._worst - usual, self.system.max_demand)
 
 
 class WindowPace(SharePace):
