@@ -7,6 +7,7 @@ from typing import TypeAlias
 
 from certinv_gym.core.forecasting.forecast import REFIT_EVERY, DemandForecast, Working
 from certinv_gym.core.forecasting.pacing import MEMORY, TINY
+from certinv_gym.core.gains.appeal import Appeal
 from certinv_gym.core.gains.lateness import Lateness
 from certinv_gym.core.gains.paces import Plan, pace_for
 from certinv_gym.core.gains.simple import Gain
@@ -45,6 +46,7 @@ class PacedGain(Gain):
         system = self.system
         self._span = system.lead_time + system.review_period
         self._lateness = Lateness(system, self.ops) if system.max_delay else None
+        self._appeal = Appeal(self.ops) if self._span == 1 else None
         # With lost sales, no order is of more use than one for its own periods.
         self._capped = system.lead_time > 0 and not (system.backorders or system.max_delay)
         self._pace = pace_for(self.promise)
@@ -71,6 +73,8 @@ class PacedGain(Gain):
         demand, offset, working = forecast.predict(
             (held + proposed) * (1 / span), ops.as_float(proposed > 0.0)
         )
+        if self._appeal:
+            demand = demand + self._appeal.extra
         left = promise.periods - promise.period
         if system.lead_time >= left:
             return proposed, (working, safety, state)  # the order would come too late
@@ -110,7 +114,11 @@ class PacedGain(Gain):
     def observe(self, demand: Num, note: _Note) -> None:
         working, self._safety, state = note
         forecast, lateness = self._forecast, self._lateness
-        forecast.observe(demand, working)
+        if (appeal := self._appeal) and state:
+            forecast.observe(demand - appeal.extra, working)
+            self._appeal = appeal if appeal.observe(state.stock, forecast.error) else None
+        else:
+            forecast.observe(demand, working)
         if lateness and state and self.promise.period > self._span:
             mean = magnitude(forecast.mean)
             lateness.observe(lateness.missed(state, mean), forecast.error * float(self._span), mean)
