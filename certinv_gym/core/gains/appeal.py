@@ -4,7 +4,7 @@ from certinv_gym.core.forecasting.pacing import MEMORY, TINY
 from certinv_gym.core.model.ops import Flag, Num, Ops
 
 _TRIAL = 32  # periods, after which a series that has shown no such effect is left alone
-_EVIDENCE = 25.0  # the square of the t statistic that it takes
+_EVIDENCE = 40.0  # the square of the t statistic that it takes
 
 
 class Appeal:

@@ -45,6 +45,7 @@ class PacedGain(Gain):
     def reset(self, history: Sequence[Num]) -> None:
         system = self.system
         self._span = system.lead_time + system.review_period
+        self._periods, self._per_period = float(self._span), 1 / self._span  # NumPy prefers floats
         self._lateness = Lateness(system, self.ops) if system.max_delay else None
         self._appeal = Appeal(self.ops) if self._span == 1 else None
         # With lost sales, no order is of more use than one for its own periods.
@@ -67,14 +68,15 @@ class PacedGain(Gain):
         forecast.keep_errors(_HISTORY_ERRORS * self._span)
 
     def advise(self, state: State, proposed: Num) -> tuple[Num, _Note]:
-        system, ops, promise, span = self.system, self.ops, self.promise, self._span
+        system, ops, promise, span = self.system, self.ops, self.promise, self._periods
         # When the agent orders, it reveals its target, which is its own forecast of demand.
         held, forecast, safety = state.position(), self._forecast, self._safety
-        demand, offset, working = forecast.predict(
-            (held + proposed) * (1 / span), ops.as_float(proposed > 0.0)
-        )
-        if self._appeal:
-            demand = demand + self._appeal.extra
+        target, ordering = (held + proposed) * self._per_period, ops.as_float(proposed > 0.0)
+        if appeal := self._appeal:  # like a season, it is taken out first and then put back
+            demand, offset, working = forecast.predict(target - appeal.extra, ordering)
+            demand = demand + appeal.extra
+        else:
+            demand, offset, working = forecast.predict(target, ordering)
         left = promise.periods - promise.period
         if system.lead_time >= left:
             return proposed, (working, safety, state)  # the order would come too late
@@ -91,13 +93,13 @@ class PacedGain(Gain):
 
         if state.ages and span > 1:
             held = held - self._waste_before_delivery(state, demand)
-        needed: Num = ops.maximum(demand * float(span) + safety.until_delivery, self._lowest) - held
+        needed: Num = ops.maximum(demand * span + safety.until_delivery, self._lowest) - held
         if not ops.any(needed > proposed):
             return proposed, (working, safety, state)
         if self._capped:
             cycle = system.review_period
             if seasons := forecast.seasons:
-                demand = demand - offset + seasons.mean_offset(span - cycle, cycle)
+                demand = demand - offset + seasons.mean_offset(self._span - cycle, cycle)
             own = demand * float(cycle) + safety.one_cycle
             needed = ops.minimum(needed, ops.maximum(own, self._lowest))
         if left <= promise.bound:  # with an event to spare for every period left, there is no floor
@@ -121,8 +123,8 @@ class PacedGain(Gain):
             forecast.observe(demand, working)
         if lateness and state and self.promise.period > self._span:
             mean = magnitude(forecast.mean)
-            lateness.observe(lateness.missed(state, mean), forecast.error * float(self._span), mean)
-        if self._forecast.count <= _LOT_SAMPLE and self._off_lots is not True:
+            lateness.observe(lateness.missed(state, mean), forecast.error * self._periods, mean)
+        if forecast.count <= _LOT_SAMPLE and self._off_lots is not True:
             lots = demand / (self.system.lot_size or 1.0)
             self._off_lots = self._off_lots | (
                 magnitude(lots - self.ops.floor(lots + 0.5)) > MARGIN
@@ -143,11 +145,11 @@ class PacedGain(Gain):
 
     def _tail(self) -> tuple[Num, Num]:
         """The scale and the rate of the tail of the errors until the next order has come."""
-        span, aim = self._span, self._pace.usual
+        span, aim = self._periods, self._pace.usual
         scale, rate = self._forecast.tail(_PRIOR_SPREAD / math.sqrt(span), aim)
         if self._lateness:
-            return self._lateness.tail(scale * float(span), magnitude(self._forecast.mean), aim)
-        return scale * float(span), rate
+            return self._lateness.tail(scale * span, magnitude(self._forecast.mean), aim)
+        return scale * span, rate
 
     def _planned(self, demand: Num) -> Plan:
         system, ops, promise = self.system, self.ops, self.promise

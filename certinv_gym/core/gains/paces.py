@@ -48,6 +48,7 @@ class SharePace:
         self._wait = self.system.deadline + self.system.review_period - 1
         self.level, self.tie_fails = self.system.critical_level, self.system.event == "critical"
         self._one = self.ops.zero + 1.0
+        self._for_surprises = _UNSEEN / max(promise.budget / _SMALL_BUDGET, 1)
         self._run, self._kept = 1.0, float(self._wait)
         self._worst: Num | None = None
         if self.system.backorders and (lead_time := self.system.deadline):
@@ -69,7 +70,7 @@ class SharePace:
         if not plan.prepared:
             periods = promise.periods - plan.reached
             unseen = periods / (periods + plan.seen)
-            kept = self._kept + _UNSEEN * unseen**2 / max(promise.budget / _SMALL_BUDGET, 1)
+            kept = self._kept + self._for_surprises * unseen * unseen
             plan.prepared = (
                 periods / self._run / plan.cycle,
                 plan.bound - kept - ops.positive(promise.unavoidable - float(plan.period)),
