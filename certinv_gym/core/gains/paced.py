@@ -20,6 +20,7 @@ _PRIOR_SPREAD = 0.5  # of demand, as a share of its mean, until errors have been
 _HISTORY_MEMORIES = 4  # older warm-up than this many memories or seasons has no weight left
 _HISTORY_ERRORS = 10  # warm-up errors count as this many: they were made without the agent's hint
 _SURGE = 0.3  # of the forecast: the extra stock for each event by which a burst exceeds chance
+_ALARM = 0.2  # of the mean: the most extra stock for each recent event of a small budget
 _COOLING = 0.85  # the share of a burst that is remembered from one plan to the next
 _DUST = 1e-3  # of max_demand: the least stock, so that next to no demand uses up no events
 _CYCLE = 0.75  # a power below 1, as an order cycle that fails often has several events
@@ -171,10 +172,13 @@ class PacedGain(Gain):
         if system.fixed_cost or system.order_floor or system.review_period > 1:
             lot = ops.maximum(batch, system.order_floor - 1.5 * mean)  # beyond a usual order
             cycle = ops.maximum(1 + lot / (mean + TINY), system.review_period**_CYCLE)
+        alarm = None
+        if self._pace.is_fragile:
+            left = promise.periods - promise.period
+            alarm = mean * (_ALARM * self._periods * left / (left + forecast.count))
         return Plan(
             promise.period + system.lead_time,
             promise.period,
-            forecast.count,
             forecast.refits,
             promise.bound,
             burst,
@@ -184,12 +188,16 @@ class PacedGain(Gain):
             cycle,
             rounding,
             batch,
+            alarm,
         )
 
     def _paced(self, plan: Plan) -> _Safety:
         margin = plan.scale * self.ops.log(plan.rate / (self.risk * self._pace.chance(plan)))
-        one_cycle = margin * self._own_share + plan.rounding
-        return _Safety(plan, self.promise.events, margin + plan.rounding, one_cycle)
+        events, extra = self.promise.events, plan.rounding
+        if plan.alarm is not None:  # it cannot wait for the next plan
+            burst, counted, _ = plan.burst
+            extra = extra + plan.alarm * (burst + events - counted)
+        return _Safety(plan, events, margin + extra, margin * self._own_share + extra)
 
     def _waste_before_delivery(self, state: State, demand: Num) -> Num:
         stock, ages = state.stock, state.ages

@@ -13,7 +13,7 @@ from certinv_gym.core.model.ops import Flag, Num
 _LAST_EVENT = 3.0  # times tail scale / max_demand: the share of the last event worth risking
 _RUN = 0.4  # a backlog lasts for about this power of the periods that an order must cover
 _LOST_WAIT = 0.8  # a power of the lead time: with lost sales the guard steps in only by degrees
-_UNSEEN, _SMALL_BUDGET = 2.5, 5  # the events kept back for surprises, less in a larger budget
+_SMALL_BUDGET = 8  # events, most of which one surprise can use up
 _FILL_SPENT = 0.7  # of what the fill rate allows in a period, while the slack is still being built
 _FILL_SURPLUS = 12.0  # tail scales of slack beyond the reserve add that allowance once more
 
@@ -24,7 +24,6 @@ class Plan:
 
     reached: int  # the first period that an order placed then can reach
     period: int
-    seen: int  # the demands so far, warm-up included
     refits: int
     bound: float
     burst: tuple[Num, Num, Num]  # see PacedGain._burst
@@ -34,6 +33,7 @@ class Plan:
     cycle: Num  # the periods for each chance of an event
     rounding: Num  # what the floor needs beyond the safety stock
     batch: Num  # what a lift adds to spread a fixed cost
+    alarm: Num | None  # what each recent event adds to the floor, if the budget is small
     prepared: tuple[Num, ...] = ()  # what a pace need not work out again after each event
 
 
@@ -48,7 +48,8 @@ class SharePace:
         self._wait = self.system.deadline + self.system.review_period - 1
         self.level, self.tie_fails = self.system.critical_level, self.system.event == "critical"
         self._one = self.ops.zero + 1.0
-        self._for_surprises = _UNSEEN / max(promise.budget / _SMALL_BUDGET, 1)
+        self.is_fragile = promise.budget <= _SMALL_BUDGET and not isinstance(promise, RollingWindow)
+        # The events in a run, and those that are set aside for the wait.
         self._run, self._kept = 1.0, float(self._wait)
         self._worst: Num | None = None
         if self.system.backorders and (lead_time := self.system.deadline):
@@ -68,12 +69,9 @@ class SharePace:
     def chance(self, plan: Plan) -> Num:
         ops, promise = self.ops, self.promise
         if not plan.prepared:
-            periods = promise.periods - plan.reached
-            unseen = periods / (periods + plan.seen)
-            kept = self._kept + self._for_surprises * unseen * unseen
             plan.prepared = (
-                periods / self._run / plan.cycle,
-                plan.bound - kept - ops.positive(promise.unavoidable - float(plan.period)),
+                (promise.periods - plan.reached) / self._run / plan.cycle,
+                plan.bound - self._kept - ops.positive(promise.unavoidable - float(plan.period)),
                 plan.scale * (_LAST_EVENT / self._rescue(plan)),
             )
         chances, usable, last = plan.prepared
@@ -114,7 +112,7 @@ class WindowPace(SharePace):
 class FillPace:
     """Saves slack until the guard can leave the usual position alone, and spends the rest."""
 
-    usual = 0.1
+    usual, is_fragile = 0.1, False
     in_bursts = 1.0  # many periods are a little short, and the slack already answers to that
 
     def __init__(self, promise: FillRate) -> None:
