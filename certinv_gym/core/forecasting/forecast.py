@@ -21,8 +21,8 @@ _REFITS_SLOW_EVERY = 8  # the first refits come in every period, and then ever f
 _FADE_EVERY = 16  # periods; fading the sums in every one would be slower and no better
 _MOVING = 0.8  # a series moves in waves if the recent mean has more than this share
 _LOWEST = 0.1  # of the long-run mean: below it, errors no longer shrink with the level
-_SETTLED = 40  # periods
-_SETTLED_EVERY, _IMPLY_EVERY = 2, 6  # refits
+_SETTLED = 40  # the periods before which that share is mostly chance
+_IMPLY_EVERY = 6  # refits
 _TOLERATED = 1.5  # standard errors of the variance ratio, at which implied errors count half
 _NORMAL_SCALE = 0.7  # standard deviations: the exponential tail that just covers a normal one
 
@@ -129,8 +129,8 @@ class Forecast:
         if count >= self._next_refit:
             self._refit()
 
-    def _fit_shares(self) -> None:
-        ops, sums = self._ops, self._sums
+    def _refit(self) -> None:
+        ops, count, sums = self._ops, self.count, self._sums
         doubt = sums.squares * (_SHRINKAGE * self._span / (sums.count or 1.0)) + TINY
         self._shares = (
             ops.clip(sums.fit_recent / (sums.size_recent + doubt), 0.0, 1.0),
@@ -138,10 +138,6 @@ class Forecast:
             ops.clip(sums.fit_hint / (sums.size_hint + doubt), 0.0, 1.0),
         )
         self._bias = sums.excess / (sums.hints + TINY)
-
-    def _refit(self) -> None:
-        count, sums = self.count, self._sums
-        self._fit_shares()
         gap = 1 + count // _REFITS_SLOW_EVERY
         self._next_refit = count + (gap if gap < REFIT_EVERY else REFIT_EVERY)
         self.refits += 1
@@ -156,8 +152,6 @@ class DemandForecast(Forecast):
     def __init__(self, ops: Ops, span: int, seasons: Sequence[int]) -> None:
         super().__init__(ops, span, seasons)
         self._spread = Spread(ops)
-        self._moving: Flag = False
-        self._any_moving = 0
         self._level: Num | None = None  # while the series moves in waves
         self.calmness: Num = 1.0  # the usual size of the errors over today's
         self._implied: tuple[Num, Num, Num] | None = None
@@ -181,30 +175,26 @@ class DemandForecast(Forecast):
         sums.fade(most / max(count, most), _Sums.ERRORS)
         sums.dropped += count - sums.count
 
-    def _fit_shares(self) -> None:
-        """Renew what changes slowly only now and then, once it has settled."""
-        settled = self.count >= _SETTLED
-        if not settled or self.refits % _SETTLED_EVERY == 0:
-            super()._fit_shares()
-            if settled:
-                self._moving = self._shares[0] > _MOVING
-                self._any_moving = self._ops.any(self._moving)
+    def _refit(self) -> None:
+        Forecast._refit(self)  # faster than super()
+        if self.count >= _SETTLED:
+            if self._ops.any(moving := self._shares[0] > _MOVING):
+                self._follow_the_level(moving)
+            else:
                 self._level, self.calmness = None, 1.0
-        if self._any_moving:
-            self._follow_the_level()
-        if self._span > 1 and self._sums.count and self.refits % _IMPLY_EVERY == 0:
+        if self.refits % _IMPLY_EVERY == 0 and self._span > 1 and self._sums.count:
             self._imply_errors()
 
-    def _follow_the_level(self) -> None:
+    def _follow_the_level(self, moving: Flag) -> None:
         """Restate past errors at today's level, so that a wave is forgotten as it passes."""
         ops, sums, (of_recent, of_latest, _) = self._ops, self._sums, self._shares
         mean = magnitude(self.mean)
         level = self.mean + of_recent * (self._recent - self.mean)
         level = magnitude(level + of_latest * (self._latest - level)) + _LOWEST * mean + TINY
-        growth = self._spread.growth(level, self.error, self._moving)
+        growth = self._spread.growth(level, self.error, moving)
         sums.overs, sums.over_squares = sums.overs * growth, sums.over_squares * growth * growth
-        self._level = ops.where(self._moving, level, mean)
-        self.calmness = ops.where(self._moving, self._spread.usual, 1.0)
+        self._level = ops.where(moving, level, mean)
+        self.calmness = ops.where(moving, self._spread.usual, 1.0)
 
     def _imply_errors(self) -> None:
         """Errors over a long span are few, so add those that independent periods would give.

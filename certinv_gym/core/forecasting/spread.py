@@ -4,6 +4,7 @@ from certinv_gym.core.model.ops import Flag, Num, Ops, magnitude
 
 _REACH = 60  # samples, which come a few periods apart
 _SHRINKAGE = 6.0  # the squared logarithms of level that it takes to get half the power
+_FASTEST = 2.0  # growth for each sample, or the error of a sudden jump would be blown up by it
 _LEAST_ERROR = 0.01  # of the level, as an error of 0 has no logarithm
 
 
@@ -38,6 +39,6 @@ class Spread:
         self._fit = kept * self._fit + known * x * y
         self._size = kept * self._size + known * x * x
         power = ops.clip(self._fit / (self._size + _SHRINKAGE), 0.0, 1.0)
-        growth = (level / before) ** (known * power)
+        growth = ops.minimum((level / before) ** (known * power), _FASTEST)
         self.usual = (1.0 - weight) * self.usual / growth + weight
         return growth

@@ -4,6 +4,7 @@ from certinv_gym.core.forecasting.pacing import MEMORY, TINY
 from certinv_gym.core.model.ops import Flag, Num, Ops
 
 _TRIAL = 32  # periods, after which a series that has shown no such effect is left alone
+_LOOK_EVERY = 4  # periods
 _EVIDENCE = 40.0  # the square of the t statistic that it takes
 
 
@@ -34,12 +35,12 @@ class Appeal:
         self._fit = kept * (self._fit + weight * x * y)
         self._stock_squares = kept * (self._stock_squares + weight * x * x)
         self._error_squares = kept * (self._error_squares + weight * y * y)
-        if count < _TRIAL / 4 or count % 4 and not ops.any(self._found):
+        if count < 2 * _LOOK_EVERY or (count % _LOOK_EVERY and not ops.any(self._found)):
             return True
         slope = ops.positive(self._fit) / (self._stock_squares + TINY)
         explained = slope * self._fit
         found = explained * (count - 2) > _EVIDENCE * (self._error_squares - explained) + TINY
-        if count % 4 or count > _TRIAL:
+        if count % _LOOK_EVERY or count > _TRIAL:  # it can then be lost, but not found
             found = found & self._found
         self._found = found
         self.extra = slope * found * (stock - self._stock)

@@ -50,7 +50,7 @@ def test_the_power_of_the_level_is_recovered(power):
     for following in np.exp(rng.uniform(-3, 3, 500)):
         spread.growth(following, level**power * rng.normal(), True)
         level = following
-    assert np.log(spread.growth(np.e * level, level**power, True)) == pytest.approx(power, abs=0.1)
+    assert -np.log(spread.growth(level / np.e, level**power, True)) == pytest.approx(power, abs=0.1)
 
 
 def test_the_safety_stock_falls_after_a_wave():
@@ -58,6 +58,13 @@ def test_the_safety_stock_falls_after_a_wave():
     series = rng.poisson(WAVE * rng.gamma(40, 1 / 40, (40, 600)))
     stock = run(INVENTORY, 40, MovingAverage, demand=series, max_demand=2000, warmup=60)
     assert stock.trajectory["stock"][260:360].mean() < 30  # errors at the peak were about 180
+
+
+def test_a_restart_after_a_long_pause_is_not_blown_up():
+    mean = np.tile(np.repeat([50, 0], [100, 265]), 4)
+    series = np.random.default_rng(0).poisson(mean, (10, len(mean)))
+    stock = run(INVENTORY, 10, MovingAverage, demand=series, max_demand=110, warmup=60)
+    assert stock.mean("stock").mean() < 60
 
 
 def test_demand_that_follows_the_stock_does_not_fill_the_shelves():
