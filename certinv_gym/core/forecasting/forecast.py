@@ -164,6 +164,7 @@ class DemandForecast(Forecast):
         sums, span = self._sums, self._span
         weight = span / (self.count / span if self.count > span else 1.0)
         level = magnitude(self.mean) if self._level is None else self._level
+        count: Num
         overs, squares, count = sums.overs, sums.over_squares, sums.count
         if implied := self._implied:
             overs, squares, count = overs + implied[0], squares + implied[1], count + implied[2]
@@ -176,7 +177,7 @@ class DemandForecast(Forecast):
         sums.dropped += count - sums.count
 
     def _refit(self) -> None:
-        Forecast._refit(self)  # faster than super()
+        super()._refit()
         if self.count >= _SETTLED:
             if self._ops.any(moving := self._shares[0] > _MOVING):
                 self._follow_the_level(moving)
