@@ -39,6 +39,6 @@ class Spread:
         self._fit = kept * self._fit + known * x * y
         self._size = kept * self._size + known * x * x
         power = ops.clip(self._fit / (self._size + _SHRINKAGE), 0.0, 1.0)
-        growth = ops.minimum((level / before) ** (known * power), _FASTEST)
+        growth = (level / before) ** (known * power)
         self.usual = (1.0 - weight) * self.usual / growth + weight
-        return growth
+        return ops.minimum(growth, _FASTEST)
