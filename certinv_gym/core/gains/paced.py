@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
-from certinv_gym.core.forecasting.forecast import REFIT_EVERY, Forecast, Working
+from certinv_gym.core.forecasting.forecast import REFIT_EVERY, DemandForecast, Working
 from certinv_gym.core.forecasting.pacing import MEMORY, TINY
+from certinv_gym.core.gains.appeal import Appeal
 from certinv_gym.core.gains.lateness import Lateness
 from certinv_gym.core.gains.paces import Plan, pace_for
 from certinv_gym.core.gains.simple import Gain
@@ -18,7 +19,8 @@ from certinv_gym.core.model.tolerances import MARGIN
 _PRIOR_SPREAD = 0.5  # of demand, as a share of its mean, until errors have been seen
 _HISTORY_MEMORIES = 4  # older warm-up than this many memories or seasons has no weight left
 _HISTORY_ERRORS = 10  # warm-up errors count as this many: they were made without the agent's hint
-_SURGE = 0.6  # of the forecast: the extra stock for each event by which a burst exceeds chance
+_SURGE = 0.3  # of the forecast: the extra stock for each event by which a burst exceeds chance
+_ALARM = 0.2  # of the mean: the most extra stock for each recent event of a small budget
 _COOLING = 0.85  # the share of a burst that is remembered from one plan to the next
 _DUST = 1e-3  # of max_demand: the least stock, so that next to no demand uses up no events
 _CYCLE = 0.75  # a power below 1, as an order cycle that fails often has several events
@@ -44,7 +46,9 @@ class PacedGain(Gain):
     def reset(self, history: Sequence[Num]) -> None:
         system = self.system
         self._span = system.lead_time + system.review_period
+        self._periods, self._per_period = float(self._span), 1 / self._span  # NumPy prefers floats
         self._lateness = Lateness(system, self.ops) if system.max_delay else None
+        self._appeal = Appeal(self.ops) if self._span == 1 else None
         # With lost sales, no order is of more use than one for its own periods.
         self._capped = system.lead_time > 0 and not (system.backorders or system.max_delay)
         self._pace = pace_for(self.promise)
@@ -56,7 +60,7 @@ class PacedGain(Gain):
         usual = REFIT_EVERY / (1 - _COOLING) * self._pace.in_bursts
         self._by_chance = self._span + 1 + usual  # the size that a burst reaches without a cause
 
-        self._forecast = forecast = Forecast(self.ops, self._span, self.seasons)
+        self._forecast = forecast = DemandForecast(self.ops, self._span, self.seasons)
         self._safety: _Safety | None = None
         self._off_lots: Flag = self._pace.tie_fails or system.lot_size is None
         for demand in history[-_HISTORY_MEMORIES * max((MEMORY, *self.seasons)) :]:
@@ -65,12 +69,15 @@ class PacedGain(Gain):
         forecast.keep_errors(_HISTORY_ERRORS * self._span)
 
     def advise(self, state: State, proposed: Num) -> tuple[Num, _Note]:
-        system, ops, promise, span = self.system, self.ops, self.promise, self._span
+        system, ops, promise, span = self.system, self.ops, self.promise, self._periods
         # When the agent orders, it reveals its target, which is its own forecast of demand.
         held, forecast, safety = state.position(), self._forecast, self._safety
-        demand, offset, working = forecast.predict(
-            (held + proposed) * (1 / span), ops.as_float(proposed > 0.0)
-        )
+        target, ordering = (held + proposed) * self._per_period, ops.as_float(proposed > 0.0)
+        if appeal := self._appeal:  # like a season, it is taken out first and then put back
+            demand, offset, working = forecast.predict(target - appeal.extra, ordering)
+            demand = demand + appeal.extra
+        else:
+            demand, offset, working = forecast.predict(target, ordering)
         left = promise.periods - promise.period
         if system.lead_time >= left:
             return proposed, (working, safety, state)  # the order would come too late
@@ -87,13 +94,13 @@ class PacedGain(Gain):
 
         if state.ages and span > 1:
             held = held - self._waste_before_delivery(state, demand)
-        needed: Num = ops.maximum(demand * float(span) + safety.until_delivery, self._lowest) - held
+        needed: Num = ops.maximum(demand * span + safety.until_delivery, self._lowest) - held
         if not ops.any(needed > proposed):
             return proposed, (working, safety, state)
         if self._capped:
             cycle = system.review_period
             if seasons := forecast.seasons:
-                demand = demand - offset + seasons.mean_offset(span - cycle, cycle)
+                demand = demand - offset + seasons.mean_offset(self._span - cycle, cycle)
             own = demand * float(cycle) + safety.one_cycle
             needed = ops.minimum(needed, ops.maximum(own, self._lowest))
         if left <= promise.bound:  # with an event to spare for every period left, there is no floor
@@ -110,11 +117,15 @@ class PacedGain(Gain):
     def observe(self, demand: Num, note: _Note) -> None:
         working, self._safety, state = note
         forecast, lateness = self._forecast, self._lateness
-        forecast.observe(demand, working)
+        if (appeal := self._appeal) and state:
+            forecast.observe(demand - appeal.extra, working)
+            self._appeal = appeal if appeal.observe(state.stock, forecast.error) else None
+        else:
+            forecast.observe(demand, working)
         if lateness and state and self.promise.period > self._span:
             mean = magnitude(forecast.mean)
-            lateness.observe(lateness.missed(state, mean), forecast.error * float(self._span), mean)
-        if self._forecast.count <= _LOT_SAMPLE and self._off_lots is not True:
+            lateness.observe(lateness.missed(state, mean), forecast.error * self._periods, mean)
+        if forecast.count <= _LOT_SAMPLE and self._off_lots is not True:
             lots = demand / (self.system.lot_size or 1.0)
             self._off_lots = self._off_lots | (
                 magnitude(lots - self.ops.floor(lots + 0.5)) > MARGIN
@@ -135,12 +146,11 @@ class PacedGain(Gain):
 
     def _tail(self) -> tuple[Num, Num]:
         """The scale and the rate of the tail of the errors until the next order has come."""
-        span, aim = self._span, self._pace.usual
-        mean = magnitude(self._forecast.mean)
-        scale, rate = self._forecast.tail(mean * (_PRIOR_SPREAD / math.sqrt(span)), aim)
+        span, aim = self._periods, self._pace.usual
+        scale, rate = self._forecast.tail(_PRIOR_SPREAD / math.sqrt(span), aim)
         if self._lateness:
-            return self._lateness.tail(scale * float(span), mean, aim)
-        return scale * float(span), rate
+            return self._lateness.tail(scale * span, magnitude(self._forecast.mean), aim)
+        return scale * span, rate
 
     def _planned(self, demand: Num) -> Plan:
         system, ops, promise = self.system, self.ops, self.promise
@@ -162,6 +172,10 @@ class PacedGain(Gain):
         if system.fixed_cost or system.order_floor or system.review_period > 1:
             lot = ops.maximum(batch, system.order_floor - 1.5 * mean)  # beyond a usual order
             cycle = ops.maximum(1 + lot / (mean + TINY), system.review_period**_CYCLE)
+        alarm = None
+        if self._pace.is_fragile:
+            left = promise.periods - promise.period
+            alarm = mean * (_ALARM * self._periods * left / (left + forecast.count))
         return Plan(
             promise.period + system.lead_time,
             promise.period,
@@ -170,16 +184,20 @@ class PacedGain(Gain):
             burst,
             mean,
             scale,
-            rate,
+            rate * forecast.calmness,  # risk goes to where safety stock is dear
             cycle,
             rounding,
             batch,
+            alarm,
         )
 
     def _paced(self, plan: Plan) -> _Safety:
         margin = plan.scale * self.ops.log(plan.rate / (self.risk * self._pace.chance(plan)))
-        one_cycle = margin * self._own_share + plan.rounding
-        return _Safety(plan, self.promise.events, margin + plan.rounding, one_cycle)
+        events, extra = self.promise.events, plan.rounding
+        if plan.alarm is not None:  # it cannot wait for the next plan
+            burst, counted, _ = plan.burst
+            extra = extra + plan.alarm * (burst + events - counted)
+        return _Safety(plan, events, margin + extra, margin * self._own_share + extra)
 
     def _waste_before_delivery(self, state: State, demand: Num) -> Num:
         stock, ages = state.stock, state.ages

@@ -11,6 +11,9 @@ from certinv_gym.core.guarantee.window import RollingWindow
 from certinv_gym.core.model.ops import Flag, Num
 
 _LAST_EVENT = 3.0  # times tail scale / max_demand: the share of the last event worth risking
+_RUN = 0.4  # a backlog lasts for about this power of the periods that an order must cover
+_LOST_WAIT = 0.8  # a power of the lead time: with lost sales the guard steps in only by degrees
+_SMALL_BUDGET = 8  # events, most of which one surprise can use up
 _FILL_SPENT = 0.7  # of what the fill rate allows in a period, while the slack is still being built
 _FILL_SURPLUS = 12.0  # tail scales of slack beyond the reserve add that allowance once more
 
@@ -30,6 +33,7 @@ class Plan:
     cycle: Num  # the periods for each chance of an event
     rounding: Num  # what the floor needs beyond the safety stock
     batch: Num  # what a lift adds to spread a fixed cost
+    alarm: Num | None  # what each recent event adds to the floor, if the budget is small
     prepared: tuple[Num, ...] = ()  # what a pace need not work out again after each event
 
 
@@ -44,6 +48,15 @@ class SharePace:
         self._wait = self.system.deadline + self.system.review_period - 1
         self.level, self.tie_fails = self.system.critical_level, self.system.event == "critical"
         self._one = self.ops.zero + 1.0
+        self.is_fragile = promise.budget <= _SMALL_BUDGET and not isinstance(promise, RollingWindow)
+        # The events in a run, and those that are set aside for the wait.
+        self._run, self._kept = 1.0, float(self._wait)
+        self._worst: Num | None = None
+        if self.system.backorders and (lead_time := self.system.deadline):
+            self._run = (lead_time + 1) ** _RUN
+            self._worst = Outlook(self.system, self.ops).any_totals(lead_time + 1)[lead_time + 1]
+        elif not self.system.max_delay:
+            self._kept += self.system.lead_time**_LOST_WAIT - self.system.lead_time
 
     def is_scarce(self) -> Flag:
         """Whether events are too few to risk one before any demand has been seen."""
@@ -57,16 +70,25 @@ class SharePace:
         ops, promise = self.ops, self.promise
         if not plan.prepared:
             plan.prepared = (
-                float(promise.periods - plan.reached) / plan.cycle,
-                plan.bound - self._wait - ops.positive(promise.unavoidable - float(plan.period)),
-                plan.scale * (_LAST_EVENT / self.system.max_demand),
+                (promise.periods - plan.reached) / self._run / plan.cycle,
+                plan.bound - self._kept - ops.positive(promise.unavoidable - float(plan.period)),
+                plan.scale * (_LAST_EVENT / self._rescue(plan)),
             )
         chances, usable, last = plan.prepared
         spare = usable - promise.events
         left = ops.maximum(spare, self._one)
         if plan.bound < promise.budget:  # the rest of the budget is not released yet
             chances = chances * left / ops.maximum(promise.budget - plan.bound + spare, 1.0)
+        if self._run > 1.0:  # count runs of events, and not the events
+            left = ops.maximum(left / self._run, self._one)
         return paced_rate(ops, left, chances, last)
+
+    def _rescue(self, plan: Plan) -> Num:
+        """About what the guard orders once no event can be spared."""
+        if self._worst is None:
+            return self.system.max_demand
+        usual = self.system.deadline * plan.mean  # a backlog must be ruled out for the whole wait
+        return self.ops.maximum(self._worst - usual, self.system.max_demand)
 
 
 class WindowPace(SharePace):
@@ -90,7 +112,7 @@ class WindowPace(SharePace):
 class FillPace:
     """Saves slack until the guard can leave the usual position alone, and spends the rest."""
 
-    usual = 0.1
+    usual, is_fragile = 0.1, False
     in_bursts = 1.0  # many periods are a little short, and the slack already answers to that
 
     def __init__(self, promise: FillRate) -> None:
