@@ -1,5 +1,6 @@
-"""Episodes are those of release 0.1.0, for every preset, gain and wrapper, single and batched.
+"""Episodes stay as recorded, for every preset, gain and wrapper, single and batched.
 
+Those that use neither of the paced methods are the episodes of release 0.1.0.
 To record them anew after a deliberate change, run this file as a script.
 """
 

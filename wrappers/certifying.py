@@ -87,9 +87,10 @@ class Certifying(Layer):
         in_chain = self._stages and self._books.proposal(proposed)
         observation, reward, terminated, truncated, info = control.carry_out(decision)
         entries = {} if batch else info
-        entries["proposed_order"] = proposed
         if in_chain:
             entries.update(in_chain)
+        else:  # a copy, as the books may hold the same array
+            entries["proposed_order"] = proposed + 0.0
         promise.describe(entries)
         if promise.period == self._last or (batch.ended if batch else terminated or truncated):
             control.end()

@@ -393,7 +393,7 @@ def test_the_classical_and_tuned_policies_work():
     assert not column(play(envs, AlwaysSafe(envs))[1], "critical").any()
 
 
-@pytest.mark.parametrize("name", [*set(WIDE) - {"lead_time"}, "max_delay"])
+@pytest.mark.parametrize("name", sorted([*set(WIDE) - {"lead_time"}, "max_delay"]))
 @pytest.mark.parametrize("solve", [optimal_policy, newsvendor_level])
 def test_the_solvers_refuse_what_they_do_not_model(name, solve):
     with pytest.raises(ValueError, match=f"do not model {name}"):
