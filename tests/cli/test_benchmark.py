@@ -82,7 +82,7 @@ def test_each_suite_runs(certinv, monkeypatch, suite, only):
 @pytest.mark.parametrize(
     ("text", "arguments", "message"),
     [
-        ("", ["best"], "paper, zipkin, real or a .toml"),
+        ("", ["best"], "paper, zipkin, real, serial or a .toml"),
         ("", ["missing.toml"], "missing.toml"),
         ("seeds = ", ["s.toml"], "not valid TOML"),
         ("seed = 3", ["s.toml"], "Did you mean 'seeds'"),
