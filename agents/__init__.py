@@ -1,6 +1,6 @@
 """Base policies. All have Stable-Baselines3's ``predict``, for one observation or a batch.
 
-Training, and agents made from trained models, are in ``certinv_gym.agents.sb3``.
+Stable-Baselines3's training, and agents made from its models, are in ``certinv_gym.agents.sb3``.
 """
 
 from certinv_gym.agents.base import Agent
@@ -9,6 +9,8 @@ from certinv_gym.agents.echelon import EchelonBaseStock
 from certinv_gym.agents.exact import optimal_policy
 from certinv_gym.agents.forecasting import ARX, EmpiricalQuantile, MovingAverage
 from certinv_gym.agents.formulas import exponential_levels, newsvendor_level
+from certinv_gym.agents.gradient.agent import GradientAgent
+from certinv_gym.agents.gradient.training import train_by_gradient
 from certinv_gym.agents.tuning import tuned_policy
 
 __all__ = [
@@ -19,10 +21,12 @@ __all__ = [
     "ConstantOrder",
     "EchelonBaseStock",
     "EmpiricalQuantile",
+    "GradientAgent",
     "MovingAverage",
     "ReorderPoint",
     "exponential_levels",
     "newsvendor_level",
     "optimal_policy",
+    "train_by_gradient",
     "tuned_policy",
 ]

@@ -11,7 +11,7 @@ from certinv_gym.core.guarantee.choice import bare_guard
 from certinv_gym.core.guarantee.outlook import Outlook
 from certinv_gym.core.model.ops import Arrays
 from certinv_gym.core.model.tolerances import STEP
-from certinv_gym.envs.observation import observed_state
+from certinv_gym.envs.observation import count_stages, observed_state
 
 
 class BaseStock(Agent):
@@ -81,6 +81,13 @@ class ConstantOrder(Agent):
 
     def orders(self, observations: np.ndarray) -> np.ndarray:
         return np.zeros(len(observations)) + self.quantity
+
+
+class NeverOrders(Agent):
+    """Orders nothing at any stage. Inside a certificate, it shows what that does on its own."""
+
+    def orders(self, observations: np.ndarray) -> np.ndarray:
+        return np.zeros((len(observations), count_stages(self.observation_names)))
 
 
 class AlwaysSafe(Agent):

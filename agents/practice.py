@@ -50,6 +50,24 @@ class Practice:
             self._settings |= {"demand": process.windows_before(past), "warmup": warmup}
         self._settings["periods"] = self.periods
 
+    @property
+    def is_replayed(self) -> bool:
+        return isinstance(self._settings["demand"], Replay)
+
+    def recording(self, least: int, most: int, cells: int) -> Any:
+        """A bare batch with about ``cells`` periods, in episodes of ``least`` to ``most``.
+
+        For a series, each episode is the whole of what may be practised on.
+        """
+        settings = dict(self._settings)
+        process, periods = settings["demand"], min(max(self.periods, least), most)
+        if not isinstance(process, Replay):
+            return rebuilt(settings | {"periods": periods}, max(cells // periods, 1))
+        length = process.stop - process.start
+        warmup = min(settings["demand_lags"], length // 5)
+        size = process.table.shape[1] if process.is_matrix else min(max(cells // length, 1), 64)
+        return rebuilt(settings | {"periods": length - warmup, "warmup": warmup}, size)
+
     def batch(self, size: int) -> Any:
         return self._terms.wrap(rebuilt(self._settings, size), self._gain)
 

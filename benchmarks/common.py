@@ -1,5 +1,6 @@
 """What the benchmarks share: the tables that they print, and the real series."""
 
+import csv
 import os
 import resource
 import sys
@@ -37,6 +38,12 @@ def nine_series() -> dict[str, np.ndarray]:
         "Bike": real_series("bike_daily.csv", "cnt"),
         **{f"Restaurant, {name}": load_restaurant(name) for name in RESTAURANT_COLUMNS},
     }
+
+
+def reference(name: str) -> list[dict[str, str]]:
+    """The rows of a table of published figures."""
+    with (ROOT / f"tests/data/{name}.csv").open() as file:
+        return list(csv.DictReader(line for line in file if not line.startswith("#")))
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

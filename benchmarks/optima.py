@@ -1,6 +1,5 @@
 """All 32 of Zipkin's optima and best base-stock costs, against his published figures."""
 
-import csv
 import time
 from collections.abc import Iterator
 from typing import Any
@@ -9,14 +8,12 @@ import gymnasium as gym
 
 from certinv_gym.agents import optimal_policy, tuned_policy
 
-from common import ROOT, at_most, finish, peak_gigabytes, table
+from common import at_most, finish, peak_gigabytes, reference, table
 from long_run import long_run_cost
 
 
 def rows() -> Iterator[list[str]]:
-    with (ROOT / "tests/data/zipkin.csv").open() as file:
-        cases = list(csv.DictReader(line for line in file if not line.startswith("#")))
-    for case in cases:
+    for case in reference("zipkin"):
         env = gym.make(
             "CertInv/LostSales-v0",
             demand={"kind": case["demand"], "mean": 5},

@@ -6,6 +6,7 @@ from certinv_gym.agents.base import Agent
 from certinv_gym.agents.exact.backorders import solve_backorders
 from certinv_gym.agents.exact.certified import solve_certified
 from certinv_gym.agents.exact.lost_sales import solve_lost_sales
+from certinv_gym.agents.exact.perishable import solve_perishable
 from certinv_gym.agents.exact.problem import Problem
 from certinv_gym.agents.exact.serial import solve_serial
 from certinv_gym.core import checks
@@ -13,7 +14,7 @@ from certinv_gym.core.model.serial import SerialSystem
 
 
 def optimal_policy(env: Any, service_level: float | None = None, *, effort: float = 1.0) -> Agent:
-    """The best possible policy, for a known Poisson, geometric or negative binomial demand.
+    """The best possible policy, for a known distribution of whole-number demand, such as Poisson.
 
     The agent's ``expected_cost`` is its exact cost per period. A problem that is too large, or that
     the solvers do not model, is refused at once with a ``ValueError`` that says why.
@@ -22,7 +23,8 @@ def optimal_policy(env: Any, service_level: float | None = None, *, effort: floa
     Its agent is an ``EchelonBaseStock``, with the optimal ``levels``.
 
     Args:
-        env: A CertInv environment with linear costs and no shelf life.
+        env: A CertInv environment with linear costs. A short shelf life is solved too, but only
+            without a service level.
         service_level: None for the long-run optimum. Otherwise the optimum over one episode among
             all policies that keep this level whatever the demand. That agent counts periods and
             events itself, so call ``reset`` at the start of each episode.
@@ -43,7 +45,9 @@ def optimal_policy(env: Any, service_level: float | None = None, *, effort: floa
         plain_stage = len(system.lead_times) == 1 and not any(system.transit_costs or ())
         if not plain_stage or (system.backorders and service_level is None):
             return solve_serial(env, service_level, effort)
-    problem = Problem(env, effort)
+    problem = Problem(env, effort, perishable=service_level is None)
     if service_level is not None:
         return solve_certified(problem, checks.share("service_level", service_level))
+    if problem.system.shelf_life:
+        return solve_perishable(problem)
     return solve_backorders(problem) if problem.system.backorders else solve_lost_sales(problem)

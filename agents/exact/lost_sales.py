@@ -4,11 +4,9 @@ import numpy as np
 
 from certinv_gym.agents.base import Agent
 from certinv_gym.agents.exact.grid import Grid
-from certinv_gym.agents.exact.problem import Problem, UnsolvableError
+from certinv_gym.agents.exact.iteration import TOLERANCE, USUAL_SWEEPS, iterate
+from certinv_gym.agents.exact.problem import Problem
 from certinv_gym.envs.observation import observed_state
-
-_TOLERANCE = 1e-7  # relative width of the bounds that each sweep puts on the optimal cost
-_USUAL_SWEEPS, _MOST_SWEEPS = 200, 20_000
 
 
 class OptimalAgent(Agent):
@@ -43,23 +41,20 @@ def solve_lost_sales(problem: Problem) -> Agent:
     while problem.cap < min(largest, system.max_demand):
         high += high // 2 + 1
         previous, agent = agent, _iterate(Grid(problem, 0, high, problem.cap))
-        if agent.expected_cost >= previous.expected_cost * (1 - 10 * _TOLERANCE):
+        if agent.expected_cost >= previous.expected_cost * (1 - 10 * TOLERANCE):
             break
     return agent
 
 
 def _iterate(grid: Grid) -> OptimalAgent:
-    grid.build(layers=1, sweeps=_USUAL_SWEEPS, kept=1)
+    grid.build(layers=1, sweeps=USUAL_SWEEPS, kept=1)
     moves = grid.moves.sum(axis=0)
     forbidden = np.where(grid.orders > grid.room[..., None], np.inf, np.float32(0))
-    on_grid = sum(grid.axes) <= grid.high
-    values = np.zeros((1, *grid.shape))
-    for _ in range(_MOST_SWEEPS):
-        costs = grid.costs_to_go(grid.cost, (moves, values))[0]
+
+    def costs_to_go(values: np.ndarray) -> np.ndarray:
+        costs = grid.costs_to_go(grid.cost, (moves, values[None]))[0]
         costs += forbidden
-        change = costs.min(axis=-1) - values[0]
-        low, high = change[on_grid].min(), change[on_grid].max()
-        if high - low <= _TOLERANCE * max(high, 1e-3 * grid.cost.max()):
-            return OptimalAgent(grid, costs.argmin(axis=-1), float(low + high) / 2)
-        values += 0.9 * (change - low)  # a full step could cycle for ever with periodic orders
-    raise UnsolvableError(f"Value iteration did not settle in {_MOST_SWEEPS:,} sweeps.")
+        return costs
+
+    on_grid = np.asarray(sum(grid.axes) <= grid.high)
+    return OptimalAgent(grid, *iterate(costs_to_go, on_grid, grid.cost.max()))

@@ -43,7 +43,7 @@ def refuse_wider_rules(simulator: Simulator) -> None:
 class Problem:
     """An environment with independent whole-number demand and linear costs."""
 
-    def __init__(self, env: Any, effort: float = 1.0) -> None:
+    def __init__(self, env: Any, effort: float = 1.0, *, perishable: bool = False) -> None:
         self.env, self.effort = env, effort
         self.system = system = customer_of(Agent(env).system)
         simulator: Any = stack.own_simulator(env)
@@ -53,22 +53,22 @@ class Problem:
         if not isinstance(self.demand, Discrete):
             kind = type(self.demand).__name__
             raise UnsolvableError(
-                f"The solvers need Poisson, geometric or negative binomial demand, not {kind}."
+                f"The solvers need independent whole-number demand, such as Poisson, not {kind}."
             )
         if simulator.cost_function is not None:
             raise UnsolvableError("The solvers model the cost rates, not a cost_function.")
-        if system.shelf_life is not None:
-            raise UnsolvableError("The solvers do not model a shelf life.")
+        if system.shelf_life and not perishable:
+            raise UnsolvableError("A shelf life is modelled only by the optimum without a promise.")
         if not float(system.lot_size or 1).is_integer():
             raise UnsolvableError(f"The solvers need a whole lot_size, not {system.lot_size}.")
-        if system.fixed_cost and not system.holding_cost:
+        if system.fixed_cost and not system.holding_cost and not system.shelf_life:
             raise UnsolvableError(
                 "With a fixed cost and no holding cost, no order is large enough."
             )
         self.lot = int(system.lot_size or 1)
         self.cap = int(system.order_cap)
         # Beyond this many items, a second order next period is cheaper than holding them.
-        self.batch = math.ceil(system.fixed_cost and system.fixed_cost / system.holding_cost)
+        self.batch = math.ceil(system.holding_cost and system.fixed_cost / system.holding_cost)
 
     @cached_property
     def pmf(self) -> np.ndarray:

@@ -2,6 +2,7 @@
 
 import reprlib
 import warnings
+from collections.abc import Collection
 from dataclasses import replace
 from importlib.util import find_spec
 from operator import attrgetter
@@ -20,13 +21,18 @@ if TYPE_CHECKING:
 
 
 def benchmark(
-    suite: Annotated[str, typer.Argument(help="paper, zipkin, real, serial, or a TOML file.")],
+    suite: Annotated[
+        str, typer.Argument(help="paper, zipkin, long, perishable, real, serial, or a TOML file.")
+    ],
     policy: Annotated[
         list[str] | None,
         typer.Option(help="Add a policy: module:name (this runs its code) or a built-in name."),
     ] = None,
     model: Annotated[
-        Path | None, typer.Option(help="Add a saved Stable-Baselines3 model (this runs its code).")
+        Path | None,
+        typer.Option(
+            help="Add a saved GradientAgent, or Stable-Baselines3 model (this runs its code)."
+        ),
     ] = None,
     max_order: Annotated[
         float | None, typer.Option(help="The max_order of the model's ScaleForLearning.")
@@ -55,10 +61,21 @@ def benchmark(
     min_total_demand: Annotated[
         float | None, typer.Option(help="The fill rate counts as if demand had reached this.")
     ] = None,
+    gain: Annotated[
+        str | None,
+        typer.Option(
+            help="The certificate's gain, such as paced. With none, the guard acts alone."
+        ),
+    ] = None,
+    baselines: Annotated[
+        bool, typer.Option(help="Run the suite's policies too. Add some back with --policy.")
+    ] = True,
 ) -> None:
     """Compare policies with the classical ones and the optimum. Run it again to resume."""
     from certinv_gym.agents.terms import Terms
     from certinv_gym.evaluation import evaluate, summarize
+    from certinv_gym.evaluation.environments import Setting
+    from certinv_gym.evaluation.policies import REBUILT
     from certinv_gym.experiments.suites import load_suite
     from certinv_gym.reports import benchmark as report
     from certinv_gym.reports.files import write_csv, write_page
@@ -69,14 +86,23 @@ def benchmark(
         raise ValueError("--max-order and --normalizer describe a model. Pass --model too.")
     plan = load_suite(suite)
     saved = model and {"model": model, "max_order": max_order, "normalizer": normalizer}
+    name = Path(suite).stem + f"-{gain}" * (gain not in (None, plan.gain))
+    plan.policies = plan.policies if baselines else {}
     _adjust(plan, policy or [], saved, service_level, only, seeds)
-    flags = {"window": window, "fill_rate": fill_rate or None, "min_total_demand": min_total_demand}
-    plan = replace(plan, **{name: x for name, x in flags.items() if x is not None})  # type: ignore[arg-type]
+    flags: dict[str, Any] = {
+        "window": window,
+        "fill_rate": fill_rate or None,
+        "min_total_demand": min_total_demand,
+    }
+    flags |= {"gain": gain}
+    plan = replace(plan, **{key: x for key, x in flags.items() if x is not None})
     promises = Terms.each(plan.service_levels, plan.window, plan.fill_rate, plan.min_total_demand)
+    if not all(terms.is_bare for terms in promises) and not _named(plan, ["never_orders"]):
+        plan.policies.setdefault("never orders", "never_orders")
     for note in plan.notes:
         terminal.complain(note)
 
-    output = output or Path(f"certinv-{Path(suite).stem}")
+    output = output or Path(f"certinv-{name}")
     with terminal.progress("Running", None) as done, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Policy .* failed")  # they are listed below
         results = evaluate(
@@ -96,13 +122,19 @@ def benchmark(
     summary = summarize(results)
     write_csv(output / "episodes.csv", results)
     write_csv(output / "summary.csv", summary)
-    for environment, rows in summary[summary["episodes"] > 0].groupby("environment", sort=False):
-        terminal.say(environment)
-        board = report.leaderboard(rows, brief=True)
-        terminal.table(board.header, board.rows, board.labels)
-    sections = report.sections(
-        summary, _sample(plan, promises, results), _settings(plan, promises, results)
-    )
+    bounds = {name: Setting.of(x).keywords["max_demand"] for name, x in plan.environments.items()}
+    boards = report.boards(results, summary, bounds, _named(plan, ["never_orders"]))
+    for board in boards:
+        terminal.say(board.title)
+        if (table := report.leaderboard(board.summary, brief=True)).rows:
+            terminal.table(table.header, table.rows, table.labels)
+        for note in board.notes:
+            terminal.say(note)
+    guide = report.guide(summary, _named(plan, REBUILT))
+    if not all(terms.is_bare for terms in promises):
+        terminal.say(report.about_price(_named(plan, REBUILT)))
+    sample, settings = _sample(plan, promises, results), _settings(plan, promises, results)
+    sections = report.sections(guide, boards, sample, settings)
     write_page(output / "report.html", f"Benchmark: {Path(suite).stem}", sections)
     terminal.say(f"Report: {output / 'report.html'}, with episodes.csv and summary.csv beside it.")
 
@@ -120,15 +152,20 @@ def _adjust(
     only: str | None,
     seeds: int | None,
 ) -> None:
+    from certinv_gym.experiments.suites import LEARNERS
     from certinv_gym.experiments.user_policies import load_policy
 
     own = {text: load_policy(text, Path()) for text in policies}
     if saved:
         own[saved["model"].name] = load_policy(saved, Path())
     plan.policies = own | plan.policies
-    if plan.policies.get("ppo") == "ppo" and find_spec("stable_baselines3") is None:
-        del plan.policies["ppo"]
-        plan.notes.append("PPO is left out. It needs the rl extra: pip install '.[rl]'")
+    for name, package in LEARNERS.items():
+        if plan.policies.get(name) == name and find_spec(package) is None:
+            del plan.policies[name]
+            shown = "PPO" if name == "ppo" else "The gradient learner"
+            plan.notes.append(f"{shown} is left out. It needs the rl extra: pip install '.[rl]'")
+    if not plan.policies:
+        raise ValueError("There is no policy to run. Add one with --policy or --model.")
     plan.service_levels = [None, *levels] if levels else plan.service_levels
     plan.seeds = seeds or plan.seeds
     if only is not None:
@@ -136,6 +173,10 @@ def _adjust(
         plan.environments = {x: plan.environments[x] for x in names if only.lower() in x.lower()}
         if not plan.environments:
             raise ValueError(f"No environment's name contains {only!r}: {', '.join(names)}.")
+
+
+def _named(plan: "Suite", built_in: Collection[str]) -> list[str]:
+    return [name for name, x in plan.policies.items() if isinstance(x, str) and x in built_in]
 
 
 def _sample(plan: "Suite", promises: list["Terms"], results: "pd.DataFrame") -> dict[str, Any]:

@@ -47,14 +47,20 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]], labels: int =
     """Print a table whose first ``labels`` columns are text and whose others are figures."""
     console = Console()
     result = Table(box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
+    cells = [[plain(cell, console) for cell in row] for row in rows]
     for index, name in enumerate(header):
-        result.add_column(
-            plain(name, console), justify="left" if index < labels else "right", overflow="fold"
-        )
-    for row in rows:
-        result.add_row(*(plain(cell, console) for cell in row))
-    if not console.is_terminal:  # a file or a pipe has no width to keep to
-        console.width = 400
+        if index < labels:
+            result.add_column(plain(name, console), overflow="fold")
+        else:  # only labels and headings wrap
+            width = max(map(len, [*name.split(), *(row[index] for row in cells)]), default=1)
+            result.add_column(
+                plain(name, console), justify="right", width=width if console.is_terminal else None
+            )
+    for row in cells:
+        result.add_row(*row)
+    least = sum((column.width or 8) + 2 for column in result.columns)
+    # A file or a pipe has no width to keep to, and in a narrow terminal no figure is cut off.
+    console.width = max(console.width, least) if console.is_terminal else 400
     console.print(result)
 
 

@@ -4,10 +4,12 @@ from certinv_gym.demand.custom import DemandProcess
 from certinv_gym.demand.datasets import load_elec2, load_restaurant
 from certinv_gym.demand.independent import (
     Exponential,
+    Gamma,
     Geometric,
     NegativeBinomial,
     Normal,
     Poisson,
+    RoundedGamma,
     RoundedNormal,
 )
 from certinv_gym.demand.paper import Epidemic, Feedback, Periodic
@@ -18,12 +20,14 @@ __all__ = [
     "Epidemic",
     "Exponential",
     "Feedback",
+    "Gamma",
     "Geometric",
     "NegativeBinomial",
     "Normal",
     "Periodic",
     "Poisson",
     "Replay",
+    "RoundedGamma",
     "RoundedNormal",
     "load_elec2",
     "load_restaurant",

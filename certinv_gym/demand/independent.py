@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 
@@ -35,6 +36,39 @@ class Exponential(Process):
 
     def values(self, noise: np.ndarray, first: int) -> np.ndarray:
         return -self.mean * np.log1p(-noise)
+
+
+@dataclass(frozen=True)
+class Gamma(Process):
+    """Gamma demand: never negative, and skewed to the right.
+
+    Example:
+        >>> Gamma(mean=4, std=2)
+        Gamma(mean=4.0, std=2.0)
+    """
+
+    mean: float
+    std: float
+
+    def __post_init__(self) -> None:
+        self._check(mean=positive, std=positive)
+
+    def natural_bound(self) -> float:
+        return _gamma_passed_with(self, _NEGLIGIBLE)
+
+    def noise(self, rng: np.random.Generator, out: np.ndarray) -> None:
+        out[:] = rng.gamma(*_shape_and_scale(self), len(out))
+
+
+def _shape_and_scale(gamma: "Gamma | RoundedGamma") -> tuple[float, float]:
+    return (gamma.mean / gamma.std) ** 2, gamma.std**2 / gamma.mean
+
+
+def _gamma_passed_with(gamma: "Gamma | RoundedGamma", probability: float) -> float:
+    from scipy.special import gammainccinv  # here, as it is slow to import
+
+    shape, scale = _shape_and_scale(gamma)
+    return max(float(scale * gammainccinv(shape, probability)), gamma.mean)
 
 
 @dataclass(frozen=True)
@@ -211,8 +245,20 @@ class NegativeBinomial(Discrete):
         return rng.negative_binomial(*self._parameters(), count)
 
 
+class _Rounded(Discrete):
+    """A continuous distribution, rounded to the nearest whole number."""
+
+    def _below(self, values: np.ndarray) -> Any:
+        """The distribution function before rounding."""
+        raise NotImplementedError
+
+    @cached_property
+    def _pmf(self) -> np.ndarray:
+        return np.diff([0.0, *self._below(np.arange(self._reach) + 0.5), 1.0])
+
+
 @dataclass(frozen=True)
-class RoundedNormal(Discrete):
+class RoundedNormal(_Rounded):
     """Normal demand rounded to whole numbers, with negative draws set to 0.
 
     Example:
@@ -230,10 +276,37 @@ class RoundedNormal(Discrete):
     def _reach(self) -> int:
         return int(self.mean + 9 * self.std) + 1
 
-    @cached_property
-    def _pmf(self) -> np.ndarray:
-        below = NormalDist(self.mean, self.std).cdf
-        return np.diff([0.0, *(below(k + 0.5) for k in range(self._reach)), 1.0])
+    def _below(self, values: np.ndarray) -> Any:
+        return map(NormalDist(self.mean, self.std).cdf, values.tolist())
 
     def _sample(self, rng: np.random.Generator, count: int) -> np.ndarray:
         return np.maximum(rng.normal(self.mean, self.std, count).round(), 0.0)
+
+
+@dataclass(frozen=True)
+class RoundedGamma(_Rounded):
+    """Gamma demand rounded to whole numbers. ``mean`` and ``std`` are those before rounding.
+
+    Example:
+        >>> RoundedGamma(mean=4, std=2).probabilities(20)[:3].round(4).tolist()
+        [0.0018, 0.0639, 0.1768]
+    """
+
+    mean: float
+    std: float
+
+    def __post_init__(self) -> None:
+        self._check(mean=positive, std=positive)
+
+    @cached_property
+    def _reach(self) -> int:
+        return int(_gamma_passed_with(self, 1e-17)) + 1
+
+    def _below(self, values: np.ndarray) -> Any:
+        from scipy.special import gammainc
+
+        shape, scale = _shape_and_scale(self)
+        return gammainc(shape, values / scale)
+
+    def _sample(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        return rng.gamma(*_shape_and_scale(self), count).round()

@@ -18,6 +18,8 @@ _KINDS: dict[str, Callable[..., Process]] = {
     "negative_binomial": independent.NegativeBinomial,
     "normal": independent.Normal,
     "rounded_normal": independent.RoundedNormal,
+    "gamma": independent.Gamma,
+    "rounded_gamma": independent.RoundedGamma,
     "exponential": independent.Exponential,
     "periodic": paper.Periodic,
     "epidemic": paper.Epidemic,

@@ -7,7 +7,7 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from certinv_gym.core.model.chain import ChainState
-from certinv_gym.core.model.ops import float32_at_least
+from certinv_gym.core.model.ops import Num, float32_at_least
 from certinv_gym.core.model.period import State
 from certinv_gym.core.model.serial import Described, SerialSystem, customer_of
 from certinv_gym.envs.labels import attached
@@ -40,6 +40,14 @@ def observation_names(
 def is_in_items(name: str) -> bool:
     """Whether a field is a quantity of goods."""
     return name == "stock" or name.startswith(("pipeline_", "age_", "stage_", "demand_lag_"))
+
+
+def books_fields(state: State | ChainState) -> list[Num]:
+    """The fields with which an observation starts."""
+    fields: list[Num] = []
+    for stage in state.stages if isinstance(state, ChainState) else (state,):
+        fields += (stage.stock, *stage.pipeline, *stage.ages)
+    return fields
 
 
 def observed_state(names: tuple[str, ...], observations: np.ndarray) -> State:

@@ -21,6 +21,7 @@ from certinv_gym.core.model.serial import (
 )
 from certinv_gym.core.model.system import InventorySystem
 from certinv_gym.envs.inventory import InventoryEnv
+from certinv_gym.envs.observation import books_fields
 from certinv_gym.envs.simulator import KEYWORDS, Simulator, reset_needed
 from certinv_gym.envs.vector import InventoryVectorEnv
 
@@ -85,9 +86,7 @@ class ChainSimulator(Simulator):
         return largest_chain_window(self.described, self.ops, self.state, horizon)
 
     def fields(self) -> list[Num]:
-        fields: list[Num] = []
-        for stage in self.state.stages:
-            fields += (stage.stock, *stage.pipeline)
+        fields = books_fields(self.state)
         fields += self._lags
         return self._with_context(fields) if self._has_context else fields
 

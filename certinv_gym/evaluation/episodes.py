@@ -16,7 +16,7 @@ from certinv_gym.core import checks
 from certinv_gym.core.gains import GAINS, GainChoice
 from certinv_gym.core.standing import PremiseWarning
 from certinv_gym.evaluation.environments import Setting
-from certinv_gym.evaluation.policies import agent_for, named_policies
+from certinv_gym.evaluation.policies import agent_for, named_policies, parameters_of
 from certinv_gym.evaluation.rollout import Run, run_episode
 from certinv_gym.evaluation.scores import extremes, scores
 from certinv_gym.wrappers import vector
@@ -99,7 +99,7 @@ def score_policy(
     with _WITHOUT_PREMISE_WARNINGS:  # a column says it
         for run in trial.runs(agent, terms, seeds):
             figures = scores(run, env.system, trial.own_cost) | extremes(run, env.system, terms)
-            rows += pd.DataFrame(figures).to_dict("records")
+            rows += pd.DataFrame(figures).assign(parameters=parameters_of(agent)).to_dict("records")
     return rows
 
 

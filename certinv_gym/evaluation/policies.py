@@ -12,6 +12,7 @@ import numpy as np
 
 from certinv_gym import agents
 from certinv_gym.agents.base import system_for
+from certinv_gym.agents.classical import NeverOrders
 from certinv_gym.agents.exact.problem import UnsolvableError
 from certinv_gym.agents.practice import FIRST_SEED, Practice
 from certinv_gym.agents.terms import Terms
@@ -21,6 +22,7 @@ from certinv_gym.core.gains import GainChoice
 from certinv_gym.core.model.serial import customer_of
 from certinv_gym.envs.observation import count_stages
 from certinv_gym.evaluation.environments import unique
+from certinv_gym.evaluation.origins import is_ours
 from certinv_gym.evaluation.packing import model_in
 from certinv_gym.wrappers import ObserveBudget, fields, vector
 
@@ -28,14 +30,17 @@ if TYPE_CHECKING:
     from certinv_gym.agents.sb3 import TrainedAgent
 
 PPO_STEPS = 300_000
-_LEARNING: dict[str, type[agents.Agent]] = {
+_READY: dict[str, type[agents.Agent]] = {
     "always_safe": agents.AlwaysSafe,
     "arx": agents.ARX,
     "moving_average": agents.MovingAverage,
+    "never_orders": NeverOrders,
     "quantile": agents.EmpiricalQuantile,
 }
 _LEVELS = ("level", "cap", "quantity", "reorder_point")
-BUILT_IN = ("optimal", *FAMILIES, *_LEARNING, "ppo")
+REBUILT = ("optimal", *FAMILIES, "ppo")
+"""These are solved, tuned or trained anew for each promise."""
+BUILT_IN = (*REBUILT, "gradient", *_READY)
 
 
 class Builder:
@@ -73,7 +78,9 @@ def agent_for(policy: Any, env: Any, terms: Terms, gain: GainChoice) -> Any:
             return _trained_ppo(env, terms, gain)
         if policy in FAMILIES:
             return tuned_inside(env, policy, terms, gain)
-        return _LEARNING[policy](env)
+        if policy == "gradient":
+            return agents.train_by_gradient(env, progress=False)
+        return _READY[policy](env)
     if isinstance(policy, Builder):
         return policy(env, terms, gain)
     if (model := model_in(policy)) is not None:
@@ -165,6 +172,14 @@ def _moved(agent: agents.Agent, env: Any, terms: Terms, gain: GainChoice) -> age
     agent = copy.copy(agent)
     agent.system = system  # with this environment's cap
     return agent
+
+
+def parameters_of(agent: Any) -> str:
+    """Those of a classical policy, such as ``level=17, cap=5``."""
+    known = ("reorder_point", "level", "levels", "cap", "quantity")
+    own = vars(agent) if is_ours(type(agent)) else {}
+    values = {name: np.ravel(own[name]) for name in known if own.get(name) is not None}
+    return ", ".join(f"{name}=" + " ".join(f"{x:g}" for x in each) for name, each in values.items())
 
 
 def _name_of(policy: Any) -> str:

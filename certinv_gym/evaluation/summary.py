@@ -101,6 +101,9 @@ def summarize(
                 "missed": _missed(done, asked if terms.is_bare else terms).mean(),
                 **done[means].mean(),
                 "error": errors.max(),
+                "parameters": group["parameters"].fillna("").iloc[0]
+                if "parameters" in group
+                else "",
             }
         )
     return pd.DataFrame(rows).astype(dict.fromkeys(columns, float))

@@ -25,6 +25,7 @@ from certinv_gym.evaluation.summary import TERMS
 from certinv_gym.evaluation.workers import checked_workers, run_jobs
 
 _SEEDS_PER_JOB = 50  # fixed, so that results cannot depend on the number of workers
+_TEXTS = {"error": "", "parameters": ""}
 
 
 @dataclass(frozen=True)
@@ -74,8 +75,8 @@ def evaluate(
             from an observation to an order, an agent, an agent's class or a ``partial`` of it, a
             Stable-Baselines3 model, or a built-in name: ``"optimal"``, ``"base_stock"``,
             ``"capped_base_stock"``, ``"constant_order"``, ``"reorder_point"``, ``"ppo"``,
-            ``"arx"``, ``"moving_average"``, ``"quantile"``, ``"always_safe"``,
-            ``"echelon_base_stock"``.
+            ``"gradient"``, ``"arx"``, ``"moving_average"``, ``"quantile"``, ``"always_safe"``,
+            ``"never_orders"``, ``"echelon_base_stock"``.
         environments: Likewise one, a list or a dict. An environment is an id, a dict of keywords
             (with ``"id"`` for a preset), or the result of ``gym.make``.
         service_levels: The levels to certify. None is the bare policy.
@@ -178,9 +179,7 @@ def _table(jobs: dict[Key, _Job], done: dict[Key, Rows], optimal: list[str]) -> 
         case |= dict(zip(TERMS, astuple(job.terms), strict=True))
         optimum = best.get((job.environment, job.terms), {})
         for seed, row in zip(job.seeds, done[key], strict=True):
-            rows.append(
-                {**case, "seed": seed, "optimal_cost": optimum.get(seed), "error": "", **row}
-            )
+            rows.append({**case, "seed": seed, "optimal_cost": optimum.get(seed), **_TEXTS, **row})
             if "error" in row:
                 failures.setdefault(job.name, f"in {job.environment!r}: {row['error']}")
     for name, failure in failures.items():
@@ -193,5 +192,5 @@ def _table(jobs: dict[Key, _Job], done: dict[Key, Rows], optimal: list[str]) -> 
         terms += ["promised_fill_rate", "min_total_demand"]
         figures += ["lowest_fill_rate"]
     figures += ["optimal_cost"]
-    table = pd.DataFrame(rows, columns=["environment", "policy", *terms, "seed", *figures, "error"])
+    table = pd.DataFrame(rows, columns=["environment", "policy", *terms, "seed", *figures, *_TEXTS])
     return table.astype(dict.fromkeys([*terms, *figures], float))

@@ -3,6 +3,7 @@
 import os
 import tomllib
 from dataclasses import dataclass, field, fields
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +11,13 @@ import numpy as np
 
 from certinv_gym.core import checks
 from certinv_gym.demand import datasets
+from certinv_gym.experiments import testbeds
 from certinv_gym.experiments.paper import EXPERIMENTS
 from certinv_gym.experiments.user_policies import load_policy
 
 _TUNED = ("base_stock", "reorder_point")
+LEARNERS = {"ppo": "stable_baselines3", "gradient": "torch"}
+"""The trained baselines, and the package that each needs."""
 
 
 @dataclass
@@ -56,24 +60,32 @@ def _paper() -> Suite:
 
 
 def _zipkin() -> Suite:
+    policies = _built_in("optimal", "base_stock", "capped_base_stock", "constant_order", *LEARNERS)
+    return Suite(_lost_sales(1, 2, 3, 4), policies, [None])
+
+
+def _long() -> Suite:
+    policies = _built_in("base_stock", "capped_base_stock", "constant_order", *LEARNERS)
+    return Suite(_lost_sales(6, 8, 10), policies, [None])
+
+
+def _lost_sales(*lead_times: int) -> dict[str, Any]:
+    cases = product(("poisson", "geometric"), (4, 9, 19, 39), lead_times)
+    return {"{} p={} L={}".format(*case): testbeds.lost_sales(*case) for case in cases}
+
+
+def _perishable() -> Suite:
     environments = {
-        f"{kind} p={penalty} L={lead_time}": {
-            "id": "CertInv/LostSales-v0",
-            "demand": {"kind": kind, "mean": 5},
-            "shortage_cost": penalty,
-            "lead_time": lead_time,
-            "periods": 1000,
-        }
-        for kind in ("poisson", "geometric")
-        for penalty in (4, 9, 19, 39)
-        for lead_time in (1, 2, 3, 4)
+        f"life={life} L={lead} waste={waste} {issue}": testbeds.perishable(life, lead, waste, issue)
+        for life, lead in ((2, 1), (2, 2), (3, 1), (3, 2), (4, 1))
+        for waste, issue in product((7, 10), ("lifo", "fifo"))
     }
-    policies = _built_in("optimal", "base_stock", "capped_base_stock", "constant_order", "ppo")
+    policies = _built_in("optimal", "base_stock", "capped_base_stock", *LEARNERS)
     return Suite(environments, policies, [None])
 
 
 def _real() -> Suite:
-    suite = Suite({}, _built_in("moving_average", "arx", "quantile", "base_stock", "ppo"))
+    suite = Suite({}, _built_in("moving_average", "arx", "quantile", "base_stock", *LEARNERS))
     series = {name: datasets.load_restaurant(name) for name in datasets.RESTAURANT_COLUMNS}
     for name, column in (("platelets", "transfused"), ("bike", "cnt")):
         path = Path(os.environ.get(datasets.DATA_FOLDER_VARIABLE, ".")) / f"{name}_daily.csv"
@@ -118,10 +130,17 @@ def _serial() -> Suite:
         "Snyder and Shen": chain(5, [0, 1, 2], [7, 4, 2], shortage_cost=37.12),
         "lost sales": chain(5, [1, 1, 2], [1, 0.5, 0.25], shortage_cost=4, backorders=False),
     }
-    return Suite(environments, _built_in("optimal", "echelon_base_stock", "ppo"))
+    return Suite(environments, _built_in("optimal", "echelon_base_stock", *LEARNERS))
 
 
-SUITES = {"paper": _paper, "zipkin": _zipkin, "real": _real, "serial": _serial}
+SUITES = {
+    "paper": _paper,
+    "zipkin": _zipkin,
+    "long": _long,
+    "perishable": _perishable,
+    "real": _real,
+    "serial": _serial,
+}
 
 
 def _from_file(path: Path) -> Suite:

@@ -14,6 +14,7 @@ from typing import Any
 import cloudpickle
 
 from certinv_gym.agents import Agent
+from certinv_gym.agents.gradient.agent import GradientAgent, parsed
 from certinv_gym.agents.terms import Terms
 from certinv_gym.core import checks
 from certinv_gym.core.gains import GainChoice
@@ -40,6 +41,16 @@ class SavedModel(Builder):
         return trained_agent(
             env, terms, gain, model, max_order=self.max_order, normalizer=normalizer
         )
+
+
+@dataclass(frozen=True)
+class SavedNetwork(Builder):
+    """The same for the file of a ``GradientAgent``."""
+
+    content: bytes
+
+    def __call__(self, env: Any, terms: Terms, gain: GainChoice) -> Agent:
+        return GradientAgent(env, *parsed(self.content, env, "the saved file"))
 
 
 def load_policy(description: Any, folder: Path) -> Any:
@@ -73,8 +84,14 @@ def _imported(text: str, folder: Path) -> Any:
 
 def _saved_model(
     folder: Path, model: str, max_order: float | None = None, normalizer: str | None = None
-) -> SavedModel:
+) -> Builder:
     content = (folder / model).read_bytes()
+    if content.lstrip().startswith(b"{"):
+        if max_order is not None or normalizer is not None:
+            raise ValueError(
+                f"{model} carries its own scaling. Leave max_order and normalizer out."
+            )
+        return SavedNetwork(content)
     try:
         data = json.loads(zipfile.ZipFile(io.BytesIO(content)).read("data"))
         # A2C has PPO's policy and DDPG has TD3's, and only the policy is used.

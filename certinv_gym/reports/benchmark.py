@@ -3,13 +3,13 @@
 import math
 import platform
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
 import pandas as pd
 
-from certinv_gym.evaluation.summary import standard_for_bare, terms_of
+from certinv_gym.evaluation.summary import standard_for_bare, summarize, terms_of
 from certinv_gym.plots.episode import episode_figure
 from certinv_gym.plots.frontier import frontier_figure
 from certinv_gym.reports import wording
@@ -19,9 +19,47 @@ _PACKAGES = ("certinv-gym", "gymnasium", "numpy", "pandas", "stable-baselines3",
 _GUIDE = (
     "All policies met the same demand. Cost is per period, and ± is a 95% confidence interval over "
     "the seeds. The other differences are paired by seed, so one is real if it exceeds its ±. "
-    "'Above best' is against the cheapest policy with the same promise, 'Gap' against the exact "
-    "optimum where it is known, and 'Price' against the same policy without the certificate."
+    "'Above best' is against the cheapest policy with the same promise, and 'Gap' is against the "
+    "exact optimum where that is known. A policy is bare when it runs without a certificate."
 )
+_CREDIT = (
+    "A certificate orders on a policy's behalf, so a certified cost is the work of both. 'Orders "
+    "changed' is the share of periods in which it stepped in. The row 'never orders' is the "
+    "certificate on its own: a policy has earned only what it saves against that row. To compare "
+    "policies with the least help, run the benchmark again with --gain none."
+)
+
+
+@dataclass(frozen=True)
+class Board:
+    """What is shown of one environment."""
+
+    title: str
+    summary: pd.DataFrame
+    notes: list[str]
+
+
+def boards(
+    results: pd.DataFrame, summary: pd.DataFrame, bounds: Mapping[str, float], idle: Sequence[str]
+) -> list[Board]:
+    """Leave out the bare rows of the ``idle`` policies, and those that serve and cost nothing."""
+    found = []
+    for environment, rows in summary.groupby("environment", sort=False):
+        free = (rows["fill_rate"] < 0.005) & (rows["cost"] <= rows["cost"].max() / 1000)
+        names = [x for x in rows["policy"][free & _is_bare(rows)] if x not in idle]
+        own = results[results["environment"] == environment]
+        own = own[~(_is_bare(own) & own["policy"].isin([*names, *idle]))]
+        note = (
+            f"Without a certificate, these order nothing and cost nothing, as a shortage is free "
+            f"here: {', '.join(names)}."
+        )
+        title = f"{environment} (max_demand={bounds[environment]:g})"
+        found.append(Board(title, summarize(own) if len(own) else rows[:0], [note] * bool(names)))
+    return found
+
+
+def _is_bare(table: pd.DataFrame) -> pd.Series:
+    return table.filter(like="promised_").isna().all(axis=1)
 
 
 def leaderboard(summary: pd.DataFrame, *, brief: bool = False) -> Table:
@@ -35,28 +73,31 @@ def leaderboard(summary: pd.DataFrame, *, brief: bool = False) -> Table:
             value, half_width = getattr(row, name), getattr(row, f"{name}_ci")
             return wording.spread(*(wording.amount(x, row.cost) for x in (value, half_width)))
 
+        gap = wording.spread(wording.percent(row.gap), wording.percent(row.gap_ci))
         rows.append(
             [
                 wording.promise(terms_of(row)),
                 row.policy,
                 money("cost"),
-                money("difference"),
-                wording.spread(wording.percent(row.gap), wording.percent(row.gap_ci)),
-                money("price"),
+                money("difference") if row.difference or row.difference_ci > 0 else "best",
+                wording.percent(row.gap) if brief or not row.gap_ci else gap,
+                wording.amount(row.price, row.cost) if brief else money("price"),
                 wording.percent(row.service_level),
                 wording.percent(row.missed, 0),
                 wording.amount(row.get("worst_window", math.nan), 10),
                 wording.percent(row.fill_rate),
                 wording.percent(row.get("lowest_fill_rate", math.nan)),
-                wording.percent(row.orders_changed, 0),
+                wording.percent(row.orders_changed, 0) * (not terms_of(row).is_bare),
                 wording.percent(1 - row.certificate_holds, 0) * (row.certificate_holds < 1),
+                row.parameters,
             ]
         )
     header = ["Promise", "Policy", "Cost", "Above best", "Gap", "Price", "Service", "Missed"]
     header += ["Worst window", "Fill rate", "Lowest fill", "Orders changed", "Void certificates"]
+    header += ["Parameters"]
     used = [i for i in range(len(header)) if any(row[i] for row in rows)]
     if brief:  # for the width of a terminal
-        wide = ("Above best", "Worst window", "Fill rate", "Orders changed")
+        wide = ("Above best", "Worst window", "Fill rate", "Parameters")
         used = [i for i in used if header[i] not in wide]
     return Table([header[i] for i in used], [[row[i] for i in used] for row in rows], labels=2)
 
@@ -68,15 +109,36 @@ def failures(summary: pd.DataFrame) -> list[str]:
     ]
 
 
+def guide(summary: pd.DataFrame, rebuilt: Sequence[str]) -> list[str]:
+    certified = [] if _is_bare(summary).all() else [_CREDIT, about_price(rebuilt)]
+    return [_GUIDE, *certified, *_how_counted(summary)]
+
+
+def about_price(rebuilt: Sequence[str]) -> str:
+    """``rebuilt`` are the policies that are made anew for each promise."""
+    return "'Price' is a row's cost above the bare row of the same name." + bool(rebuilt) * (
+        " That is the same policy, except for those that are solved, tuned or trained anew for "
+        f"each promise: {', '.join(rebuilt)}."
+    )
+
+
 def sections(
-    summary: pd.DataFrame, sample: Mapping[str, pd.DataFrame], settings: Sequence[Sequence[str]]
+    introduction: Sequence[str],
+    shown: Sequence[Board],
+    sample: Mapping[str, pd.DataFrame],
+    settings: Sequence[Sequence[str]],
 ) -> list[Section]:
-    result = [Section("", [_GUIDE, *_how_counted(summary)])]
-    for environment, rows in summary.groupby("environment", sort=False):
-        section = Section(str(environment), [leaderboard(rows), *failures(rows)])
-        if rows["episodes"].any():
-            caption = "Cost against the service reached, and the price of the certificate."
-            section.parts.append((frontier_figure(rows[rows["episodes"] > 0]), caption))
+    result = [Section("", [*introduction])]
+    for board in shown:
+        section, ran = Section(board.title), board.summary[board.summary["episodes"] > 0]
+        section.parts += [
+            *[leaderboard(ran)] * bool(len(ran)),
+            *board.notes,
+            *failures(board.summary),
+        ]
+        if len(ran):
+            caption = "Cost against the service reached. The bars are 95% confidence intervals."
+            section.parts.append((frontier_figure(ran), caption))
         result.append(section)
     if sample:
         caption = "The first seed. The band is the 95% interval for the cost of the next periods."

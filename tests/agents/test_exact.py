@@ -18,6 +18,7 @@ from certinv_gym.agents import (
     optimal_policy,
     tuned_policy,
 )
+from certinv_gym.experiments import testbeds
 from certinv_gym.wrappers import vector
 
 from long_run import long_run_cost
@@ -47,6 +48,37 @@ def test_zipkins_optima_and_base_stock_costs(row):
     assert base_stock == pytest.approx(float(row["published_base_stock"]), abs=0.015)
     capped = BaseStock(env, int(row["capped_level"]), int(row["capped_cap"]))
     assert long_run_cost(env, capped) == pytest.approx(float(row["computed_capped"]), abs=2e-4)
+
+
+@pytest.mark.parametrize(
+    "row", reference("perishable.csv"), ids=lambda r: "-".join([*r.values()][:4])
+)
+def test_de_moors_perishables(row):
+    """Theirs is the optimum under discounting, so it can be a little dearer in the long run."""
+    case = int(row["shelf_life"]), int(row["lead_time"]), float(row["waste_cost"]), row["issue"]
+    cost = optimal_policy(gym.make(**testbeds.perishable(*case))).expected_cost
+    assert -1e-4 < float(row["computed_cost"]) - cost < (1e-3 if case[0] < 4 else 0.011)
+
+
+@pytest.mark.parametrize(
+    "rules",
+    [
+        {"shelf_life": 1, "lead_time": 0},
+        {"shelf_life": 1, "lead_time": 2, "unit_cost": 1},
+        {"shelf_life": 3, "lead_time": 0, "fixed_cost": 9, "initial_stock": 3},
+        {"shelf_life": 2, "lead_time": 1, "lot_size": 4, "issue": "lifo", "holding_on": "opening"},
+        {"shelf_life": 3, "lead_time": 1, "fixed_cost": 5, "holding_cost": 0, "initial_stock": 3},
+    ],
+)
+def test_the_perishable_optimum_costs_what_it_says_and_beats_the_tuned_rule(rules, monkeypatch):
+    envs = gym.make_vec(LOST_SALES, 400, **poisson(3), **rules, waste_cost=2)
+    best = optimal_policy(envs)
+    rival = tuned_policy(envs, "reorder_point", effort=0.1)
+    own, other = (column(play(envs, x)[1], "cost")[20:].mean() for x in (best, rival))
+    assert own == pytest.approx(best.expected_cost, rel=0.01)
+    assert own <= 1.002 * other
+    monkeypatch.setattr("certinv_gym.agents.exact.problem.Problem.quantile", lambda *_: 20)
+    assert optimal_policy(envs).expected_cost == pytest.approx(best.expected_cost)  # no bound binds
 
 
 @pytest.mark.parametrize("row", reference("s_S.csv"), ids=lambda row: row["poisson_mean"])
@@ -176,7 +208,9 @@ def test_the_certified_optimum_starts_afresh_after_a_whole_episode():
         ({"backorders": True, "fixed_cost": 1e12}, None, "too large"),
         ({"demand": [1, 2], "max_demand": 3}, None, "not Replay"),
         ({"demand": {"kind": "normal", "mean": 5, "std": 1}}, None, "not Normal"),
-        ({"shelf_life": 3}, None, "shelf life"),
+        ({"shelf_life": 3}, 0.95, "shelf life"),
+        ({"shelf_life": 9}, None, "too large"),
+        ({"shelf_life": 900}, None, "too large"),
         ({"cost_function": abs}, None, "cost_function"),
         ({"lot_size": 0.5}, None, "whole lot_size"),
         ({"backorders": True, "lot_size": 3}, None, "single units"),

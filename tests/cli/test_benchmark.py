@@ -6,12 +6,13 @@ import pytest
 from stable_baselines3 import SAC
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
+from certinv_gym.agents import GradientAgent
 from certinv_gym.agents.sb3 import TrainedAgent
 from certinv_gym.evaluation import evaluate
 from certinv_gym.experiments.suites import SUITES
 from certinv_gym.wrappers import ScaleForLearning
 
-from support import Page, rows_of
+from support import ROOT, Page, rows_of
 
 ENVIRONMENT = '[environments."{}"]\nid = "CertInv/LostSales-v0"\nlead_time = 1\nperiods = 40\n'
 
@@ -26,7 +27,7 @@ def test_names_stay_text_in_the_terminal_the_page_and_the_csv(certinv):
     assert all(name in output for name in ("<script>", "[red]$\\x$", "_a\\x1b[2J"))
     page = Page("certinv-s/report.html")
     page.assert_self_contained(pictures=2)
-    assert {"<script>alert(1)</script>", "=1+1", "@<b>", "0 to 2"} <= set(page.text)
+    assert {"<script>alert(1)</script>", "=1+1", "@<b> (max_demand=20)", "0 to 2"} <= set(page.text)
     assert any(re.search(r"certinv-gym [\d.]+, gymnasium", text) for text in page.text)
     for file in ("episodes.csv", "summary.csv"):
         rows = rows_of(f"certinv-s/{file}")
@@ -44,10 +45,10 @@ def test_a_failing_policy_is_reported_and_the_rest_is_written(certinv):
     assert "optimal" in output
     assert "ZeroDivisionError" in errors
     assert "Traceback" not in errors
-    assert [row["episodes"] for row in rows_of("certinv-s/summary.csv")] == ["0", "0", "2", "2"]
+    assert [row["episodes"] for row in rows_of("certinv-s/summary.csv")] == ["0", "0", *"2222"]
     stored = {path: path.stat().st_ino for path in Path("certinv-s/progress").iterdir()}
     assert certinv("benchmark", "s.toml", "--policy", "arx", "--workers", 1)[0] == 0
-    assert [row["policy"] for row in rows_of("certinv-s/summary.csv")][::2] == ["arx", "optimal"]
+    assert [row["policy"] for row in rows_of("certinv-s/summary.csv")][:4:2] == ["arx", "optimal"]
     assert {path: path.stat().st_ino for path in stored} == stored  # none was written again
 
 
@@ -63,31 +64,41 @@ def test_a_saved_model_runs_with_its_scaling_and_normalisation(certinv):
     assert certinv("benchmark", "s.toml", "--workers", 1, *options)[0] == 0
     expected = evaluate(TrainedAgent(env, model, 10, envs), env, seeds=2, workers=1)
     costs = [float(row["cost"]) for row in rows_of("certinv-s/episodes.csv")]
-    assert costs == pytest.approx(expected["cost"].tolist())
+    assert costs[:4] == pytest.approx(expected["cost"].tolist())
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("suite", "only"), [("zipkin", "poisson p=4 L=1"), ("paper", "fixed"), ("real", "steak")]
+    ("suite", "only"),
+    [
+        ("zipkin", "poisson p=4 L=1"),
+        ("long", "poisson p=4 L=6"),
+        ("perishable", "life=2 L=1 waste=7 lifo"),
+        ("paper", "fixed"),
+        ("real", "steak"),
+    ],
 )
 def test_each_suite_runs(certinv, monkeypatch, suite, only):
     monkeypatch.setattr("certinv_gym.evaluation.policies.PPO_STEPS", 4096)
     monkeypatch.setattr("certinv_gym.agents.tuning._PERIODS", 2000)
+    monkeypatch.setattr("certinv_gym.agents.gradient.training._ROUNDS", 3)
     assert certinv("benchmark", suite, "--only", only, "--seeds", 3, "--workers", 1)[0] == 0
     rows = rows_of(f"certinv-{suite}/summary.csv")
-    assert {row["policy"] for row in rows} == set(SUITES[suite]().policies)
+    assert {row["policy"] for row in rows} - {"never orders"} == set(SUITES[suite]().policies)
     assert all(float(row["missed"]) == 0 for row in rows if row["promised_level"])
 
 
 @pytest.mark.parametrize(
     ("text", "arguments", "message"),
     [
-        ("", ["best"], "paper, zipkin, real, serial or a .toml"),
+        ("", ["best"], "paper, zipkin, long, perishable, real, serial or a .toml"),
         ("", ["missing.toml"], "missing.toml"),
         ("seeds = ", ["s.toml"], "not valid TOML"),
         ("seed = 3", ["s.toml"], "Did you mean 'seeds'"),
         ("seeds = 3", ["s.toml"], "[environments.NAME]"),
-        (ENVIRONMENT, ["s.toml"], "one or more policies"),
+        (ENVIRONMENT, ["s.toml"], "no policy to run"),
+        ("", ["zipkin", "--no-baselines"], "no policy to run"),
+        ("", ["zipkin", "--gain", "best"], "gain must be one of"),
         (ENVIRONMENT, ["s.toml", "--policy", "nowhere:f"], "Cannot load the policy"),
         (ENVIRONMENT, ["s.toml", "--model", "s.toml"], "not a saved PPO"),
         (ENVIRONMENT, ["s.toml", "--max-order", 3], "Pass --model too"),
@@ -114,3 +125,49 @@ def test_promises_come_from_the_file_and_flags_replace_them(certinv):
     assert all(x in output and x in page.text for x in ("80% in every 10", "fill rate 90%"))
     assert "fill rate 70%" not in output
     assert {row["min_total_demand"] for row in rows_of("certinv-s/summary.csv")} == {"30.0"}
+
+
+def test_a_certified_table_shows_what_the_certificate_did_alone(certinv):
+    Path("s.toml").write_text('seeds = 4\npolicies = ["optimal"]\n' + ENVIRONMENT.format("e"))
+    options = ["--no-baselines", "--policy", "base_stock", "--gain", "none", "--workers", 1]
+    status, output, _ = certinv("benchmark", "s.toml", *options)
+    assert status == 0
+    assert "Orders changed" in output
+    assert "tuned or trained anew for each promise: base_stock." in output
+    assert re.findall(r"(bare|95%) +(base_stock|never orders|optimal)", output) == [
+        ("bare", "base_stock"),
+        ("95%", "base_stock"),
+        ("95%", "never orders"),
+    ]
+    idle = evaluate(
+        lambda _: 0,
+        gym.make("CertInv/LostSales-v0", lead_time=1, periods=40),
+        0.95,
+        4,
+        gain="none",
+        workers=1,
+    )
+    row = rows_of("certinv-s-none/summary.csv")[-1]
+    for name in ("cost", "orders_changed"):
+        assert float(row[name]) == pytest.approx(idle[name].mean())
+    assert {"level=12", "e (max_demand=20)"} <= set(Page("certinv-s-none/report.html").text)
+
+
+def test_bare_rows_that_serve_nothing_for_nothing_are_left_out(certinv):
+    policies = 'seeds = 2\npolicies = ["base_stock", "quantile"]\n'
+    Path("s.toml").write_text(policies + ENVIRONMENT.format("e") + "shortage_cost = 0\n")
+    output = certinv("benchmark", "s.toml", "--workers", 1)[1]
+    assert re.findall(r"bare +(base_stock|quantile)", output) == ["quantile"]
+    assert "shortage is free here: base_stock." in output
+    Path("t.toml").write_text('service_levels = "bare"\n' + Path("s.toml").read_text())
+    options = ["--no-baselines", "--policy", "base_stock", "--workers", 1]
+    assert certinv("benchmark", "t.toml", *options)[0] == 0
+
+
+def test_a_saved_gradient_agent_is_a_model_too(certinv):
+    sample, env = ROOT / "tests/data/gradient-agent-v1.json", gym.make("CertInv/LostSales-v0")
+    Path("s.toml").write_text('seeds = 2\n[environments.e]\nid = "CertInv/LostSales-v0"\n')
+    assert certinv("benchmark", "s.toml", "--workers", 1, "--model", sample)[0] == 0
+    expected = evaluate(GradientAgent.load(sample, env), env, seeds=2, workers=1)["cost"]
+    costs = [float(row["cost"]) for row in rows_of("certinv-s/episodes.csv")]
+    assert costs[:4] == pytest.approx(expected.tolist())

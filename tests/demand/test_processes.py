@@ -17,6 +17,9 @@ DISTRIBUTIONS = [
     (demand.NegativeBinomial(0.9, 3), stats.nbinom(0.1, 0.1)),
     (demand.Exponential(10), stats.expon(scale=10)),
     (demand.Normal(100, 10), stats.norm(100, 10)),
+    (demand.Gamma(4, 2), stats.gamma(4)),
+    (demand.Gamma(1, 2), stats.gamma(0.25, scale=4)),
+    (demand.RoundedGamma(4e6, 2e6), stats.gamma(4, scale=1e6)),
 ]
 
 
@@ -38,7 +41,16 @@ def test_probabilities_equal_scipys(process, truth):
     assert process.probabilities(12.5).tolist() == pytest.approx(expected)
 
 
+def test_rounded_gamma_is_scipys_rounded():
+    expected = np.diff([0, *stats.gamma(9, scale=2 / 3).cdf(np.arange(12) + 0.5), 1])
+    assert demand.RoundedGamma(6, 2).probabilities(12) == pytest.approx(expected)
+    sample = drawn(demand.RoundedGamma(6, 2), 12, periods=20_000).astype(int)
+    assert np.bincount(sample) / len(sample) == pytest.approx(expected, abs=0.01)
+
+
 SYNTHETIC = [
+    {"kind": "gamma", "mean": 5, "std": 4},
+    {"kind": "rounded_gamma", "mean": 5, "std": 4},
     {"kind": "poisson", "mean": 5},
     {"kind": "geometric", "mean": 5},
     {"kind": "negative_binomial", "mean": 5, "std": 4},

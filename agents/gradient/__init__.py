@@ -1,0 +1,1 @@
+"""A policy that is trained on the gradient of its simulated cost. Only training needs torch."""

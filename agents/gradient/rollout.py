@@ -1,0 +1,89 @@
+"""Run a network through the model's own periods, on stretches of a tape."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import torch
+
+from certinv_gym.agents.gradient.network import Network
+from certinv_gym.agents.gradient.tape import Tape
+from certinv_gym.agents.gradient.tensors import Tensors
+from certinv_gym.core.model.chain import chain_cost, run_chain_period
+from certinv_gym.core.model.costs import period_cost
+from certinv_gym.core.model.orders import executed
+from certinv_gym.core.model.period import run_period
+from certinv_gym.core.model.serial import SerialSystem, customer_of
+from certinv_gym.envs.observation import books_fields, observed_chain, observed_state
+
+
+class Rollouts:
+    """A batch of episodes, each at its own place on the tape. ``books`` has a column for each."""
+
+    def __init__(self, simulator: Any, tape: Tape, ops: Tensors, rng: np.random.Generator) -> None:
+        self._ops, self._rng, self._names = ops, rng, simulator.names
+        self._described, self._system = simulator.described, customer_of(simulator.described)
+        self._is_chain = isinstance(self._described, SerialSystem)
+        self._stages = getattr(self._described, "echelons", [self._system])
+        self._smooth = [
+            replace(x, lot_size=None, min_order=0, max_order=x.order_cap) for x in self._stages
+        ]
+        self._tape = tape.map(ops.from_array)
+        self._periods, self._episodes = tape.demand.shape
+        self._initial = ops.from_array(np.array(books_fields(simulator.initial_state()))[:, :1])
+        self.books = self._initial.expand(-1, ops.size)
+        self._episode = rng.integers(self._episodes, size=ops.size)
+        self._period = rng.integers(self._periods, size=ops.size)
+
+    def stretch(self, length: int) -> list[Tape]:
+        """The next periods of each episode. One that has too few left gives way to a new one."""
+        ended = self._period + length > self._periods
+        self._period[ended] = 0
+        self._episode[ended] = self._rng.integers(self._episodes, size=ended.sum())
+        device = self._ops.device
+        self.books = torch.where(torch.tensor(ended, device=device), self._initial, self.books)
+        periods = torch.tensor(self._period + np.arange(length)[:, None], device=device)
+        episodes = torch.tensor(self._episode, device=device)
+        chosen = self._tape.map(lambda x: x[periods, ..., episodes].movedim(1, -1))
+        return [Tape(*each) for each in zip(*vars(chosen).values(), strict=True)]
+
+    def advance(self, periods: int, books: Any) -> None:
+        self._period, self.books = self._period + periods, books.detach()
+
+    def run(
+        self, network: Network, books: Any, stretch: list[Tape], dither: float | None = None
+    ) -> tuple[Any, Any]:
+        """Return the books after these periods, and an episode's mean total cost in them.
+
+        Orders are of any size, unless ``dither`` is given. They are then moved by noise of that
+        width and rounded to permitted orders, but the gradient passes through as if they were not.
+        """
+        ops, costs = self._ops, []
+        state: Any = (observed_chain if self._is_chain else observed_state)(self._names, books.T)
+        for now in stretch:
+            wanted = network.orders(ops, torch.nn.functional.elu, torch.cat([books, now.context]))
+            orders = tuple(executed(x, ops, y) for x, y in zip(self._smooth, wanted, strict=True))
+            if dither is not None:
+                orders = tuple(map(self._rounded, self._stages, orders, [dither] * len(orders)))
+            state, cost = self._period_of(state, orders, now)
+            fields: Any = books_fields(state)
+            books = torch.stack(fields)
+            costs.append(cost)
+        return books, torch.stack([ops.zero, *costs]).sum() / ops.size
+
+    def _rounded(self, stage: Any, order: Any, dither: float) -> Any:
+        noise = self._ops.from_array(dither * (self._rng.random(self._ops.size) - 0.5))
+        return executed(stage, self._ops, order.detach() + noise) + (order - order.detach())
+
+    def _period_of(self, state: Any, orders: tuple[Any, ...], now: Tape) -> tuple[Any, Any]:
+        ops, system = self._ops, self._system
+        if self._is_chain:
+            state = run_chain_period(self._described, ops, state, orders, now.demand)
+            return state, chain_cost(self._described, ops, state)
+        order = orders[0] * now.may_order if system.review_period > 1 else orders[0]
+        arrivals: Any = None
+        if system.max_delay:
+            arrivals = tuple(map(torch.mul, (*state.pipeline, order), now.arrives))
+        after = run_period(system, ops, state, order, now.demand, arrivals)
+        flows = state.stock, order, after.stock, after.unmet, after.waste
+        return after, period_cost(system, ops, *flows)
