@@ -52,7 +52,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]], labels: int =
         if index < labels:
             result.add_column(plain(name, console), overflow="fold")
         else:  # only labels and headings wrap
-            width = max(map(len, [*name.split(), *(row[index] for row in cells)]), default=1)
+            width = max([1, *map(len, name.split()), *(row[index].cell_len for row in cells)])
             result.add_column(
                 plain(name, console), justify="right", width=width if console.is_terminal else None
             )
