@@ -3,6 +3,7 @@
 docs/learning.md gives the reasons for each part.
 """
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -19,6 +20,7 @@ from certinv_gym.agents.practice import Practice
 _BATCH = 256
 _TRAINED_PERIODS = 12  # in each round
 _RATE, _RISING = 1e-2, 0.1  # Adam's highest rate, and the share of the rounds that lead up to it
+_RECENT = 10  # the rounds over which the usual cost and slope are taken
 _MOMENTA = 0.9, 0.99
 _TAPE_CELLS, _LONGEST_EPISODE = 2**20, 4096
 _PRIOR = 8.0  # the penalty on squared weights, for one period of evidence
@@ -44,7 +46,6 @@ class Descent:
         tape = record(envs, rng)
         self._periods, self._length = simulator.periods, min(length, simulator.periods)
         self._trained = max(_TRAINED_PERIODS - (length - self._length), 1)
-        self._penalty = _PRIOR * span / np.unique(tape.demand, axis=1).size
         self._lot = lot = max(last.lot_size or 0.0, last.order_floor)
         self._dither = lot if lot > tape.demand.mean() * last.review_period else None
         self._rounding_matters = lot > tape.demand.std() / 2
@@ -52,23 +53,31 @@ class Descent:
         ops, self._plain = Tensors(_BATCH, device), scales_of(simulator, tape)
         self._scales = Scales(*map(ops.from_array, vars(self._plain).values()))
         self._weights = [ops.from_array(x) for x in first_weights(self._plain, rng)]
+        self._rate = _RATE / len(self._plain.levels)  # stages can set each other oscillating
+        self._penalty = 0.0
         if practice.is_replayed:
+            self._penalty = _PRIOR * span / np.unique(tape.demand, axis=1).size
             tape = varied(tape, simulator.demand_lags, rng)
         self._rollouts = Rollouts(simulator, tape, ops, rng)
 
     def train(self, rounds: int, report: Callable[[float], None]) -> Network:
         """``report`` is told each round's cost per period. The result holds NumPy's arrays."""
-        weights, usual = [x.requires_grad_() for x in self._weights], 0.0
-        optimizer = torch.optim.Adam(weights, betas=_MOMENTA)
+        weights = [x.requires_grad_() for x in self._weights]
+        optimizer, usual_cost, usual_slope = torch.optim.Adam(weights, betas=_MOMENTA), 0.0, 0.0
         for done in range(rounds):
             own, later = self.costs()
             report(cost := own.item())
-            usual += (cost - usual) / min(done + 1, 10)
+            memory = min(done + 1, _RECENT)
+            usual_cost += (cost - usual_cost) / memory
             size = sum(x.square().sum() for x in weights[::2])
             optimizer.zero_grad()
-            ((own + later) / (usual or 1.0) + self._penalty * size).backward()
+            ((own + later) / (usual_cost or 1.0) + self._penalty * size).backward()
+            # One rollout that oscillates can have a gradient that would undo all the training.
+            steepest = 2 * usual_slope or math.inf
+            slope = torch.nn.utils.clip_grad_norm_(weights, steepest).item()
+            usual_slope += (min(slope, steepest) - usual_slope) / memory
             share = min((done + 1) / _RISING, (rounds - done) / (1 - _RISING)) / rounds
-            optimizer.param_groups[0]["lr"] = _RATE * min(share, 1.0)
+            optimizer.param_groups[0]["lr"] = self._rate * min(share, 1.0)
             optimizer.step()
         network = self._plain.network([x.detach().cpu().double().numpy() for x in weights])
         return network.shifted(self._best_shift() if self._rounding_matters else 0.0)

@@ -9,7 +9,8 @@ from certinv_gym.agents.gradient.network import Network, position_matrix
 from certinv_gym.agents.gradient.tape import Tape
 from certinv_gym.envs.observation import is_in_items
 
-_WIDTH = 32
+_WIDTH = 64
+_DAMPING = 0.25  # of the last weights, so that one step of all of them moves a level only a little
 _LEAST_SPREAD = 0.02  # of the mean, for demand that hardly varies
 
 
@@ -25,7 +26,7 @@ class Scales:
 
     def network(self, weights: list[Any]) -> Network:
         *hidden, (last, bias) = zip(weights[::2], weights[1::2], strict=True)
-        in_items = last * self.spreads, bias * self.spreads + self.levels
+        in_items = last * self.spreads * _DAMPING, bias * self.spreads + self.levels
         return Network([(self.inputs, self.centres), *hidden, in_items], self.positions)
 
 
