@@ -23,7 +23,7 @@ _RATE, _RISING = 1e-2, 0.1  # Adam's highest rate, and the share of the rounds t
 _RECENT = 10  # the rounds over which the usual cost and slope are taken
 _MOMENTA = 0.9, 0.99
 _TAPE_CELLS, _LONGEST_EPISODE = 2**20, 4096
-_PRIOR = 8.0  # the penalty on squared weights, for one period of evidence
+_PRIOR = 4.0  # the penalty on squared weights, for one period of evidence
 _SHIFTS, _SHIFT_PERIODS = np.linspace(-0.5, 1, 19), 400  # in lots
 
 
