@@ -78,6 +78,7 @@ def backtest(
     decimal: Annotated[str | None, _reading("The decimal mark: . or ,")] = None,
     sheet: Annotated[str | None, _reading("The sheet of a workbook.")] = None,
     encoding: Annotated[str | None, _reading("The text encoding, such as cp1250.")] = None,
+    oldest: Annotated[str | None, _reading("Without dates, the oldest is: first or last.")] = None,
     window: Annotated[
         int | None, typer.Option(help="Keep the service level in every so many periods in a row.")
     ] = None,

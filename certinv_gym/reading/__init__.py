@@ -26,8 +26,9 @@ def read_demand(
     decimal: str | None = None,
     sheet: str | None = None,
     encoding: str | None = None,
+    oldest: str | None = None,
 ) -> pd.Series:
-    """Read one item's demand from a CSV, TSV or xlsx file, oldest first.
+    """Read one item's demand from a text file, a workbook or a Parquet file, oldest first.
 
     Most files need no option. Where a file can be read in two ways, the ``ValueError`` names the
     place, the choices and the option that settles it. The index holds the start of each period,
@@ -47,12 +48,13 @@ def read_demand(
         gaps: Periods without a value had no demand (``"zero"``), are to be left out (``"skip"``)
             or had the demand of the period before (``"previous"``).
         negatives: Negative values count as nothing (``"zero"``), or are subtracted from their
-            period's demand, down to zero (``"net"``).
+            period's demand, down to zero (``"net"``), or are the demand (``"demand"``).
         date_order: ``"dmy"``, ``"mdy"`` or ``"ymd"``.
         date_format: A ``strptime`` format, for dates that are not recognised.
         decimal: The decimal mark, ``"."`` or ``","``.
-        sheet: The sheet of a workbook.
+        sheet: The sheet of a workbook, or the file of a zip archive.
         encoding: The encoding of a text file.
+        oldest: Without dates, whether the ``"first"`` or ``"last"`` row or heading is the oldest.
 
     Example:
         >>> from pathlib import Path

@@ -1,5 +1,8 @@
 """The records of a table in which time runs across the top."""
 
+import re
+from typing import Any
+
 import numpy as np
 
 from certinv_gym.reading import headings, roles, words
@@ -11,13 +14,13 @@ from certinv_gym.reading.records import Records
 from certinv_gym.reading.respelling import longer_periods, spelled_out
 from certinv_gym.reading.spelling import is_year, month_of
 from certinv_gym.reading.table import DATE, EMPTY, NUMBER, TEXT, Column, Table, rows_named
+from certinv_gym.reading.texts import Texts
 
 
 def records_across(table: Table, options: Options, notes: list[str]) -> Records:
     """There is a row for each item, or for each year under months, or each month under years."""
-    header = () if table.header is None else table.header
-    titles = np.array([words.tidy(text) for text in header], dtype=np.object_)
-    style, dated = headings.time_headings(titles, dates_below=False)
+    header: Any = table.header
+    style, dated, titles = headings.time_headings(header)
     sums = longer_periods(titles, dated) & (np.arange(len(titles)) >= dated.argmax())
     if sums.any():
         notes.append(
@@ -42,14 +45,25 @@ def records_across(table: Table, options: Options, notes: list[str]) -> Records:
     years = [x for x in labels if all(map(is_year, x.cells[rows]))][:1]
     years = [x for x in years if not x.says(words.ITEM | words.PLACE)]
     months = [x for x in labels if all(map(month_of, x.cells[rows]))][:1]
+    times: np.ndarray
     calendar = None
+    if counts and _is_backwards(header[dated], counts, options):
+        counts = [max(counts) + 1 - count for count in counts]
+    weekly = max(counts, default=0) > 13 or words.says(titles[0], words.WEEK | {"w"})
+    monthly = style == headings.MONTHS or (counts and not weekly and max(counts) <= 12)
     if options.undated:
         times, calendar = np.arange(1, len(titles) + 1), Calendar("")
-    elif years and counts and titles.tolist() != [str(month) for month in range(1, 13)]:
-        raise ReadError(
-            f"Row {table.first} counts periods within each year. Write them as dates, as 2025-W01."
-        )
-    elif years and (counts or style == headings.MONTHS):
+    elif years and counts and weekly:
+        labels.remove(years[0])
+        weeks = [f"{year}-W{count}" for year in years[0].cells[rows] for count in counts]
+        filled = np.transpose([x.cells.filled[rows] for x in columns]).ravel()
+        weeks = [
+            x if used else x.replace("W53", "W52") for x, used in zip(weeks, filled, strict=True)
+        ]
+        times = _dates(table, np.array(weeks, object), options, notes).reshape(len(rows), -1)
+    elif years and counts and not (monthly and len(counts) == 12):
+        raise ReadError(f"Row {table.first} counts periods within each year. Write them as dates.")
+    elif years and monthly:
         labels.remove(years[0])
         within = _within_year(counts or list(map(month_of, titles)), notes)
         times = _starts(years[0].cells[rows][:, None], within)
@@ -57,11 +71,19 @@ def records_across(table: Table, options: Options, notes: list[str]) -> Records:
         labels.remove(months[0])
         within = _within_year(list(map(month_of, months[0].cells[rows])), notes)
         times = _starts(titles, within[:, None])
-    elif counts:
-        notes.append(f"The headings {titles[0]!r} to {titles[-1]!r} count the periods.")
-        times, calendar = np.array(counts), Calendar("")
-    elif style == headings.MONTHS:
-        times, calendar = _under_years(table, titles, dated, notes)
+    elif counts or monthly:
+        parts = np.array(counts or list(map(month_of, titles)))
+        year = _years_above(table, parts, table.above[dated], bool(counts))
+        if year is not None and weekly and parts.max() <= 53:
+            times = _dates(table, np.array([*map("{}-W{}".format, year, parts)]), options, notes)
+        elif year is not None and monthly and not (counts and parts.max() == 4):
+            times = _starts(year, parts)
+        else:
+            notes.append(
+                f"The headings {columns[0].name!r} to {columns[-1].name!r} count the periods."
+            )
+            in_order = not counts or len(set(np.diff(parts))) > 1
+            times, calendar = np.arange(1, len(parts) + 1) if in_order else parts, Calendar("")
     else:
         times = _dates(table, titles, options, notes)
 
@@ -69,7 +91,7 @@ def records_across(table: Table, options: Options, notes: list[str]) -> Records:
     if keys is None:
         varying = [x for x in labels if len(set(x.cells[rows])) > 1] or labels[-1:]
         unique = [x for x in varying if len(set(x.cells[rows])) == len(rows)]
-        wanted = [x for x in unique if words.folded(options.item) in map(words.folded, x.cells)]
+        wanted = [x for x in unique if words.folded(options.item) in map(words.folded, x.cells[:])]
         keys = (wanted or [x for x in unique if x.says(words.ITEM)] or unique)[:1] or varying
     items, names = roles.item_names(keys, rows, notes)
     return Records(
@@ -101,9 +123,9 @@ def _rows_of_figures(
 
 
 def _dates(table: Table, titles: np.ndarray, options: Options, notes: list[str]) -> np.ndarray:
-    column = Column("year", titles, NUMBER if is_number(titles[0]) else DATE)
+    column = Column("year", Texts(titles), NUMBER if is_number(titles[0]) else DATE)
     spelled = spelled_out(column)
-    texts = titles if spelled is None or options.date_format else spelled[column.coded[0]]
+    texts = titles if spelled is None or options.date_format else spelled[column.cells.coded[0]]
     times = read_times(texts, options, lambda _: f"Row {table.first}", notes)
     if NO_TIME in times:
         raise ReadError(
@@ -126,19 +148,27 @@ def _starts(years: np.ndarray, months: np.ndarray) -> np.ndarray:
     return Calendar("M").start(12 * (years.astype(int) - 1970) + months - 1)
 
 
-def _under_years(
-    table: Table, titles: np.ndarray, dated: np.ndarray, notes: list[str]
-) -> tuple[np.ndarray, Calendar | None]:
-    """Months take their year from the row above, where it may be merged; else they are counted."""
-    months = np.array([month_of(title) for title in titles])
-    above = np.array([int(text) if is_year(text) else 0 for text in table.above[dated]])
-    if above.all():
-        return _starts(above, months), None
-    if set(np.diff(months) % 12) in ({1}, {3}):
-        if not above.any():
-            notes.append("The months have no year, so they are taken in their order, oldest first.")
-            return np.arange(1, len(months) + 1), Calendar("")
-        years = above[0] + np.cumsum(np.diff(months, prepend=0) < 0)
-        if (years == above)[above > 0].all():
-            return _starts(years, months), None
-    raise ReadError(f"The months in row {table.first} have no clear year. Write them as Jan 2025.")
+def _is_backwards(titles: np.ndarray, counts: list[int], options: Options) -> bool:
+    """Whether the headings count periods before now, as "Lag 3" or "M-3" may."""
+    first, falling = titles[0], counts[1] == counts[0] - 1
+    doubtful = words.says(first, words.BACKWARDS) or re.search(r"(^\w| |^)- ?\d", first)
+    if options.oldest is None and (doubtful or (falling and not words.says(first, words.TIME))):
+        raise ReadError(
+            f"It is not clear which way time runs from {first!r} to {titles[-1]!r}.",
+            ("oldest", "first", f"{first!r} is the oldest"),
+            ("oldest", "last", f"{titles[-1]!r} is"),
+        )
+    return options.oldest == ("first" if falling else "last")
+
+
+def _years_above(table: Table, parts: np.ndarray, above: np.ndarray, counted: bool) -> Any:
+    """Each month's or week's year from the row above, where it may be merged; None without any."""
+    given = np.array([int(text) if is_year(text) else 0 for text in above])
+    if given.all():
+        return given
+    if counted or set(np.diff(parts) % 12) in ({1}, {3}):
+        passed = np.cumsum(np.diff(parts, prepend=0) < 0)
+        starts = set((given - passed)[given > 0])
+        if len(starts) <= 1:
+            return starts.pop() + passed if starts else None
+    raise ReadError(f"The periods in row {table.first} have no clear year. Write them as dates.")

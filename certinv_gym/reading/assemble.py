@@ -2,7 +2,7 @@
 
 import difflib
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,8 +10,8 @@ import numpy as np
 from certinv_gym.reading import words
 from certinv_gym.reading.across import records_across
 from certinv_gym.reading.calendar import Calendar
-from certinv_gym.reading.cells import MOST_CELLS, load_cells
-from certinv_gym.reading.options import Options, ReadError
+from certinv_gym.reading.cells import load_cells
+from certinv_gym.reading.options import MOST_CELLS, NO_VALUE, UNCALCULATED, Options, ReadError
 from certinv_gym.reading.records import Records, records_down
 from certinv_gym.reading.series import Item, SeriesMaker
 from certinv_gym.reading.table import find_table
@@ -30,18 +30,25 @@ class Reading:
 
 def read_items(path: str | os.PathLike[str], options: Options) -> Reading:
     notes: list[str] = []
-    cells = load_cells(Path(path), options, notes)
-    table = find_table(cells, options, notes)
+    cells, separator = load_cells(Path(path), options, notes)
+    table = find_table(cells, separator, options, notes)
+    for x in table.columns if separator is None else ():
+        label = x.says(words.ITEM | words.TIME) and not x.says(words.DEMAND) and not table.across
+        if NO_VALUE in x.name or (label and x.cells.arrow.index(NO_VALUE).as_py() >= 0):
+            raise ReadError(f"Among the dates, items or headings, {UNCALCULATED}")
     chosen = options.count or options.column or (options.date_column and not options.undated)
     if table.across and chosen:
         raise ReadError(
             "The dates run across the top, so there is no column to choose. Choose an item."
         )
     records = (records_across if table.across else records_down)(table, options, notes)
-    values, bad = records.values(cells.separator, options, notes)
+    values, bad = records.values(separator, options, notes)
     if options.negatives is None and not (values > 0).any() and np.sum(values < 0) > 3:
         notes.append("No value is positive, as when issues are booked, so the sign was dropped.")
         values = np.abs(values)
+    elif options.negatives == "demand":
+        notes.append("Negative values are the demand, and positive ones reverse it.")
+        values, options = 0.0 - values, replace(options, negatives="net")
     maker = SeriesMaker(records, values, bad, options)
 
     wanted = _wanted(records.names, options, notes)

@@ -1,200 +1,88 @@
-"""Load a text file or a workbook as a grid of strings, within the size limits."""
+"""Load any file as columns of text. Row r of a column is row r + 1 as a spreadsheet shows it."""
 
-import csv
-import datetime
+import bz2
+import gzip
 import io
-import re
-import warnings
+import lzma
 import zipfile
-from collections import Counter
-from dataclasses import dataclass
+import zlib
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+from python_calamine import CalamineError
 
 from certinv_gym.reading.decoding import as_utf8
-from certinv_gym.reading.options import Options, ReadError
-from certinv_gym.reading.typed import read_typed
-from certinv_gym.reading.words import folded
+from certinv_gym.reading.delimited import from_text
+from certinv_gym.reading.options import MOST_CELLS, Options, ReadError, chosen_part, limit
+from certinv_gym.reading.workbook import from_workbook
 
-LARGEST_FILE = 500_000_000
-LARGEST_WORKBOOK = 200_000_000  # unpacked
-MOST_CELLS = 100_000_000
-_SAMPLE_BYTES = 2**18
-
-
-@dataclass(frozen=True)
-class Cells:
-    """``grid`` is (rows, columns) of strings. Row r is row r + 1 as a spreadsheet shows it.
-
-    Of a large text file it holds only the top, and ``content`` waits until the table is found.
-    """
-
-    grid: np.ndarray
-    separator: str | None = None
-    content: bytes | None = None
-    path: Path | None = None  # if the file needed no decoding: pandas reads a path on all cores
-
-    def columns_from(self, first: int, *, shortcut: bool) -> list[Any]:
-        """Each column's cells, from row ``first`` to the end."""
-        if self.content is None or self.separator is None:
-            return list(self.grid[first:].T)
-        if shortcut and len(self.grid) - first > 50:
-            source = self.path or io.BytesIO(self.content)
-            columns = read_typed(
-                source, self.grid[first:], skiprows=first, **_dialect(self.separator)
-            )
-            if columns is not None:
-                return columns
-        return list(_parse(self.content, self.separator, self.grid.shape[1])[first:].T)
+LARGEST_FILE = 500_000_000  # also unpacked
+_DAMAGED: Any = OSError, EOFError, RuntimeError, IndexError, zipfile.BadZipFile, zlib.error
+_DAMAGED += lzma.LZMAError, CalamineError, pa.ArrowException
+_PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh9": bz2, b"\xfd7zXZ": lzma}
 
 
-def load_cells(path: Path, options: Options, notes: list[str]) -> Cells:
+def load_cells(path: Path, options: Options, notes: list[str]) -> tuple[list[Any], str | None]:
+    """Arrow arrays of equal length, and a text file's separator."""
     if not path.is_file():
         raise FileNotFoundError(f"There is no file {path}.")
-    _limit("The file has", path.stat().st_size, LARGEST_FILE, "bytes")
-    content = path.read_bytes()
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise ReadError("This is an old xls workbook, or has a password. Save it as xlsx or CSV.")
+    limit("The file has", path.stat().st_size, LARGEST_FILE, "bytes")
+    content, sheet, separator = path.read_bytes(), options.sheet, None
+    try:
+        content, sheet = _unpacked(content, sheet, notes)
+        if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+            columns = from_workbook(content, sheet, notes)
+        elif sheet is not None:
+            raise ReadError("This is not a workbook, so it has no sheets. Leave the sheet out.")
+        elif content.startswith(b"PAR1"):
+            columns = _from_parquet(content)
+        else:
+            columns, separator = from_text(as_utf8(content, options.encoding, notes), options)
+    except _DAMAGED as error:
+        problem = f"The file is damaged, or has a password ({error}). Save it as xlsx or CSV."
+        raise ReadError(problem) from None
+    return [pc.ascii_trim_whitespace(column) for column in columns], separator
+
+
+def _unpacked(content: bytes, sheet: str | None, notes: list[str]) -> tuple[bytes, str | None]:
+    """``sheet`` chooses among the files of an archive, and is then used up."""
+    stream = next(
+        (x.open(io.BytesIO(content)) for m, x in _PACKERS.items() if content.startswith(m)), None
+    )
     if content.startswith(b"PK\x03\x04"):
-        return Cells(_from_workbook(content, options.sheet, notes))
-    if options.sheet is not None:
-        raise ReadError("This is a text file, so it has no sheets. Leave the sheet out.")
-    text = as_utf8(content, options.encoding, notes)
-    return _from_text(text, options, path if text is content else None)
+        archive = zipfile.ZipFile(io.BytesIO(content))
+        names = [x for x in archive.namelist() if not x.endswith("/") and "/." not in f"/{x}"]
+        if {"[Content_Types].xml", "content.xml"}.isdisjoint(names):
+            if len(names) > 1:
+                tables = [x for x in names if not Path(x).stem.lower().startswith("readme")]
+                names, sheet = [chosen_part("file", names, tables, sheet, notes)], None
+            stream = archive.open(names[0])
+    if stream:
+        content = stream.read(LARGEST_FILE + 1)
+        limit("The file unpacks to at least", len(content), LARGEST_FILE, "bytes")
+    return content, sheet
 
 
-def _limit(subject: str, size: int, limit: int, unit: str) -> None:
-    if size > limit:
-        raise ReadError(
-            f"{subject} {size:,} {unit}; the limit is {limit:,}. Export less at a time."
-        )
-
-
-def _from_text(content: bytes, options: Options, path: Path | None) -> Cells:
-    if not content or content.isspace():
-        raise ReadError("The file is empty. Export it again.")
-    head = content[: content.find(b"\n", _SAMPLE_BYTES) % (len(content) + 1)]
-    _limit("A line has", len(head) - _SAMPLE_BYTES, 10_000_000, "bytes or more")
-    lines = [line for line in head.decode().split("\n")[:300] if line.strip()]
-    declared = re.fullmatch(r'"?sep=(.)"?', lines[0], re.IGNORECASE) if lines else None
-    separator = declared[1] if declared else _separator(lines, options)
-    width = max((_field_count(line, separator) for line in lines), default=1)
-    top = b"\n".join(head.split(b"\n", 300)[:300])
-    if len(content) < 4 * _SAMPLE_BYTES or top.count(b'"') % 2:
-        return Cells(_parse(content, separator, width), separator)
-    if len(content) > MOST_CELLS:
-        _limit("The table has", content.count(b"\n") * width, MOST_CELLS, "cells")
-    return Cells(_parse(top, separator, width), separator, content, path)
-
-
-def _dialect(separator: str) -> dict[str, Any]:
-    return {"sep": separator, "skip_blank_lines": False, "skipinitialspace": separator != "\t"}
-
-
-def _parse(content: bytes, separator: str, width: int) -> np.ndarray:
-    while True:
-        _limit("The table has", (content.count(b"\n") + 1) * width, MOST_CELLS, "cells")
-        try:
-            # A made-up first line sets the width, as title rows are narrower than the table.
-            table = pd.read_csv(
-                io.BytesIO(separator.join("x" * width).encode() + b"\n" + content),
-                header=None,
-                dtype=object,
-                na_filter=False,
-                **_dialect(separator),
-            )
-            return table.to_numpy()[1:]
-        except pd.errors.ParserError as error:
-            if wider := re.search(r"saw (\d+)", str(error)):
-                width = max(int(wider[1]), 2 * width)
-                continue
-            row = re.search(r"row (\d+)", str(error))
-            place = f" in row {row[1]}" if row else ""
-            raise ReadError(f"A quotation mark{place} is never closed. Remove it.") from None
-
-
-def _field_count(line: str, separator: str) -> int:
-    try:
-        return max(len(next(csv.reader([line], delimiter=separator, skipinitialspace=True), ())), 1)
-    except csv.Error:
-        return 1
-
-
-def _separator(lines: list[str], options: Options) -> str:
-    """The comma comes last, as it may be a decimal mark. A single column gets an unused one."""
-    lines = lines[len(lines) // 3 :]  # past any title rows
-    for separator in "\t;|,":
-        counts = Counter(_field_count(line, separator) for line in lines)
-        if counts[1] > len(lines) / 2:
+def _from_parquet(content: bytes) -> list[Any]:
+    about = pq.read_metadata(source := pa.BufferReader(content))
+    limit("The table has", about.num_rows * about.num_columns, MOST_CELLS, "cells")
+    size = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
+    limit("The file unpacks to", size, LARGEST_FILE, "bytes")
+    table, columns, size = pq.read_table(source, read_dictionary=about.schema.names), [], 0
+    for name, column in zip(table.column_names, table.columns, strict=True):
+        if pa.types.is_nested(column.type) or column.type == pa.dictionary("int32", "binary"):
             continue
-        one_number = all(re.fullmatch(r"\s*-?[\d.]+(,[\d.]+)*\s*", line) for line in lines)
-        if separator == "," and one_number and (counts[1] or options.decimal):
-            break
-        return separator
-    return "\x1f"
-
-
-def _from_workbook(content: bytes, sheet: str | None, notes: list[str]) -> np.ndarray:
-    import openpyxl
-
-    try:
-        unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist())
-        _limit("The workbook unpacks to", unpacked, LARGEST_WORKBOOK, "bytes")
-        with warnings.catch_warnings(action="ignore"):  # about styles, which are not needed
-            book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            chosen = _chosen_sheet(book.worksheets, sheet)
-            if len(book.worksheets) > 1:
-                notes.append(f"Read the sheet {chosen.title!r}.")
-            return _grid(chosen)
-    except ReadError:
-        raise
-    except Exception as error:  # openpyxl has no error class for a damaged file
-        raise ReadError(
-            f"This is not a readable xlsx workbook ({error}). Save it again as xlsx or CSV."
-        ) from None
-
-
-def _chosen_sheet(sheets: list[Any], name: str | None) -> Any:
-    def has_data(sheet: Any) -> bool:
-        rows = sheet.iter_rows(max_row=200, max_col=200, values_only=True)
-        figures = (x for row in rows for x in row if x is not None)
-        return sum(bool(re.fullmatch(r"[\d\s.,:/-]+", str(x))) for x in figures) >= 5
-
-    for sheet in sheets:
-        sheet.reset_dimensions()  # the stated ones are often wrong
-    if name is None:
-        found = [x for x in sheets if x.sheet_state == "visible" and has_data(x)] or sheets[:1]
-    else:
-        found = [sheet for sheet in sheets if folded(sheet.title) == folded(name)]
-    if len(found) == 1:
-        return found[0]
-    problem = "Several sheets hold figures." if found else f"There is no sheet {name!r}."
-    raise ReadError(problem, *(("sheet", sheet.title, "") for sheet in found or sheets))
-
-
-def _grid(sheet: Any) -> np.ndarray:
-    rows, width = {}, 1
-    for number, row in enumerate(sheet.iter_rows(values_only=True)):
-        _limit(
-            "The sheet has at least", (number + 1) * max(width, len(row)), MOST_CELLS // 4, "cells"
-        )
-        if any(value is not None for value in row):
-            rows[number], width = [_as_text(value) for value in row], max(width, len(row))
-    if not rows:
-        raise ReadError(f"The sheet {sheet.title!r} is empty. Export it again.")
-    grid = np.full((max(rows) + 1, width), "", dtype=object)
-    for number, texts in rows.items():
-        grid[number, : len(texts)] = texts
-    return grid
-
-
-def _as_text(value: Any) -> str:
-    if isinstance(value, float):
-        # The exponent marks a true number, so that 25.461 is not open to two readings.
-        return f"{value:.0f}" if value.is_integer() else f"{value:.17e}"
-    if isinstance(value, datetime.datetime):
-        return value.isoformat(" ", "seconds").removesuffix(" 00:00:00")
-    return "" if value is None else str(value)
+        for part in column.chunks * pa.types.is_dictionary(column.type):  # a text for each row
+            size += pc.sum(pc.binary_length(part.dictionary).take(part.indices)).as_py() or 0
+            limit("The file unpacks to at least", size, LARGEST_FILE, "bytes")
+        if pa.types.is_timestamp(column.type):
+            column = pc.local_timestamp(column).cast("timestamp[s]", safe=False)
+        texts = column.cast("string").fill_null("")
+        if pa.types.is_floating(column.type) or pa.types.is_decimal(column.type):
+            texts = pc.replace_substring_regex(texts, r"(\.\d{3})$", r"\10")  # no thousands
+        title = pa.array(["" if name.startswith("__index") else name])
+        columns.append(pa.concat_arrays([title, *texts.chunks]))
+    return columns

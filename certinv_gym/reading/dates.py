@@ -13,6 +13,7 @@ from certinv_gym.reading.spelling import ORDERS, month_of, readings, split_clock
 
 NO_TIME = np.iinfo(np.int64).min
 _MONTH_AND_NUMBER = re.compile(r"(?:(\d\d?)\W{1,2})?([^\W\d]+)(?(1)|\W{1,2}(\d\d?))")
+_WEEK_53 = re.compile(r"(?i)(w|wk|week)\W*53(?!\d)")
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 
 
@@ -28,8 +29,21 @@ def read_times(
     _refuse_days_without_year(distinct, place)
     days = np.array([[x.toordinal() if x else 0 for x in readings(text)] for text in distinct])
     order = options.date_order or _likely_order(days, distinct, place, notes)
-    chosen = days[codes, ORDERS.index(order)]
+    chosen = _own_weeks(days[:, ORDERS.index(order)], distinct, notes)[codes]
     return np.where(chosen > 0, (chosen - _EPOCH) * DAY + np.array(clocks), NO_TIME)
+
+
+def _own_weeks(days: np.ndarray, texts: np.ndarray, notes: list[str]) -> np.ndarray:
+    """Hospital and retail calendars have week 53 in other years than ISO's. Count through them."""
+    weeks = [datetime.date.fromordinal(max(x, 1)).isocalendar()[:2] for x in days]
+    odd = [x[1] == 1 and bool(_WEEK_53.search(y)) for x, y in zip(weeks, texts, strict=True)]
+    if not any(odd):
+        return days
+    years, numbers = np.where(np.c_[odd], np.array(weeks) + np.array([-1, 52]), weeks).T
+    first, long = years[days > 0].min(), np.unique(years[numbers == 53])
+    passed = 52 * (years - first) + np.searchsorted(long, years) + numbers - 1
+    notes.append("The weeks are not ISO's, so they are counted on, and their dates are rough.")
+    return (datetime.date.fromisocalendar(first, 1, 1).toordinal() + 7 * passed) * (days > 0)
 
 
 def _refuse_days_without_year(texts: np.ndarray, place: Callable[[str], str]) -> None:

@@ -1,7 +1,7 @@
 """Recognise a header in which time runs across the top."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 import numpy as np
 
@@ -10,29 +10,55 @@ from certinv_gym.reading.numbers import is_number
 from certinv_gym.reading.spelling import is_date, month_of
 
 DATES, MONTHS, COUNTED = "dates", "months", "counted"
-_COUNTED = re.compile(r"([^\W\d_]*)[ _.-]?([0-9]{1,6})")
-_PERIOD = words.TIME | {"", "d", "w", "m"}
+_COUNTED = re.compile(r"([^\W\d_]*)[ _.-]{0,3}([0-9]{1,6}) ?([^\W\d_]*?)s?(?: ago)?")
+_PERIOD = words.TIME | {"", "d", "w", "m", "q"}
 
 
-def time_headings(row: np.ndarray, *, dates_below: bool) -> tuple[str, np.ndarray]:
-    """How a row names periods, and in which of its cells; in none if it is no such header.
+def time_headings(
+    row: np.ndarray, dates_below: bool = False, chosen: bool = False
+) -> tuple[str, np.ndarray, np.ndarray]:
+    """How a row names periods, in which of its cells (none if it is no such header), and its texts.
 
     If the first column has dates, time runs down, and headings such as 2001 or May are items.
+    ``chosen`` says that the user has asked for columns as items.
     """
     row = np.array([words.tidy(text) for text in row], object)
-    styles = [(DATES, np.array([is_date(text) for text in row]))]
-    if not dates_below:
-        styles += [(MONTHS, np.array([month_of(text) > 0 for text in row]))]
-        styles += [(DATES, _years_or_serials(row)), (COUNTED, _counted(row))]
-    style, cells = max(styles, key=lambda pair: pair[1].sum())
+    styles = [(DATES, np.array([is_date(text) for text in row]), row)]
+    for x in () if dates_below else (row, _without_measure(row, chosen)):
+        styles += [(DATES, np.array([is_date(text) for text in x]), x)]
+        styles += [(MONTHS, np.array([month_of(text) > 0 for text in x]), x)]
+        styles += [(DATES, _years_or_serials(x), x), (COUNTED, _counted(x), x)]
+    style, cells, row = max(styles, key=lambda each: each[1].sum())
     # Two dates may as well be a title's "from" and "to", unless they end a header.
     short = style == DATES and not dates_below and len(row) > 2 and cells[-2:].all()
-    return style, cells & (cells.sum() >= 3 or short)
+    return style, cells & (cells.sum() >= 3 or short), row
 
 
 def count_of(heading: str) -> int:
     """12, for d_12 or Week 12."""
     return int(re.sub("[^0-9]", "", heading))
+
+
+def _without_measure(row: np.ndarray, chosen: bool) -> np.ndarray:
+    """Drop the words that many headings share, as in "Usage 1" or "Units sold Jan 2025"."""
+    own = [[x for x in words.parts(text) if x not in _PERIOD and not month_of(x)] for text in row]
+    shared = [x for x, n in Counter(map(" ".join, own)).most_common() if x and n >= 3]
+    shared = [x for x in shared if not words.says(x, words.ITEM | words.PLACE | words.NOT_DEMAND)]
+    measure = [x for x in shared if words.says(x, words.DEMAND)] or shared
+    of_items = any(words.says(text, words.ITEM | words.PLACE) for text in row[:3])
+    if (
+        not measure
+        or (chosen and not of_items)
+        or not (of_items or words.says(measure[0], words.DEMAND))
+    ):
+        return row
+
+    def stripped(text: str, shared: list[str]) -> str:
+        text = re.sub("|".join(shared), "", words.without_accents(text)).strip(" _.:-()[]#")
+        return f"t{text}" if text.isdecimal() and len(text) < 4 else text
+
+    pairs = zip(row, own, strict=True)
+    return np.array([stripped(x, y) if " ".join(y) == measure[0] else x for x, y in pairs], object)
 
 
 def _years_or_serials(row: np.ndarray) -> np.ndarray:
@@ -52,13 +78,16 @@ def _counted(row: np.ndarray) -> np.ndarray:
     """Which cells count periods, as d_1, d_2 or plain 1, 2 do after a label."""
     runs = defaultdict(list)
     for index, text in enumerate(row):
-        if (match := _COUNTED.fullmatch(text)) and match[1].casefold() in _PERIOD:
-            runs[match[1].casefold()].append(index)
+        if (match := _COUNTED.fullmatch(text)) and (
+            word := (match[1] + match[3]).casefold()
+        ) in _PERIOD:
+            runs[word].append(index)
     prefix, run = max(runs.items(), key=lambda pair: len(pair[1]), default=("", []))
-    counts = [count_of(row[index]) for index in run]
+    counts = np.array([count_of(row[index]) for index in run])
+    steps = set(np.diff(counts)[(counts[1:] != 1) | (counts[:-1] < 4)])  # a year may start again
     cells = np.zeros(len(row), bool)
-    if len(run) >= (4 if prefix else 8) and run[0] and set(np.diff(counts)) in ({1}, {-1}):
+    if len(run) >= (4 if prefix else 8) and run[0] and steps in ({1}, {-1}):
         # After a column of weeks, say, the headings are those of shops or machines.
-        timed = any(words.says(text, words.TIME - words.YEAR) for text in row[: run[0]])
+        timed = any(words.is_time(text) for text in row[: run[0]])
         cells[run] = not timed and bool(prefix or min(counts) == 1)
     return cells

@@ -7,9 +7,11 @@ from collections.abc import Callable, Iterable
 from itertools import islice
 
 import numpy as np
+import pyarrow.compute as pc
 
 from certinv_gym.core import checks
 from certinv_gym.reading.options import ReadError
+from certinv_gym.reading.texts import Texts
 
 _MISSING = {"", "na", "n/a", "n.a.", "#n/a", "#na", "nan", "null", "none", "missing", "?"}
 _MISSING |= {"-", "--", "\u2013", "\u2014", ".", "..", "...", ":", ": c", ": u", ": z"}
@@ -50,32 +52,32 @@ def is_number(text: str) -> bool:
     return not is_missing(text) and any(number(text, mark) is not None for mark in ".,")
 
 
-def read_numbers(texts: np.ndarray, mark: str) -> tuple[np.ndarray, np.ndarray]:
+def read_numbers(texts: Texts, mark: str) -> tuple[np.ndarray, np.ndarray]:
     """Return the values, NaN where missing or bad, and which texts are bad."""
-    try:
-        plain = texts
-        if mark == ",":
-            plain = np.array([text.replace(".", "x").replace(",", ".") for text in texts], object)
-        values = np.where(plain == "", "nan", plain).astype(np.float64)
-        bad = np.zeros(len(texts), bool)
-    except ValueError:
-        read = [number(text, mark) for text in texts]
-        values = np.array(read, np.float64)
-        bad = np.array([value is None for value in read])
+    plain, bad = texts, np.zeros(len(texts), bool)
+    if mark == ",":
+        plain = Texts(pc.replace_substring(pc.replace_substring(texts.arrow, ".", "x"), ",", "."))
+    if (values := plain.cast("float64")) is None:
+        codes, distinct = texts.coded
+        read = [number(text, mark) for text in distinct]
+        values, bad = np.array(read, np.float64)[codes], np.array([x is None for x in read])[codes]
     bad |= np.abs(values) > checks.LARGEST
     return np.where(bad, np.nan, values), bad
 
 
 def decimal_mark(
-    texts: np.ndarray,
+    texts: Texts,
     others: Iterable[str],
     separator: str | None,
     place: Callable[[str], str],
     notes: list[str],
 ) -> str:
     """Decide between 1,234.5 and 1.234,5. ``others`` are cells of the file's other columns."""
-    marked = (text for text in texts if "." in text or "," in text)
-    votes, doubtful = _evidence(marked)
+    marked = np.flatnonzero(~pc.ascii_is_decimal(texts.arrow).to_numpy(False) & texts.filled)
+    parts = (texts[marked[i : i + 5000]] for i in range(0, len(marked), 5000))
+    votes, doubtful = _evidence(
+        x for part in parts for x in dict.fromkeys(part) if "." in x or "," in x
+    )
     if votes or not doubtful:
         return max(".,", key=votes.count)
 
@@ -83,7 +85,9 @@ def decimal_mark(
     example = doubtful[0]
     used, unused = ".," if "." in example else ",."
     as_decimals = np.median([abs(number(text, used) or 0) for text in doubtful])
-    whole = [abs(number(x, used) or 0) for x in texts[:5000] if used not in x and is_number(x)]
+    whole = [
+        abs(number(x, used) or 0) for x in texts.coded[1][:5000] if used not in x and is_number(x)
+    ]
     elsewhere = set(_evidence(others)[0])
     if elsewhere == {","} or (elsewhere == {"."} and used == ","):
         mark, why = elsewhere.pop(), "going by the other columns"

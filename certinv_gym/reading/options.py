@@ -13,10 +13,15 @@ CHOICES = {
     "period": ("day", "week", "month", "quarter", "year"),
     "repeats": ("sum", "drop"),
     "gaps": ("zero", "skip", "previous"),
-    "negatives": ("zero", "net"),
+    "negatives": ("zero", "net", "demand"),
+    "oldest": ("first", "last"),
     "date_order": ("dmy", "mdy", "ymd"),
     "decimal": (".", ","),
 }
+MOST_CELLS = 100_000_000
+NO_VALUE = "9e999"
+"""Stands for a formula without a stored value: a number, but none that can be used."""
+UNCALCULATED = "a formula has no stored value. Open the workbook in a spreadsheet, and save it."
 _MOST_SHOWN = 12
 
 
@@ -39,6 +44,7 @@ class Options:
     decimal: str | None = None
     sheet: str | None = None
     encoding: str | None = None
+    oldest: str | None = None
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
@@ -80,3 +86,20 @@ class ReadError(ValueError):
         if len(ways) > _MOST_SHOWN:
             ways[_MOST_SHOWN:] = [f"one of {len(ways) - _MOST_SHOWN:,} more"]
         return self.problem + f" Pass {' or '.join(ways)}." * bool(ways)
+
+
+def limit(subject: str, size: int, most: int, unit: str) -> None:
+    if size > most:
+        raise ReadError(f"{subject} {size:,} {unit}; the limit is {most:,}. Export less at a time.")
+
+
+def chosen_part(
+    kind: str, names: list[str], likely: list[str], wanted: Any, notes: list[str]
+) -> str:
+    """The sheet of a workbook, or the file of an archive."""
+    found = likely if wanted is None else [x for x in names if folded(x) == folded(wanted)]
+    if len(found) != 1:
+        problem = f"Several {kind}s could be read." if found else f"There is no {kind} {wanted!r}."
+        raise ReadError(problem, *(("sheet", name, "") for name in found or names))
+    notes += [f"Read the {kind} {found[0]!r}."] * (len(names) > 1)
+    return found[0]

@@ -4,19 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
-from certinv_gym.core import checks
 from certinv_gym.reading import roles
 from certinv_gym.reading.calendar import DAY, Calendar, distinct
 from certinv_gym.reading.dates import NO_TIME
 from certinv_gym.reading.numbers import decimal_mark, read_numbers
 from certinv_gym.reading.options import Options, ReadError
-from certinv_gym.reading.table import (
-    EMPTY,
-    NUMBER,
-    Column,
-    Table,
-)
+from certinv_gym.reading.table import EMPTY, NUMBER, Column, Table
+from certinv_gym.reading.texts import Texts
 from certinv_gym.reading.timeline import find_timeline
 
 
@@ -42,7 +38,7 @@ class Records:
 
     def text(self, record: int) -> str:
         row, column = divmod(record, len(self.columns))
-        return self.columns[column].cells[self.rows[row]].strip()
+        return self.columns[column].cells[self.rows[row]]
 
     def values(
         self, separator: str | None, options: Options, notes: list[str]
@@ -50,25 +46,18 @@ class Records:
         """Each record's value, NaN if there is none, and whether its cell is bad."""
         if not self.columns:
             return np.ones(len(self.rows)), np.zeros(len(self.rows), bool)
-        if all(column.kind == NUMBER and column.parsed is not None for column in self.columns):
-            parsed = [column.cells.values[self.rows] for column in self.columns]
-            values = np.stack(parsed, axis=1, dtype=np.float64).ravel()
-            return values, np.abs(values) > checks.LARGEST
-        if len(self.columns) == 1:
-            codes, texts = self.columns[0].coded
-            codes = codes[self.rows]
-        else:
-            cells = np.column_stack([column.cells[self.rows] for column in self.columns])
-            codes, texts = pd.factorize(cells.ravel())
+        joined, width = pa.concat_arrays([x.cells.arrow for x in self.columns]), len(self.columns)
+        every = width == 1 and len(self.rows) == len(joined)
+        places = (self.rows[:, None] + len(self.table) * np.arange(width)).ravel()
+        texts = Texts(joined if every else joined.take(places))
 
         def place(text: str) -> str:
-            return self.place(int(np.argmax(texts[codes] == text)))
+            return self.place(texts.arrow.index(text).as_py())
 
         others = (x for x in self.table.columns if x.kind == NUMBER and x not in set(self.columns))
         elsewhere = (text for column in others for text in column.cells[:200])
         mark = options.decimal or decimal_mark(texts, elsewhere, separator, place, notes)
-        values, bad = read_numbers(texts, mark)
-        return values[codes], bad[codes]
+        return read_numbers(texts, mark)
 
 
 def records_down(table: Table, options: Options, notes: list[str]) -> Records:
@@ -82,6 +71,8 @@ def records_down(table: Table, options: Options, notes: list[str]) -> Records:
     days = times // DAY if timeline.dated else times if timeline.columns else 0 * times
 
     free = [column for column in table.columns if column not in timeline.columns]
+    if not timeline.columns and not options.column:
+        roles.refuse_one_row_each(free)
     keys = roles.named_item_columns(table, options)
     coded = [] if keys is not None else roles.numeric_keys(free, days, rows)
     free = [column for column in free if column not in (keys or coded)]
@@ -90,13 +81,13 @@ def records_down(table: Table, options: Options, notes: list[str]) -> Records:
     transactions = not columns or calendar is None or numbered or options.repeats == "sum"
     if keys is None:
         labels = [column for column in coded + roles.label_columns(free) if column not in columns]
-        labels = [x for x in labels if timeline.columns or 2 * len(x.coded[1]) <= len(rows)]
+        labels = [x for x in labels if timeline.columns or 2 * len(x.cells.coded[1]) <= len(rows)]
         keys = roles.item_columns(labels, days, rows, options, transactions)
         if not keys and timeline.columns and not transactions:
             keys = roles.series_identifier([x for x in free if x not in columns], times, rows)
     items, names = roles.item_names(keys, rows, notes)
     if not timeline.columns:  # each item's rows follow each other in time
-        times = pd.Series(items).groupby(items).cumcount().to_numpy() + 1
+        times = pd.Series(items).groupby(items).cumcount(options.oldest != "last").to_numpy() + 1
 
     if not columns and not options.count:
         if not pd.Index(days * len(names) + items).has_duplicates or not timeline.columns:

@@ -8,6 +8,7 @@ from certinv_gym.reading import words
 from certinv_gym.reading.numbers import number
 from certinv_gym.reading.spelling import is_year, month_of
 from certinv_gym.reading.table import DATE, NUMBER, Column
+from certinv_gym.reading.texts import Texts
 
 _SERIAL_ZERO = np.datetime64("1899-12-30")  # spreadsheets count days from here
 _YEAR_AND_PART = re.compile(r"\s*((?:19|20)\d\d)[-/ ](\d\d?|\d{4})\s*")
@@ -17,7 +18,7 @@ _QUARTER = re.compile(r"(?<![a-z])q(tr|uarter)? ?[1-4]", re.IGNORECASE)
 
 def spelled_out(column: Column) -> np.ndarray | None:
     """The column's distinct texts as plain dates; None if they only count the periods."""
-    texts = column.coded[1]
+    texts = column.cells.coded[1]
     spelled = _from_numbers(column) if column.kind == NUMBER else _from_pairs(column)
     return None if spelled is None else np.array(spelled or texts, object)
 
@@ -28,7 +29,7 @@ def has_pairs(column: Column) -> bool:
 
 
 def _from_pairs(column: Column) -> list[str]:
-    texts = column.coded[1]
+    texts = column.cells.coded[1]
     pairs = [match for text in texts[:200] if (match := _YEAR_AND_PART.fullmatch(text))]
     if len(pairs) > 1 and all(str(int(x[1]) + 1).endswith(x[2]) for x in pairs):
         return [_YEAR_AND_PART.sub(r"\1-01", text) for text in texts]
@@ -38,7 +39,7 @@ def _from_pairs(column: Column) -> list[str]:
 
 
 def _from_numbers(column: Column) -> list[str] | None:
-    texts = column.coded[1]
+    texts = column.cells.coded[1]
     values = np.array([number(text, ".") for text in texts], np.float64)
     known = values[np.isfinite(values)]
     middle = np.median(known) if len(known) else 0
@@ -79,7 +80,7 @@ def from_outline(column: Column) -> Column | None:
     for text in column.cells[:]:
         year = text.strip() if is_year(text) else year
         cells.append(f"{year} {text}" if month_of(text) else text)
-    return Column(column.name, np.array(cells, object), DATE)
+    return Column(column.name, Texts(cells), DATE)
 
 
 def longer_periods(texts: np.ndarray, dated: np.ndarray) -> np.ndarray:

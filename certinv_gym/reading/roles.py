@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from certinv_gym.reading import words
+from certinv_gym.reading.numbers import number
 from certinv_gym.reading.options import Options, ReadError
 from certinv_gym.reading.spelling import MONTHS, WEEKDAYS
 from certinv_gym.reading.table import DATE, EMPTY, NUMBER, TEXT, Column, Table
@@ -61,10 +62,11 @@ def demand_columns(
             )
         if column.kind == TEXT and re.search(r"\d", column.cells[0]):
             return [column]  # reading it will name the first bad cell
+    if any(x.says(words.QUANTITY) for x in likely):
+        likely = [x for x in likely if x.says(words.DEMAND - words.SALES)]
     if len(likely) == 1 and len(numeric) > 1:
-        notes.append(
-            f"Of {len(numeric)} numeric columns, only {likely[0].name!r} is named as demand."
-        )
+        likely += _what_was_paid_for(likely[0], numeric)
+        notes.append(f"Of {len(numeric)} numeric columns, {likely[0].name!r} is named as demand.")
     if len(likely) == 1 or (len(numeric) == 1 and not numeric[0].says(words.NOT_DEMAND)):
         return likely or numeric
     if not numeric:
@@ -77,6 +79,33 @@ def demand_columns(
         *[("count", True, "each row is one unit")] * bool(problem),
         *[("decimal", ",", "a line is one number")] * (table.header is None and len(free) == 2),
     )
+
+
+def _what_was_paid_for(sales: Column, numeric: list[Column]) -> list[Column]:
+    """Columns of whole numbers that move with sales which have cents, or a price beside them."""
+    table = pd.DataFrame(
+        {x: [number(y, ".") or number(y, ",") for y in x.cells[:500]] for x in numeric}, dtype=float
+    )
+    whole, priced = ~(table % 1 > 0).any(), any(x.says(frozenset({"price"})) for x in numeric)
+    if sales.says(words.DEMAND - words.SALES) or (whole[sales] and not priced):
+        return []
+    follows = whole & (table.nunique() > 2) & (table.corr()[sales] > 0.5)
+    return [x for x in numeric if follows[x] and x is not sales and not x.says(words.NOT_DEMAND)]
+
+
+def refuse_one_row_each(columns: list[Column]) -> None:
+    """Without a column of time, rows that are all different items cannot be periods."""
+    for x in columns[:3]:
+        named = x.says(words.ITEM) and not x.says(words.DEMAND | words.TIME | _COUNTS)
+        if (
+            named
+            and (x.kind == TEXT or words.folded(x.name) in words.ITEM)
+            and len(x.cells.coded[1]) > max(0.9 * len(x.cells), 2)
+        ):
+            raise ReadError(
+                f"Each row is another {x.name!r}, but the headings do not name periods. Write them "
+                "as dates, or as Period 1, Period 2 and so on from the oldest."
+            )
 
 
 def named_item_columns(table: Table, options: Options) -> list[Column] | None:
@@ -114,10 +143,10 @@ def item_columns(
     """The label columns that name the item. ``summed`` says that rows are transactions."""
     if options.item is not None:
         wanted = words.folded(options.item)
-        holding = [x for x in labels if wanted in map(words.folded, x.coded[1][:100_000])]
+        holding = [x for x in labels if wanted in map(words.folded, x.cells.coded[1][:100_000])]
         if holding:
             labels = [holding[0], *(x for x in labels if x is not holding[0])]
-            if summed or len(holding[0].coded[1]) == 1:
+            if summed or len(holding[0].cells.coded[1]) == 1:
                 return holding[:1]
     codes = {column: _codes(column, rows) for column in labels}
     candidates = [
@@ -157,7 +186,7 @@ def item_names(
     """A code for each row, and the names. Names that differ only in case or spacing are one."""
     codes, names = np.zeros(len(rows), np.intp), [""]
     for column in columns:
-        own, texts = column.coded
+        own, texts = column.cells.coded
         for text in texts:
             if text.count("\n") > 1 and re.search(r"\n\d", text):
                 raise ReadError(
@@ -181,7 +210,7 @@ def label_columns(free: list[Column]) -> list[Column]:
 
 
 def _codes(column: Column, rows: np.ndarray) -> np.ndarray:
-    return column.coded[0][rows]
+    return column.cells.coded[0][rows]
 
 
 def _pair(a: np.ndarray, b: np.ndarray) -> np.ndarray:
@@ -209,10 +238,6 @@ def _describes_the_day(column: Column) -> bool:
 
 def _counts_rows(column: Column) -> bool:
     """Whether it is a nameless first column that runs 0, 1, 2, as a saved index does."""
-    start = column.cells[:50]
-    counting = len(start) > 3 and start[0] in "01" and start[0] != ""
-    return (
-        column.name == "column 1"
-        and counting
-        and list(start) == [str(int(start[0]) + i) for i in range(len(start))]
-    )
+    start = column.cells[:50].tolist()
+    counts = ([str(first + i) for i in range(len(start))] for first in (0, 1))
+    return column.name == "column 1" and len(start) > 3 and start in counts

@@ -3,10 +3,10 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 
-from certinv_gym.core.checks import LARGEST
 from certinv_gym.reading.calendar import DAY, Calendar, distinct
-from certinv_gym.reading.options import Options, ReadError
+from certinv_gym.reading.options import NO_VALUE, UNCALCULATED, Options, ReadError
 from certinv_gym.reading.records import Records
 
 MOST_PERIODS = 5_000_000
@@ -29,6 +29,15 @@ class SeriesMaker:
         self._base = base = records.calendar
         self.periods = base.number(records.times)
         self._open_periods = distinct(self.periods) if records.transactions else None
+        # Where only sales have rows, an item that has stopped selling goes on to the file's end.
+        lasting = records.transactions or (options.gaps in (None, "zero") and self._omits_zeros())
+        self._span = (self.periods.min(), self.periods.max()) if lasting else None
+        signs = int(np.sum(values < 0)), int(np.sum(values > 0))
+        self._returns = [
+            *[("negatives", "zero", "ignore them")] * (signs[0] < 2 * signs[1]),
+            *[("negatives", "net", "subtract them, down to zero")] * (signs[0] < 2 * signs[1]),
+            *[("negatives", "demand", "they are the demand")] * (signs[1] < 2 * signs[0]),
+        ]
         self.calendar = Calendar.named(options.period) if options.period else base
         if options.period and not base.unit:
             raise ReadError("The file has no dates, so it cannot be added up to longer periods.")
@@ -40,29 +49,35 @@ class SeriesMaker:
                 f"{self.calendar.name}s. Leave the period out."
             )
 
+    def _omits_zeros(self) -> bool:
+        """Whether items often lack a row, between their first and last, when others have one."""
+        records = self._records
+        if len(records.columns) != 1 or len(records.names) == 1 or (self._values == 0).any():
+            return False
+        places = pd.Series(pd.factorize(self.periods, sort=True)[0]).groupby(records.items)
+        return len(self.periods) < 0.95 * (places.max() - places.min() + 1).sum()
+
     def make(self, own: np.ndarray) -> Item:
         """``own`` are the item's records, in the order of time."""
         records, notes = self._records, []
         values, periods = self._values[own], self.periods[own]
-        in_a_row = len(own) == periods[-1] - periods[0] + 1 and (periods[1:] > periods[:-1]).all()
-        if (
-            in_a_row
-            and values.min() >= 0
-            and values.max() <= LARGEST
-            and self.calendar is self._base
-        ):
+        end = self._span[1] if self._span else periods[-1]
+        in_a_row = len(own) == end - periods[0] + 1 and (periods[1:] > periods[:-1]).all()
+        if in_a_row and values.min() >= 0 and self.calendar is self._base:
             return Item(periods, values)  # nothing to mend
         if self._bad[own].any():
             record = own[self._bad[own]].min()
-            raise ReadError(
-                f"{records.place(record)}: {records.text(record)[:40]!r} is not a number that can "
-                "be used. Correct it, or empty the cell."
-            )
+            fault = f"{(text := records.text(record))[:40]!r} is not a number that can be used"
+            fault = UNCALCULATED if text == NO_VALUE else f"{fault}. Correct it, or empty the cell."
+            raise ReadError(f"{records.place(record)}: {fault}")
         blank = np.isnan(self._values[own])
         blanks, own = own[blank], own[~blank]
         if not len(own):
             raise ReadError(f"{records.place(blanks[0])}: there are no values for this item.")
         first, last = self.periods[own[[0, -1]]].tolist()
+        if self._span:  # the same goes for the start of its first month, say
+            start = self.calendar.start(self.calendar.number(self._base.start(np.array(first))))
+            first, last = max(int(self._base.number(start)), self._span[0]), self._span[1]
         if last - first >= MOST_PERIODS:
             raise ReadError(
                 f"From {self._base.label(first)} ({records.place(own[0])}) to "
@@ -77,11 +92,9 @@ class SeriesMaker:
 
         own = self._without_repeats(own, notes)
         slots = self.periods[own] - first
-        values = np.bincount(slots, self._without_returns(own, notes))
-        known = np.bincount(slots) > 0
-        if (
-            self._open_periods is not None
-        ):  # the file has rows for that period, only not of this item
+        values = np.bincount(slots, self._without_returns(own, notes), last - first + 1)
+        known = np.bincount(slots, minlength=len(values)) > 0
+        if self._open_periods is not None:  # the file has rows then, only not of this item
             span = np.searchsorted(self._open_periods, [first, last + 1])
             quiet = np.zeros(len(known), bool)
             quiet[self._open_periods[slice(*span)] - first] = True
@@ -92,7 +105,7 @@ class SeriesMaker:
         item = Item(np.arange(first, last + 1), np.maximum(values, 0.0), notes)
         if not known.all():
             self._fill(item, known, blanks[inside])
-        return item if self.calendar is self._base else self._added_up(item)
+        return item if self.calendar is self._base else self._added_up(item, first, last)
 
     def _without_repeats(self, own: np.ndarray, notes: list[str]) -> np.ndarray:
         records, policy = self._records, self._options.repeats
@@ -134,10 +147,10 @@ class SeriesMaker:
         tied = np.flatnonzero(np.isin(times, times[1:][np.diff(times) == 0]))
         rows = records.rows[own[tied] // max(len(records.columns), 1)]
         cells = [column.cells[rows] for column in records.table.columns]
-        copies, seen = np.zeros(len(own), bool), set()
-        for index, *key in zip(tied, times[tied], self._values[own[tied]], *cells, strict=True):
-            copies[index] = tuple(key) in seen
-            seen.add(tuple(key))
+        copies = np.zeros(len(own), bool)
+        copies[tied] = pd.MultiIndex.from_arrays(
+            [times[tied], self._values[own[tied]], *cells]
+        ).duplicated()
         return copies
 
     def _without_returns(self, own: np.ndarray, notes: list[str]) -> np.ndarray:
@@ -148,12 +161,11 @@ class SeriesMaker:
         if policy is None:
             raise ReadError(
                 f"{self._records.place(negative[0])}: {self._records.text(negative[0])} is "
-                f"negative ({len(negative):,} in all), perhaps a return.",
-                ("negatives", "zero", "ignore them"),
-                ("negatives", "net", "subtract them from their period, down to zero"),
+                f"negative ({len(negative):,} in all), as a return or an issue from stock may be.",
+                *self._returns,
             )
         done = "Ignored" if policy == "zero" else "Subtracted, down to zero,"
-        notes.append(f"{done} {len(negative):,} negative value(s).")
+        notes.append(f"{done} {len(negative):,} return(s) or reversal(s).")
         return np.maximum(values, 0.0) if policy == "zero" else values
 
     def _fill(self, item: Item, known: np.ndarray, blanks: np.ndarray) -> None:
@@ -182,10 +194,10 @@ class SeriesMaker:
         }
         item.notes.append(f"{done[policy]} {which}.")
 
-    def _added_up(self, item: Item) -> Item:
+    def _added_up(self, item: Item, first: int, last: int) -> Item:
         """A period that the file covers only in part would look like a drop in demand."""
         longer = self.calendar.number(self._base.start(item.periods))
-        outside = self.calendar.number(self._base.start(item.periods[[0, -1]] + [-1, 1]))
+        outside = self.calendar.number(self._base.start(np.array([first - 1, last + 1])))
         whole = ~np.isin(longer, outside)
         if not whole.any():
             raise ReadError(f"The item does not cover one whole {self.calendar.name}.")

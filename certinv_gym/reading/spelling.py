@@ -34,22 +34,7 @@ _DAY_NAMES = (
     "miercoles jueves viernes sabado domingo"
 )
 WEEKDAYS = {name[:n] for name in _DAY_NAMES.split() for n in (2, 3, 4, 5, 99)} - set(MONTHS)
-_FILLERS = WEEKDAYS | {
-    "st",
-    "nd",
-    "rd",
-    "th",
-    "er",
-    "of",
-    "de",
-    "del",
-    "年",
-    "月",
-    "日",
-    "년",
-    "월",
-    "일",
-}
+_FILLERS = WEEKDAYS | {"st", "nd", "rd", "th", "er", "of", "de", "del", *"年月日년월일"}
 _MARKERS = {"q": 4, "qtr": 4, "quarter": 4, "quartal": 4, "t": 4, "m": 12}
 _MARKERS |= dict.fromkeys(("w", "wk", "week", "kw"), 53)
 _CLOCK = re.compile(
@@ -134,10 +119,7 @@ def _with_marker(text: str, marker: str, digits: list[str]) -> Day:
         return None
     if parts != 53:
         return start.replace(month=(int(part) - 1) * 12 // parts + 1)
-    try:
-        return datetime.date.fromisocalendar(start.year, int(part), 1)
-    except ValueError:
-        return None
+    return datetime.date.fromisocalendar(start.year, 1, 1) + datetime.timedelta(weeks=int(part) - 1)
 
 
 def _always(day: Day) -> tuple[Day, Day, Day]:

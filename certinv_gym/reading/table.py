@@ -3,18 +3,16 @@
 import re
 from collections import Counter
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from certinv_gym.reading import headings, words
-from certinv_gym.reading.cells import Cells
 from certinv_gym.reading.numbers import is_missing, is_number
 from certinv_gym.reading.options import Options, ReadError
-from certinv_gym.reading.spelling import is_date
-from certinv_gym.reading.typed import Parsed
+from certinv_gym.reading.spelling import is_date, is_year
+from certinv_gym.reading.texts import Texts
 
 EMPTY, NUMBER, DATE, TEXT = "empty", "number", "date", "text"
 _SPOILT = re.compile(r"#.*|-?inf(inity)?|\S{0,9} ?\d[\d.,]* ?\S{0,9}", re.IGNORECASE)
@@ -26,32 +24,14 @@ class Column:
     """The cells of one column, from the table's first row on."""
 
     name: str
-    cells: Any  # an array of strings, or Parsed
+    cells: Texts
     kind: str
 
     @classmethod
-    def of(cls, name: str, cells: Any) -> "Column":
-        if not isinstance(cells, pd.Categorical):
-            kind = _kind(cells)
-            if kind == DATE and words.folded(name) in words.ITEM and not isinstance(cells, Parsed):
-                kind = TEXT  # codes such as MAR-10
-            return cls(name, cells, kind)
-        codes, texts = cells.codes.astype(np.intp), cells.categories.to_numpy(object)
-        column = cls.of(name, texts[codes])
-        column.coded = codes, texts
-        return column
-
-    @property
-    def parsed(self) -> np.ndarray | None:
-        return self.cells.values if isinstance(self.cells, Parsed) else None
-
-    @cached_property
-    def coded(self) -> tuple[np.ndarray, np.ndarray]:
-        """Codes and texts, so that a text is read once however often it stands."""
-        if self.parsed is None:
-            return pd.factorize(self.cells)
-        codes, values = pd.factorize(self.parsed, use_na_sentinel=False)
-        return codes, Parsed(values)[:]
+    def of(cls, name: str, cells: Texts) -> "Column":
+        kind = _kind(cells)
+        is_code = kind == DATE and words.folded(name) in words.ITEM  # such as MAR-10
+        return cls(name, cells, TEXT if is_code else kind)
 
     def says(self, vocabulary: frozenset[str]) -> bool:
         return words.says(self.name, vocabulary)
@@ -92,44 +72,46 @@ def kind_of(text: str) -> str:
     return NUMBER if is_number(text) else DATE if is_date(text) else TEXT
 
 
-def find_table(cells: Cells, options: Options, notes: list[str]) -> Table:
-    grid = cells.grid
-    offset = next((i for i, row in enumerate(grid) if "".join(row).strip()), 0)
-    top = np.vectorize(kind_of, otypes=[object])(grid[offset : offset + _TOP])
-    header = _row_of_times(grid[offset:], top)
+def find_table(
+    cells: list[Any], separator: str | None, options: Options, notes: list[str]
+) -> Table:
+    offset = int(np.argmax(np.any([Texts(x[:10_000]).filled for x in cells], axis=0)))
+    grid = np.array([Texts(x)[offset : offset + _TOP] for x in cells]).T
+    top = np.vectorize(kind_of, otypes=[object])(grid)
+    header = _row_of_times(grid, top, options)
     across = header is not None
     if header is None:
-        kinds = np.array([_kind(column) for column in grid[offset:].T])
-        first = _first_row(grid[offset:], top, kinds)
-        header = _header_row(grid[offset:], top, kinds, first)
+        kinds = np.array([_kind(Texts(x[offset:])) for x in cells])
+        first = _first_row(grid, top, kinds)
+        header = _header_row(grid, top, kinds, first)
     else:
         first = header + 1
 
     above = [i for i in range(first) if i != header and (top[i] != EMPTY).any()]
     if above:
         notes.append(f"Skipped {rows_named([offset + i + 1 for i in above])} above the table.")
-    titles = None if header is None else grid[offset + header]
-    body = cells.columns_from(
-        offset + first, shortcut=not (across or options.decimal or options.date_format)
+    over = grid[header - 1] if header else np.full(grid.shape[1], "", object)
+    titles, body = (
+        None if header is None else grid[header],
+        [Texts(x[offset + first :]) for x in cells],
     )
     columns = list(map(Column.of, _names(titles, len(body)), body))
     if titles is not None and _lacks_first_title(columns, titles):
         titles = np.roll(titles, 1)
         columns = list(map(Column.of, _names(titles, len(body)), body))
-    over = grid[offset + header - 1] if header else np.full(grid.shape[1], "", object)
     table = Table(columns, offset + first, titles, across, over)
     for index, column in enumerate(columns[:-1]):
         if _is_merged(column):
             columns[index] = _filled_down(table, column)
             notes.append(f"Empty cells in {column.name!r} continue the one above.")
-    if cells.separator == "," and titles is not None:
+    if separator == "," and titles is not None:
         _refuse_split_numbers(table, titles)
     return table
 
 
 def _lacks_first_title(columns: list[Column], titles: np.ndarray) -> bool:
     """R writes no title for its row names, so that each title stands one column too early."""
-    if len(titles) != len(columns) or titles[-1].strip() or columns[-1].kind == EMPTY:
+    if len(titles) != len(columns) or titles[-1] or columns[-1].kind == EMPTY:
         return False
     first, second = columns[0], columns[min(1, len(columns) - 1)]
     if first.says(words.DATE):
@@ -139,20 +121,20 @@ def _lacks_first_title(columns: list[Column], titles: np.ndarray) -> bool:
 
 def _is_merged(column: Column) -> bool:
     """Whether a label stands only in the first row of its group."""
-    if column.parsed is not None or len(column.cells) < 3 or column.cells[1] or not column.cells[0]:
+    if len(column.cells) < 3 or column.cells[1] or not column.cells[0]:
         return False
     # Figures that are mostly blank are sparse demand, whatever their column is called.
     name, labelling = words.folded(column.name), words.ITEM | words.PLACE | words.YEAR
     if not (column.says(labelling) if column.kind == TEXT else name in labelling - {"items"}):
         return False
-    labels = column.cells[column.cells != ""]
+    labels = column.cells[np.flatnonzero(column.cells.filled)]
     return 2 * len(labels) <= len(column.cells) and not (labels[1:] == labels[:-1]).any()
 
 
 def _filled_down(table: Table, column: Column) -> Column:
-    latest = np.maximum.accumulate(np.arange(len(table)) * (column.cells != ""))
-    used = np.any([other.cells[:] != "" for other in table.columns], axis=0)
-    return Column(column.name, np.where(used, column.cells[latest], ""), column.kind)
+    latest = np.maximum.accumulate(np.arange(len(table)) * column.cells.filled)
+    used = np.any([other.cells.filled for other in table.columns], axis=0)
+    return Column(column.name, Texts(np.where(used, column.cells[latest], "")), column.kind)
 
 
 def rows_named(numbers: list[int]) -> str:
@@ -160,13 +142,11 @@ def rows_named(numbers: list[int]) -> str:
     return f"row {shown}" if len(numbers) == 1 else f"{len(numbers):,} rows ({shown})"
 
 
-def _kind(cells: Any) -> str:
+def _kind(cells: Texts) -> str:
     sample = cells[:: len(cells) // 40 + 1]
-    if isinstance(cells, Parsed):
-        return DATE if cells.values.dtype.kind == "M" else NUMBER
     if sum(not is_missing(text) for text in sample) < 10:  # short or sparse
-        sample = cells[cells != ""]
-        sample = sample[:: len(sample) // 200 + 1]
+        filled = np.flatnonzero(cells.filled)
+        sample = cells[filled[:: len(filled) // 200 + 1]]
     counts = Counter(map(kind_of, sample))
     # Titles and footers add text to a short column, so figures need not be the majority.
     kind = max((NUMBER, DATE), key=counts.__getitem__)
@@ -175,16 +155,18 @@ def _kind(cells: Any) -> str:
     return TEXT if counts[TEXT] else EMPTY
 
 
-def _row_of_times(grid: np.ndarray, top: np.ndarray) -> int | None:
+def _row_of_times(grid: np.ndarray, top: np.ndarray, options: Options) -> int | None:
     """The header of a table in which time runs across the top."""
     for index, row in enumerate(grid[: len(top) - 1]):
-        below = top[index + 1 : index + 20]
-        style, dated = headings.time_headings(row, dates_below=DATE in top[index:, 0])
-        if style == headings.COUNTED and (DATE in below or NUMBER in top[:index, dated]):
+        below, chosen = top[index + 1 : index + 20], bool(options.column or options.all_columns)
+        style, dated, _ = headings.time_headings(row, DATE in top[index:, 0], chosen)
+        figures = (top[:index] == NUMBER) & ~np.vectorize(is_year, otypes=[bool])(grid[:index])
+        if style == headings.COUNTED and (DATE in below or figures[:, dated].any()):
             return None  # a row of figures that happen to count up
         if NUMBER in below[:, dated] and DATE not in below[:, dated]:
-            months = headings.time_headings(grid[index + 1], dates_below=False)
-            if months[0] != headings.MONTHS or not months[1].any():  # else these are their years
+            within, parts, _ = headings.time_headings(grid[index + 1])
+            counted = within == headings.COUNTED and all(map(is_year, row[dated]))
+            if not (parts.any() and (counted or within == headings.MONTHS)):  # else their years
                 return index
     return None
 
@@ -209,7 +191,7 @@ def _first_row(grid: np.ndarray, top: np.ndarray, kinds: np.ndarray) -> int:
     # Earlier rows of the table may lack their value, or hold a bad one.
     first, belongs = int(starts[0]), dated if DATE in kinds else (figures == NUMBER).any(axis=1)
     for index in used[used < first][::-1]:
-        spoilt = len(kinds) == 1 and index - 1 in used and _SPOILT.fullmatch(grid[index, 0].strip())
+        spoilt = len(kinds) == 1 and index - 1 in used and _SPOILT.fullmatch(grid[index, 0])
         if not (belongs[index] or spoilt):
             break
         first = int(index)
@@ -244,10 +226,10 @@ def _names(titles: np.ndarray | None, width: int) -> list[str]:
 
 def _refuse_split_numbers(table: Table, titles: np.ndarray) -> None:
     """In ``2024-01-05,1,234`` an unquoted comma has cut a number in two."""
-    named = max(index for index, title in enumerate(titles) if title.strip())
+    named = max(index for index, title in enumerate(titles) if title)
     last_is_text = table.columns[named].kind == TEXT
     for column in table.columns[named + 1 :]:
-        for index in np.flatnonzero(column.cells[:] != "")[:1000]:
+        for index in np.flatnonzero(column.cells.filled)[:1000]:
             is_data = any(map(is_number, table.row(index)[: named + 1]))
             if is_data and (
                 is_number(column.cells[index])

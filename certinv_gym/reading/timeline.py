@@ -10,10 +10,11 @@ from certinv_gym.reading import words
 from certinv_gym.reading.calendar import DAY
 from certinv_gym.reading.dates import NO_TIME, read_times
 from certinv_gym.reading.numbers import is_missing, is_number, number
-from certinv_gym.reading.options import Options, ReadError
+from certinv_gym.reading.options import NO_VALUE, Options, ReadError
 from certinv_gym.reading.respelling import from_outline, has_pairs, longer_periods, spelled_out
 from certinv_gym.reading.spelling import MONTHS, month_of, split_clock
 from certinv_gym.reading.table import DATE, EMPTY, NUMBER, TEXT, Column, Table, rows_named
+from certinv_gym.reading.texts import Texts
 
 
 @dataclass
@@ -28,12 +29,14 @@ class Timeline:
 def find_timeline(table: Table, options: Options, notes: list[str]) -> Timeline:
     columns = _time_columns(table, options)
     if not columns:
-        notes.append("There are no dates, so the rows are taken in their order, oldest first.")
+        oldest = options.oldest or "first"
+        notes.append(f"There are no dates, so the rows are taken in their order, oldest {oldest}.")
         return Timeline(_in_file_order(table, notes), [], False)
 
     source = _joined(columns) if len(columns) > 1 else from_outline(columns[0]) or columns[0]
-    if source.kind == DATE and source.parsed is not None:
-        timeline = Timeline(source.parsed.view(np.int64), columns, True)
+    plain = source.kind == DATE and not options.date_format and source.cells.filled.all()
+    if plain and (times := source.cells.cast("timestamp[s]")) is not None:  # all are ISO 8601
+        timeline = Timeline(times.view(np.int64), columns, True)
     else:
         timeline = _read_timeline(table, source, columns, options, notes)
     if timeline.dated:
@@ -44,7 +47,7 @@ def find_timeline(table: Table, options: Options, notes: list[str]) -> Timeline:
 def _read_timeline(
     table: Table, source: Column, columns: list[Column], options: Options, notes: list[str]
 ) -> Timeline:
-    codes, texts = source.coded
+    codes, texts = source.cells.coded
     spelled = texts if options.date_format else spelled_out(source)
     if spelled is None:
         times = np.array([int(x) if re.fullmatch(r"\s*\d{1,12}\s*", x) else NO_TIME for x in texts])
@@ -76,7 +79,7 @@ def _add_clock(table: Table, timeline: Timeline, options: Options) -> None:
     if not clocks:
         return
     rows = np.flatnonzero(timeline.times != NO_TIME)
-    codes, texts = clocks[0].coded
+    codes, texts = clocks[0].cells.coded
     hours = clocks[0].says(words.HOUR)
 
     def seconds(text: str) -> int:
@@ -145,7 +148,7 @@ def _joined(columns: list[Column]) -> Column:
         return "-".join([year.strip(), marker + digits, *day]) if year.strip() or digits else ""
 
     cells = [text(*row) for row in zip(*(column.cells[:] for column in columns), strict=True)]
-    return Column(" and ".join(x.name for x in columns), np.array(cells, object), DATE)
+    return Column(" and ".join(x.name for x in columns), Texts(cells), DATE)
 
 
 def _check_undated_rows(
@@ -188,7 +191,7 @@ def _is_remark(
         return bool(values) or not damaged
     if not footer or damaged:
         return False
-    return not is_missing(label) or _adds_up(values, index)
+    return not is_missing(label) or NO_VALUE in row or _adds_up(values, index)
 
 
 def _adds_up(columns: list[Column], index: int) -> bool:
@@ -204,16 +207,10 @@ def _adds_up(columns: list[Column], index: int) -> bool:
 def _in_file_order(table: Table, notes: list[str]) -> np.ndarray:
     """Rows are periods, apart from empty ones, totals, and the remarks after the last figure."""
     values = [column for column in table.columns if column.kind == NUMBER]
-    keep = np.zeros(len(table), bool)
-    for column in table.columns:
-        if column.parsed is not None:
-            keep |= column.parsed == column.parsed  # not NaN
-            continue
-        codes, texts = column.coded
-        keep |= np.array([bool(text.strip()) for text in texts])[codes]
+    keep = np.any([column.cells.filled for column in table.columns], axis=0)
     skipped = np.zeros(len(table), bool)
     for column in (column for column in table.columns if column.kind == TEXT):
-        codes, texts = column.coded
+        codes, texts = column.cells.coded
         skipped |= np.array([words.is_total(text) for text in texts])[codes]
     last = len(table) - 1
     while last > 0 and not any(is_number(column.cells[last]) for column in values):

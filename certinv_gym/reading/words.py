@@ -4,6 +4,7 @@ import re
 import unicodedata
 
 _INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\u200b\u200e\u200f\ufeff]")
+_JOINED = re.compile("quantity|qty|menge|prices?|(order|product|item)(?=code|date|id$|line|n[aou])")
 
 
 def tidy(text: str) -> str:
@@ -21,11 +22,20 @@ def without_accents(text: str) -> str:
     return "".join(char for char in decomposed if not unicodedata.combining(char))
 
 
-def says(text: str, vocabulary: frozenset[str]) -> bool:
-    """Whether any word of ``text``, also in snake_case or camelCase, is in the vocabulary."""
+def parts(text: str) -> list[str]:
+    """The words of a text, also in snake_case, camelCase or RUNTOGETHER."""
     spaced = re.sub("(?<=[a-z])(?=[A-Z])", " ", text)
     spaced = re.sub(r"(?i)(?<=stock)[ _](?=code)", "", spaced)  # an item, and not its stock
-    return not vocabulary.isdisjoint(re.findall(r"[^\W\d_]+", without_accents(spaced)))
+    return re.findall(r"[^\W\d_]+", _JOINED.sub(r" \g<0> ", without_accents(spaced)))
+
+
+def says(text: str, vocabulary: frozenset[str]) -> bool:
+    return not vocabulary.isdisjoint(parts(text))
+
+
+def is_time(heading: str) -> bool:
+    """Whether a column counts periods. A lead time does not, and a year may label a row."""
+    return says(heading, TIME - YEAR) and not says(heading, RATE | {"lead"})
 
 
 def is_total(label: str) -> bool:
@@ -42,11 +52,19 @@ _TOTAL = re.compile(
     r"|gesamtsumme|gesamtergebnis|insgesamt|all( items| products)?|итого|合计|合計"
 )
 SUMMARY = _words("total totals subtotal sum summe gesamt average mean")
-DEMAND = _words(
-    "demand quantity qty sales sold units usage used consumption consumed dispensed issued "
-    "transfused menge absatz verbrauch bedarf nachfrage anzahl quantite demande ventes "
-    "consommation cantidad demanda ventas consumo quantidade vendas quantita aantal antal"
+QUANTITY = _words(
+    "quantity qty units pcs menge anzahl quantite cantidad quantidade quantita aantal"
 )
+SALES = _words("sales ventes ventas vendas")  # which may be money
+DEMAND = (
+    QUANTITY
+    | SALES
+    | _words(
+        "demand sold usage used consumption consumed dispensed issued transfused absatz verbrauch "
+        "bedarf nachfrage demande consommation demanda consumo antal"
+    )
+)
+BACKWARDS = _words("ago lag prev previous prior last past back minus history hist vor")
 NOT_DEMAND = _words(
     "price prices cost costs revenue profit discount tax forecast predicted stock hand "
     "received returned rep preis prix precio preco"

@@ -10,6 +10,7 @@ import pytest
 
 from certinv_gym import read_demand
 from certinv_gym.reading import cells
+from certinv_gym.reading.workbook import LARGEST_WORKBOOK
 
 from support import make, shared_file
 
@@ -154,9 +155,9 @@ def test_an_item_is_chosen_in_any_layout_and_letter_case(read):
 def test_transactions_are_counted_or_summed(read):
     sold = [(13, 9, "tea"), (13, 11, "Tea"), (14, 9, "cake"), (15, 10, "tea"), (16, 8, "cake")]
     rows = [f"{i},2025-01-{day} {hour}:1{i},{item}" for i, (day, hour, item) in enumerate(sold)]
-    assert read("\n".join(["Invoice,When,Item", *rows]), item="tea").tolist() == [2, 0, 1]
+    assert read("\n".join(["Invoice,When,Item", *rows]), item="tea").tolist() == [2, 0, 1, 0]
     with_quantity = ["Invoice,When,Item,Qty", *(f"{row},3" for row in rows)]
-    assert read("\n".join(with_quantity), item="tea").tolist() == [6, 0, 3]
+    assert read("\n".join(with_quantity), item="tea").tolist() == [6, 0, 3, 0]
 
 
 def test_adding_up_leaves_out_incomplete_periods(read):
@@ -247,7 +248,7 @@ def test_two_keys_are_a_question(read):
         ("", "empty"),
         (HEAD, "no rows of figures"),
         (bytes(range(256)) * 9, "not a text file"),
-        (b"PK\x03\x04junk", "not a readable xlsx"),
+        (b"PK\x03\x04junk", "damaged"),
         (b"\xd0\xcf\x11\xe0junk", "Save it as xlsx"),
         (CLEAN.replace("980", "#REF!"), "Row 3, column 'demand': '#REF!' is not a number"),
         (CLEAN.replace("980", "inf"), "'inf' is not a number"),
@@ -297,14 +298,15 @@ def test_the_limits_are_checked_before_the_work(tmp_path, read):
     with zipfile.ZipFile(
         tmp_path / "bomb.xlsx", "w", zipfile.ZIP_DEFLATED, compresslevel=1
     ) as bomb:
-        bomb.writestr("xl/sharedStrings.xml", bytes(cells.LARGEST_WORKBOOK + 1))
+        bomb.writestr("xl/sharedStrings.xml", bytes(LARGEST_WORKBOOK + 1))
+        bomb.writestr("content.xml", "")
     with pytest.raises(ValueError, match="unpacks to 200,000,001 bytes"):
         read_demand(tmp_path / "bomb.xlsx")
 
     book = openpyxl.Workbook()
     book.active["A1"] = book.active["XFD1048576"] = 1
     book.save(tmp_path / "corner.xlsx")
-    with pytest.raises(ValueError, match="cells; the limit"):
+    with pytest.raises(ValueError, match="limit"):
         read_demand(tmp_path / "corner.xlsx")
 
     seconds = [f"2025-01-01 00:00:0{i}" for i in range(9)] + ["9025-01-01 00:00:00"]

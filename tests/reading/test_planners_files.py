@@ -1,0 +1,146 @@
+"""Slow items, money, reversals, wide sheets and other calendars, each in several forms."""
+
+import pandas as pd
+import pytest
+
+from certinv_gym import read_demand
+
+VALUES = [5, 9, 2, 7]
+
+
+@pytest.fixture
+def read(tmp_path):
+    def run(lines, **options):
+        (tmp_path / "demand.csv").write_text(lines.replace("|", "\n") + "\n", encoding="utf-8")
+        return read_demand(tmp_path / "demand.csv", **options)
+
+    return run
+
+
+def choices(read, lines, **options):
+    with pytest.raises(ValueError, match="Pass") as error:
+        read(lines, **options)
+    return [{option: value} for option, value, _ in error.value.choices]
+
+
+def shop(header, row):
+    """Bread sells daily from January to March, cake and pie now and then until mid-February."""
+    days = pd.date_range("2025-01-01", "2025-03-31").strftime("%F")
+    sales = [(day, "bread") for day in days] + [
+        (x, y) for x in days[9:45:7] for y in ("cake", "pie")
+    ]
+    return "|".join([header, *(row.format(i, *sale) for i, sale in enumerate(sales))])
+
+
+@pytest.mark.parametrize(
+    "lines", [shop("INVOICENO,date,item,qty", "{},{},{},2"), shop("date,item,qty", "{1},{2},2")]
+)
+def test_a_slow_item_runs_to_the_end_of_the_file(read, lines):
+    series = read(lines, item="cake", gaps="zero")
+    assert (len(series), series.sum(), str(series.index[0].date())) == (81, 12, "2025-01-10")
+    assert read(lines, item="cake", gaps="zero", period="month").tolist() == [8, 4, 0]
+
+
+def test_an_item_of_a_full_table_ends_where_its_rows_end(read):
+    rows = [f"2025-01-1{i},{x},3" for x, days in (("a", 9), ("b", 4)) for i in range(days)]
+    assert len(read("|".join(["date,item,qty", *rows]), item="b", gaps="zero")) == 4
+
+
+def priced(header):
+    rows = (f"2025-01-1{i},{v},2.5,{2.5 * v}" for i, v in enumerate(VALUES))
+    return "|".join([header, *rows])
+
+
+@pytest.mark.parametrize(
+    "name", ["QUANTITYORDERED", "orderqty", "Units", "Sales Qty", "Bestellmenge"]
+)
+def test_the_quantity_is_preferred_to_money(read, name):
+    assert read(priced(f"ORDERDATE,{name},PRICEEACH,SALES")).tolist() == VALUES
+
+
+@pytest.mark.parametrize("name", ["Cases", "Ordered", "Colli"])
+def test_money_beside_an_unknown_count_is_a_question(read, name):
+    assert {"column": name} in choices(read, priced(f"date,{name},each,Net sales"))
+
+
+def test_issues_with_reversals_are_offered_only_the_reading_that_fits(read):
+    lines = "date,qty|2025-01-11,-5|2025-01-12,-12|2025-01-12,3|2025-01-13,-2|2025-01-14,-7"
+    assert choices(read, lines, repeats="sum") == [{"negatives": "demand"}]
+    assert read(lines, repeats="sum", negatives="demand").tolist() == VALUES
+    returns = lines.replace(",-", ",").replace(",3", ",-3")
+    assert choices(read, returns, repeats="sum") == [{"negatives": "zero"}, {"negatives": "net"}]
+
+
+def wide(headings, label="Part"):
+    cells = ",".join(headings.format(x) for x in "1234") if "{" in headings else headings
+    return f"{label},Unit cost,{cells}|a,1.5,1,1,1,1|b,2.5,5,9,2,7|c,3.5,0,1,0,2"
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        wide("Usage {}"),
+        wide("Usage{}", "Name"),
+        wide("P{}"),
+        wide("Bucket_0{}", "SKU"),
+        wide("Units sold (wk {})"),
+        wide("Qty 2025-0{}"),
+        wide("202{} Sales"),
+        wide("Jan usage,Feb usage,Mar usage,Apr usage"),
+        wide("Week 4,Week 3,Week 2,Week 1").replace("5,9,2,7", "7,2,9,5"),
+        "Part,Usage 1,Usage 2,Usage 3,Usage 4,Stock 1,Stock 2,Stock 3,Stock 4|"
+        "a,1,1,1,1,8,8,8,8|b,5,9,2,7,8,8,8,8",
+    ],
+)
+def test_wide_files_with_their_own_headings(read, lines):
+    assert read(lines, item="b").tolist() == VALUES
+
+
+@pytest.mark.parametrize(
+    "headings", ["M-{}", "Month -{}", "Lag {}", "{} months ago", "Use 4,Use 3,Use 2,Use 1"]
+)
+def test_an_unclear_direction_of_time_is_a_question(read, headings):
+    answers = choices(read, wide(headings), item="b")
+    assert [read(wide(headings), item="b", **x).tolist() for x in answers] == [VALUES, VALUES[::-1]]
+
+
+@pytest.mark.parametrize("options", [{}, {"date_column": "none"}])
+def test_rows_of_items_are_never_offered_as_periods(read, options):
+    with pytest.raises(ValueError, match="Each row is another 'Part'") as error:
+        read(wide("Spring,Summer,Autumn,Winter"), **options)
+    assert not error.value.choices
+
+
+def test_numbered_shops_stay_items_and_rows_may_run_backwards(read):
+    lines = "|".join(
+        ["Label,Store 1,Store 2,Store 3,Store 4", *(f"x{v},1,{v},1,1" for v in VALUES)]
+    )
+    assert read(lines, column="Store 2").tolist() == VALUES
+    assert read(lines, column="Store 2", oldest="last").tolist() == VALUES[::-1]
+
+
+@pytest.mark.parametrize(
+    ("lines", "first"),
+    [
+        ("SKU,2023,2023,2024,2024|,week 51,week 52,week 1,week 2|a,5,9,2,7", "2023-12-18"),
+        (",2023,,2024,|SKU,W51,W52,W01,W02|a,5,9,2,7", "2023-12-18"),
+        (",2014,,2015,|SKU,W52,W53,W01,W02|a,5,9,2,7", "2014-12-22"),
+        ("Year,W50,W51,W52,W53|2014,5,9,2,7", "2014-12-08"),
+        ("Week,n|2014-W52,5|2014-W53,9|2015-W01,2|2015-W02,7", "2014-12-22"),
+        ("Week,n|201752,5|201753,9|201801,2|201802,7", "2017-12-25"),
+        ("Week,n|2020-52,5|2020-53,9|2021-01,2|2021-02,7", "2020-12-21"),
+    ],
+)
+def test_weeks_within_years(read, lines, first):
+    series = read(lines)
+    assert (series.tolist(), series.attrs["period"]) == (VALUES, "week")
+    assert str(series.index[0].date()) == first
+
+
+def test_another_calendars_short_year_has_no_gap(read):
+    """The CDC's 2014 has 53 weeks and its 2015 has 52. ISO has it the other way round."""
+    weeks = [(year, x + 1) for year, n in ((2014, 53), (2015, 52), (2016, 9)) for x in range(n)]
+    rows = [f"{year},{week},{i}" for i, (year, week) in enumerate(weeks)]
+    assert read("|".join(["Year,Week,Cases", *rows])).tolist() == list(range(114))
+    with pytest.raises(ValueError, match="1 week"):
+        read("|".join(["Year,Week,Cases", *rows[:70], *rows[71:]]))
