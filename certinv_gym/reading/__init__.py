@@ -66,7 +66,7 @@ def read_demand(
     reading = read_items(settings.pop("path"), Options(**settings))
     names = [*reading.items, *reading.problems]
     if len(names) > 1:
-        raise ReadError(f"The file has {len(names)} items.", *(("item", x, "") for x in names))
+        raise ReadError.among(f"The file has {len(names)} items.", "item", names)
     if reading.problems:
         raise reading.problems[names[0]]
     found = reading.items[names[0]]

@@ -13,7 +13,7 @@ from certinv_gym.reading.options import Options, ReadError
 from certinv_gym.reading.records import Records
 from certinv_gym.reading.respelling import longer_periods, spelled_out
 from certinv_gym.reading.spelling import is_year, month_of
-from certinv_gym.reading.table import DATE, EMPTY, NUMBER, TEXT, Column, Table, rows_named
+from certinv_gym.reading.table import DATE, EMPTY, NUMBER, TEXT, Column, Table
 from certinv_gym.reading.texts import Texts
 
 
@@ -23,21 +23,16 @@ def records_across(table: Table, options: Options, notes: list[str]) -> Records:
     style, dated, titles = headings.time_headings(header)
     sums = longer_periods(titles, dated) & (np.arange(len(titles)) >= dated.argmax())
     if sums.any():
-        notes.append(
-            f"Skipped {sums.sum():,} column(s) of years or quarters among shorter periods."
-        )
+        notes.append(f"Skipped {sums.sum():,} column(s) that add shorter periods up.")
     start, dated = int(dated.argmax()), dated & ~sums
     columns = [table.columns[index] for index in np.flatnonzero(dated)]
     for index in range(start, len(dated) - int(dated[::-1].argmax())):
-        column = table.columns[index]
-        if column.kind == NUMBER and not (
-            dated[index] or sums[index] or column.says(words.SUMMARY)
-        ):
-            raise ReadError(
-                f"The heading {column.name!r} is not a date, as those around it are. Correct it."
-            )
+        x = table.columns[index]
+        if x.kind == NUMBER and not (dated[index] or sums[index] or x.says(words.SUMMARY)):
+            raise ReadError(f"The heading {x.name!r} is not a date, like the others. Correct it.")
     labels = [x for x in table.columns[:start] if x.kind != EMPTY]
     labels += [x for x in table.columns[start:] if x.kind == TEXT and x not in columns]
+    filled = np.transpose([x.cells.filled for x in columns])
     rows = _rows_of_figures(table, columns, labels, notes)
 
     titles = titles[dated]
@@ -55,12 +50,10 @@ def records_across(table: Table, options: Options, notes: list[str]) -> Records:
         times, calendar = np.arange(1, len(titles) + 1), Calendar("")
     elif years and counts and weekly:
         labels.remove(years[0])
-        weeks = [f"{year}-W{count}" for year in years[0].cells[rows] for count in counts]
-        filled = np.transpose([x.cells.filled[rows] for x in columns]).ravel()
-        weeks = [
-            x if used else x.replace("W53", "W52") for x, used in zip(weeks, filled, strict=True)
-        ]
-        times = _dates(table, np.array(weeks, object), options, notes).reshape(len(rows), -1)
+        weeks = np.array([[f"{x}-W{count}" for count in counts] for x in years[0].cells[rows]])
+        # An empty week 53 is none of that year's.
+        weeks = np.where(filled[rows], weeks, np.char.replace(weeks, "W53", "W52"))
+        times = _dates(table, weeks.ravel(), options, notes).reshape(weeks.shape)
     elif years and counts and not (monthly and len(counts) == 12):
         raise ReadError(f"Row {table.first} counts periods within each year. Write them as dates.")
     elif years and monthly:
@@ -79,9 +72,7 @@ def records_across(table: Table, options: Options, notes: list[str]) -> Records:
         elif year is not None and monthly and not (counts and parts.max() == 4):
             times = _starts(year, parts)
         else:
-            notes.append(
-                f"The headings {columns[0].name!r} to {columns[-1].name!r} count the periods."
-            )
+            notes.append(f"The periods are {columns[0].name!r} to {columns[-1].name!r}, undated.")
             in_order = not counts or len(set(np.diff(parts))) > 1
             times, calendar = np.arange(1, len(parts) + 1) if in_order else parts, Calendar("")
     else:
@@ -94,16 +85,10 @@ def records_across(table: Table, options: Options, notes: list[str]) -> Records:
         wanted = [x for x in unique if words.folded(options.item) in map(words.folded, x.cells[:])]
         keys = (wanted or [x for x in unique if x.says(words.ITEM)] or unique)[:1] or varying
     items, names = roles.item_names(keys, rows, notes)
-    return Records(
-        table,
-        rows,
-        columns,
-        np.broadcast_to(times, (len(rows), len(columns))).ravel(),
-        np.repeat(items, len(columns)),
-        [name or "demand" for name in names],
-        calendar or Calendar.of(np.unique(times)) or Calendar.named("day"),
-        "dates across the top" + f", by {' and '.join(repr(x.name) for x in keys)}" * bool(keys),
-    )
+    names, times = [name or "demand" for name in names], np.broadcast_to(times, filled[rows].shape)
+    calendar = calendar or Calendar.of(np.unique(times)) or Calendar.named("day")
+    items, source = np.repeat(items, len(columns)), "dates across the top"
+    return Records(table, rows, columns, times.ravel(), items, names, calendar, source, keys)
 
 
 def _rows_of_figures(
@@ -112,13 +97,7 @@ def _rows_of_figures(
     filled = np.array([any(is_number(x.cells[i]) for x in columns) for i in range(len(table))])
     totals = np.array([any(words.is_total(x.cells[i]) for x in labels) for i in range(len(table))])
     rows = np.flatnonzero(filled & ~totals if (filled & ~totals).any() else filled)
-    skipped = [
-        table.first + i + 1
-        for i in np.setdiff1d(range(len(table)), rows).tolist()
-        if "".join(table.row(i)).strip()
-    ]
-    if skipped:
-        notes.append(f"Skipped {rows_named(skipped)}: totals, or without figures.")
+    table.note_skipped(np.setdiff1d(table.used_rows(), rows), "totals, or without figures", notes)
     return rows
 
 
@@ -128,10 +107,7 @@ def _dates(table: Table, titles: np.ndarray, options: Options, notes: list[str])
     texts = titles if spelled is None or options.date_format else spelled[column.cells.coded[0]]
     times = read_times(texts, options, lambda _: f"Row {table.first}", notes)
     if NO_TIME in times:
-        raise ReadError(
-            f"The heading {titles[times.argmin()]!r} is not a date in the order of the others. "
-            "Correct it."
-        )
+        raise ReadError(f"The heading {titles[times.argmin()]!r} is not a date. Correct it.")
     return times
 
 

@@ -38,9 +38,7 @@ def read_items(path: str | os.PathLike[str], options: Options) -> Reading:
             raise ReadError(f"Among the dates, items or headings, {UNCALCULATED}")
     chosen = options.count or options.column or (options.date_column and not options.undated)
     if table.across and chosen:
-        raise ReadError(
-            "The dates run across the top, so there is no column to choose. Choose an item."
-        )
+        raise ReadError("Time runs across the top, so choose an item and not a column.")
     records = (records_across if table.across else records_down)(table, options, notes)
     values, bad = records.values(separator, options, notes)
     if options.negatives is None and not (values > 0).any() and np.sum(values < 0) > 3:
@@ -54,13 +52,14 @@ def read_items(path: str | os.PathLike[str], options: Options) -> Reading:
     wanted = _wanted(records.names, options, notes)
     groups = _by_item(records, wanted)
 
-    spans = [int(np.ptp(maker.periods[groups[code][[0, -1]]])) for code in wanted]
+    spans = [int(np.ptp(maker.ends(groups[code]))) for code in wanted]
     if len(wanted) > 1 and sum(spans) > MOST_CELLS:
         raise ReadError(
             f"The items span {sum(spans):,} periods in all; the limit is {MOST_CELLS:,}. Check the "
             "earliest and the latest date, or choose an item."
         )
-    reading = Reading({}, {}, maker.calendar, records.source, notes)
+    by = f", by {' and '.join(repr(x.name) for x in records.keys)}" * bool(records.keys)
+    reading = Reading({}, {}, maker.calendar, records.source + by, notes)
     for code in wanted:
         try:
             reading.items[records.names[code]] = maker.make(groups[code])
@@ -68,11 +67,9 @@ def read_items(path: str | os.PathLike[str], options: Options) -> Reading:
             reading.problems[records.names[code]] = error.with_traceback(None)
     # A question about most of the data is the file's, and not that of a few of its items.
     codes = [x for x in wanted if (e := reading.problems.get(records.names[x])) and e.choices]
-    if len(wanted) > 1 and 2 * sum(len(groups[code]) for code in codes) > sum(
-        len(groups[x]) for x in wanted
-    ):
-        name = records.names[codes[0]]
-        first = reading.problems[name]
+    asking, every = (sum(len(groups[code]) for code in each) for each in (codes, wanted))
+    if len(wanted) > 1 and 2 * asking > every:
+        first = reading.problems[name := records.names[codes[0]]]
         more = f" (and {len(codes) - 1:,} more)" * (len(codes) > 1)
         raise ReadError(f"{name}{more}: {first.problem}", *first.choices)
     return reading
@@ -105,5 +102,5 @@ def _wanted(names: list[str], options: Options, notes: list[str]) -> list[int]:
     found = found or [i for i, x in enumerate(names) if wanted in words.folded(x).split(" / ")]
     if not found:
         close = difflib.get_close_matches(str(options.item), names, n=5) or names
-        raise ReadError(f"There is no item {options.item!r}.", *(("item", x, "") for x in close))
+        raise ReadError.among(f"There is no item {options.item!r}.", "item", close)
     return found

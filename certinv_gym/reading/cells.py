@@ -1,9 +1,7 @@
 """Load any file as columns of text. Row r of a column is row r + 1 as a spreadsheet shows it."""
 
-import bz2
 import gzip
 import io
-import lzma
 import zipfile
 import zlib
 from pathlib import Path
@@ -20,9 +18,7 @@ from certinv_gym.reading.options import MOST_CELLS, Options, ReadError, chosen_p
 from certinv_gym.reading.workbook import from_workbook
 
 LARGEST_FILE = 500_000_000  # also unpacked
-_DAMAGED: Any = OSError, EOFError, RuntimeError, IndexError, zipfile.BadZipFile, zlib.error
-_DAMAGED += lzma.LZMAError, CalamineError, pa.ArrowException
-_PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh9": bz2, b"\xfd7zXZ": lzma}
+_DAMAGED = OSError, EOFError, RuntimeError, IndexError, zipfile.BadZipFile, zlib.error
 
 
 def load_cells(path: Path, options: Options, notes: list[str]) -> tuple[list[Any], str | None]:
@@ -41,7 +37,7 @@ def load_cells(path: Path, options: Options, notes: list[str]) -> tuple[list[Any
             columns = _from_parquet(content)
         else:
             columns, separator = from_text(as_utf8(content, options.encoding, notes), options)
-    except _DAMAGED as error:
+    except (*_DAMAGED, CalamineError, pa.ArrowException) as error:
         problem = f"The file is damaged, or has a password ({error}). Save it as xlsx or CSV."
         raise ReadError(problem) from None
     return [pc.ascii_trim_whitespace(column) for column in columns], separator
@@ -49,9 +45,7 @@ def load_cells(path: Path, options: Options, notes: list[str]) -> tuple[list[Any
 
 def _unpacked(content: bytes, sheet: str | None, notes: list[str]) -> tuple[bytes, str | None]:
     """``sheet`` chooses among the files of an archive, and is then used up."""
-    stream = next(
-        (x.open(io.BytesIO(content)) for m, x in _PACKERS.items() if content.startswith(m)), None
-    )
+    stream: Any = content.startswith(b"\x1f\x8b") and gzip.open(io.BytesIO(content))  # noqa: SIM115
     if content.startswith(b"PK\x03\x04"):
         archive = zipfile.ZipFile(io.BytesIO(content))
         names = [x for x in archive.namelist() if not x.endswith("/") and "/." not in f"/{x}"]

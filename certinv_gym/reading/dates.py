@@ -65,9 +65,7 @@ def _refuse_days_without_year(texts: np.ndarray, place: Callable[[str], str]) ->
 
 def _seconds(texts: np.ndarray | pd.Series, pattern: str) -> np.ndarray:
     try:
-        times = pd.DatetimeIndex(
-            pd.to_datetime(texts, format=pattern, errors="coerce", cache=False)
-        )
+        times = pd.DatetimeIndex(pd.to_datetime(texts, format=pattern, errors="coerce"))
     except ValueError as error:
         raise ReadError(f"The date format {pattern!r} cannot be used: {error}") from None
     return times.tz_localize(None).to_numpy().astype("datetime64[s]").astype(np.int64)
@@ -92,9 +90,7 @@ def _likely_order(
         return f"{day.day} {day:%B %Y}"
 
     if len(texts) > 3 and best > 0.5 and best > 4 * second:
-        notes.append(
-            f"Read {texts[row]!r} as {meaning(ranked[0])}: only then are the dates regular."
-        )
+        notes.append(f"Read {texts[row]!r} as {meaning(ranked[0])}, as that makes dates regular.")
         return ORDERS[ranked[0]]
     raise ReadError(
         f"{place(texts[row])}: the date {texts[row]!r} can be read in more than one way.",

@@ -1,18 +1,13 @@
 """Turn a text file's bytes into UTF-8."""
 
 import codecs
+import json
 import re
 
 from charset_normalizer import from_bytes
 
 from certinv_gym.reading.options import ReadError
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _COMMON = ["cp1250", "cp1251", "cp1252", "cp1253", "cp1255", "cp1256", "cp874"]
 _COMMON += ["cp932", "cp949", "cp950", "gb18030"]
 
@@ -23,32 +18,28 @@ def as_utf8(content: bytes, encoding: str | None, notes: list[str]) -> bytes:
     if encoding:
         try:
             content = content.decode(encoding).encode()
-        except (UnicodeError, LookupError) as error:
-            raise ReadError(
-                f"The file is not valid {encoding} ({error}).",
-                ("encoding", "NAME", "the right one"),
+        except LookupError:
+            raise ReadError(f"There is no encoding {encoding!r}. Try cp1252.") from None
+        except UnicodeError as error:
+            raise ReadError.among(
+                f"This is not {encoding}: {error}.", "encoding", ["NAME"]
             ) from None
-    elif (
-        len(re.findall(b"[\x01-\x08\x0e-\x19]", content[:4096])) > 4 + min(len(content), 4096) / 20
-    ):
+    elif len(re.findall(b"[\x01-\x08\x0e-\x19]", top := content[:4096])) > 4 + len(top) / 20:
         raise ReadError("This is not a text file or a workbook. Save it as CSV or xlsx.")
     elif not content.isascii():
         try:
             content.decode()
         except UnicodeError:
             content = _from_code_page(content, notes).encode()
-    content = content.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
-    if b"\0" in content:
-        content = content.replace(b"\0", b"")
+    content = content.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a").replace(b"\0", b"")
     if b"\r" in content:
         content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     return content
 
 
 def _marked(content: bytes) -> str | None:
-    for mark, encoding in _MARKS:
-        if content.startswith(mark):
-            return encoding
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE, codecs.BOM_UTF32_BE)):
+        return json.detect_encoding(content)
     even, odd = (content[start:2000:2] for start in (0, 1))
     for zeros, others, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
         if zeros.count(0) > 0.6 * len(zeros) and others.count(0) < 0.1 * len(others):

@@ -27,9 +27,7 @@ def from_text(content: bytes, options: Options) -> tuple[list[Any], str]:
     width = Counter(len(_fields(x, separator)) for x in lines).most_common(1)[0][0]
     if separator != "\t" and b'"' in content:  # a space before a quotation mark would disarm it
         content = re.sub(f'{re.escape(separator)} +"'.encode(), f'{separator}"'.encode(), content)
-    content = b"".join(
-        [content, b"\n" * (content[-1:] != b"\n"), (_END + separator * (width - 1)).encode()]
-    )
+    content += ("\n" * (content[-1:] != b"\n") + _END + separator * (width - 1)).encode()
     limit("The table has", content.count(b"\n") * width, MOST_CELLS, "cells")
     odd: dict[int, list[str]] = {}  # titles, footers and other rows of another width
 
@@ -49,15 +47,10 @@ def from_text(content: bytes, options: Options) -> tuple[list[Any], str]:
         raise ReadError(f"A quotation mark in row {rows} is never closed. Remove it.")
     if odd:
         limit("The table has", rows * max(map(len, odd.values())), MOST_CELLS, "cells")
-        places = np.argsort(
-            np.append(np.delete(np.arange(rows), list(odd)), list(odd)), kind="stable"
-        )
+        places = np.append(np.delete(np.arange(rows), list(odd)), list(odd)).argsort(kind="stable")
         pairs = zip_longest(columns, zip_longest(*odd.values(), fillvalue=""))
-        columns = [
-            pa.concat_arrays([x or pa.repeat("", len(table)), pa.array(y or [""] * len(odd))])
-            for x, y in pairs
-        ]
-        columns = [column.take(places) for column in columns]
+        parts = ([x or pa.repeat("", len(table)), pa.array(y or [""] * len(odd))] for x, y in pairs)
+        columns = [pa.concat_arrays(each).take(places) for each in parts]
     return [column[:-1] for column in columns], separator
 
 

@@ -44,13 +44,9 @@ def _without_measure(row: np.ndarray, chosen: bool) -> np.ndarray:
     own = [[x for x in words.parts(text) if x not in _PERIOD and not month_of(x)] for text in row]
     shared = [x for x, n in Counter(map(" ".join, own)).most_common() if x and n >= 3]
     shared = [x for x in shared if not words.says(x, words.ITEM | words.PLACE | words.NOT_DEMAND)]
-    measure = [x for x in shared if words.says(x, words.DEMAND)] or shared
-    of_items = any(words.says(text, words.ITEM | words.PLACE) for text in row[:3])
-    if (
-        not measure
-        or (chosen and not of_items)
-        or not (of_items or words.says(measure[0], words.DEMAND))
-    ):
+    of_items = any(words.says(text, words.ITEM | words.PLACE | {"id", "code"}) for text in row[:3])
+    measure = [x for x in shared if words.says(x, words.DEMAND)] + shared * of_items
+    if not measure or (chosen and not of_items):
         return row
 
     def stripped(text: str, shared: list[str]) -> str:
@@ -78,10 +74,8 @@ def _counted(row: np.ndarray) -> np.ndarray:
     """Which cells count periods, as d_1, d_2 or plain 1, 2 do after a label."""
     runs = defaultdict(list)
     for index, text in enumerate(row):
-        if (match := _COUNTED.fullmatch(text)) and (
-            word := (match[1] + match[3]).casefold()
-        ) in _PERIOD:
-            runs[word].append(index)
+        if (match := _COUNTED.fullmatch(text.casefold())) and match[1] + match[3] in _PERIOD:
+            runs[match[1] + match[3]].append(index)
     prefix, run = max(runs.items(), key=lambda pair: len(pair[1]), default=("", []))
     counts = np.array([count_of(row[index]) for index in run])
     steps = set(np.diff(counts)[(counts[1:] != 1) | (counts[:-1] < 4)])  # a year may start again

@@ -1,8 +1,7 @@
 """The options of reading, and the error that names them."""
 
-import codecs
 import shlex
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -52,14 +51,15 @@ class Options:
                 checks.choice(name, getattr(self, name), choices)
         if checks.flag("count", self.count) + self.all_columns + (self.column is not None) > 1:
             raise ValueError("Choose one of: a column, all columns, or counting the rows.")
-        try:
-            codecs.lookup(self.encoding or "utf-8")
-        except LookupError:
-            raise ValueError(f"There is no encoding {self.encoding!r}. Try cp1252.") from None
+
+    @property
+    def item_columns(self) -> list[str]:
+        names = self.item_column or []
+        return [names] if isinstance(names, str) else list(names)
 
     @property
     def undated(self) -> bool:
-        return self.date_column is not None and folded(self.date_column) == "none"
+        return folded(self.date_column or "") == "none"
 
 
 class ReadError(ValueError):
@@ -68,6 +68,10 @@ class ReadError(ValueError):
     def __init__(self, problem: str, *choices: tuple[str, Any, str]) -> None:
         super().__init__(problem, *choices)
         self.problem, self.choices = problem, choices
+
+    @classmethod
+    def among(cls, problem: str, option: str, values: Iterable[str]) -> "ReadError":
+        return cls(problem, *((option, value, "") for value in values))
 
     def __str__(self) -> str:
         # Python returns one series, so it has no use for all the columns.
@@ -100,6 +104,6 @@ def chosen_part(
     found = likely if wanted is None else [x for x in names if folded(x) == folded(wanted)]
     if len(found) != 1:
         problem = f"Several {kind}s could be read." if found else f"There is no {kind} {wanted!r}."
-        raise ReadError(problem, *(("sheet", name, "") for name in found or names))
+        raise ReadError.among(problem, "sheet", found or names)
     notes += [f"Read the {kind} {found[0]!r}."] * (len(names) > 1)
     return found[0]

@@ -11,7 +11,7 @@ from certinv_gym.reading.calendar import DAY, Calendar, distinct
 from certinv_gym.reading.dates import NO_TIME
 from certinv_gym.reading.numbers import decimal_mark, read_numbers
 from certinv_gym.reading.options import Options, ReadError
-from certinv_gym.reading.table import EMPTY, NUMBER, Column, Table
+from certinv_gym.reading.table import EMPTY, NUMBER, TEXT, Column, Table
 from certinv_gym.reading.texts import Texts
 from certinv_gym.reading.timeline import find_timeline
 
@@ -28,6 +28,7 @@ class Records:
     names: list[str]
     calendar: Calendar
     source: str
+    keys: list[Column]  # that name the item
     transactions: bool = False  # rows add up, and an item without a row had no demand
     spare_keys: tuple[str, ...] = ()  # columns that might tell repeated rows apart
 
@@ -80,7 +81,8 @@ def records_down(table: Table, options: Options, notes: list[str]) -> Records:
     numbered = any(roles.numbers_transactions(x) for x in free if x not in columns)
     transactions = not columns or calendar is None or numbered or options.repeats == "sum"
     if keys is None:
-        labels = [column for column in coded + roles.label_columns(free) if column not in columns]
+        texts = [column for column in free if column.kind == TEXT]
+        labels = [column for column in coded + texts if column not in columns]
         labels = [x for x in labels if timeline.columns or 2 * len(x.cells.coded[1]) <= len(rows)]
         keys = roles.item_columns(labels, days, rows, options, transactions)
         if not keys and timeline.columns and not transactions:
@@ -98,23 +100,9 @@ def records_down(table: Table, options: Options, notes: list[str]) -> Records:
     if len(columns) > 1 or not keys:
         titles = [column.name for column in columns] or ["rows"]
         names = [" / ".join(filter(None, (name, title))) for name in names for title in titles]
-    width = max(len(columns), 1)
-    source = (
-        f"column {columns[0].name!r}"
-        if len(columns) == 1
-        else "each column"
-        if columns
-        else "the count of rows"
-    )
-    return Records(
-        table,
-        rows,
-        columns,
-        times if width == 1 else np.repeat(times, width),
-        items if width == 1 else (items[:, None] * width + np.arange(width)).ravel(),
-        names,
-        calendar or Calendar.named("day"),
-        source + f", by {' and '.join(repr(key.name) for key in keys)}" * bool(keys),
-        transactions,
-        tuple(x.name for x in free if x.kind != EMPTY and x not in columns + keys),
-    )
+    if (width := len(columns)) > 1:
+        times, items = np.repeat(times, width), (items[:, None] * width + np.arange(width)).ravel()
+    source = f"column {columns[0].name!r}" if width == 1 else "each column" if width else "rows"
+    spare = tuple(x.name for x in free if x.kind != EMPTY and x not in columns + keys)
+    series = times, items, names, calendar or Calendar.named("day")
+    return Records(table, rows, columns, *series, source, keys, transactions, spare)

@@ -9,8 +9,9 @@ from certinv_gym.reading import words
 from certinv_gym.reading.numbers import number
 from certinv_gym.reading.options import Options, ReadError
 from certinv_gym.reading.spelling import MONTHS, WEEKDAYS
-from certinv_gym.reading.table import DATE, EMPTY, NUMBER, TEXT, Column, Table
+from certinv_gym.reading.table import EMPTY, NUMBER, TEXT, Column, Table
 
+_NAMES = {"name", "description", "code"}
 _COUNTS = words.RATE | {"items", "products", "total", "count"}
 
 
@@ -23,9 +24,7 @@ def is_identifier(column: Column) -> bool:
 
 
 def numbers_transactions(column: Column) -> bool:
-    return column.says(words.TRANSACTION) or (
-        column.says(frozenset({"order"})) and is_identifier(column)
-    )
+    return column.says(words.TRANSACTION) or (column.says({"order"}) and is_identifier(column))
 
 
 def demand_columns(
@@ -50,16 +49,12 @@ def demand_columns(
     if named := [x for x in numeric if words.folded(x.name) == words.folded(options.item)]:
         return named[:1]
 
-    expected = [
-        x for x in free if x.says(words.DEMAND) and not x.says(words.NOT_DEMAND | words.RATE)
-    ]
-    expected = [x for x in expected if not x.says(words.IDENTIFIER | words.TIME - words.DAY)]
+    other = words.NOT_DEMAND | words.RATE | words.IDENTIFIER | words.TIME - words.DAY
+    expected = [x for x in free if x.says(words.DEMAND) and not x.says(other)]
     likely = [column for column in expected if column in numeric]
     for column in expected * (not likely):
         if column.kind == EMPTY:
-            raise ReadError(
-                f"The column {column.name!r} is empty.", *(("column", x.name, "") for x in numeric)
-            )
+            raise ReadError.among(f"{column.name!r} is empty.", "column", (x.name for x in numeric))
         if column.kind == TEXT and re.search(r"\d", column.cells[0]):
             return [column]  # reading it will name the first bad cell
     if any(x.says(words.QUANTITY) for x in likely):
@@ -74,7 +69,7 @@ def demand_columns(
     problem = "No column is named as demand." if len(numeric) == 1 else ""
     raise ReadError(
         problem or f"{len(numeric)} columns could be the demand.",
-        *[("all_columns", True, "each column is an item")] * (not problem),
+        *[("all_columns", True, "each column is an item, and each row a period")] * (not problem),
         *(("column", column.name, "") for column in numeric),
         *[("count", True, "each row is one unit")] * bool(problem),
         *[("decimal", ",", "a line is one number")] * (table.header is None and len(free) == 2),
@@ -83,10 +78,9 @@ def demand_columns(
 
 def _what_was_paid_for(sales: Column, numeric: list[Column]) -> list[Column]:
     """Columns of whole numbers that move with sales which have cents, or a price beside them."""
-    table = pd.DataFrame(
-        {x: [number(y, ".") or number(y, ",") for y in x.cells[:500]] for x in numeric}, dtype=float
-    )
-    whole, priced = ~(table % 1 > 0).any(), any(x.says(frozenset({"price"})) for x in numeric)
+    values = {x: [number(y, ".") or number(y, ",") for y in x.cells[:500]] for x in numeric}
+    table = pd.DataFrame(values, dtype=float)
+    whole, priced = ~(table % 1 > 0).any(), any(x.says({"price"}) for x in numeric)
     if sales.says(words.DEMAND - words.SALES) or (whole[sales] and not priced):
         return []
     follows = whole & (table.nunique() > 2) & (table.corr()[sales] > 0.5)
@@ -96,12 +90,9 @@ def _what_was_paid_for(sales: Column, numeric: list[Column]) -> list[Column]:
 def refuse_one_row_each(columns: list[Column]) -> None:
     """Without a column of time, rows that are all different items cannot be periods."""
     for x in columns[:3]:
-        named = x.says(words.ITEM) and not x.says(words.DEMAND | words.TIME | _COUNTS)
-        if (
-            named
-            and (x.kind == TEXT or words.folded(x.name) in words.ITEM)
-            and len(x.cells.coded[1]) > max(0.9 * len(x.cells), 2)
-        ):
+        named = x.says(words.ITEM | _NAMES) and not x.says(words.DEMAND | words.TIME | _COUNTS)
+        named &= x.kind == TEXT or words.folded(x.name) in words.ITEM
+        if named and len(x.cells.coded[1]) > max(0.9 * len(x.cells), 2):
             raise ReadError(
                 f"Each row is another {x.name!r}, but the headings do not name periods. Write them "
                 "as dates, or as Period 1, Period 2 and so on from the oldest."
@@ -109,11 +100,8 @@ def refuse_one_row_each(columns: list[Column]) -> None:
 
 
 def named_item_columns(table: Table, options: Options) -> list[Column] | None:
-    names = options.item_column
-    if not names:
-        return None
-    listed = [names] if isinstance(names, str) else list(names)
-    return [table.find("item_column", name) for name in listed if words.folded(name) != "none"]
+    names = [name for name in options.item_columns if words.folded(name) != "none"]
+    return [table.find("item_column", name) for name in names] if options.item_column else None
 
 
 def numeric_keys(free: list[Column], days: np.ndarray, rows: np.ndarray) -> list[Column]:
@@ -160,9 +148,8 @@ def item_columns(
     for column in candidates[::-1]:
         remark = len(np.unique(codes[column][:2000])) > 0.9 * min(len(rows), 2000) > 20
         others = (x for x in candidates if x is not column)
-        if (remark and not column.says(words.ITEM)) or any(
-            _determines(codes[x], codes[column]) for x in others
-        ):
+        implied = (_determines(codes[x], codes[column]) for x in others)
+        if (remark and not column.says(words.ITEM)) or any(implied):
             candidates.remove(column)
     if len(candidates) <= 1:
         return candidates
@@ -189,24 +176,16 @@ def item_names(
         own, texts = column.cells.coded
         for text in texts:
             if text.count("\n") > 1 and re.search(r"\n\d", text):
-                raise ReadError(
-                    f"A stray quotation mark joins several rows at {text[:30]!r}. Remove it."
-                )
+                raise ReadError(f"A stray quotation mark joins rows at {text[:30]!r}. Remove it.")
         tidied = [words.tidy(text) or "(no name)" for text in texts]
         merged, _ = pd.factorize(np.array([words.folded(text) for text in tidied], object))
         if len(set(tidied)) > merged.max() + 1:
             notes.append(f"Names in {column.name!r} that differ only in letter case are one item.")
         spelling = dict(zip(merged[::-1].tolist(), tidied[::-1], strict=True))
         codes, pairs = pd.factorize(codes * len(texts) + merged[own[rows]])
-        parts = [
-            (names[pair // len(texts)], spelling[pair % len(texts)]) for pair in pairs.tolist()
-        ]
-        names = [" / ".join(filter(None, part)) for part in parts]
+        parts = (divmod(pair, len(texts)) for pair in pairs.tolist())
+        names = [" / ".join(filter(None, (names[x], spelling[y]))) for x, y in parts]
     return codes, names
-
-
-def label_columns(free: list[Column]) -> list[Column]:
-    return [column for column in free if column.kind not in (NUMBER, DATE, EMPTY)]
 
 
 def _codes(column: Column, rows: np.ndarray) -> np.ndarray:
@@ -225,9 +204,8 @@ def _determines(a: np.ndarray, b: np.ndarray) -> bool:
 
 def _tells_time(column: Column) -> bool:
     texts = [words.without_accents(text).strip(" .") for text in column.cells[:5]]
-    return all(
-        x in MONTHS or x in WEEKDAYS or re.match(r"\d\d?:\d\d", x) for x in texts
-    ) or column.says(words.TIME)
+    timed = (x in MONTHS or x in WEEKDAYS or re.match(r"\d\d?:\d\d", x) for x in texts)
+    return all(timed) or column.says(words.TIME)
 
 
 def _describes_the_day(column: Column) -> bool:

@@ -10,6 +10,8 @@ from certinv_gym.reading.options import NO_VALUE, UNCALCULATED, Options, ReadErr
 from certinv_gym.reading.records import Records
 
 MOST_PERIODS = 5_000_000
+_RETURNS = [("negatives", "zero", "ignore them"), ("negatives", "net", "subtract them")]
+_RETURNS += [("negatives", "demand", "they are the demand, and positive values reverse it")]
 
 
 @dataclass
@@ -32,12 +34,7 @@ class SeriesMaker:
         # Where only sales have rows, an item that has stopped selling goes on to the file's end.
         lasting = records.transactions or (options.gaps in (None, "zero") and self._omits_zeros())
         self._span = (self.periods.min(), self.periods.max()) if lasting else None
-        signs = int(np.sum(values < 0)), int(np.sum(values > 0))
-        self._returns = [
-            *[("negatives", "zero", "ignore them")] * (signs[0] < 2 * signs[1]),
-            *[("negatives", "net", "subtract them, down to zero")] * (signs[0] < 2 * signs[1]),
-            *[("negatives", "demand", "they are the demand")] * (signs[1] < 2 * signs[0]),
-        ]
+        self._negative_share = np.sum(values < 0) / (np.sum(abs(values) > 0) or 1)
         self.calendar = Calendar.named(options.period) if options.period else base
         if options.period and not base.unit:
             raise ReadError("The file has no dates, so it cannot be added up to longer periods.")
@@ -51,11 +48,19 @@ class SeriesMaker:
 
     def _omits_zeros(self) -> bool:
         """Whether items often lack a row, between their first and last, when others have one."""
-        records = self._records
-        if len(records.columns) != 1 or len(records.names) == 1 or (self._values == 0).any():
+        records, span = self._records, np.ptp(self.periods)
+        if len(records.columns) != 1 or len(self.periods) >= 0.95 * span * len(records.names):
             return False
         places = pd.Series(pd.factorize(self.periods, sort=True)[0]).groupby(records.items)
         return len(self.periods) < 0.95 * (places.max() - places.min() + 1).sum()
+
+    def ends(self, own: np.ndarray) -> tuple[int, int]:
+        """An item's first and last period. With a span, its first month, say, is filled out too."""
+        first, last = self.periods[own[[0, -1]]].tolist()
+        if not self._span:
+            return first, last
+        start = self.calendar.start(self.calendar.number(self._base.start(np.array(first))))
+        return max(int(self._base.number(start)), self._span[0]), self._span[1]
 
     def make(self, own: np.ndarray) -> Item:
         """``own`` are the item's records, in the order of time."""
@@ -74,10 +79,7 @@ class SeriesMaker:
         blanks, own = own[blank], own[~blank]
         if not len(own):
             raise ReadError(f"{records.place(blanks[0])}: there are no values for this item.")
-        first, last = self.periods[own[[0, -1]]].tolist()
-        if self._span:  # the same goes for the start of its first month, say
-            start = self.calendar.start(self.calendar.number(self._base.start(np.array(first))))
-            first, last = max(int(self._base.number(start)), self._span[0]), self._span[1]
+        first, last = self.ends(own)
         if last - first >= MOST_PERIODS:
             raise ReadError(
                 f"From {self._base.label(first)} ({records.place(own[0])}) to "
@@ -86,9 +88,7 @@ class SeriesMaker:
             )
         inside = (first <= self.periods[blanks]) & (self.periods[blanks] <= last)
         if not inside.all():
-            notes.append(
-                f"Left out {np.sum(~inside):,} blank(s) before the start or after the end."
-            )
+            notes.append(f"Left out {np.sum(~inside):,} blank(s) at the start or the end.")
 
         own = self._without_repeats(own, notes)
         slots = self.periods[own] - first
@@ -117,11 +117,7 @@ class SeriesMaker:
                 notes.append(f"Dropped {copies.sum():,} row(s) that repeat another.")
                 own = own[~copies]
             same = np.flatnonzero(np.diff(self.periods[own]) == 0)
-            if (
-                policy is None
-                and copies.any()
-                and (records.transactions or len(same) == copies.sum())
-            ):
+            if not policy and copies.any() and (records.transactions or len(same) == copies.sum()):
                 raise ReadError(
                     f"{records.place(own[copies][0])} repeats an earlier row exactly "
                     f"({copies.sum():,} in all).",
@@ -148,9 +144,8 @@ class SeriesMaker:
         rows = records.rows[own[tied] // max(len(records.columns), 1)]
         cells = [column.cells[rows] for column in records.table.columns]
         copies = np.zeros(len(own), bool)
-        copies[tied] = pd.MultiIndex.from_arrays(
-            [times[tied], self._values[own[tied]], *cells]
-        ).duplicated()
+        keys = pd.MultiIndex.from_arrays([times[tied], self._values[own[tied]], *cells])
+        copies[tied] = keys.duplicated()
         return copies
 
     def _without_returns(self, own: np.ndarray, notes: list[str]) -> np.ndarray:
@@ -159,10 +154,11 @@ class SeriesMaker:
         if not len(negative):
             return values
         if policy is None:
+            share = self._negative_share  # an answer that would leave next to nothing is no advice
             raise ReadError(
                 f"{self._records.place(negative[0])}: {self._records.text(negative[0])} is "
                 f"negative ({len(negative):,} in all), as a return or an issue from stock may be.",
-                *self._returns,
+                *(x for x in _RETURNS if (share > 1 / 3 if x[1] == "demand" else share < 2 / 3)),
             )
         done = "Ignored" if policy == "zero" else "Subtracted, down to zero,"
         notes.append(f"{done} {len(negative):,} return(s) or reversal(s).")
@@ -170,9 +166,8 @@ class SeriesMaker:
 
     def _fill(self, item: Item, known: np.ndarray, blanks: np.ndarray) -> None:
         base, policy, missing = self._base, self._options.gaps, item.periods[~known]
-        which = (
-            f"{len(missing):,} {base.name}(s) without a value, the first {base.label(missing[0])}"
-        )
+        which = f"{len(missing):,} {base.name}(s) without a value"
+        which += f", the first {base.label(missing[0])}"
         if policy is None:
             weekdays = {(period + 3) % 7 for period in missing[:1000].tolist()}
             weekends = base.name == "day" and len(missing) > 3 and weekdays <= {5, 6}
@@ -187,11 +182,7 @@ class SeriesMaker:
             item.periods, item.values = item.periods[known], item.values[known]
         elif policy == "previous":
             item.values = item.values[np.maximum.accumulate(np.arange(len(known)) * known)]
-        done = {
-            "zero": "Set to zero",
-            "skip": "Left out",
-            "previous": "Carried the value before into",
-        }
+        done = {"zero": "Set to zero", "skip": "Left out", "previous": "Filled in"}
         item.notes.append(f"{done[policy]} {which}.")
 
     def _added_up(self, item: Item, first: int, last: int) -> Item:

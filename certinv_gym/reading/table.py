@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from collections.abc import Set
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -33,7 +34,7 @@ class Column:
         is_code = kind == DATE and words.folded(name) in words.ITEM  # such as MAR-10
         return cls(name, cells, TEXT if is_code else kind)
 
-    def says(self, vocabulary: frozenset[str]) -> bool:
+    def says(self, vocabulary: Set[str]) -> bool:
         return words.says(self.name, vocabulary)
 
 
@@ -53,6 +54,16 @@ class Table:
     def row(self, index: int) -> list[str]:
         return [column.cells[index] for column in self.columns]
 
+    def used_rows(self) -> np.ndarray:
+        return np.flatnonzero(np.any([x.cells.filled for x in self.columns], axis=0))
+
+    def note_skipped(self, indices: Any, why: str, notes: list[str]) -> None:
+        shown = ", ".join(str(self.first + i + 1) for i in indices[:5]) + ", ..." * (
+            len(indices) > 5
+        )
+        rows = f"row {shown}" if len(indices) == 1 else f"{len(indices):,} rows ({shown})"
+        notes += [f"Skipped {rows}: {why}."] * bool(len(indices))
+
     def place(self, index: int) -> str:
         return f"Row {self.first + index + 1}"
 
@@ -61,8 +72,8 @@ class Table:
             found = [x for x in self.columns if same(x.name) == same(name)]
             if found:
                 return found[0]
-        choices = ((option, x.name, "") for x in self.columns if x.kind != EMPTY)
-        raise ReadError(f"There is no column {name!r}.", *choices)
+        names = (x.name for x in self.columns if x.kind != EMPTY)
+        raise ReadError.among(f"There is no column {name!r}.", option, names)
 
 
 @lru_cache(maxsize=2**14)
@@ -87,9 +98,6 @@ def find_table(
     else:
         first = header + 1
 
-    above = [i for i in range(first) if i != header and (top[i] != EMPTY).any()]
-    if above:
-        notes.append(f"Skipped {rows_named([offset + i + 1 for i in above])} above the table.")
     over = grid[header - 1] if header else np.full(grid.shape[1], "", object)
     titles, body = (
         None if header is None else grid[header],
@@ -100,6 +108,8 @@ def find_table(
         titles = np.roll(titles, 1)
         columns = list(map(Column.of, _names(titles, len(body)), body))
     table = Table(columns, offset + first, titles, across, over)
+    above = [i - first for i in range(first) if i != header and (top[i] != EMPTY).any()]
+    table.note_skipped(above, "above the table", notes)
     for index, column in enumerate(columns[:-1]):
         if _is_merged(column):
             columns[index] = _filled_down(table, column)
@@ -133,13 +143,8 @@ def _is_merged(column: Column) -> bool:
 
 def _filled_down(table: Table, column: Column) -> Column:
     latest = np.maximum.accumulate(np.arange(len(table)) * column.cells.filled)
-    used = np.any([other.cells.filled for other in table.columns], axis=0)
+    used = np.isin(np.arange(len(table)), table.used_rows())
     return Column(column.name, Texts(np.where(used, column.cells[latest], "")), column.kind)
-
-
-def rows_named(numbers: list[int]) -> str:
-    shown = ", ".join(map(str, numbers[:5])) + ", ..." * (len(numbers) > 5)
-    return f"row {shown}" if len(numbers) == 1 else f"{len(numbers):,} rows ({shown})"
 
 
 def _kind(cells: Texts) -> str:
@@ -213,15 +218,11 @@ def _header_row(grid: np.ndarray, top: np.ndarray, kinds: np.ndarray, first: int
 
 
 def _names(titles: np.ndarray | None, width: int) -> list[str]:
-    names: list[str] = []
-    seen = set()
+    names: dict[str, None] = {}
     for index in range(width):
-        name = "" if titles is None or index >= len(titles) else words.tidy(titles[index])
-        if not name or name in seen:
-            name = f"{name} (column {index + 1})" if name else f"column {index + 1}"
-        names.append(name)
-        seen.add(name)
-    return names
+        name, place = "" if titles is None else words.tidy(titles[index]), f"column {index + 1}"
+        names[f"{name} ({place})" if name in names else name or place] = None
+    return list(names)
 
 
 def _refuse_split_numbers(table: Table, titles: np.ndarray) -> None:
@@ -230,11 +231,8 @@ def _refuse_split_numbers(table: Table, titles: np.ndarray) -> None:
     last_is_text = table.columns[named].kind == TEXT
     for column in table.columns[named + 1 :]:
         for index in np.flatnonzero(column.cells.filled)[:1000]:
-            is_data = any(map(is_number, table.row(index)[: named + 1]))
-            if is_data and (
-                is_number(column.cells[index])
-                or (last_is_text and is_number(table.row(index)[named]))
-            ):
+            figures = list(map(is_number, table.row(index)[: named + 1]))
+            if any(figures) and (is_number(column.cells[index]) or (last_is_text and figures[-1])):
                 raise ReadError(
                     f"{table.place(index)} has more fields than the header, perhaps because a "
                     "number holds a comma. Put such values in quotes, or name the extra column."

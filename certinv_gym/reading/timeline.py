@@ -13,7 +13,7 @@ from certinv_gym.reading.numbers import is_missing, is_number, number
 from certinv_gym.reading.options import NO_VALUE, Options, ReadError
 from certinv_gym.reading.respelling import from_outline, has_pairs, longer_periods, spelled_out
 from certinv_gym.reading.spelling import MONTHS, month_of, split_clock
-from certinv_gym.reading.table import DATE, EMPTY, NUMBER, TEXT, Column, Table, rows_named
+from certinv_gym.reading.table import DATE, EMPTY, NUMBER, TEXT, Column, Table
 from certinv_gym.reading.texts import Texts
 
 
@@ -36,7 +36,7 @@ def find_timeline(table: Table, options: Options, notes: list[str]) -> Timeline:
     source = _joined(columns) if len(columns) > 1 else from_outline(columns[0]) or columns[0]
     plain = source.kind == DATE and not options.date_format and source.cells.filled.all()
     if plain and (times := source.cells.cast("timestamp[s]")) is not None:  # all are ISO 8601
-        timeline = Timeline(times.view(np.int64), columns, True)
+        timeline = Timeline(times.astype(np.int64), columns, True)
     else:
         timeline = _read_timeline(table, source, columns, options, notes)
     if timeline.dated:
@@ -61,19 +61,14 @@ def _read_timeline(
     timeline = Timeline(times[codes], columns, spelled is not None)
     sums = (longer_periods(texts, times != NO_TIME) & (source.kind == DATE))[codes]
     _check_undated_rows(table, timeline, source, sums, notes)
-    if sums.any():
-        timeline.times[sums] = NO_TIME
-        rows = (table.first + 1 + np.flatnonzero(sums)).tolist()
-        notes.append(f"Skipped {rows_named(rows)}: years or quarters among shorter periods.")
+    timeline.times[sums] = NO_TIME
+    table.note_skipped(np.flatnonzero(sums), "years or quarters among shorter periods", notes)
     return timeline
 
 
 def _add_clock(table: Table, timeline: Timeline, options: Options) -> None:
     """A column of hours or times of day completes dates that repeat."""
-    keys = options.item_column or ()
-    chosen = {
-        words.folded(x) for x in (options.column, *([keys] if isinstance(keys, str) else keys))
-    }
+    chosen = set(map(words.folded, (options.column, *options.item_columns)))
     clocks = [x for x in table.columns if words.folded(x.name) in words.CLOCK]
     clocks = [x for x in clocks if x not in timeline.columns and words.folded(x.name) not in chosen]
     if not clocks:
@@ -87,15 +82,11 @@ def _add_clock(table: Table, timeline: Timeline, options: Options) -> None:
         return -1 if rest.strip() or not 0 <= clock <= DAY else clock
 
     days, clock = timeline.times[rows], np.array([seconds(text) for text in texts])[codes[rows]]
-    if (
-        clock.min() < 0
-        or (days % DAY).any()
-        or len(pd.unique(days + clock)) == len(pd.unique(days))
-    ):
+    adds_nothing = len(pd.unique(days + clock)) == len(pd.unique(days))
+    if adds_nothing or clock.min() < 0 or (days % DAY).any():
         return
     if clock.max() == DAY:  # each time is the end of its period
         clock -= np.gcd.reduce(clock)
-    timeline.times = timeline.times.copy()
     timeline.times[rows] += clock
     timeline.columns = [*timeline.columns, clocks[0]]
 
@@ -111,9 +102,7 @@ def _time_columns(table: Table, options: Options) -> list[Column]:
     if len(plain) == 1 or len(named) == 1:
         return plain or named
     if named:
-        raise ReadError(
-            "Several columns hold dates.", *(("date_column", x.name, "") for x in named)
-        )
+        raise ReadError.among("Several columns hold dates.", "date_column", (x.name for x in named))
 
     if from_outline(table.columns[0]):
         return table.columns[:1]
@@ -131,11 +120,8 @@ def _time_columns(table: Table, options: Options) -> list[Column]:
         return first(words.DATE) or year + part + day
     found = first(words.DATE) or year or first(words.TIME)
     # Labels such as "Mon" or "Week 3" say nothing that the order of the rows does not.
-    return [
-        x
-        for x in found
-        if x.kind == NUMBER or x.says(words.DATE) or options.date_format or has_pairs(x)
-    ]
+    readable = (x for x in found if x.kind == NUMBER or x.says(words.DATE) or has_pairs(x))
+    return found if options.date_format else list(readable)
 
 
 def _joined(columns: list[Column]) -> Column:
@@ -159,11 +145,11 @@ def _check_undated_rows(
     values = [x for x in table.columns if x.kind == NUMBER and x not in timeline.columns]
     skipped = []
     for index in np.flatnonzero((timeline.times == NO_TIME) & ~sums).tolist():
-        label = source.cells[index].strip()
-        if not "".join(table.row(index)).strip():
+        if not any(table.row(index)):
             continue
+        label = source.cells[index]
         if _is_remark(table, index, source, values, footer=len(dated) > 0 and index > dated[-1]):
-            skipped.append(table.first + index + 1)
+            skipped.append(index)
             continue
         fault = f"{label!r} is not a date" if label else "the date is missing"
         raise ReadError(
@@ -173,8 +159,7 @@ def _check_undated_rows(
         )
     if not len(dated):
         raise ReadError(f"No date could be read in {source.name!r}.", ("date_format", "FORMAT", ""))
-    if skipped:
-        notes.append(f"Skipped {rows_named(skipped)} without a date: totals or remarks.")
+    table.note_skipped(skipped, "totals or remarks, without a date", notes)
 
 
 def _is_remark(
@@ -218,9 +203,7 @@ def _in_file_order(table: Table, notes: list[str]) -> np.ndarray:
     first_is_sum = last > 0 and words.is_total(table.row(last - 1)[0]) and len(table.columns) == 1
     if first_is_sum or (last < 20_000 and _adds_up(values, last)):
         skipped[last - first_is_sum : last + 1] = True
-    if skipped.any():
-        rows = (table.first + 1 + np.flatnonzero(skipped)).tolist()
-        notes.append(f"Skipped {rows_named(rows)}: totals or remarks.")
+    table.note_skipped(np.flatnonzero(skipped), "totals or remarks", notes)
     if len(table.columns) == 1:  # an empty line there may be a period without a value
         keep[: last + 1] = True
     keep &= ~skipped

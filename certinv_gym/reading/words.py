@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Set
 
 _INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\u200b\u200e\u200f\ufeff]")
 _JOINED = re.compile("quantity|qty|menge|prices?|(order|product|item)(?=code|date|id$|line|n[aou])")
@@ -29,7 +30,7 @@ def parts(text: str) -> list[str]:
     return re.findall(r"[^\W\d_]+", _JOINED.sub(r" \g<0> ", without_accents(spaced)))
 
 
-def says(text: str, vocabulary: frozenset[str]) -> bool:
+def says(text: str, vocabulary: Set[str]) -> bool:
     return not vocabulary.isdisjoint(parts(text))
 
 
@@ -52,18 +53,11 @@ _TOTAL = re.compile(
     r"|gesamtsumme|gesamtergebnis|insgesamt|all( items| products)?|итого|合计|合計"
 )
 SUMMARY = _words("total totals subtotal sum summe gesamt average mean")
-QUANTITY = _words(
-    "quantity qty units pcs menge anzahl quantite cantidad quantidade quantita aantal"
-)
+QUANTITY = _words("quantity qty units pcs menge anzahl quantite cantidad quantidade quantita")
 SALES = _words("sales ventes ventas vendas")  # which may be money
-DEMAND = (
-    QUANTITY
-    | SALES
-    | _words(
-        "demand sold usage used consumption consumed dispensed issued transfused absatz verbrauch "
-        "bedarf nachfrage demande consommation demanda consumo antal"
-    )
-)
+DEMAND = QUANTITY | SALES | _words("demand sold usage used consumption consumed dispensed issued")
+DEMAND |= _words("transfused absatz verbrauch bedarf nachfrage demande consommation demanda")
+DEMAND |= _words("consumo aantal antal")
 BACKWARDS = _words("ago lag prev previous prior last past back minus history hist vor")
 NOT_DEMAND = _words(
     "price prices cost costs revenue profit discount tax forecast predicted stock hand "

@@ -45,13 +45,10 @@ def _rewritten(content: bytes) -> io.BytesIO:
     with zipfile.ZipFile(result := io.BytesIO(), "w") as target:
         for name in dict.fromkeys(source.namelist()):
             part = source.read(name)
-            for old, new in (
-                _REWRITES.items() if re.search(r"(sheet\d*|content)\.xml$", name) else ()
-            ):
+            for old, new in _REWRITES.items() if re.search(r"(sheet|content).*xml$", name) else ():
                 part = re.sub(old.encode(), new.encode(), part)
             target.writestr(name, part)
-    result.seek(0)
-    return result
+    return io.BytesIO(result.getvalue())
 
 
 def _has_figures(sheet: Any) -> bool:

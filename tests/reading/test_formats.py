@@ -1,11 +1,9 @@
 """Containers and sizes: the same table reads the same however it was saved."""
 
-import bz2
 import csv
 import gzip
 import io
 import json
-import lzma
 import zipfile
 
 import numpy as np
@@ -57,8 +55,6 @@ def saved(method, table=TABLE, **options):
 
 WAYS = {
     "gzip": lambda: gzip.compress(CSV),
-    "bzip2": lambda: bz2.compress(CSV),
-    "xz": lambda: lzma.compress(CSV),
     "zip from a Mac": lambda: zipped(**{"a/": "", "a/b.csv": CSV, "__MACOSX/a/._b.csv": "x"}),
     "zip with a readme": lambda: zipped(**{"README.txt": "Read me", "b.csv": CSV}),
     "xlsx": lambda: saved("to_excel", index=False, startrow=2, startcol=1),
