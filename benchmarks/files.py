@@ -25,7 +25,7 @@ def items_file(path: Path, items: int, ragged: bool = False) -> Path:
     demand = rng.poisson(rng.uniform(2, 90, items), (len(DAYS), items)).ravel()
     names = np.tile([f"SKU {i:05}" for i in range(items)], len(DAYS))
     rows = pd.DataFrame({"date": np.repeat(DAYS, items), "item": names, "quantity": demand})
-    if ragged:  # 500 different starts, so that hardly any items can share a batch
+    if ragged:  # 500 different starts
         rows = rows[rows.index // items >= rows.index % 500]
     rows.to_csv(path, index=False)
     return path
@@ -66,10 +66,11 @@ def main(folder: Path) -> None:
     ragged, growth = backtest(items_file(folder / "ragged.csv", 1000, True)), large / small
     rows = [
         ["1,000 items x 1,000 days", *(f"{x:.2f}" for x in small), at_most(small[0], 30) + " s"],
+        ["1,000 items of 500 lengths", *(f"{x:.2f}" for x in ragged), ""],
         [
-            "1,000 items of 500 lengths",
-            *(f"{x:.2f}" for x in ragged),
-            "",
+            "Ratio to equal lengths",
+            *(f"{x:.1f}" for x in ragged / small),
+            at_most(ragged[0] / small[0], 2),
         ],
         ["10,000 items x 1,000 days", *(f"{x:.2f}" for x in large), ""],
         ["Ratio for ten times the items", *(f"{x:.1f}" for x in growth), at_most(growth.max(), 11)],

@@ -2,22 +2,21 @@
 
 import json
 import re
-from dataclasses import asdict, fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from certinv_gym.cli import terminal
-from certinv_gym.core.files import replacing, require_writable
+from certinv_gym.core.model.system import RATES
 
 if TYPE_CHECKING:
-    from certinv_gym.experiments.backtest import Outcome, Plan
-    from certinv_gym.reading.assemble import Reading
+    from certinv_gym.backtest.results import Results
 
-_RULES = ("max_demand", "lead_time", "lot_size", "shelf_life", "initial_stock", "holding_cost")
-_RULES_AND_COSTS = (*_RULES, "unit_cost", "fixed_cost", "shortage_cost", "waste_cost")
-_OUTPUTS = ("report.html", "periods.csv", "items.csv")
+_RULES = ["max_demand", "lead_time", "lot_size", "shelf_life", "initial_stock", *RATES]
+_RULES += ["backorders", "max_total_demand", "max_delay", "review_period", "min_order"]
+_MOST_ITEMS, _MOST_NOTES, _LONGEST_NAME = 10, 4, 40
 
 
 def _supply(text: str) -> Any:
@@ -29,7 +28,9 @@ def _reading(text: str, *names: str) -> Any:
 
 
 def backtest(
-    file: Annotated[Path, typer.Argument(help="Past demand: CSV, TSV or xlsx.")],
+    file: Annotated[
+        Path, typer.Argument(help="Past demand: CSV, a workbook, Parquet, zip or gzip.")
+    ],
     service_level: Annotated[
         float | None,
         typer.Option(help="The share of periods with all demand met. By default 0.95."),
@@ -55,7 +56,9 @@ def backtest(
     holding_cost: Annotated[float, _supply("Per unit in stock and period.")] = 1.0,
     unit_cost: Annotated[float, _supply("Per unit ordered.")] = 0.0,
     fixed_cost: Annotated[float, _supply("Per order.")] = 0.0,
-    shortage_cost: Annotated[float, _supply("Per unit of demand lost.")] = 0.0,
+    shortage_cost: Annotated[
+        float, _supply("Per unit lost, or per unit and period that it waits.")
+    ] = 0.0,
     waste_cost: Annotated[float, _supply("Per unit that expires.")] = 0.0,
     column: Annotated[str | None, _reading("The column of demand.")] = None,
     all_columns: Annotated[
@@ -72,11 +75,11 @@ def backtest(
     gaps: Annotated[
         str | None, _reading("Periods without a value: zero, skip or previous.")
     ] = None,
-    negatives: Annotated[str | None, _reading("Negative values: zero or net.")] = None,
+    negatives: Annotated[str | None, _reading("Negative values: zero, net or demand.")] = None,
     date_order: Annotated[str | None, _reading("dmy, mdy or ymd.")] = None,
     date_format: Annotated[str | None, _reading("A strptime format, such as %d%m%Y.")] = None,
     decimal: Annotated[str | None, _reading("The decimal mark: . or ,")] = None,
-    sheet: Annotated[str | None, _reading("The sheet of a workbook.")] = None,
+    sheet: Annotated[str | None, _reading("The sheet of a workbook, or the file of a zip.")] = None,
     encoding: Annotated[str | None, _reading("The text encoding, such as cp1250.")] = None,
     oldest: Annotated[str | None, _reading("Without dates, the oldest is: first or last.")] = None,
     window: Annotated[
@@ -89,150 +92,112 @@ def backtest(
     min_total_demand: Annotated[
         float, typer.Option(help="The fill rate counts as if demand had reached this.")
     ] = 0.0,
+    item_table: Annotated[
+        Path | None, _supply("A file with a row for each item: its bound, lead time, costs, ...")
+    ] = None,
+    backorders: Annotated[bool, _supply("Unserved demand waits, and is not lost.")] = False,
+    max_total_demand: Annotated[
+        list[str] | None, _supply("7=180 says that any 7 periods in a row demand at most 180.")
+    ] = None,
+    max_delay: Annotated[int | None, _supply("The most periods by which an order is late.")] = None,
+    delay: Annotated[
+        str | None, _supply("The chances of 0, 1, ... periods late, such as 0.9,0.1.")
+    ] = None,
+    review_period: Annotated[int, _supply("Orders are placed only every so many periods.")] = 1,
+    min_order: Annotated[float, _supply("An order is 0 or at least this.")] = 0.0,
 ) -> None:
     """What would a guaranteed service level or fill rate have cost on your own demand?"""
     given = dict(locals())
     from certinv_gym.agents.terms import Terms
-    from certinv_gym.experiments.backtest import Plan
+    from certinv_gym.backtest import page, results
+    from certinv_gym.backtest.item_table import with_item_table
+    from certinv_gym.backtest.plan import Plan
     from certinv_gym.reading.assemble import read_items
     from certinv_gym.reading.options import Options, ReadError
+    from certinv_gym.reports.files import write_page
 
-    for target in (output / name for name in _OUTPUTS):
-        if target.exists() and file.exists() and target.samefile(file):
+    for target in (output / name for name in results.OUTPUTS):
+        if target.exists() and any(
+            x and x.exists() and target.samefile(x) for x in (file, item_table)
+        ):
             raise ValueError(
-                f"{target} is the input, and would be overwritten. Choose another --output."
+                f"{target} is an input, and would be overwritten. Choose another --output."
             )
-    rules = {name: given[name] for name in _RULES_AND_COSTS if given[name] is not None}
     if service_level is None and (fill_rate is None or window is not None):
         service_level = 0.95
     try:
-        terms = Terms.of(service_level, window, fill_rate, min_total_demand)
-        Plan(terms, rules)
+        plan = Plan(
+            Terms.of(service_level, window, fill_rate, min_total_demand), _rules(given), warmup
+        )
         options = Options(**{x.name: given[x.name] for x in fields(Options)})
     except ValueError as error:
         raise ValueError(_in_flags(str(error))) from None
     try:
-        reading = read_items(file, options)
+        reading = read_items(current := file, options)
+        if item_table:
+            names = [*reading.items, *reading.problems]
+            plan = with_item_table(plan, current := item_table, names, options, reading.notes)
     except ReadError as error:
-        raise ValueError(f"{file.name}: {error.for_command()}") from None
-    # Leaving periods out would put the seasons out of step.
-    seasons = () if gaps == "skip" else reading.calendar.seasons
-    _report(
-        file,
-        reading,
-        Plan(terms, rules | {"event": "unmet"}, warmup, seasons),
-        output,
-        as_json,
-    )
+        raise ValueError(f"{current.name}: {error.for_command()}") from None
+    if gaps != "skip":  # leaving periods out would put the seasons out of step
+        plan = replace(plan, seasons=reading.calendar.seasons)
+
+    with terminal.progress("Items", len(reading.items)) as done:
+        found = results.run(file.name, reading, plan, output, _in_flags, done)
+    write_page(output / "report.html", f"Backtest of {file.name}", page.sections(found))
+    if as_json:
+        print(json.dumps(found.as_json(), indent=1, allow_nan=False))
+    else:
+        _show(found)
+        terminal.say(f"Report: {output / 'report.html'}, with periods.csv and items.csv beside it.")
+
+
+def _rules(given: dict[str, Any]) -> dict[str, Any]:
+    rules = {name: given[name] for name in _RULES if given[name] not in (None, [])}
+    try:
+        if text := given["delay"]:
+            rules["delay"] = [float(chance) for chance in text.split(",")]
+        if texts := given["max_total_demand"]:
+            pairs = [re.split("[=:]", text := each) for each in texts]
+            rules["max_total_demand"] = {int(periods): float(total) for periods, total in pairs}
+    except ValueError:
+        raise ValueError(
+            f"{text!r} cannot be read. Write them as --delay 0.9,0.1 and --max-total-demand 7=180."
+        ) from None
+    return rules
 
 
 def _in_flags(message: str) -> str:
     """Name the options as they are typed."""
     promises = ("service_level", "fill_rate", "min_total_demand", "window(?==| to | must )")
-    names = "|".join((*_RULES_AND_COSTS, *promises, "warmup", "date_order"))
+    names = "|".join((*_RULES, *promises, "warmup", "date_order", "delay(?= add)"))
     message = message.replace(" or initial_pipeline", "")
     return re.sub(
         rf"\b({names})\b(=?)", lambda x: "--" + x[1].replace("_", "-") + " " * bool(x[2]), message
     )
 
 
-def _run(
-    reading: "Reading", plan: "Plan", output: Path
-) -> tuple[list[dict[str, Any]], dict[str, str], "Outcome"]:
-    """Write the periods as they come. Return the records, the items not run, and one to draw."""
-    from certinv_gym.experiments.backtest import backtest
-    from certinv_gym.reports import backtest as report
-    from certinv_gym.reports.files import csv_bytes
+def _show(found: "Results") -> None:
+    """The verdict, then what matters most. All else is in the report."""
+    from certinv_gym.backtest import basis, page, verdict
 
-    refused: dict[str, str] = {}
-    batches = backtest({name: x.values for name, x in reading.items.items()}, plan, refused)
-    outcomes = next(batches, None)
-    not_run = {name: error.for_command() for name, error in reading.problems.items()}
-    not_run |= {name: _in_flags(reason) for name, reason in refused.items()}
-    if outcomes is None:
-        (name, reason), others = next(iter(not_run.items())), len(not_run) - 1
-        raise ValueError(
-            f"{name}: {reason}" + f" Nor could the other {others} item(s) be run." * bool(others)
-        )
-
-    output.mkdir(parents=True, exist_ok=True)
-    for name in _OUTPUTS:
-        require_writable(output / name)
-    records: dict[str, dict[str, Any]] = {}
-    shown = outcomes[0]
-    with (
-        terminal.progress("Items", len(reading.items)) as done,
-        replacing(output / "periods.csv") as file,
-    ):
-        while outcomes:
-            file.write(csv_bytes(report.period_table(outcomes, reading), header=not records))
-            records |= {x.name: report.item_record(x, reading) for x in outcomes}
-            done(len(records))
-            outcomes = next(batches, None)
-    return [records[name] for name in reading.items if name in records], not_run, shown
-
-
-def _report(file: Path, reading: "Reading", plan: "Plan", output: Path, as_json: bool) -> None:
-    import pandas as pd
-
-    from certinv_gym.reports import backtest as report
-    from certinv_gym.reports.files import Section, write_csv, write_page
-
-    read = report.what_was_read(reading, file.name) if reading.items else []
-    if not as_json:
-        for line in read:
-            terminal.say(line)
-    records, not_run, shown = _run(reading, plan, output)
-    period = reading.calendar.name
-    assumed, verdict = (
-        report.what_was_assumed(records, plan, period),
-        report.verdict(records, plan, period),
-    )
-    table = (
-        report.item_rows(records)
-        if len(records) > 1
-        else report.comparison(records[0], plan, period)
-    )
-    left_out = [f"Not run: {name}: {reason}" for name, reason in not_run.items()]
-
-    flat = pd.json_normalize(records, sep="_")
-    flat["notes"] = flat["notes"].str.join(" ")
-    flat["above_max_demand"] = [
-        " ".join(x["period"] for x in above) for above in flat["above_max_demand"]
-    ]
-    missing = pd.DataFrame({"item": list(not_run), "not_run": list(not_run.values())})
-    write_csv(output / "items.csv", pd.concat([flat.convert_dtypes(), missing], ignore_index=True))
-    sections = [
-        Section("", [*verdict, table, *left_out]),
-        report.picture(shown, reading),
-        Section("What was read", [*read]),
-        Section("What was assumed", [*assumed]),
-    ]
-    write_page(output / "report.html", f"Backtest of {file.name}", sections)
-
-    if as_json:
-        result: dict[str, Any] = {
-            "file": file.name,
-            "source": reading.source,
-            "period": period,
-            "notes": reading.notes,
-        }
-        result |= {
-            "service_level": plan.terms.service_level,
-            **{name: x for name, x in asdict(plan.terms).items() if x is not None},
-            "max_demand_derived": "max_demand" not in plan.rules,
-        }
-        failed = [{"item": name, "reason": reason} for name, reason in not_run.items()]
-        print(
-            json.dumps({**result, "items": records, "not_run": failed}, indent=1, allow_nan=False)
-        )
-        return
-    for line in ("", *assumed):
+    for line in verdict.verdict(found):
         terminal.say(line)
-    terminal.table(table.header, table.rows)
-    for line in (
-        *verdict,
-        *left_out,
-        f"Report: {output / 'report.html'}, with periods.csv and items.csv beside it.",
-    ):
+    first = page.comparison(found)
+    if len(found.records) > 1:
+        dearest = [x | {"item": _shortened(x["item"])} for x in found.ranked()[:_MOST_ITEMS]]
+        first = page.item_rows(dearest, brief=True)
+        first = replace(first, header=["Dearest items", *first.header[1:]])
+    for table in (first, page.bounds_table(found)):
+        terminal.table(table.header, table.rows)
+    read, *notes = basis.what_was_read(found)
+    if found.is_many:
+        more = len(notes[_MOST_NOTES:]) + sum(len(x["notes"]) for x in found.records)
+        notes[_MOST_NOTES:] = [f"The report has {more:,} more note(s) on the reading."] * bool(more)
+    assumed = basis.what_was_assumed(found)
+    for line in (read, *notes, *assumed[: 1 if found.is_many else None]):
         terminal.say(line)
+
+
+def _shortened(name: str) -> str:
+    return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 18]}...{name[-15:]}"

@@ -98,7 +98,7 @@ def summarize(
                 **interval("difference", cost - against),
                 **interval("gap", cost - optimum, optimum.mean()),
                 **interval("price", cost - bare["cost"]),
-                "missed": _missed(done, asked if terms.is_bare else terms).mean(),
+                "missed": falls_short(done, asked if terms.is_bare else terms).mean(),
                 **done[means].mean(),
                 "error": errors.max(),
                 "parameters": group["parameters"].fillna("").iloc[0]
@@ -136,7 +136,8 @@ def _evaluated_with(results: pd.DataFrame, name: str, wanted: float) -> pd.DataF
     return results[own == wanted]
 
 
-def _missed(episodes: pd.DataFrame, terms: Terms) -> pd.Series:
+def falls_short(episodes: pd.DataFrame, terms: Terms) -> pd.Series:
+    """1 for each episode that did not keep the terms."""
     missed, level = pd.Series(False, episodes.index), terms.service_level
     if level is not None and terms.window:
         missed |= episodes["worst_window"] > budget(level, terms.window)

@@ -31,6 +31,8 @@ def series_style(index: int) -> dict[str, Any]:
 
 _SETTINGS: dict[Any, Any] = {
     "axes.axisbelow": True,
+    "axes.formatter.limits": (-7, 13),  # a "1e6" in the corner is easily missed
+    "axes.formatter.useoffset": False,
     "axes.grid": True,
     "axes.spines.right": False,
     "axes.spines.top": False,

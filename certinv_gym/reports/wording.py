@@ -1,6 +1,7 @@
 """Figures as people read them."""
 
 import math
+from collections.abc import Sequence
 
 from certinv_gym.agents.terms import Terms
 
@@ -44,3 +45,13 @@ def promise_in_full(terms: Terms, period: str = "period") -> str:
 
 def spread(value: str, half_width: str) -> str:
     return f"{value} ± {half_width}" if value and half_width else value
+
+
+def quantity(value: float) -> str:
+    """A setting or a count, with six digits or all its whole ones. No exponent if it is large."""
+    return f"{value:,.0f}" if abs(value) >= 1e5 else f"{value:,.6g}"
+
+
+def span(values: Sequence[float]) -> str:
+    low, high = quantity(min(values)), quantity(max(values))
+    return low if low == high else f"{low} to {high}"

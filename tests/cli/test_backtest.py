@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from certinv_gym import Certifier, InventorySystem
+
 from support import Page, rows_of, shared_file
 
 DAYS = pd.date_range("2024-01-01", periods=260)
@@ -100,7 +102,7 @@ def test_item_names_stay_text(certinv):
     assert status == 0
     assert all(text in output for text in (*names[:3], "薬\\x07"))
     page = Page("certinv-backtest/report.html")
-    page.assert_self_contained(pictures=1)
+    page.assert_self_contained(pictures=4)
     assert set(names) <= set(page.text)
     for file in ("items.csv", "periods.csv"):
         assert "'=1+1" in {row["item"] for row in rows_of(f"certinv-backtest/{file}")}
@@ -128,6 +130,10 @@ def test_the_input_is_never_overwritten(certinv, name):
         (["demand.csv", "--column", "sold"], "--column used"),
         (["demand.csv", "--gaps", "guess"], "'zero', 'skip'"),
         (["demand.csv", "--encoding", "klingon"], "no encoding"),
+        (["demand.csv", "--max-total-demand", "180"], "'180' cannot be read"),
+        (["demand.csv", "--delay", "0.5,0.1"], "add up to 0.6"),
+        (["demand.csv", "--backorders", "--shelf-life", 3], "--shelf-life together with"),
+        (["demand.csv", "--item-table", "missing.csv"], "no file missing.csv"),
     ],
 )
 def test_bad_input_writes_nothing(certinv, arguments, message):
@@ -184,3 +190,180 @@ def test_a_fill_rate_alone_promises_no_level(certinv):
     assert "certificate" not in printed["items"][0]
     assert "did not apply" in certinv("backtest", "demand.csv", "--fill-rate", 0.9)[1]
     assert "Give --fill-rate" in certinv("backtest", "demand.csv", "--min-total-demand", 9)[2]
+
+
+def test_the_textbook_rule_is_the_mean_plus_z_deviations(certinv):
+    (item,) = result(certinv, save(used=demand()), "--lead-time", 2, "--service-level", 0.9)[
+        "items"
+    ]
+    stock, pipeline, short, held = np.ceil(3 * demand()[:60].mean()), [0, 0], 0, 0
+    for day in range(60, 260):
+        past = demand()[day - 60 : day]
+        level = 3 * past.mean() + 1.2815516 * past.std(ddof=1) * 3**0.5
+        pipeline.append(max(np.ceil(level - stock - sum(pipeline)), 0))
+        stock += pipeline.pop(0) - demand()[day]
+        short, stock = short + (stock < 0), max(stock, 0)
+        held += stock
+    assert item["textbook"]["service_level"] == pytest.approx(1 - short / 200)
+    assert item["textbook"]["cost"] == pytest.approx(held / 200)
+    assert (
+        f"It reached {1 - short / 200:.1%}"
+        in certinv("backtest", "demand.csv", "--lead-time", 2, "--service-level", 0.9)[1]
+    )
+
+
+def test_for_a_fill_rate_its_z_comes_from_the_normal_loss(certinv):
+    values = np.random.default_rng(0).normal(100, 20, 3000).round(1)
+    pd.DataFrame({"demand": values}).to_csv("d.csv", index=False)
+    (item,) = result(certinv, "d.csv", "--fill-rate", 0.97)["items"]
+    assert item["textbook"]["fill_rate"] == pytest.approx(0.97, abs=0.004)
+
+
+def ragged(items=14):
+    """Item i starts 11 i days late, so the budgets differ, but all have the same warm-up."""
+    days, rng = pd.date_range("2024-01-01", periods=400), np.random.default_rng(0)
+    columns = {f"item {i}": rng.poisson(3 + i, 400) * 1.0 for i in range(items)}
+    table = pd.DataFrame(columns, pd.Index(days, name="date"))
+    for i in range(items):
+        table.iloc[: 11 * i, i] = np.nan
+    table.to_csv("ragged.csv")
+    return table
+
+
+PREMISES = [
+    ["--lead-time", 1, "--service-level", 0.97],
+    ["--lead-time", 2, "--backorders", "--shortage-cost", 3, "--max-total-demand", "5=400"],
+    ["--delay", "0.7,0.2,0.1", "--review-period", 3, "--min-order", 20, "--fixed-cost", 30],
+    ["--lead-time", 1, "--shelf-life", 3, "--window", 40, "--fill-rate", 0.9],
+    ["--fill-rate", 0.95, "--service-level", 0.8, "--backorders"],
+]
+
+
+@pytest.mark.parametrize("options", PREMISES, ids=lambda x: " ".join(map(str, x)))
+def test_items_of_any_length_share_a_batch_and_keep_their_own_promise(
+    certinv, options, monkeypatch
+):
+    monkeypatch.setattr("certinv_gym.backtest.page.sections", lambda _: [])
+    table = ragged()
+    together = result(certinv, "ragged.csv", "--all-columns", *options)
+    periods = pd.read_csv("certinv-backtest/periods.csv")
+    for item in together["items"]:
+        own, promise = periods[periods["item"] == item["item"]], item["certificate"]
+        assert len(own) == promise["periods"] == table[item["item"]].count() - 60
+        short = (own["certified_unmet"] > 0) | (own["certified_stock"] < 0)
+        assert (item["holds"], promise["events"]) == (True, short.sum())
+        assert promise["window"] or 1 - short.mean() >= together["service_level"]
+    for item in together["items"][::13]:
+        (alone,) = result(certinv, "ragged.csv", "--column", item["item"], *options)["items"]
+        for key in ("bare", "textbook", "certified", "certificate"):
+            assert item[key] == pytest.approx(alone[key])
+
+
+def test_the_certified_orders_are_those_of_a_certifier(certinv):
+    """The base policy's orders depend on the stock, so replay only what was certified."""
+    (item,) = result(certinv, save(used=demand()), "--lead-time", 1, "--max-demand", 25)["items"]
+    rules = {
+        "lead_time": 1,
+        "lot_size": 1,
+        "event": "unmet",
+        "initial_stock": np.ceil(2 * demand()[:60].mean()),
+    }
+    shop = Certifier(InventorySystem(max_demand=25, **rules), 200, gain="none")
+    for row in pd.read_csv("certinv-backtest/periods.csv").itertuples():
+        assert shop.order(row.certified_order) == row.certified_order
+        shop.observe(row.demand, delivered=shop.pipeline[0])
+    assert (shop.certificate.holds, shop.certificate.events) == (
+        True,
+        item["certificate"]["events"],
+    )
+
+
+def test_a_passed_total_and_a_late_order_void_the_guarantee(certinv):
+    output = certinv("backtest", save(used=demand()), "--max-total-demand", "7=90")[1]
+    assert output.startswith("The guarantee did not apply")
+    assert "max_total_demand" in output.splitlines()[0]
+    output = certinv("backtest", "demand.csv", "--max-delay", 1, "--delay", "0.8,0.1,0.1")[1]
+    assert "did not apply: an order was later than max_delay" in output
+
+
+def test_many_items_get_a_true_verdict_first_and_the_ten_dearest(certinv):
+    rng = np.random.default_rng(0)
+    table = rng.poisson(rng.lognormal(-1, 1.3, (300, 1)) * rng.gamma(0.6, 1.7, (300, 51)))
+    months = pd.period_range("2020-01", periods=51, freq="M").astype(str)
+    pd.DataFrame(table, pd.Index([f"P{i}" for i in range(300)], name="Part"), months).to_csv(
+        "p.csv"
+    )
+    lines = certinv("backtest", "p.csv")[1].splitlines()
+    bounds = 3 * table[:, :12].max(axis=1)
+    idle, void = np.sum(bounds == 0), np.sum((bounds > 0) & (table.max(axis=1) > bounds))
+    assert f"held for {300 - idle - void} of 300 items. It was void for {void}," in lines[0]
+    assert f"{idle} could not be run" in lines[0]
+    assert len(lines) <= 40
+    items = pd.read_csv("certinv-backtest/items.csv").dropna(subset="bare_cost")
+    dearest = items["item"][
+        (items["bare_cost"] - items["certified_cost"]).sort_values(kind="stable").index
+    ]
+    assert re.findall(r"^ (P\d+) ", "\n".join(lines), re.MULTILINE) == dearest[:10].tolist()
+    page = Page("certinv-backtest/report.html")
+    page.assert_self_contained(pictures=4)
+    assert {f"P{i}" for i in range(300)} <= set(page.text)
+
+
+def test_it_shows_how_the_price_depends_on_the_bound_and_says_what_drives_it(certinv):
+    values = 1e6 + 1e4 * demand()[:80]
+    pd.DataFrame({"date": DAYS[:80], "sales": values}).to_csv("d.csv", index=False)
+    options = ["d.csv", "--service-level", 0.99]
+    for row in result(certinv, *options)["other_bounds"]:
+        (item,) = result(certinv, *options, "--max-demand", row["max_demand"])["items"]
+        assert row["cost"] == pytest.approx(item["certified"]["cost"])
+    output = certinv("backtest", *options)[1]
+    assert "The guessed bound on demand drives this price." in output
+    assert f"real peak of {values.max():,.0f}" in output
+    assert "A tiny budget drives this price: only 0 day(s)" in output
+    assert "drives" not in certinv("backtest", save(used=demand()), "--service-level", 0.9)[1]
+
+
+def test_a_table_gives_each_item_its_own_rules(certinv, monkeypatch):
+    monkeypatch.setattr("certinv_gym.backtest.page.sections", lambda _: [])
+    ragged(30)
+    rows = [f"x;ITEM {i};{60 + i};{i % 2};0,{i + 1};" + "4" * (i > 1) for i in range(29)]
+    header = "Supplier;SKU;Max demand;Lead time (days);HoldingCost;shortage_cost"
+    Path("t.csv").write_text("\n".join(["Master data", header, *rows, "x;gone;1;1;1;1"]))
+    together = result(
+        certinv, "ragged.csv", "--all-columns", "--item-table", "t.csv", "--shortage-cost", 9
+    )
+    assert "for 29 of 30 item(s). 1 of its rows, such as 'gone'" in together["notes"][-1]
+    own = {
+        0: ["--max-demand", 60, "--holding-cost", 0.1, "--shortage-cost", 9],
+        7: ["--max-demand", 67, "--lead-time", 1, "--holding-cost", 0.8, "--shortage-cost", 4],
+        29: ["--shortage-cost", 9],
+    }
+    for index, flags in own.items():
+        (alone,) = result(certinv, "ragged.csv", "--column", f"item {index}", *flags)["items"]
+        for key in ("bare", "textbook", "certified", "max_demand_derived"):
+            assert together["items"][index][key] == pytest.approx(alone[key])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("item,colour\nused,red", "It needs a header"),
+        ("lead_time\n3", "one column for the item"),
+        ("item,lead_time,max_demnd\nused,1,40", "Did you mean 'max_demand'"),
+        ("item,lead_time\nused,soon", "Row 2: 'soon' is no number for lead_time"),
+        ("item,lead_time\nused,1.5", "Row 2: lead_time must be a whole number"),
+        ("item,lead_time\nused,1\nUsed,2", "Row 3 gives 'used' other values"),
+        ("item,lead_time\nother,1", "No name under 'item' is an item"),
+    ],
+)
+def test_a_bad_table_of_items_is_refused(certinv, text, message):
+    Path("t.csv").write_text(text)
+    status, _, errors = certinv("backtest", save(used=demand()), "--item-table", "t.csv")
+    assert (status, "t.csv: " in errors, message in errors) == (1, True, True), errors
+    assert not Path("certinv-backtest").exists()
+
+
+def test_a_table_of_items_is_never_overwritten(certinv):
+    Path("items.csv").write_text("item,lead_time\nused,1")
+    options = ["--item-table", "items.csv", "--output", "."]
+    assert "would be overwritten" in certinv("backtest", save(used=demand()), *options)[2]

@@ -9,6 +9,7 @@ import pytest
 from gymnasium.wrappers import TimeLimit
 
 from certinv_gym import InventorySystem, PremiseWarning, wrappers
+from certinv_gym.agents.terms import Terms
 from certinv_gym.wrappers import (
     CertifyFillRate,
     CertifyServiceLevel,
@@ -202,3 +203,11 @@ def test_where_no_action_is_enough_the_largest_is_marked():
     env.reset()
     assert env.action_masks().tolist() == [False, False, True]
     assert DiscreteOrders(make(**WHOLE), max_order=2).action_masks().all()
+
+
+@pytest.mark.parametrize("terms", [Terms(fill_rate=0.95), Terms(0.9, window=30)], ids=str)
+def test_a_neighbours_events_change_no_order_in_a_batch(terms):
+    envs = terms.wrap(gym.make_vec("CertInv/LostSales-v0", 8, initial_stock=40))
+    together = column(play(envs, lambda _: np.zeros(8))[1], "order")
+    alone = play(terms.wrap(gym.make("CertInv/LostSales-v0", initial_stock=40)), 0, seed=5)[1]
+    assert together[:, 5].tolist() == column(alone, "order").tolist()

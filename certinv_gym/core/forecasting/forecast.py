@@ -156,7 +156,7 @@ class DemandForecast(Forecast):
         self.calmness: Num = 1.0  # the usual size of the errors over today's
         self._implied: tuple[Num, Num, Num] | None = None
 
-    def tail(self, prior: float, aim: float) -> tuple[Num, Num]:
+    def tail(self, prior: float, aim: Num) -> tuple[Num, Num]:
         """The scale and rate of the upper tail of the errors.
 
         ``prior`` is a guess at the scale, as a share of the level.

@@ -14,6 +14,7 @@ from certinv_gym.core.guarantee.fill_rate import FillRate
 from certinv_gym.core.guarantee.outlook import Outlook
 from certinv_gym.core.guarantee.promise import Promise
 from certinv_gym.core.guarantee.share import ShareOfPeriods
+from certinv_gym.core.guarantee.uneven import UnevenShares
 from certinv_gym.core.guarantee.window import RollingWindow
 from certinv_gym.core.model.ops import Ops
 from certinv_gym.core.model.serial import Described, SerialSystem
@@ -39,11 +40,12 @@ def control_for(
     min_total_demand: float = 0.0,
     wait: int = 0,
     paced: type[Gain] = PacedGain,
+    lengths: Sequence[int] = (),
 ) -> Control:
     """Put a promise, a gain and a guard together. Without a ``fill_rate`` it is a service level.
 
     ``wait`` is the number of periods before the first order day, and ``paced`` is what that name
-    stands for.
+    stands for. ``lengths`` take the place of ``periods`` where each environment has its own.
     """
     chain = described if isinstance(described, SerialSystem) else None
     system: Any = chain.echelons[-1] if chain else described
@@ -54,6 +56,8 @@ def control_for(
     promise: Promise
     if fill_rate is not None:
         promise = FillRate(system, ops, fill_rate, min_total_demand, system.deadline + wait)
+    elif lengths:
+        promise = UnevenShares(system, ops, lengths, cast(float, service_level))
     elif window is None:
         bound = kind.default_bound if bound is None else bound
         promise = ShareOfPeriods(system, ops, cast(int, periods), cast(float, service_level), bound)

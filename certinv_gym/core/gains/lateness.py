@@ -38,7 +38,7 @@ class Lateness:
         guess = self._weight() * demand * (self._system.max_delay / 2)
         return (self._total + guess) / (self._count + self._weight())
 
-    def tail(self, prior: Num, demand: Num, aim: float) -> tuple[Num, Num]:
+    def tail(self, prior: Num, demand: Num, aim: Num) -> tuple[Num, Num]:
         """The tail of the errors and the lateness together. ``prior`` is that of the errors."""
         prior = self._ops.sqrt(prior * prior + demand * demand * (self._system.max_delay / 8))
         weight = self._weight() * self._system.deadline

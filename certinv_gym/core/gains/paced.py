@@ -89,8 +89,13 @@ class PacedGain(Gain):
             or safety.plan.bound != promise.bound
         ):
             safety = self._paced(self._planned(demand))
-        elif ops.any(promise.events != safety.events):
-            safety = self._paced(safety.plan)
+        elif ops.any(changed := promise.events != safety.events):
+            last, safety = safety, self._paced(safety.plan)
+            if self._pace.drifts and ops.batched:  # a neighbour's event is no reason to renew
+                safety.until_delivery = ops.where(
+                    changed, safety.until_delivery, last.until_delivery
+                )
+                safety.one_cycle = ops.where(changed, safety.one_cycle, last.one_cycle)
 
         if state.ages and span > 1:
             held = held - self._waste_before_delivery(state, demand)
@@ -173,8 +178,8 @@ class PacedGain(Gain):
             lot = ops.maximum(batch, system.order_floor - 1.5 * mean)  # beyond a usual order
             cycle = ops.maximum(1 + lot / (mean + TINY), system.review_period**_CYCLE)
         alarm = None
-        if self._pace.is_fragile:
-            left = promise.periods - promise.period
+        if ops.any(self._pace.is_fragile):
+            left = ops.positive(self._pace.end - promise.period) * self._pace.is_fragile
             alarm = mean * (_ALARM * self._periods * left / (left + forecast.count))
         return Plan(
             promise.period + system.lead_time,

@@ -6,7 +6,7 @@ from typing import cast
 from certinv_gym.core.forecasting.pacing import TINY, paced_rate
 from certinv_gym.core.guarantee.fill_rate import FillRate
 from certinv_gym.core.guarantee.outlook import Outlook
-from certinv_gym.core.guarantee.promise import EventPromise, Promise
+from certinv_gym.core.guarantee.promise import ENDLESS, EventPromise, Promise
 from certinv_gym.core.guarantee.window import RollingWindow
 from certinv_gym.core.model.ops import Flag, Num
 
@@ -40,15 +40,18 @@ class Plan:
 class SharePace:
     """Spreads the events that are left over the periods that are left."""
 
+    drifts = False  # whether the chance also changes in periods without an event
+
     def __init__(self, promise: EventPromise) -> None:
         self.promise, self.system, self.ops = promise, promise.system, promise.ops
-        self.usual = promise.budget / getattr(promise, "window", promise.periods)
+        self.end, self._budget = promise.own_terms()
+        self.usual = self._budget / getattr(promise, "window", self.end)
         self.in_bursts = self.usual  # the share of periods with an event that is no cause for alarm
         # The guard steps in as soon as the events left would not cover this wait.
         self._wait = self.system.deadline + self.system.review_period - 1
         self.level, self.tie_fails = self.system.critical_level, self.system.event == "critical"
         self._one = self.ops.zero + 1.0
-        self.is_fragile = promise.budget <= _SMALL_BUDGET and not isinstance(promise, RollingWindow)
+        self.is_fragile = (self._budget <= _SMALL_BUDGET) & (not isinstance(promise, RollingWindow))
         # The events in a run, and those that are set aside for the wait.
         self._run, self._kept = 1.0, float(self._wait)
         self._worst: Num | None = None
@@ -60,7 +63,7 @@ class SharePace:
 
     def is_scarce(self) -> Flag:
         """Whether events are too few to risk one before any demand has been seen."""
-        return self.promise.budget - self.promise.unavoidable <= self._wait + 2
+        return self._budget - self.promise.unavoidable <= self._wait + 2
 
     def is_at_stake(self, periods: int) -> Flag:
         """Not with an event to spare for each of the ``periods`` that are left."""
@@ -69,9 +72,10 @@ class SharePace:
     def chance(self, plan: Plan) -> Num:
         ops, promise = self.ops, self.promise
         if not plan.prepared:
+            released = plan.bound - (promise.budget - self._budget)
             plan.prepared = (
-                (promise.periods - plan.reached) / self._run / plan.cycle,
-                plan.bound - self._kept - ops.positive(promise.unavoidable - float(plan.period)),
+                ops.maximum(self.end - plan.reached, 1) / self._run / plan.cycle,
+                released - self._kept - ops.positive(promise.unavoidable - float(plan.period)),
                 plan.scale * (_LAST_EVENT / self._rescue(plan)),
             )
         chances, usable, last = plan.prepared
@@ -95,6 +99,7 @@ class WindowPace(SharePace):
     """Paces the next window and the next half of one, and takes the more careful of the two."""
 
     promise: RollingWindow
+    drifts = True
 
     def chance(self, plan: Plan) -> Num:
         ops, promise, window = self.ops, self.promise, self.promise.window
@@ -112,7 +117,7 @@ class WindowPace(SharePace):
 class FillPace:
     """Saves slack until the guard can leave the usual position alone, and spends the rest."""
 
-    usual, is_fragile = 0.1, False
+    usual, is_fragile, end, drifts = 0.1, False, ENDLESS, True
     in_bursts = 1.0  # many periods are a little short, and the slack already answers to that
 
     def __init__(self, promise: FillRate) -> None:

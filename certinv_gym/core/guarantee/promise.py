@@ -110,6 +110,10 @@ class EventPromise(Promise):
         """How far beyond the deadline the fast guard needs to look."""
         raise NotImplementedError
 
+    def own_terms(self) -> Sequence[Num]:
+        """Each environment's horizon and budget."""
+        return self.periods, self.budget
+
     def spent(self) -> Num:
         """The events that count against ``bound`` in the coming period."""
         return self.events

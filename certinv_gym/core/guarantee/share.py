@@ -80,10 +80,13 @@ class ShareOfPeriods(EventPromise):
         return [self.events]
 
     def _certificate(self, trusted: int, *row: Any) -> Certificate:
-        reason, violations, protected, events = row
-        if reason is None and events > self.budget:
+        return self._record(trusted, *row, self.periods, self.budget)
+
+    def _record(self, trusted: int, *row: Any) -> Certificate:
+        reason, violations, protected, events, periods, budget = row
+        if reason is None and events > budget:
             reason = "the events exceed the budget"
-        tally = int(events), self.budget, self.period, self.periods, self.level
+        tally = int(events), budget, self.period, periods, self.level
         return Certificate(*tally, int(violations), reason, trusted, not reason or protected)
 
     def _release(self) -> None:

@@ -1,0 +1,1 @@
+"""``certinv backtest``: what a promise would have cost on recorded demand."""

@@ -1,0 +1,48 @@
+"""Every path of demand in small systems, with items of every length in one batch."""
+
+import itertools
+
+import gymnasium as gym
+import numpy as np
+import pytest
+
+from certinv_gym.core.gains import control_for
+from certinv_gym.wrappers import vector
+
+PERIODS, LEVEL = 7, 0.6
+RULES = [
+    {},
+    {"lead_time": 1},
+    {"lead_time": 2, "backorders": True},
+    {"lead_time": 1, "shelf_life": 2, "issue": "lifo"},
+    {"review_period": 2, "min_order": 3, "event": "critical"},
+    {"lead_time": 1, "delay": [0.5, 0.5], "backorders": True},
+]
+
+
+@pytest.mark.parametrize("gain", ["none", "paced"])
+@pytest.mark.parametrize("rules", RULES, ids=str)
+def test_no_demand_breaks_the_budget_of_any_length(rules, gain):
+    """The agent never orders, which leaves the guard the least stock."""
+    paths = np.array(list(itertools.product((0, 1, 2), repeat=PERIODS)))
+    lengths = np.repeat([3, 5, 7], len(paths))
+    rules = {"event": "unmet", "initial_stock": 3, "lot_size": 1} | rules
+    bare = gym.make_vec(
+        "CertInv/Inventory-v0", len(lengths), demand=np.tile(paths, (3, 1)), max_demand=2, **rules
+    )
+    envs, ops = vector.CertifyServiceLevel(bare, LEVEL), bare.certinv_core.ops
+    terms = {"gain": gain, "trim": False, "service_level": LEVEL, "lengths": lengths.tolist()}
+    envs.certinv_core = control_for(envs.certinv_core.books, bare.system, ops, (), **terms)
+    envs.reset(seed=0)
+    events, budgets = np.zeros(len(lengths)), {3: 1, 5: 2, 7: 2}
+    for period in range(1, PERIODS + 1):
+        events += envs.step(np.zeros(len(lengths)))[4]["critical"]
+        if period in budgets:
+            own = lengths == period
+            assert events[own].max() == budgets[period] or gain == "paced"
+            told = np.array(envs.certificate, object)[own]
+            assert [x.events for x in told] == events[own].tolist()
+            assert {(x.holds, x.complete, x.budget) for x in told} == {
+                (True, True, budgets[period])
+            }
+            assert events[own].max() <= budgets[period]
