@@ -11,6 +11,7 @@ from certinv_gym.reading.spelling import is_date, month_of
 
 DATES, MONTHS, COUNTED = "dates", "months", "counted"
 _COUNTED = re.compile(r"([^\W\d_]*)[ _.-]{0,3}([0-9]{1,6}) ?([^\W\d_]*?)s?(?: ago)?")
+_LABEL = words.ITEM | words.PLACE | {"id", "code"}
 _PERIOD = words.TIME | {"", "d", "w", "m", "q"}
 
 
@@ -44,7 +45,7 @@ def _without_measure(row: np.ndarray, chosen: bool) -> np.ndarray:
     own = [[x for x in words.parts(text) if x not in _PERIOD and not month_of(x)] for text in row]
     shared = [x for x, n in Counter(map(" ".join, own)).most_common() if x and n >= 3]
     shared = [x for x in shared if not words.says(x, words.ITEM | words.PLACE | words.NOT_DEMAND)]
-    of_items = any(words.says(text, words.ITEM | words.PLACE | {"id", "code"}) for text in row[:3])
+    of_items = any(words.says(text, _LABEL) for text in (*row[:3], row[-1]))
     measure = [x for x in shared if words.says(x, words.DEMAND)] + shared * of_items
     if not measure or (chosen and not of_items):
         return row
@@ -80,7 +81,8 @@ def _counted(row: np.ndarray) -> np.ndarray:
     counts = np.array([count_of(row[index]) for index in run])
     steps = set(np.diff(counts)[(counts[1:] != 1) | (counts[:-1] < 4)])  # a year may start again
     cells = np.zeros(len(row), bool)
-    if len(run) >= (4 if prefix else 8) and run[0] and steps in ({1}, {-1}):
+    labelled = run and (run[0] or words.says(row[-1], _LABEL))
+    if labelled and len(run) >= (4 if prefix else 8) and steps in ({1}, {-1}):
         # After a column of weeks, say, the headings are those of shops or machines.
         timed = any(words.is_time(text) for text in row[: run[0]])
         cells[run] = not timed and bool(prefix or min(counts) == 1)

@@ -89,7 +89,7 @@ def _what_was_paid_for(sales: Column, numeric: list[Column]) -> list[Column]:
 
 def refuse_one_row_each(columns: list[Column]) -> None:
     """Without a column of time, rows that are all different items cannot be periods."""
-    for x in columns[:3]:
+    for x in columns[:3] + columns[-1:]:
         named = x.says(words.ITEM | _NAMES) and not x.says(words.DEMAND | words.TIME | _COUNTS)
         named &= x.kind == TEXT or words.folded(x.name) in words.ITEM
         if named and len(x.cells.coded[1]) > max(0.9 * len(x.cells), 2):

@@ -82,6 +82,7 @@ def wide(headings, label="Part"):
         wide("Usage {}"),
         wide("Usage{}", "Name"),
         wide("P{}"),
+        "Use 1,Use 2,Use 3,Use 4,Part|1,1,1,1,a|5,9,2,7,b",
         wide("Bucket_0{}", "SKU"),
         wide("Units sold (wk {})"),
         wide("Qty 2025-0{}"),
