@@ -12,7 +12,7 @@ TORCH_PIN := $(shell grep '^torch==' constraints.txt)
 # One short try, as there is a fallback. The main install brings torch's dependencies.
 TRY_CPU_TORCH := $(BIN)/pip install --no-deps --retries 0 --timeout 10 '$(TORCH_PIN)+cpu'
 
-.PHONY: demo test notebooks lint install clean
+.PHONY: demo test notebooks docs lint install clean
 .NOTPARALLEL:
 
 demo: $(RUNNABLE)
@@ -24,6 +24,10 @@ test: $(INSTALLED)
 # SAVE=1 also writes the new outputs into the notebooks.
 notebooks: $(INSTALLED)
 	$(BIN)/python notebooks/run.py $(if $(SAVE),--save)
+
+# Open site/index.html afterwards.
+docs: $(INSTALLED)
+	NO_MKDOCS_2_WARNING=1 $(BIN)/mkdocs build --strict
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
@@ -54,4 +58,4 @@ $(TORCH): constraints.txt
 	touch $@
 
 clean:
-	rm -rf .venv build dist *.egg-info
+	rm -rf .venv build dist site *.egg-info

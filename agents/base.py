@@ -27,7 +27,7 @@ class Agent:
     serves any environment or batch whose observation starts with the same fields. On a chain,
     ``system`` is the ``SerialSystem``, and ``orders`` has a column for each stage.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> class TopUp(Agent):
         ...     def orders(self, observations):

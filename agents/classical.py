@@ -17,7 +17,7 @@ from certinv_gym.envs.observation import count_stages, observed_state
 class BaseStock(Agent):
     """Orders up to ``level`` on the inventory position, and at most ``cap`` at a time.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> env = gym.make("CertInv/LostSales-v0")
         >>> BaseStock(env, level=17, cap=5).predict(env.reset(seed=0)[0])[0].tolist()
@@ -42,7 +42,7 @@ class ReorderPoint(Agent):
     That is the convention of textbooks. The paper's eq. (8) orders only below s, which for whole
     numbers is ``reorder_point = s - 1``.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> env = gym.make("CertInv/FixedCost-v0", initial_stock=10)
         >>> ReorderPoint(env, reorder_point=10, level=26).predict(env.reset(seed=0)[0])[0].tolist()
@@ -66,7 +66,7 @@ class ReorderPoint(Agent):
 class ConstantOrder(Agent):
     """Orders ``quantity`` in every period.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> env = gym.make("CertInv/LostSales-v0")
         >>> ConstantOrder(env, quantity=4).predict(env.reset(seed=0)[0])[0].tolist()
@@ -93,7 +93,7 @@ class NeverOrders(Agent):
 class AlwaysSafe(Agent):
     """The paper's trivial policy: every order rules out an event in the period of its delivery.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> env = gym.make("CertInv/Restaurant-v0", lot_size=1, initial_stock=20)
         >>> AlwaysSafe(env).predict(env.reset(seed=0)[0])[0].tolist()

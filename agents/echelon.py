@@ -19,7 +19,7 @@ class EchelonBaseStock(Agent):
             below it, so it is the sum of their local levels. A batch may have a row for each
             environment.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> env = gym.make("CertInv/BeerGame-v0")
         >>> EchelonBaseStock(env, [48, 91, 132, 162]).predict(env.reset(seed=0)[0])[0].tolist()

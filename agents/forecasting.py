@@ -70,7 +70,7 @@ class ARX(_Forecaster):
         stock_order: The paper's d_X: how many earlier stocks are used beside the current one.
         forgetting: The RLS forgetting factor.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> env = gym.make("CertInv/Inventory-v0", demand=[8] * 99, max_demand=9, warmup=50)
         >>> observation, info = env.reset(seed=0)
@@ -114,7 +114,7 @@ class EmpiricalQuantile(_Forecaster):
 
     The paper's footnote 1. Call ``reset(info)`` after each ``env.reset`` to use the warm-up.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> env = gym.make("CertInv/Inventory-v0", demand=[4, 1, 3, 2, 0], max_demand=9, warmup=4)
         >>> observation, info = env.reset(seed=0)
@@ -153,7 +153,7 @@ class MovingAverage(_Forecaster):
     It keeps no safety stock of its own. Call ``reset(info)`` after each ``env.reset`` to use the
     warm-up.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> env = gym.make("CertInv/Inventory-v0", demand=[9, 2, 4, 0], max_demand=9, warmup=3)
         >>> observation, info = env.reset(seed=0)

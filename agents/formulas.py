@@ -17,7 +17,7 @@ def newsvendor_level(env: Any) -> float:
     no lead time. With lost sales, p is the shortage cost less the unit cost. Continuous demand is
     taken without its clipping at 0 and ``max_demand``.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> newsvendor_level(gym.make("CertInv/LostSales-v0", lead_time=0))
         7.0
@@ -47,7 +47,7 @@ def exponential_levels(env: Any) -> tuple[float, float]:
     S - s = sqrt(2 K m / h) and s = m ln((h + p) / (h + h (S - s) / m)), where with lost sales p is
     the shortage cost less the unit cost.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> [round(x, 2) for x in exponential_levels(gym.make("CertInv/FixedCost-v0"))]
         [10.46, 26.46]

@@ -67,7 +67,7 @@ def tuned_policy(
         fill_rate: Tune inside a certificate of this fill rate; with a level, inside both.
         min_total_demand: As in ``CertifyFillRate``.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> tuned_policy(gym.make("CertInv/LostSales-v0"), "base_stock").level
         16.0

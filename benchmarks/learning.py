@@ -1,6 +1,5 @@
 """How near the PPO recipe comes to the optimum, bare and under the certificate."""
 
-import time
 from collections.abc import Iterator
 from typing import Any
 
@@ -18,21 +17,16 @@ ID, STEPS, SEEDS = "CertInv/LostSales-v0", 490_000, (0, 1000, 2000)
 FAR_SIGHTED = {"gamma": 0.99, "gae_lambda": 0.95}
 
 
-def zipkin() -> Iterator[list[str]]:
+def near_the_optimum() -> None:
+    """Only whether the target is met. The leaderboards have the gaps."""
     for lead_time in (1, 2, 3, 4):
         settings: dict[str, Any] = {"lead_time": lead_time, "shortage_cost": 9}
         envs = gym.make_vec(ID, 500, periods=1100, **settings)
-
-        def cost(agent: Any, envs: Any = envs) -> float:
-            return run_episode(envs, agent, 10**6).trajectory["cost"][100:].mean()
-
-        best, gaps, start = cost(optimal_policy(envs)), [], time.perf_counter()
-        for seed in SEEDS:
-            agent = train_ppo(gym.make_vec(ID, 128, **settings), 10, STEPS, seed)
-            gaps.append(100 * (cost(agent) / best - 1))
-        seconds, median = (time.perf_counter() - start) / len(SEEDS), float(np.median(gaps))
-        each = ", ".join(f"{gap:.2f}" for gap in gaps)
-        yield [str(lead_time), f"{median:.2f} ({each})", f"{seconds:.0f}", at_most(median, 1.5)]
+        agents = [train_ppo(gym.make_vec(ID, 128, **settings), 10, STEPS, seed) for seed in SEEDS]
+        runs = (run_episode(envs, agent, 10**6) for agent in (optimal_policy(envs), *agents))
+        best, *costs = (run.trajectory["cost"][100:].mean() for run in runs)
+        gap = 100 * (float(np.median(costs)) / best - 1)
+        print(f"Lead time {lead_time}: the median gap of three seeds, in %, is {at_most(gap, 1.5)}")
 
 
 def inside_or_after() -> Iterator[list[str]]:
@@ -59,6 +53,6 @@ def inside_or_after() -> Iterator[list[str]]:
 
 
 if __name__ == "__main__":
-    table(["Lead time", "Gap in %: median (seeds)", "Seconds per run", "Target"], zipkin())
+    near_the_optimum()
     table(["PPO at 95%", "Gain", "Cost: median (seeds)", "Above the limit"], inside_or_after())
     finish()

@@ -15,7 +15,12 @@ from certinv_gym.cli import app
 
 from support import ROOT
 
-PAGES = [ROOT / "README.md", ROOT / "notebooks/README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [
+    ROOT / "README.md",
+    ROOT / "CONTRIBUTING.md",
+    ROOT / "notebooks/README.md",
+    *sorted((ROOT / "docs").glob("*.md")),
+]
 MODULES = [module.name for module in pkgutil.walk_packages(certinv_gym.__path__, "certinv_gym.")]
 RECIPES = ROOT / "docs/other-libraries.md"
 RECIPE_NEEDS = {"Tianshou": "tianshou", "TorchRL": "torchrl", "NumpyToTorch": "array_api_compat"}
@@ -38,14 +43,23 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
 @pytest.mark.slow
 @pages_with("python")
 @pytest.mark.filterwarnings("error::certinv_gym.PremiseWarning", "error:Policy .* failed")
-def test_python_examples(page, capsys):
+def test_python_examples(page, capsys, certinv):
+    """What a page says that its code or its command prints must be among the lines printed."""
     names = {"__name__": "example"}
-    for block in blocks(page, "python"):
-        if "sb3_contrib" in block:
+    pattern = r"^```(python|sh)\n(.*?)^```(?:\n\nIt prints:\n\n```text\n(.*?)^```)?"
+    for language, block, shown in re.findall(pattern, page.read_text(), re.MULTILINE | re.DOTALL):
+        if "sb3_contrib" in block or (language == "sh" and not shown):
             continue
-        exec(block, names)
-        printed = capsys.readouterr().out
-        assert 'print(info["certificate"])' not in block or "Certified for 95%" in printed
+        if language == "sh":
+            printed = certinv(*shlex.split(block)[1:])[1]
+        else:
+            exec(block, names)
+            printed = capsys.readouterr().out
+        assert 'print(info["certificate"])' not in block or re.search(
+            "^Certified for", printed, re.M
+        )
+        lines = [line.split() for line in printed.splitlines()]
+        assert [x for x in shown.splitlines() if x and x.split() not in lines] == []
 
 
 @pytest.mark.slow
@@ -89,7 +103,7 @@ def test_commands_in_the_docs_exist_with_their_options():
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_links_lead_somewhere(page):
     links = re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text())
-    assert links
+    assert links or page.name == "glossary.md"
     for target, anchor in links:
         path = page.parent / target if target else page
         assert path.exists(), target

@@ -29,7 +29,7 @@ def make(tmp_path):
     for name in ("Makefile", "pyproject.toml", "constraints.txt"):
         shutil.copy(ROOT / name, tmp_path)
     (tmp_path / ".venv/bin").mkdir(parents=True)
-    for name in ("pip", "certinv", "pytest", "python", "ruff", "mypy", "lint-imports"):
+    for name in ("pip", "certinv", "pytest", "python", "ruff", "mypy", "lint-imports", "mkdocs"):
         (tmp_path / ".venv/bin" / name).write_text(PIP if name == "pip" else "#!/bin/sh\n")
         (tmp_path / ".venv/bin" / name).chmod(0o755)
 
@@ -44,7 +44,8 @@ def make(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("target", "extra"), [("demo", "rl"), ("test", "dev"), ("lint", "dev"), ("notebooks", "dev")]
+    ("target", "extra"),
+    [("demo", "rl"), ("test", "dev"), ("lint", "dev"), ("notebooks", "dev"), ("docs", "dev")],
 )
 def test_each_target_takes_the_cpu_build_that_pip_sees_and_shows_progress(make, target, extra):
     result, (torch, rest) = make(target, CPU_BUILD="seen")

@@ -135,6 +135,12 @@ def test_every_public_name_has_an_example_and_is_in_the_manual():
         assert re.search(rf"\b{name.rsplit('.')[-1]}\b", manual), name
 
 
+def test_the_site_has_a_page_for_each_public_module_and_the_citation_this_version():
+    pages = re.findall(r"api/certinv_gym(.*)\.md", (ROOT / "mkdocs.yml").read_text())
+    assert pages == PUBLIC
+    assert f"\nversion: {certinv_gym.__version__}\n" in (ROOT / "CITATION.cff").read_text()
+
+
 def test_the_manual_has_every_option_and_info_key():
     page = (ROOT / "docs/environments.md").read_text()
     first, infos = play(make(), 1)

@@ -39,7 +39,7 @@ class CertifyServiceLevel(CertifyingLevel, gym.ActionWrapper, RecordConstructorA
         record_in_info: False leaves only numbers in info, under the same keys after every reset
             and step, as some libraries need. The attribute ``certificate`` remains.
 
-    Example:
+    Examples:
         >>> env = CertifyServiceLevel(gym.make("CertInv/Restaurant-v0"), service_level=0.95)
         >>> _ = env.reset(seed=0)
         >>> while not env.step([0.0])[3]:  # an agent that never orders
@@ -84,7 +84,7 @@ class CertifyFillRate(CertifyingFillRate, gym.ActionWrapper, RecordConstructorAr
         min_total_demand: Until demand so far reaches this, the promise counts as if it had. That
             saves the large stock which the first periods would need.
 
-    Example:
+    Examples:
         >>> env = CertifyFillRate(gym.make("CertInv/Restaurant-v0"), fill_rate=0.98)
         >>> _ = env.reset(seed=0)
         >>> while not env.step([0.0])[3]:  # an agent that never orders

@@ -185,7 +185,7 @@ class CostInterval(Covering, gym.ObservationWrapper, RecordConstructorArgs):
         record_in_info: False leaves only numbers in info, under the same keys after every reset
             and step, as some libraries need. The attribute ``coverage_record`` remains.
 
-    Example:
+    Examples:
         >>> env = CostInterval(gym.make("CertInv/Periodic-v0"), horizon=10, coverage=0.95)
         >>> _ = env.reset(seed=0)
         >>> while not env.step([20.0])[3]:

@@ -78,7 +78,7 @@ class DiscreteOrders(ChoosingLots, gym.ActionWrapper, RecordConstructorArgs):
         max_order: The largest order that the agent can choose, in items. It does not limit the
             certificate. By default the environment's cap.
 
-    Example:
+    Examples:
         >>> env = DiscreteOrders(gym.make("CertInv/Restaurant-v0", lot_size=12), max_order=60)
         >>> int(env.action_space.n), env.action(2).tolist()
         (6, [24.0])

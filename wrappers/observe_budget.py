@@ -35,7 +35,7 @@ class ObserveBudget(ObservingBudget, gym.ObservationWrapper, RecordConstructorAr
     The share of periods gives ``budget_left`` and ``time_left``. A window gives ``budget_left`` and
     ``budget_soon``, which is that half a window from now. The fill rate gives ``slack_left``.
 
-    Example:
+    Examples:
         >>> from certinv_gym.wrappers import CertifyServiceLevel
         >>> env = ObserveBudget(CertifyServiceLevel(gym.make("CertInv/Periodic-v0")))
         >>> env.reset(seed=0)[0][-2:].tolist()

@@ -52,7 +52,7 @@ class ScaleForLearning(Rescaling, gym.Wrapper, RecordConstructorArgs):
             An untrained agent orders half of it, and learns nothing if that is far above demand.
             It does not limit the certificate.
 
-    Example:
+    Examples:
         >>> env = ScaleForLearning(gym.make("CertInv/Restaurant-v0"), max_order=50)
         >>> _ = env.reset(seed=0)
         >>> env.step([0.0])[4]["order"]

@@ -30,7 +30,7 @@ def optimal_policy(env: Any, service_level: float | None = None, *, effort: floa
             events itself, so call ``reset`` at the start of each episode.
         effort: Multiplies the limits on size. At 1 they are about a minute and 1.5 GB.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> env = gym.make("CertInv/LostSales-v0", lead_time=1)
         >>> round(optimal_policy(env).expected_cost, 2)

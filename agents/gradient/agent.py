@@ -22,7 +22,7 @@ class GradientAgent(Agent):
     Attributes:
         learning_curve: The cost per period in each round of its training.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> from certinv_gym.agents import train_by_gradient
         >>> env = gym.make("CertInv/LostSales-v0")

@@ -41,7 +41,7 @@ def train_by_gradient(
         device: Where torch computes, such as ``"cuda"``.
         progress: Whether to print the cost to standard error as training goes on.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> env = gym.make("CertInv/LostSales-v0", lead_time=1)
         >>> agent = train_by_gradient(env, effort=0.2, progress=False)

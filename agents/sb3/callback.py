@@ -16,7 +16,7 @@ class ServiceLevelCallback(BaseCallback):
     share of periods with an order changed) and ``inventory/certificates_held`` (of the episodes
     that ended, the share in which every certificate held).
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> from stable_baselines3 import PPO
         >>> model = PPO("MlpPolicy", gym.make("CertInv/LostSales-v0"), n_steps=64)

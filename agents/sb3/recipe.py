@@ -52,7 +52,7 @@ def train_ppo(
             ``EvalCallback`` may be given an environment without ``ScaleForLearning``.
         **settings: PPO keywords that replace the recipe's.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> agent = train_ppo(gym.make_vec("CertInv/LostSales-v0", 128), max_order=10, steps=4096)
         >>> agent.model.num_timesteps

@@ -32,7 +32,7 @@ class TrainedAgent(Agent):
         max_order: The ``max_order`` of ``ScaleForLearning``, for a model that does not carry it.
         normalizer: The ``VecNormalize`` of training, for a model that does not carry it.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> from stable_baselines3 import SAC
         >>> from certinv_gym.wrappers import ScaleForLearning

@@ -21,7 +21,7 @@ class SB3VecEnv(VecEnv):
 
     It behaves as a ``DummyVecEnv`` of the single environments does, only faster.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> from stable_baselines3.common.vec_env import VecMonitor
         >>> envs = VecMonitor(SB3VecEnv(gym.make_vec("CertInv/LostSales-v0", 16)))

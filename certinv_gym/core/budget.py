@@ -26,7 +26,7 @@ class RisingBound:
         start: The paper's b*, limited to the budget. By default 2 plus the lead time for the
             service level, and the horizon for cost intervals.
 
-    Example:
+    Examples:
         >>> RisingBound(burn_in=40)
         RisingBound(burn_in=40, start=None)
     """

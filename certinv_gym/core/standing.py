@@ -10,7 +10,7 @@ from certinv_gym.core.model.ops import Flag, Num, Ops
 class PremiseWarning(UserWarning):
     """A premise of a guarantee failed, so the guarantee no longer applies to this episode.
 
-    Example:
+    Examples:
         >>> import warnings
         >>> with warnings.catch_warnings():
         ...     warnings.simplefilter("error", PremiseWarning)  # stop instead of going on

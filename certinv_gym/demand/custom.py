@@ -17,7 +17,7 @@ class DemandProcess(Protocol):
     reset. Its demand is never clipped. Draw the same amount from ``rng`` in each period, and one
     seed gives every policy the same shocks.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> class FullShelvesSell:
         ...     def sample(self, rng, period, stock, delivery):

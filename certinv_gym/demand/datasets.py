@@ -33,7 +33,7 @@ def load_restaurant(column: str = "steak") -> np.ndarray:
     Args:
         column: calamari, fish, shrimp, chicken, koefte, lamb or steak.
 
-    Example:
+    Examples:
         >>> load_restaurant("steak")[:3].tolist()
         [36.0, 30.0, 16.0]
     """
@@ -49,7 +49,7 @@ def load_elec2(path: str | os.PathLike[str] | None = None) -> np.ndarray:
     the environment variable ``CERTINV_DATA_DIR``, then in the user's cache. Failing that it is
     downloaded into the cache and checked against its SHA-256 hash.
 
-    Example:
+    Examples:
         >>> load_elec2("no-such-file.csv")
         Traceback (most recent call last):
         FileNotFoundError: There is no Elec2 file at no-such-file.csv. ...

@@ -21,7 +21,7 @@ _LARGEST_TABLE = 1_000_000
 class Exponential(Process):
     """Exponential demand.
 
-    Example:
+    Examples:
         >>> Exponential(mean=10)
         Exponential(mean=10.0)
     """
@@ -42,7 +42,7 @@ class Exponential(Process):
 class Gamma(Process):
     """Gamma demand: never negative, and skewed to the right.
 
-    Example:
+    Examples:
         >>> Gamma(mean=4, std=2)
         Gamma(mean=4.0, std=2.0)
     """
@@ -75,7 +75,7 @@ def _gamma_passed_with(gamma: "Gamma | RoundedGamma", probability: float) -> flo
 class Normal(Process):
     """Normal demand, with negative draws set to 0.
 
-    Example:
+    Examples:
         >>> Normal(mean=100, std=20)
         Normal(mean=100.0, std=20.0)
     """
@@ -174,7 +174,7 @@ class _WholeFeed(Feed):
 class Poisson(Discrete):
     """Poisson demand.
 
-    Example:
+    Examples:
         >>> Poisson(mean=1).probabilities(max_demand=2).round(3).tolist()
         [0.368, 0.368, 0.264]
     """
@@ -195,7 +195,7 @@ class Poisson(Discrete):
 class Geometric(Discrete):
     """Geometric demand on 0, 1, 2, ...
 
-    Example:
+    Examples:
         >>> Geometric(mean=1).probabilities(max_demand=2).round(3).tolist()
         [0.5, 0.25, 0.25]
     """
@@ -216,7 +216,7 @@ class Geometric(Discrete):
 class NegativeBinomial(Discrete):
     """Negative binomial demand: whole numbers that vary more than Poisson demand does.
 
-    Example:
+    Examples:
         >>> NegativeBinomial(mean=5, std=4)
         NegativeBinomial(mean=5.0, std=4.0)
     """
@@ -261,7 +261,7 @@ class _Rounded(Discrete):
 class RoundedNormal(_Rounded):
     """Normal demand rounded to whole numbers, with negative draws set to 0.
 
-    Example:
+    Examples:
         >>> RoundedNormal(mean=10, std=2).probabilities(20)[10].round(4).item()
         0.1974
     """
@@ -287,7 +287,7 @@ class RoundedNormal(_Rounded):
 class RoundedGamma(_Rounded):
     """Gamma demand rounded to whole numbers. ``mean`` and ``std`` are those before rounding.
 
-    Example:
+    Examples:
         >>> RoundedGamma(mean=4, std=2).probabilities(20)[:3].round(4).tolist()
         [0.0018, 0.0639, 0.1768]
     """

@@ -13,7 +13,7 @@ from certinv_gym.demand.base import Episode, Feed, Process, positive
 class Periodic(Process):
     """Eq. (24): ``mean + amplitude * sin(2 pi t / season)`` plus normal noise.
 
-    Example:
+    Examples:
         >>> Periodic(season=7)
         Periodic(mean=20.0, amplitude=20.0, season=7, std=1.0)
     """
@@ -44,7 +44,7 @@ class Epidemic(Process):
 
     With probability ``outbreak_rate`` in each period, immunity is lost and 0.1% more fall ill.
 
-    Example:
+    Examples:
         >>> Epidemic().infection_rate
         0.5
     """
@@ -68,7 +68,7 @@ class Feedback(Process):
 
     Demand stays just below ``max_demand``, as the paper's 49.999 stays below 50.
 
-    Example:
+    Examples:
         >>> Feedback().base
         5.0
     """

@@ -23,7 +23,7 @@ class Replay(Process):
         features: Side information by name (a dict or a DataFrame), each as long as the series.
             Entry t is observed before the order of period t, so it must be known by then.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> demand = Replay([3, 9, 4], features={"holiday": [0, 1, 0]})
         >>> env = gym.make("CertInv/Inventory-v0", demand=demand, max_demand=10, demand_lags=1)

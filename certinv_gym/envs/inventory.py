@@ -20,7 +20,7 @@ class InventoryEnv(FixedSettings, gym.Env[np.ndarray, np.ndarray]):
 
     A period runs: order, delivery, demand, event check, expiry, cost. The reward is minus the cost.
 
-    Example:
+    Examples:
         >>> env = gym.make("CertInv/Inventory-v0", demand=[3, 9], max_demand=10)
         >>> _ = env.reset(seed=0)
         >>> _, reward, _, _, info = env.step([5.0])

@@ -105,7 +105,7 @@ class SerialEnv(InventoryEnv):
 
     The action has one order for each stage, the customer's stage first.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> chain = {"lead_times": [0, 1], "initial_stocks": [0, 4]}
         >>> env = gym.make("CertInv/Serial-v0", demand=[3, 9], max_demand=10, **chain)

@@ -23,7 +23,7 @@ class InventoryVectorEnv(FixedSettings, Autoresetting, VectorEnv):
     After ``reset(seed=s)``, environment i meets the demand of a single one with seed s + i.
     ``max_episode_steps`` cuts episodes short, as it does in ``gymnasium.make``.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> envs = gym.make_vec("CertInv/Inventory-v0", 2, demand=[[1], [4]], max_demand=[2, 8])
         >>> _ = envs.reset(seed=0)

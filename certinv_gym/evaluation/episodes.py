@@ -129,7 +129,7 @@ def trajectory(
     ``window_budget``. Given a ``service_level`` and a ``fill_rate``, the episode keeps both.
     A chain adds ``stage_2_stock``, ``stage_2_order``, ``stage_2_proposed_order`` and so on.
 
-    Example:
+    Examples:
         >>> table = trajectory(lambda observation: 5, "CertInv/LostSales-v0", service_level=0.95)
         >>> len(table), bool(table["critical"].mean() <= 0.05)
         (300, True)

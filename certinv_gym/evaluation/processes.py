@@ -13,6 +13,8 @@ from typing import Any
 import loky
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+# Loky takes growth by 300 MB for a leak and restarts the worker, but importing torch does that.
+_ENVIRONMENT = _ONE_THREAD | {"LOKY_MAX_MEMORY_LEAK_SIZE": "2e9"}
 
 
 def run_on_processes(
@@ -71,7 +73,7 @@ class _Worker:
         self._lifeline = Pipe(duplex=False)
         # Unlike the standard pool, loky does not run the user's script again in each worker.
         self._pool = loky.ProcessPoolExecutor(
-            1, initializer=follow_parent, initargs=self._lifeline[:1], env=_ONE_THREAD
+            1, initializer=follow_parent, initargs=self._lifeline[:1], env=_ENVIRONMENT
         )
         return self._pool.submit(job)
 

@@ -49,7 +49,7 @@ def summarize(
             highest promised, for a table that promises only fill rates.
         min_total_demand: Chooses rows as ``window`` does.
 
-    Example:
+    Examples:
         >>> from certinv_gym.evaluation import evaluate
         >>> results = evaluate(["quantile", "always_safe"], "CertInv/LostSales-v0", None, workers=1)
         >>> safe = summarize(results).iloc[1]

@@ -92,7 +92,7 @@ def evaluate(
         fill_rate: One or more fill rates to certify. Each gets rows of its own.
         min_total_demand: As in ``CertifyFillRate``.
 
-    Example:
+    Examples:
         >>> results = evaluate({"mine": lambda seen: 16 - seen[:3].sum()}, "CertInv/LostSales-v0",
         ...                    service_levels=None, seeds=20, workers=1)
         >>> bool(1 < results["cost"].mean() / results["optimal_cost"].mean() < 1.1)

@@ -27,7 +27,7 @@ def episode_figure(runs: Mapping[str, Trajectory], width: float | None = None) -
         runs: Titles, each with a table from ``certinv_gym.evaluation.trajectory``.
         width: The figure's width in inches.
 
-    Example:
+    Examples:
         >>> from certinv_gym.evaluation import trajectory
         >>> run = trajectory("arx", "CertInv/Periodic-v0", service_level=0.95)
         >>> episode_figure({"ARX, certified": run}).savefig("episode.png")

@@ -46,7 +46,7 @@ _SETTINGS: dict[Any, Any] = {
 def use_style() -> None:
     """Give your own pyplot figures the look of ours: colour-blind safe, with a dash for each line.
 
-    Example:
+    Examples:
         >>> import matplotlib
         >>> with matplotlib.rc_context():
         ...     use_style()

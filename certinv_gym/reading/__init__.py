@@ -56,7 +56,7 @@ def read_demand(
         encoding: The encoding of a text file.
         oldest: Without dates, whether the ``"first"`` or ``"last"`` row or heading is the oldest.
 
-    Example:
+    Examples:
         >>> from pathlib import Path
         >>> _ = Path("sales.csv").write_text("Datum;Menge\\n31.01.2025;1.204,5\\n30.01.2025;980\\n")
         >>> read_demand("sales.csv").tolist()

@@ -15,7 +15,7 @@ from certinv_gym.wrappers.layer import BatchLayer
 class CertifyServiceLevel(CertifyingLevel, BatchLayer):
     """``certinv_gym.wrappers.CertifyServiceLevel`` for a batch: one promise for each environment.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> envs = CertifyServiceLevel(gym.make_vec("CertInv/LostSales-v0", 8), service_level=0.95)
         >>> _ = envs.reset(seed=0)
@@ -42,7 +42,7 @@ class CertifyServiceLevel(CertifyingLevel, BatchLayer):
 class CertifyFillRate(CertifyingFillRate, BatchLayer):
     """``certinv_gym.wrappers.CertifyFillRate`` for a batch: one promise for each environment.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> envs = CertifyFillRate(gym.make_vec("CertInv/LostSales-v0", 8), fill_rate=0.9)
         >>> _ = envs.reset(seed=0)
@@ -68,7 +68,7 @@ class CertifyFillRate(CertifyingFillRate, BatchLayer):
 class CostInterval(Covering, BatchLayer):
     """``certinv_gym.wrappers.CostInterval`` for a batch. ``max_cost`` may be one per environment.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> envs = CostInterval(gym.make_vec("CertInv/LostSales-v0", 8), horizon=10)
         >>> envs.reset(seed=0)[1]["cost_upper"].shape

@@ -9,7 +9,7 @@ from certinv_gym.wrappers.scale import Rescaling
 class ObserveBudget(ObservingBudget, BatchLayer):
     """``certinv_gym.wrappers.ObserveBudget`` for a batch.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> from certinv_gym.wrappers.vector import CertifyServiceLevel
         >>> envs = ObserveBudget(CertifyServiceLevel(gym.make_vec("CertInv/LostSales-v0", 8)))
@@ -21,7 +21,7 @@ class ObserveBudget(ObservingBudget, BatchLayer):
 class DiscreteOrders(ChoosingLots, BatchLayer):
     """``certinv_gym.wrappers.DiscreteOrders`` for a batch.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> envs = DiscreteOrders(gym.make_vec("CertInv/LostSales-v0", 8), max_order=10)
         >>> int(envs.single_action_space.n)
@@ -32,7 +32,7 @@ class DiscreteOrders(ChoosingLots, BatchLayer):
 class ScaleForLearning(Rescaling, BatchLayer):
     """``certinv_gym.wrappers.ScaleForLearning`` for a batch. ``max_order`` may be one per item.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> envs = ScaleForLearning(gym.make_vec("CertInv/LostSales-v0", 8), max_order=10)
         >>> envs.single_action_space

@@ -28,7 +28,7 @@ class Certificate:
         window: The length of the rolling window, if the promise has one.
         worst_window: The most events that any window has had.
 
-    Example:
+    Examples:
         >>> from certinv_gym import Certifier, InventorySystem
         >>> print(Certifier(InventorySystem(max_demand=9), periods=100).certificate)
         On course for 95% over 100 periods: 0 of 5 allowed events in the first 0.
@@ -106,7 +106,7 @@ class FillRateCertificate:
             ``trusted_deliveries``.
         met: Whether the promise was kept after every period, whatever became of the premises.
 
-    Example:
+    Examples:
         >>> from certinv_gym import Certifier, InventorySystem
         >>> shop = Certifier(InventorySystem(max_demand=9), None, None, fill_rate=0.98)
         >>> shop.fill_rate_certificate.holds

@@ -52,7 +52,7 @@ class Autoregression:
         forgetting: The RLS forgetting factor, in (0, 1].
         season: The length of a cycle that gets a sine and a cosine term, or several lengths.
 
-    Example:
+    Examples:
         >>> Autoregression(order=24, season=48)
         Autoregression(order=24, forgetting=0.99, season=(48,))
     """

@@ -20,7 +20,7 @@ class CoverageRecord:
         bound_violations: Finished windows that passed ``[0, max_cost]`` or their whole range.
         reason: Why the promise does not hold; None while it does.
 
-    Example:
+    Examples:
         >>> import gymnasium as gym
         >>> from certinv_gym.wrappers import CostInterval
         >>> record = CostInterval(gym.make("CertInv/Periodic-v0"), horizon=10).coverage_record

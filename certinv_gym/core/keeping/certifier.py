@@ -42,7 +42,7 @@ class Certifier(FixedSettings):
         demand_history: Earlier demand, oldest first. It lowers the cost of the first periods.
         season: The length of a known cycle, such as 7 for daily demand, or several lengths.
 
-    Example:
+    Examples:
         >>> system = InventorySystem(max_demand=50, lot_size=1)
         >>> certifier = Certifier(system, periods=30, service_level=0.95, gain="none")
         >>> certifier.order(20)  # one event is allowed, so this order may stand

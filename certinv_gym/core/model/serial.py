@@ -36,7 +36,7 @@ class SerialSystem(_Derived):
         max_orders: The largest orders. By default each is enough for the largest demand of the
             chain's whole lead time and one more period.
 
-    Example:
+    Examples:
         >>> SerialSystem(max_demand=20, lead_times=[1, 2], lot_size=1).order_caps
         (81.0, 81.0)
     """

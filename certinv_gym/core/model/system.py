@@ -59,7 +59,7 @@ class InventorySystem(_Derived):
         min_order: An order is 0 or at least this, rounded up to a lot. One in between goes to the
             nearer of the two.
 
-    Example:
+    Examples:
         >>> InventorySystem(max_demand=50, lot_size=12).order_cap
         60.0
     """
