@@ -12,6 +12,8 @@ theme:
   font: false  # the pages load nothing from elsewhere
   features: [content.code.copy, navigation.footer, navigation.sections, navigation.top]
 
+extra_css: [wide.css]
+
 validation:
   omitted_files: warn
   unrecognized_links: warn
