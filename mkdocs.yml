@@ -31,6 +31,7 @@ plugins:
         python:
           paths: [.]
           options:
+            filters: ["!^_", "!^(for_single_stage|moved_to|windows_before)$"]  # not public
             merge_init_into_class: true
             separate_signature: true
             show_bases: false

@@ -18,7 +18,8 @@ def other_bounds(
 ) -> list[dict[str, Any]]:
     """A row for each bound, the one used first. Its cost is None if a promise cannot be kept."""
     used = {x["item"]: x["max_demand"] for x in records}
-    peaks = {name: float(series[name].max()) or bound for name, bound in used.items()}
+    peaks = {x["item"]: float(series[x["item"]][x["warmup"] :].max()) for x in records}
+    peaks = {name: peak or used[name] for name, peak in peaks.items()}
     cost, void = sum(x["certified"]["cost"] for x in records), sum(not x["holds"] for x in records)
     rows = [_row("As used", used, cost, void)]
     for title, factor, bounds in (

@@ -2,7 +2,6 @@
 
 import difflib
 import math
-from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,6 +9,8 @@ from typing import Any
 from certinv_gym.backtest.plan import Plan
 from certinv_gym.core.model.system import RATES
 from certinv_gym.reading import words
+from certinv_gym.reading.assemble import Reading
+from certinv_gym.reading.calendar import Calendar
 from certinv_gym.reading.cells import load_cells
 from certinv_gym.reading.numbers import decimal_mark, number
 from certinv_gym.reading.options import Options, ReadError
@@ -17,12 +18,13 @@ from certinv_gym.reading.texts import Texts
 
 COLUMNS = ["max_demand", "lead_time", "lot_size", "shelf_life", "initial_stock", *RATES]
 COLUMNS += ["max_delay", "review_period", "min_order"]
+_UNITS = {x + s: x for x in ("hour", "day", "week", "month", "year") for s in ("", "s")}
 
 
-def with_item_table(
-    plan: Plan, path: Path, items: Collection[str], options: Options, notes: list[str]
-) -> Plan:
+def with_item_table(plan: Plan, path: Path, reading: Reading, options: Options) -> Plan:
     """An empty cell, or an item without a row, keeps the plan's rule."""
+    items, notes = [*reading.items, *reading.problems], reading.notes
+    names, unknown = {words.folded(name): name for name in items}, []
     cells, separator = load_cells(path, Options(), [])
     rows = [(i + 1, row) for i, row in enumerate(zip(*(x.to_pylist() for x in cells), strict=True))]
     while rows and not set(COLUMNS) & set(map(_keyword, rows[0][1])):
@@ -30,11 +32,13 @@ def with_item_table(
     if not rows:
         raise ReadError(f"It needs a header with the item and some of: {', '.join(COLUMNS)}.")
     (_, header), *rows = (row for row in rows if any(row[1]))
-    columns, key = _columns(header, notes)
+    columns, others = _columns(header, reading.calendar)
+    key = max(others, key=lambda index: sum(words.folded(row[index]) in names for _, row in rows))
+    if unused := [repr(header[index]) for index in others if index != key]:
+        notes.append(f"Not used from the table of items: {', '.join(unused[:8])}.")
     numbers = Texts([row[index] for _, row in rows for index in columns.values()])
     mark = options.decimal or decimal_mark(numbers, (), separator, lambda _: "A cell", notes)
 
-    names, unknown = {words.folded(name): name for name in items}, []
     own: dict[str, dict[str, Any]] = {}
     for place, row in rows:
         values = {rule: number(row[index], mark) for rule, index in columns.items()}
@@ -59,22 +63,24 @@ def with_item_table(
 
 
 def _keyword(heading: str) -> str:
-    return "_".join(words.parts(heading.partition("(")[0]))
+    parts = words.parts(heading.partition("(")[0])
+    return "_".join(x for x in parts if x not in {*_UNITS, "in", "per"})
 
 
-def _columns(header: tuple[str, ...], notes: list[str]) -> tuple[dict[str, int], int]:
-    """Where each rule stands, and where the item's name does."""
+def _columns(header: tuple[str, ...], calendar: Calendar) -> tuple[dict[str, int], list[int]]:
+    """Where each rule stands, and where the other columns do."""
     keywords = list(map(_keyword, header))
     columns = {x: index for index, x in enumerate(keywords) if x in COLUMNS}
-    others = [index for index, x in enumerate(keywords) if x not in COLUMNS and x]
+    others = [index for index, x in enumerate(keywords) if x not in COLUMNS]
     if not others or any(keywords.count(x) > 1 for x in columns):
         raise ReadError("It needs one column for the item, and at most one for each setting.")
-    key = next((index for index in others if words.says(header[index], words.ITEM)), others[0])
-    for index in set(others) - {key}:
-        if close := difflib.get_close_matches(
-            keywords[index], set(COLUMNS) - set(columns), 1, 0.85
-        ):
+    for index in others:
+        if close := difflib.get_close_matches(keywords[index], {*COLUMNS} - {*columns}, 1, 0.85):
             raise ReadError(f"There is no setting {header[index]!r}. Did you mean {close[0]!r}?")
-    if unused := [repr(header[index]) for index in others if index != key]:
-        notes.append(f"Not used from the table of items: {', '.join(unused[:8])}.")
-    return columns, key
+    for heading in (header[index] for index in columns.values() if calendar.unit):
+        if {_UNITS.get(x, calendar.name) for x in words.parts(heading)} != {calendar.name}:
+            raise ReadError(
+                f"{heading!r} is in another unit than the demand, which is per {calendar.name}. "
+                "Convert that column, or add the demand up with --period."
+            )
+    return columns, others

@@ -82,14 +82,18 @@ def item_rows(records: Sequence[dict[str, Any]], *, brief: bool = False) -> Tabl
             if x["holds"]
             else "void" + (f" {above[0]['period']}" if above and not brief else "")
         )
-        if not brief:
+        if brief:
+            del row[5]
+        else:
             row += [
                 percent(x["certified"]["fill_rate"]),
                 f"{quantity(x['max_demand'])}",
                 f"{x['count']:,}",
             ]
         rows.append(row)
-    return Table(header + ["Certified fill rate", "Max demand", "Periods"] * (not brief), rows)
+    if brief:
+        return Table(["Dearest items", *header[1:5], header[6]], rows)
+    return Table([*header, "Certified fill rate", "Max demand", "Periods"], rows)
 
 
 def sections(results: Results) -> list[Section]:

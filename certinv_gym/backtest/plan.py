@@ -59,6 +59,11 @@ class Plan:
         rules.setdefault("max_demand", BOUND_FACTOR * float(past.max()))
         rules.setdefault("lot_size", 1.0 if np.all(past == np.floor(past)) else None)
         wait = rules.get("lead_time", 0) + rules.get("max_delay", len(rules.get("delay", [0])) - 1)
+        if self.terms.fill_rate is not None and wait >= len(values) - warmup:
+            raise ValueError(
+                f"No order can arrive within its {len(values) - warmup} periods, so a fill rate "
+                "would count none of them. Give a longer series."
+            )
         usual = (wait + 1) * float(past.mean().round(6))
         rules.setdefault("initial_stock", float(np.ceil(usual)) if rules["lot_size"] else usual)
         rules |= {"max_order": checks.LARGEST, "event": "unmet", "demand_lags": 0}

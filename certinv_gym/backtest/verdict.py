@@ -67,7 +67,8 @@ def _tally(record: dict[str, Any], period: str) -> str:
         unmet, demand, most = (
             amount(x, fill["demand"]) for x in (fill["unmet"], fill["demand"], allowed)
         )
-        parts.append(f"by {unmet} of {demand} units, with {most} allowed")
+        counted = " once orders could arrive" * (record["lead_time"] > 0)
+        parts.append(f"by {unmet} of {demand} units{counted}, with {most} allowed")
     return "short " + ", and ".join(parts)
 
 

@@ -1,6 +1,7 @@
 """``certinv backtest``."""
 
 import json
+import os
 import re
 from dataclasses import fields, replace
 from pathlib import Path
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
 
 _RULES = ["max_demand", "lead_time", "lot_size", "shelf_life", "initial_stock", *RATES]
 _RULES += ["backorders", "max_total_demand", "max_delay", "review_period", "min_order"]
-_MOST_ITEMS, _MOST_NOTES, _LONGEST_NAME = 10, 4, 40
+_MOST_ITEMS, _MOST_NOTES, _LONGEST_NAME = 10, 4, 30
 
 
 def _supply(text: str) -> Any:
@@ -135,8 +136,7 @@ def backtest(
     try:
         reading = read_items(current := file, options)
         if item_table:
-            names = [*reading.items, *reading.problems]
-            plan = with_item_table(plan, current := item_table, names, options, reading.notes)
+            plan = with_item_table(plan, current := item_table, reading, options)
     except ReadError as error:
         raise ValueError(f"{current.name}: {error.for_command()}") from None
     if gaps != "skip":  # leaving periods out would put the seasons out of step
@@ -185,9 +185,10 @@ def _show(found: "Results") -> None:
         terminal.say(line)
     first = page.comparison(found)
     if len(found.records) > 1:
-        dearest = [x | {"item": _shortened(x["item"])} for x in found.ranked()[:_MOST_ITEMS]]
+        dearest = found.ranked()[:_MOST_ITEMS]
+        names = _shortened([x["item"] for x in dearest])
+        dearest = [x | {"item": name} for x, name in zip(dearest, names, strict=True)]
         first = page.item_rows(dearest, brief=True)
-        first = replace(first, header=["Dearest items", *first.header[1:]])
     for table in (first, page.bounds_table(found)):
         terminal.table(table.header, table.rows)
     read, *notes = basis.what_was_read(found)
@@ -199,5 +200,9 @@ def _show(found: "Results") -> None:
         terminal.say(line)
 
 
-def _shortened(name: str) -> str:
-    return name if len(name) <= _LONGEST_NAME else f"{name[: _LONGEST_NAME - 18]}...{name[-15:]}"
+def _shortened(names: list[str]) -> list[str]:
+    """Long names lose what they share at the start, and then their end."""
+    shared = len(os.path.commonprefix(names)) - 5  # noqa: RUF071 (these are no paths)
+    if max(map(len, names)) > _LONGEST_NAME and shared > 3:
+        names = ["..." + name[shared:] for name in names]
+    return [x if len(x) <= _LONGEST_NAME else x[: _LONGEST_NAME - 3] + "..." for x in names]

@@ -29,63 +29,60 @@ def records_across(table: Table, options: Options, notes: list[str]) -> Records:
     for index in range(start, len(dated) - int(dated[::-1].argmax())):
         x = table.columns[index]
         if x.kind == NUMBER and not (dated[index] or sums[index] or x.says(words.SUMMARY)):
-            raise ReadError(f"The heading {x.name!r} is not a date, like the others. Correct it.")
+            raise ReadError(f"The heading {x.name!r} is no date, as the others are. Correct it.")
     labels = [x for x in table.columns[:start] if x.kind != EMPTY]
     labels += [x for x in table.columns[start:] if x.kind == TEXT and x not in columns]
-    filled = np.transpose([x.cells.filled for x in columns])
     rows = _rows_of_figures(table, columns, labels, notes)
 
-    titles = titles[dated]
+    titles, filled = titles[dated], np.transpose([x.cells.filled[rows] for x in columns])
     counts = [headings.count_of(x) for x in titles] if style == headings.COUNTED else []
-    years = [x for x in labels if all(map(is_year, x.cells[rows]))][:1]
-    years = [x for x in years if not x.says(words.ITEM | words.PLACE)]
-    months = [x for x in labels if all(map(month_of, x.cells[rows]))][:1]
-    times: np.ndarray
-    calendar = None
     if counts and _is_backwards(header[dated], counts, options):
         counts = [max(counts) + 1 - count for count in counts]
-    weekly = max(counts, default=0) > 13 or words.says(titles[0], words.WEEK | {"w"})
-    monthly = style == headings.MONTHS or (counts and not weekly and max(counts) <= 12)
+    parts = np.array(counts or list(map(month_of, titles)))
+    unit = _unit(titles[0], parts) if counts else "-" * (style == headings.MONTHS)
+    years = [x for x in labels if all(map(is_year, x.cells[rows]))][:1]
+    years = [x for x in years if not x.says(words.ITEM | words.PLACE) and parts.all()]
+    timed = (x for x in labels if x.says(words.WEEK | words.MONTH) or month_of(x.cells[rows[0]]))
+    down = {x: [int(y) if y.isdecimal() else month_of(y) for y in x.cells[rows]] for x in timed}
+
+    def dates(year: Any, unit: str, part: Any) -> np.ndarray:
+        texts = np.vectorize(f"{{}}{unit}{{}}".format)(year, part)
+        texts = np.where(filled, texts, np.char.replace(texts, "W53", "W52"))  # not that year's
+        return _dates(table, texts.ravel(), options, notes).reshape(filled.shape)
+
+    times, calendar = np.arange(1, len(titles) + 1), None
     if options.undated:
-        times, calendar = np.arange(1, len(titles) + 1), Calendar("")
-    elif years and counts and weekly:
+        calendar = Calendar("")
+    elif years:
+        if not unit:
+            raise ReadError(f"Row {table.first} counts periods within years. Write them as dates.")
         labels.remove(years[0])
-        weeks = np.array([[f"{x}-W{count}" for count in counts] for x in years[0].cells[rows]])
-        # An empty week 53 is none of that year's.
-        weeks = np.where(filled[rows], weeks, np.char.replace(weeks, "W53", "W52"))
-        times = _dates(table, weeks.ravel(), options, notes).reshape(weeks.shape)
-    elif years and counts and not (monthly and len(counts) == 12):
-        raise ReadError(f"Row {table.first} counts periods within each year. Write them as dates.")
-    elif years and monthly:
-        labels.remove(years[0])
-        within = _within_year(counts or list(map(month_of, titles)), notes)
-        times = _starts(years[0].cells[rows][:, None], within)
-    elif months and all(map(is_year, titles)):
-        labels.remove(months[0])
-        within = _within_year(list(map(month_of, months[0].cells[rows])), notes)
-        times = _starts(titles, within[:, None])
-    elif counts or monthly:
-        parts = np.array(counts or list(map(month_of, titles)))
-        year = _years_above(table, parts, table.above[dated], bool(counts))
-        if year is not None and weekly and parts.max() <= 53:
-            times = _dates(table, np.array([*map("{}-W{}".format, year, parts)]), options, notes)
-        elif year is not None and monthly and not (counts and parts.max() == 4):
-            times = _starts(year, parts)
-        else:
-            notes.append(f"The periods are {columns[0].name!r} to {columns[-1].name!r}, undated.")
-            in_order = not counts or len(set(np.diff(parts))) > 1
-            times, calendar = np.arange(1, len(parts) + 1) if in_order else parts, Calendar("")
-    else:
+        times = dates(years[0].cells[rows].astype(int)[:, None] + _later(parts, notes), unit, parts)
+    elif all(map(is_year, titles)) and (label := next((x for x in down if all(down[x])), None)):
+        labels.remove(label)
+        own, unit = np.array(down[label]), "-W" if label.says(words.WEEK) else "-"
+        times = dates(titles.astype(int) + _later(own, notes)[:, None], unit, own[:, None])
+    elif not counts and style != headings.MONTHS:
         times = _dates(table, titles, options, notes)
+    elif (
+        year := _years_above(table, parts, table.above[dated], bool(counts))
+    ) is not None and unit:
+        times = dates(year, unit, parts)
+    else:
+        notes.append(f"The periods are {columns[0].name!r} to {columns[-1].name!r}, undated.")
+        times, calendar = parts if len(set(counts)) == len(parts) else times, Calendar("")
+    if times.ndim == 1 and len(set(times)) < len(times) and not options.repeats:
+        raise ReadError(f"Row {table.first} has a period twice. Keep only the columns of demand.")
 
     keys = roles.named_item_columns(table, options)
     if keys is None:
-        varying = [x for x in labels if len(set(x.cells[rows])) > 1] or labels[-1:]
+        labels.sort(key=lambda x: (not x.says(words.ITEM), x.kind != TEXT))
+        varying = [x for x in labels if len(set(x.cells[rows])) > 1] or labels[:1]
         unique = [x for x in varying if len(set(x.cells[rows])) == len(rows)]
         wanted = [x for x in unique if words.folded(options.item) in map(words.folded, x.cells[:])]
-        keys = (wanted or [x for x in unique if x.says(words.ITEM)] or unique)[:1] or varying
+        keys = (wanted or unique)[:1] or varying
     items, names = roles.item_names(keys, rows, notes)
-    names, times = [name or "demand" for name in names], np.broadcast_to(times, filled[rows].shape)
+    names, times = [name or "demand" for name in names], np.broadcast_to(times, filled.shape)
     calendar = calendar or Calendar.of(np.unique(times)) or Calendar.named("day")
     items, source = np.repeat(items, len(columns)), "dates across the top"
     return Records(table, rows, columns, times.ravel(), items, names, calendar, source, keys)
@@ -102,7 +99,8 @@ def _rows_of_figures(
 
 
 def _dates(table: Table, titles: np.ndarray, options: Options, notes: list[str]) -> np.ndarray:
-    column = Column("year", Texts(titles), NUMBER if is_number(titles[0]) else DATE)
+    name = "week" if any(re.fullmatch(r"\d{4}-?[2-5]\d", x) for x in titles) else "year"
+    column = Column(name, Texts(titles), NUMBER if is_number(titles[0]) else DATE)
     spelled = spelled_out(column)
     texts = titles if spelled is None or options.date_format else spelled[column.cells.coded[0]]
     times = read_times(texts, options, lambda _: f"Row {table.first}", notes)
@@ -111,17 +109,21 @@ def _dates(table: Table, titles: np.ndarray, options: Options, notes: list[str])
     return times
 
 
-def _within_year(months: list[int], notes: list[str]) -> np.ndarray:
-    """In a fiscal year, such as April to March, the months after December count on from 13."""
-    order = list(dict.fromkeys(months))
-    if set(np.diff(order) % 12) not in ({1}, {3}) or order == sorted(order):
-        return np.array(months)
-    notes.append("The months after December are taken to be in the following year.")
-    return np.array([month + 12 * (month < order[0]) for month in months])
+def _unit(title: str, counts: np.ndarray) -> str:
+    """What joins a year to such a count in a date; empty unless it counts weeks or months."""
+    unnamed = not set(words.parts(title)) - {"t", "period"}
+    if words.says(title, words.WEEK | {"w"}) or (unnamed and counts.max() > 13):
+        return "-W" * int(counts.max() <= 53)
+    months = words.says(title, words.MONTH | {"m"}) or (unnamed and counts.max() == 12)
+    return "-" * int(months and counts.max() <= 12)
 
 
-def _starts(years: np.ndarray, months: np.ndarray) -> np.ndarray:
-    return Calendar("M").start(12 * (years.astype(int) - 1970) + months - 1)
+def _later(parts: np.ndarray, notes: list[str]) -> np.ndarray:
+    """In a fiscal year, such as April to March, 1 for the parts that fall in the next year."""
+    steps = np.diff(list(dict.fromkeys(parts)))
+    fiscal = np.sum(steps < 0) == 1 and set(steps[steps > 0]) in ({1}, {3})
+    notes += ["The periods after December are taken to be in the following year."] * int(fiscal)
+    return (parts < parts[0]) * int(fiscal)
 
 
 def _is_backwards(titles: np.ndarray, counts: list[int], options: Options) -> bool:
@@ -140,10 +142,11 @@ def _is_backwards(titles: np.ndarray, counts: list[int], options: Options) -> bo
 def _years_above(table: Table, parts: np.ndarray, above: np.ndarray, counted: bool) -> Any:
     """Each month's or week's year from the row above, where it may be merged; None without any."""
     given = np.array([int(text) if is_year(text) else 0 for text in above])
-    if given.all():
-        return given
+    passed = np.cumsum(np.diff(parts, prepend=0) < 0)
+    if given.all():  # a fiscal year may stand over all its months
+        fiscal = (np.diff(given) == 0)[np.diff(parts) < 0].any() and passed[-1] < len(parts) / 3
+        return given[0] + passed if fiscal else given
     if counted or set(np.diff(parts) % 12) in ({1}, {3}):
-        passed = np.cumsum(np.diff(parts, prepend=0) < 0)
         starts = set((given - passed)[given > 0])
         if len(starts) <= 1:
             return starts.pop() + passed if starts else None

@@ -101,8 +101,7 @@ class Calendar:
 
 def distinct(times: np.ndarray) -> np.ndarray:
     """``np.unique``, but quick for what is already in order."""
-    if (times[1:] < times[:-1]).any():
-        return np.sort(pd.unique(times))
+    times = np.sort(times) if (times[1:] < times[:-1]).any() else times
     return times[np.append(True, times[1:] != times[:-1])]
 
 

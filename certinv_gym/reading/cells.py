@@ -7,6 +7,7 @@ import zlib
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
@@ -72,6 +73,9 @@ def _from_parquet(content: bytes) -> list[Any]:
         for part in column.chunks * pa.types.is_dictionary(column.type):  # a text for each row
             size += pc.sum(pc.binary_length(part.dictionary).take(part.indices)).as_py() or 0
             limit("The file unpacks to at least", size, LARGEST_FILE, "bytes")
+        if "pandas.period" in f"{column.type}{table.field(name).metadata}":  # it holds only counts
+            periods = pd.read_parquet(source, columns=[name]).reset_index()
+            column = pa.chunked_array([periods.get(name, periods.iloc[:, 0]).map(str).tolist()])
         if pa.types.is_timestamp(column.type):
             column = pc.local_timestamp(column).cast("timestamp[s]", safe=False)
         texts = column.cast("string").fill_null("")

@@ -2,24 +2,21 @@
 
 import datetime
 import re
-from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
 from certinv_gym.reading.calendar import DAY, Calendar
-from certinv_gym.reading.options import Options, ReadError
+from certinv_gym.reading.options import Options, Place, ReadError
 from certinv_gym.reading.spelling import ORDERS, month_of, readings, split_clock
 
 NO_TIME = np.iinfo(np.int64).min
 _MONTH_AND_NUMBER = re.compile(r"(?:(\d\d?)\W{1,2})?([^\W\d]+)(?(1)|\W{1,2}(\d\d?))")
-_WEEK_53 = re.compile(r"(?i)(w|wk|week)\W*53(?!\d)")
+_WEEK, _WEEK_53 = (re.compile(rf"(?i)(w|wk|week)\W*{x}(?!\d)") for x in (r"\d\d?", "53"))
 _EPOCH = datetime.date(1970, 1, 1).toordinal()
 
 
-def read_times(
-    texts: np.ndarray, options: Options, place: Callable[[str], str], notes: list[str]
-) -> np.ndarray:
+def read_times(texts: np.ndarray, options: Options, place: Place, notes: list[str]) -> np.ndarray:
     """Seconds since 1970 for each text, or ``NO_TIME``."""
     if options.date_format:
         return _seconds(pd.Series(texts).str.strip(), options.date_format)
@@ -35,18 +32,23 @@ def read_times(
 
 def _own_weeks(days: np.ndarray, texts: np.ndarray, notes: list[str]) -> np.ndarray:
     """Hospital and retail calendars have week 53 in other years than ISO's. Count through them."""
+    if not any(map(_WEEK.search, texts[:9])):
+        return days
     weeks = [datetime.date.fromordinal(max(x, 1)).isocalendar()[:2] for x in days]
     odd = [x[1] == 1 and bool(_WEEK_53.search(y)) for x, y in zip(weeks, texts, strict=True)]
-    if not any(odd):
-        return days
+    short = {year for year, week in weeks if week == 52 and (year + 1, 1) in weeks}
     years, numbers = np.where(np.c_[odd], np.array(weeks) + np.array([-1, 52]), weeks).T
-    first, long = years[days > 0].min(), np.unique(years[numbers == 53])
+    span = range(first := years[days > 0].min(initial=9999), years.max())
+    iso = {year for year in span if datetime.date(year, 12, 28).isocalendar().week == 53}
+    long = sorted({*years[numbers == 53], *(iso - short)})
     passed = 52 * (years - first) + np.searchsorted(long, years) + numbers - 1
-    notes.append("The weeks are not ISO's, so they are counted on, and their dates are rough.")
-    return (datetime.date.fromisocalendar(first, 1, 1).toordinal() + 7 * passed) * (days > 0)
+    own = (datetime.date.fromisocalendar(first, 1, 1).toordinal() + 7 * passed) * (days > 0)
+    if any(odd) or (own != days).any():
+        notes.append("The weeks are not ISO's, so they are counted on, and their dates are rough.")
+    return own
 
 
-def _refuse_days_without_year(texts: np.ndarray, place: Callable[[str], str]) -> None:
+def _refuse_days_without_year(texts: np.ndarray, place: Place) -> None:
     """Jan 10 is a month of 2010, unless Jan 11 follows."""
     found = [x for text in texts[:100] if (x := _MONTH_AND_NUMBER.fullmatch(text.strip()))]
     found = [x for x in found if int(x[1] or x[3]) <= 31]
@@ -71,9 +73,7 @@ def _seconds(texts: np.ndarray | pd.Series, pattern: str) -> np.ndarray:
     return times.tz_localize(None).to_numpy().astype("datetime64[s]").astype(np.int64)
 
 
-def _likely_order(
-    days: np.ndarray, texts: np.ndarray, place: Callable[[str], str], notes: list[str]
-) -> str:
+def _likely_order(days: np.ndarray, texts: np.ndarray, place: Place, notes: list[str]) -> str:
     valid = (days > 0).sum(axis=0)
     rivals: dict[bytes, int] = {}
     for index in np.flatnonzero(valid == valid.max()):

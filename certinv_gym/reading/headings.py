@@ -11,7 +11,8 @@ from certinv_gym.reading.spelling import is_date, month_of
 
 DATES, MONTHS, COUNTED = "dates", "months", "counted"
 _COUNTED = re.compile(r"([^\W\d_]*)[ _.-]{0,3}([0-9]{1,6}) ?([^\W\d_]*?)s?(?: ago)?")
-_LABEL = words.ITEM | words.PLACE | {"id", "code"}
+_PACKED = re.compile(r"20\d\d-?[0-5]\d|[01]\d\.20\d\d")
+_LABEL = words.ITEM | words.PLACE | {"id", "code", "ref"}
 _PERIOD = words.TIME | {"", "d", "w", "m", "q"}
 
 
@@ -46,7 +47,8 @@ def _without_measure(row: np.ndarray, chosen: bool) -> np.ndarray:
     shared = [x for x, n in Counter(map(" ".join, own)).most_common() if x and n >= 3]
     shared = [x for x in shared if not words.says(x, words.ITEM | words.PLACE | words.NOT_DEMAND)]
     of_items = any(words.says(text, _LABEL) for text in (*row[:3], row[-1]))
-    measure = [x for x in shared if words.says(x, words.DEMAND)] + shared * of_items
+    measure = [x for each in (words.QUANTITY, words.DEMAND) for x in shared if words.says(x, each)]
+    measure += shared * of_items
     if not measure or (chosen and not of_items):
         return row
 
@@ -59,12 +61,15 @@ def _without_measure(row: np.ndarray, chosen: bool) -> np.ndarray:
 
 
 def _years_or_serials(row: np.ndarray) -> np.ndarray:
-    """Which cells form a run of years, or of a spreadsheet's serial dates."""
+    """Which cells form a run of years, or of a spreadsheet's serial dates, or such as 202501."""
+    packed = np.array([bool(_PACKED.fullmatch(x)) for x in row])
+    if len(set(row[packed])) >= max(4, len(row) / 2):
+        return packed
     values = np.array([int(x) if re.fullmatch("[0-9]{4,5}", x) else 0 for x in row])
     for low, high, steps in ((1900, 2100, [{1}]), (15_000, 80_000, [{1}, {7}, {28, 29, 30, 31}])):
         run = (low <= values) & (values < high)
         gaps = np.diff(values[run])
-        named = words.says(row[0], words.ITEM | words.PLACE | words.MONTH | words.QUARTER)
+        named = words.says(row[0], words.ITEM | words.PLACE | words.CALENDAR - words.YEAR)
         few = low == 1900 and named and not any(map(is_number, row[~run]))
         if len(gaps) >= (1 if few else 3) and any(set(abs(gaps)) <= each for each in steps):
             return run & (abs(np.sign(gaps).sum()) == len(gaps))
@@ -79,11 +84,13 @@ def _counted(row: np.ndarray) -> np.ndarray:
             runs[match[1] + match[3]].append(index)
     prefix, run = max(runs.items(), key=lambda pair: len(pair[1]), default=("", []))
     counts = np.array([count_of(row[index]) for index in run])
-    steps = set(np.diff(counts)[(counts[1:] != 1) | (counts[:-1] < 4)])  # a year may start again
+    again = (counts[1:] == 1) & (counts[:-1] >= 4)  # with a new year
+    steps = np.diff(counts)[~again]
+    regular = len(set(np.sign(steps))) == 1 and np.mean(abs(steps) == 1) > 0.8
     cells = np.zeros(len(row), bool)
     labelled = run and (run[0] or words.says(row[-1], _LABEL))
-    if labelled and len(run) >= (4 if prefix else 8) and steps in ({1}, {-1}):
+    if labelled and len(run) >= (4 if prefix else 8) and regular:
         # After a column of weeks, say, the headings are those of shops or machines.
-        timed = any(words.is_time(text) for text in row[: run[0]])
+        timed = any(words.is_time(text) for text in row[: run[0]]) and not again.any()
         cells[run] = not timed and bool(prefix or min(counts) == 1)
     return cells

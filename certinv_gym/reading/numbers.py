@@ -3,14 +3,14 @@
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from itertools import islice
 
 import numpy as np
 import pyarrow.compute as pc
 
 from certinv_gym.core import checks
-from certinv_gym.reading.options import ReadError
+from certinv_gym.reading.options import Place, ReadError
 from certinv_gym.reading.texts import Texts
 
 _MISSING = {"", "na", "n/a", "n.a.", "#n/a", "#na", "nan", "null", "none", "missing", "?"}
@@ -66,11 +66,7 @@ def read_numbers(texts: Texts, mark: str) -> tuple[np.ndarray, np.ndarray]:
 
 
 def decimal_mark(
-    texts: Texts,
-    others: Iterable[str],
-    separator: str | None,
-    place: Callable[[str], str],
-    notes: list[str],
+    texts: Texts, others: Iterable[str], separator: str | None, place: Place, notes: list[str]
 ) -> str:
     """Decide between 1,234.5 and 1.234,5. ``others`` are cells of the file's other columns."""
     marked = np.flatnonzero(~pc.ascii_is_decimal(texts.arrow).to_numpy(False) & texts.filled)
@@ -106,8 +102,7 @@ def decimal_mark(
 
 def _evidence(texts: Iterable[str]) -> tuple[list[str], list[str]]:
     """The marks that some texts demand, and the texts whose value depends on the mark."""
-    votes: list[str] = []
-    doubtful = []
+    votes, doubtful = list[str](), []
     for text in islice(texts, 20_000):
         point, comma = number(text, "."), number(text, ",")
         if (point is None) != (comma is None):

@@ -17,6 +17,7 @@ CHOICES = {
     "date_order": ("dmy", "mdy", "ymd"),
     "decimal": (".", ","),
 }
+Place = Callable[[str], str]  # says where a text stands in the file
 MOST_CELLS = 100_000_000
 NO_VALUE = "9e999"
 """Stands for a formula without a stored value: a number, but none that can be used."""

@@ -11,7 +11,7 @@ from certinv_gym.reading.calendar import DAY, Calendar, distinct
 from certinv_gym.reading.dates import NO_TIME
 from certinv_gym.reading.numbers import decimal_mark, read_numbers
 from certinv_gym.reading.options import Options, ReadError
-from certinv_gym.reading.table import EMPTY, NUMBER, TEXT, Column, Table
+from certinv_gym.reading.table import EMPTY, NO_FIGURES, NUMBER, TEXT, Column, Table
 from certinv_gym.reading.texts import Texts
 from certinv_gym.reading.timeline import find_timeline
 
@@ -67,13 +67,13 @@ def records_down(table: Table, options: Options, notes: list[str]) -> Records:
     rows = np.flatnonzero(timeline.times != NO_TIME)
     times = timeline.times[rows]
     if not len(rows):
-        raise ReadError("The file has no rows of figures. Export it again, with the demand in it.")
+        raise ReadError(NO_FIGURES)
     calendar = Calendar.of(distinct(times)) if timeline.dated else Calendar("")
     days = times // DAY if timeline.dated else times if timeline.columns else 0 * times
 
     free = [column for column in table.columns if column not in timeline.columns]
     if not timeline.columns and not options.column:
-        roles.refuse_one_row_each(free)
+        roles.refuse_one_row_each(free, options)
     keys = roles.named_item_columns(table, options)
     coded = [] if keys is not None else roles.numeric_keys(free, days, rows)
     free = [column for column in free if column not in (keys or coded)]

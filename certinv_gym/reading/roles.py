@@ -11,16 +11,15 @@ from certinv_gym.reading.options import Options, ReadError
 from certinv_gym.reading.spelling import MONTHS, WEEKDAYS
 from certinv_gym.reading.table import EMPTY, NUMBER, TEXT, Column, Table
 
-_NAMES = {"name", "description", "code"}
+_NUMBERED = {"no", "nr", "number", "code"}
 _COUNTS = words.RATE | {"items", "products", "total", "count"}
 
 
 def is_identifier(column: Column) -> bool:
     """Whether it numbers rows, orders or customers."""
-    if column.says(words.DEMAND | words.ITEM | words.PLACE):
-        return False
-    numbered = re.search(r"(\b|_|(?<=[a-z])(?=N))(?i:no|nr|number|code)\.?$", column.name)
-    return column.says(words.IDENTIFIER) or bool(numbered) or column.name == "#"
+    named = words.DEMAND | (set() if column.says(words.TRANSACTION) else words.ITEM | words.PLACE)
+    numbered = column.name == "#" or not _NUMBERED.isdisjoint(words.parts(column.name)[-1:])
+    return not column.says(named) and (numbered or column.says(words.IDENTIFIER))
 
 
 def numbers_transactions(column: Column) -> bool:
@@ -57,7 +56,7 @@ def demand_columns(
             raise ReadError.among(f"{column.name!r} is empty.", "column", (x.name for x in numeric))
         if column.kind == TEXT and re.search(r"\d", column.cells[0]):
             return [column]  # reading it will name the first bad cell
-    if any(x.says(words.QUANTITY) for x in likely):
+    if any(x.says(words.QUANTITY) and set(words.parts(x.name)) <= words.ORDERED for x in likely):
         likely = [x for x in likely if x.says(words.DEMAND - words.SALES)]
     if len(likely) == 1 and len(numeric) > 1:
         likely += _what_was_paid_for(likely[0], numeric)
@@ -77,25 +76,28 @@ def demand_columns(
 
 
 def _what_was_paid_for(sales: Column, numeric: list[Column]) -> list[Column]:
-    """Columns of whole numbers that move with sales which have cents, or a price beside them."""
-    values = {x: [number(y, ".") or number(y, ",") for y in x.cells[:500]] for x in numeric}
-    table = pd.DataFrame(values, dtype=float)
-    whole, priced = ~(table % 1 > 0).any(), any(x.says({"price"}) for x in numeric)
-    if sales.says(words.DEMAND - words.SALES) or (whole[sales] and not priced):
+    """Columns of whole numbers that move with sales: closely, unless there are cents or a price."""
+    if sales.says(words.DEMAND - words.SALES) and not sales.says(words.MONEY):
         return []
-    follows = whole & (table.nunique() > 2) & (table.corr()[sales] > 0.5)
+    values = {x: [number(y, ".") or number(y, ",") for y in x.cells[:500]] for x in numeric}
+    whole = ~((table := pd.DataFrame(values, dtype=float)) % 1 > 0).any()
+    least = 0.99 if whole[sales] and not any(x.says({"price"}) for x in numeric) else 0.2
+    follows = whole & (table.nunique() > 2) & (table.corr()[sales] > least)
     return [x for x in numeric if follows[x] and x is not sales and not x.says(words.NOT_DEMAND)]
 
 
-def refuse_one_row_each(columns: list[Column]) -> None:
+def refuse_one_row_each(columns: list[Column], options: Options) -> None:
     """Without a column of time, rows that are all different items cannot be periods."""
+    wide = sum(x.kind == NUMBER for x in columns) > 3 and not options.all_columns
     for x in columns[:3] + columns[-1:]:
-        named = x.says(words.ITEM | _NAMES) and not x.says(words.DEMAND | words.TIME | _COUNTS)
-        named &= x.kind == TEXT or words.folded(x.name) in words.ITEM
+        named = x.says(words.ITEM) and set(words.parts(x.name)) <= words.ITEM | _NUMBERED | {"id"}
+        named &= not re.search(r"\d", x.name) and not x.says(_COUNTS)
+        named |= x.kind == TEXT and (wide or x.says(words.ITEM)) and not _tells_time(x)
         if named and len(x.cells.coded[1]) > max(0.9 * len(x.cells), 2):
             raise ReadError(
                 f"Each row is another {x.name!r}, but the headings do not name periods. Write them "
-                "as dates, or as Period 1, Period 2 and so on from the oldest."
+                "as dates, or as Period 1, Period 2 and so on. If the rows are periods, give that "
+                "column the heading Period."
             )
 
 
@@ -108,6 +110,7 @@ def numeric_keys(free: list[Column], days: np.ndarray, rows: np.ndarray) -> list
     """Numeric columns that are named like an item or a place and that tell a day's rows apart."""
     named = [x for x in free if x.kind == NUMBER and x.says(words.ITEM | words.PLACE)]
     named = [x for x in named if not x.says(words.DEMAND | words.NOT_DEMAND | _COUNTS)]
+    named = [x for x in named if not is_identifier(x)]
     others = sum(column.kind == NUMBER for column in free) - len(named)
     return [x for x in named if others and not _determines(days, _codes(x, rows))]
 
@@ -137,12 +140,10 @@ def item_columns(
             if summed or len(holding[0].cells.coded[1]) == 1:
                 return holding[:1]
     codes = {column: _codes(column, rows) for column in labels}
-    candidates = [
-        column
-        for column in labels
-        if column.says(words.ITEM)
-        or not (is_identifier(column) or _tells_time(column) or _determines(days, codes[column]))
-    ]
+    candidates = [x for x in labels if not is_identifier(x)]
+    timed = (x for x in candidates if not x.says(words.ITEM))
+    for column in [x for x in timed if _tells_time(x) or _determines(days, codes[x])]:
+        candidates.remove(column)
     # A category or a description adds nothing to the item that determines it.
     candidates.sort(key=lambda column: not column.says(words.ITEM))
     for column in candidates[::-1]:

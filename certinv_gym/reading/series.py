@@ -47,12 +47,12 @@ class SeriesMaker:
             )
 
     def _omits_zeros(self) -> bool:
-        """Whether items often lack a row, between their first and last, when others have one."""
-        records, span = self._records, np.ptp(self.periods)
-        if len(records.columns) != 1 or len(self.periods) >= 0.95 * span * len(records.names):
+        """Whether some item often lacks a row, between its first and last, when others have one."""
+        records, span = self._records, np.ptp(self.periods) + 1
+        if len(records.columns) != 1 or len(self.periods) >= span * len(records.names):
             return False
         places = pd.Series(pd.factorize(self.periods, sort=True)[0]).groupby(records.items)
-        return len(self.periods) < 0.95 * (places.max() - places.min() + 1).sum()
+        return (places.size() < 0.8 * (places.max() - places.min())).any()
 
     def ends(self, own: np.ndarray) -> tuple[int, int]:
         """An item's first and last period. With a span, its first month, say, is filled out too."""

@@ -85,26 +85,26 @@ def readings(text: str) -> tuple[Day, Day, Day]:
     if not words and len(digits) == 3:
         a, b, c = digits
         if len(a) == 4:
-            return _always(_day(a, b, c))
+            return (_day(a, b, c),) * 3
         return _day(c, b, a), _day(c, a, b), _day(a, b, c)
     if not words and len(digits) == 2 and not re.fullmatch(r"-?\d+[., ]\d+", text):
         month, year = sorted(digits, key=len)
-        return _always(_day(year, month, "1") if len(year) == 4 else None)
+        return (_day(year, month, "1") if len(year) == 4 else None,) * 3
     if len(words) == 1 and words[0] in MONTHS:
         return _with_month_name(str(MONTHS[words[0]]), digits, text[0].isdigit())
     if len(words) == 1 and words[0] in _MARKERS and len(digits) == 2:
-        return _always(_with_marker(text, words[0], digits))
+        return (_with_marker(text, words[0], digits),) * 3
     return None, None, None
 
 
 def _with_month_name(month: str, digits: list[str], digit_first: bool) -> tuple[Day, Day, Day]:
     if len(digits) == 1:  # Jan-22 is January 2022
-        return _always(_day(digits[0], month, "1"))
+        return (_day(digits[0], month, "1"),) * 3
     if len(digits) != 2:
         return None, None, None
     a, b = digits
     if len(a) == 4:
-        return _always(_day(a, month, b))
+        return (_day(a, month, b),) * 3
     usual = _day(b, month, a)
     return usual, usual, _day(a, month, b) if digit_first and len(b) < 4 else usual
 
@@ -120,10 +120,6 @@ def _with_marker(text: str, marker: str, digits: list[str]) -> Day:
     if parts != 53:
         return start.replace(month=(int(part) - 1) * 12 // parts + 1)
     return datetime.date.fromisocalendar(start.year, 1, 1) + datetime.timedelta(weeks=int(part) - 1)
-
-
-def _always(day: Day) -> tuple[Day, Day, Day]:
-    return day, day, day
 
 
 def _day(year: str, month: str, day: str) -> Day:

@@ -16,6 +16,7 @@ from certinv_gym.reading.spelling import is_date, is_year
 from certinv_gym.reading.texts import Texts
 
 EMPTY, NUMBER, DATE, TEXT = "empty", "number", "date", "text"
+NO_FIGURES = "The file has no rows of figures. Export it again, with the demand in it."
 _SPOILT = re.compile(r"#.*|-?inf(inity)?|\S{0,9} ?\d[\d.,]* ?\S{0,9}", re.IGNORECASE)
 _TOP = 60  # the rows in which the header is looked for
 
@@ -58,9 +59,8 @@ class Table:
         return np.flatnonzero(np.any([x.cells.filled for x in self.columns], axis=0))
 
     def note_skipped(self, indices: Any, why: str, notes: list[str]) -> None:
-        shown = ", ".join(str(self.first + i + 1) for i in indices[:5]) + ", ..." * (
-            len(indices) > 5
-        )
+        shown = ", ".join(str(self.first + i + 1) for i in indices[:5])
+        shown += ", ..." * (len(indices) > 5)
         rows = f"row {shown}" if len(indices) == 1 else f"{len(indices):,} rows ({shown})"
         notes += [f"Skipped {rows}: {why}."] * bool(len(indices))
 
@@ -69,8 +69,7 @@ class Table:
 
     def find(self, option: str, name: object) -> Column:
         for same in (str, words.folded):
-            found = [x for x in self.columns if same(x.name) == same(name)]
-            if found:
+            if found := [x for x in self.columns if same(x.name) == same(name)]:
                 return found[0]
         names = (x.name for x in self.columns if x.kind != EMPTY)
         raise ReadError.among(f"There is no column {name!r}.", option, names)
@@ -83,9 +82,7 @@ def kind_of(text: str) -> str:
     return NUMBER if is_number(text) else DATE if is_date(text) else TEXT
 
 
-def find_table(
-    cells: list[Any], separator: str | None, options: Options, notes: list[str]
-) -> Table:
+def find_table(cells: Any, separator: str | None, options: Options, notes: list[str]) -> Table:
     offset = int(np.argmax(np.any([Texts(x[:10_000]).filled for x in cells], axis=0)))
     grid = np.array([Texts(x)[offset : offset + _TOP] for x in cells]).T
     top = np.vectorize(kind_of, otypes=[object])(grid)
@@ -99,12 +96,12 @@ def find_table(
         first = header + 1
 
     over = grid[header - 1] if header else np.full(grid.shape[1], "", object)
-    titles, body = (
-        None if header is None else grid[header],
-        [Texts(x[offset + first :]) for x in cells],
-    )
+    titles = None if header is None else grid[header]
+    body = [Texts(x[offset + first :]) for x in cells]
+    if titles is not None and across:  # some headings stand in the row of years
+        titles = np.where((titles == "") & ~np.vectorize(is_year)(over), over, titles)
     columns = list(map(Column.of, _names(titles, len(body)), body))
-    if titles is not None and _lacks_first_title(columns, titles):
+    if titles is not None and not across and _lacks_first_title(columns, titles):
         titles = np.roll(titles, 1)
         columns = list(map(Column.of, _names(titles, len(body)), body))
     table = Table(columns, offset + first, titles, across, over)
@@ -121,7 +118,7 @@ def find_table(
 
 def _lacks_first_title(columns: list[Column], titles: np.ndarray) -> bool:
     """R writes no title for its row names, so that each title stands one column too early."""
-    if len(titles) != len(columns) or titles[-1] or columns[-1].kind == EMPTY:
+    if titles[-1] or columns[-1].kind == EMPTY:
         return False
     first, second = columns[0], columns[min(1, len(columns) - 1)]
     if first.says(words.DATE):
@@ -192,7 +189,7 @@ def _first_row(grid: np.ndarray, top: np.ndarray, kinds: np.ndarray) -> int:
     pairs = used[:-1][proper[used[:-1]] & proper[used[1:]]]
     starts = [*pairs, *np.flatnonzero(proper), *np.flatnonzero(dated)]
     if not starts:
-        raise ReadError("The file has no rows of figures. Export it again, with the demand in it.")
+        raise ReadError(NO_FIGURES)
     # Earlier rows of the table may lack their value, or hold a bad one.
     first, belongs = int(starts[0]), dated if DATE in kinds else (figures == NUMBER).any(axis=1)
     for index in used[used < first][::-1]:

@@ -114,7 +114,8 @@ def _time_columns(table: Table, options: Options) -> list[Column]:
     if sum(column.kind != EMPTY for column in table.columns) == 1:
         return []
     year, month = first(words.YEAR), first(words.MONTH)
-    part = month or first(words.QUARTER) or first(words.WEEK)
+    weeks = [x for x in first(words.WEEK) if len(x.cells.coded[1]) > 6 and not first(words.DAY)]
+    part = weeks * (not options.repeats) or month or first(words.QUARTER) or first(words.WEEK)
     if year and part and year != part:
         day = [x for x in first(words.DAY) if month and x.kind == NUMBER]
         return first(words.DATE) or year + part + day
@@ -145,27 +146,24 @@ def _check_undated_rows(
     values = [x for x in table.columns if x.kind == NUMBER and x not in timeline.columns]
     skipped = []
     for index in np.flatnonzero((timeline.times == NO_TIME) & ~sums).tolist():
-        if not any(table.row(index)):
+        if not (label := source.cells[index]) and not any(table.row(index)):
             continue
-        label = source.cells[index]
-        if _is_remark(table, index, source, values, footer=len(dated) > 0 and index > dated[-1]):
+        if _is_remark(table, index, label, values, footer=len(dated) > 0 and index > dated[-1]):
             skipped.append(index)
             continue
         fault = f"{label!r} is not a date" if label else "the date is missing"
         raise ReadError(
-            f"{table.place(index)}, column {source.name!r}: {fault}. Correct it if it is a slip.",
+            f"{table.place(index)}, column {source.name!r}: {fault}. Correct or delete that row.",
             ("date_format", "FORMAT", "for another way of writing dates, such as %d%m%Y"),
-            ("date_column", "none", "to take the rows in their order"),
+            *[("date_column", "none", "to take the rows in their order")] * (not len(dated)),
         )
     if not len(dated):
         raise ReadError(f"No date could be read in {source.name!r}.", ("date_format", "FORMAT", ""))
     table.note_skipped(skipped, "totals or remarks, without a date", notes)
 
 
-def _is_remark(
-    table: Table, index: int, source: Column, values: list[Column], footer: bool
-) -> bool:
-    row, label = table.row(index), source.cells[index].strip()
+def _is_remark(table: Table, index: int, label: str, values: list[Column], footer: bool) -> bool:
+    row = table.row(index)
     if table.header is not None and row[: len(table.header)] == list(table.header):
         return True
     if any(words.is_total(text) or words.says(text, words.SUMMARY) for text in row):

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Set
 
 _INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\u200b\u200e\u200f\ufeff]")
-_JOINED = re.compile("quantity|qty|menge|prices?|(order|product|item)(?=code|date|id$|line|n[aou])")
+_JOINED = "quantity|qty|menge|prices?|number$|(order|product|item)(?=code|date|id$|line|n[aou])"
 
 
 def tidy(text: str) -> str:
@@ -27,7 +27,7 @@ def parts(text: str) -> list[str]:
     """The words of a text, also in snake_case, camelCase or RUNTOGETHER."""
     spaced = re.sub("(?<=[a-z])(?=[A-Z])", " ", text)
     spaced = re.sub(r"(?i)(?<=stock)[ _](?=code)", "", spaced)  # an item, and not its stock
-    return re.findall(r"[^\W\d_]+", _JOINED.sub(r" \g<0> ", without_accents(spaced)))
+    return re.findall(r"[^\W\d_]+", re.sub(_JOINED, r" \g<0> ", without_accents(spaced)))
 
 
 def says(text: str, vocabulary: Set[str]) -> bool:
@@ -58,13 +58,15 @@ SALES = _words("sales ventes ventas vendas")  # which may be money
 DEMAND = QUANTITY | SALES | _words("demand sold usage used consumption consumed dispensed issued")
 DEMAND |= _words("transfused absatz verbrauch bedarf nachfrage demande consommation demanda")
 DEMAND |= _words("consumo aantal antal")
+ORDERED = DEMAND | _words("order ordered bestell shipped delivered billed invoiced net total of")
+MONEY = _words("value amount usd eur gbp")
 BACKWARDS = _words("ago lag prev previous prior last past back minus history hist vor")
 NOT_DEMAND = _words(
     "price prices cost costs revenue profit discount tax forecast predicted stock hand "
     "received returned rep preis prix precio preco"
 )
 RATE = _words("per")
-TRANSACTION = _words("transaction invoice receipt ticket")
+TRANSACTION = _words("transaction invoice receipt ticket document doc beleg")
 IDENTIFIER = TRANSACTION | _words("id index idx unnamed rowid instant")
 ITEM = _words(
     "item items sku product products article artikel material drug medicine medication part "

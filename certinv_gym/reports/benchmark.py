@@ -23,9 +23,9 @@ _GUIDE = (
     "exact optimum where that is known. A policy is bare when it runs without a certificate."
 )
 _CREDIT = (
-    "A certificate orders on a policy's behalf, so a certified cost is the work of both. 'Orders "
+    "The wrapper orders on a policy's behalf, so a certified cost is the work of both. 'Orders "
     "changed' is the share of periods in which it stepped in. The row 'never orders' is the "
-    "certificate on its own: a policy has earned only what it saves against that row. To compare "
+    "wrapper on its own: a policy has earned only what it saves against that row. To compare "
     "policies with the least help, run the benchmark again with --gain none."
 )
 

@@ -131,6 +131,7 @@ def test_the_input_is_never_overwritten(certinv, name):
         (["demand.csv", "--gaps", "guess"], "'zero', 'skip'"),
         (["demand.csv", "--encoding", "klingon"], "no encoding"),
         (["demand.csv", "--max-total-demand", "180"], "'180' cannot be read"),
+        (["demand.csv", "--fill-rate", 0.9, "--lead-time", 200], "would count none"),
         (["demand.csv", "--delay", "0.5,0.1"], "add up to 0.6"),
         (["demand.csv", "--backorders", "--shelf-life", 3], "--shelf-life together with"),
         (["demand.csv", "--item-table", "missing.csv"], "no file missing.csv"),
@@ -318,7 +319,7 @@ def test_it_shows_how_the_price_depends_on_the_bound_and_says_what_drives_it(cer
         assert row["cost"] == pytest.approx(item["certified"]["cost"])
     output = certinv("backtest", *options)[1]
     assert "The guessed bound on demand drives this price." in output
-    assert f"real peak of {values.max():,.0f}" in output
+    assert f"real peak of {values[20:].max():,.0f}" in output
     assert "A tiny budget drives this price: only 0 day(s)" in output
     assert "drives" not in certinv("backtest", save(used=demand()), "--service-level", 0.9)[1]
 
@@ -327,7 +328,7 @@ def test_a_table_gives_each_item_its_own_rules(certinv, monkeypatch):
     monkeypatch.setattr("certinv_gym.backtest.page.sections", lambda _: [])
     ragged(30)
     rows = [f"x;ITEM {i};{60 + i};{i % 2};0,{i + 1};" + "4" * (i > 1) for i in range(29)]
-    header = "Supplier;SKU;Max demand;Lead time (days);HoldingCost;shortage_cost"
+    header = "Product name;SKU;Max demand;Lead time (days);HoldingCost;shortage_cost"
     Path("t.csv").write_text("\n".join(["Master data", header, *rows, "x;gone;1;1;1;1"]))
     together = result(
         certinv, "ragged.csv", "--all-columns", "--item-table", "t.csv", "--shortage-cost", 9
@@ -353,6 +354,7 @@ def test_a_table_gives_each_item_its_own_rules(certinv, monkeypatch):
         ("item,lead_time\nused,soon", "Row 2: 'soon' is no number for lead_time"),
         ("item,lead_time\nused,1.5", "Row 2: lead_time must be a whole number"),
         ("item,lead_time\nused,1\nUsed,2", "Row 3 gives 'used' other values"),
+        ("item,Lead time in weeks\nused,1", "another unit than the demand, which is per day"),
         ("item,lead_time\nother,1", "No name under 'item' is an item"),
     ],
 )

@@ -64,6 +64,7 @@ WAYS = {
     "parquet with an index": lambda: saved(
         "to_parquet", TABLE.set_index(DAYS).drop(columns="date")
     ),
+    "parquet with periods": lambda: saved("to_parquet", TABLE.assign(date=DAYS.to_period("D"))),
     "parquet of other types": lambda: saved(
         "to_parquet",
         TABLE.astype({"sku": "category"}).assign(

@@ -33,7 +33,13 @@ def shop(header, row):
 
 
 @pytest.mark.parametrize(
-    "lines", [shop("INVOICENO,date,item,qty", "{},{},{},2"), shop("date,item,qty", "{1},{2},2")]
+    "lines",
+    [
+        shop("INVOICENO,date,item,qty", "{},{},{},2"),
+        shop("date,item,qty", "{1},{2},2"),
+        shop("ORDERNUMBER,date,item,qty", "{},{},{},2"),
+        shop("Material Document,date,Material,qty", "4900{},{},{},2"),
+    ],
 )
 def test_a_slow_item_runs_to_the_end_of_the_file(read, lines):
     series = read(lines, item="cake", gaps="zero")
@@ -82,6 +88,15 @@ def wide(headings, label="Part"):
         wide("Usage {}"),
         wide("Usage{}", "Name"),
         wide("P{}"),
+        wide("P{}", "Ref"),
+        wide("20250{}"),
+        wide("0{}.2025"),
+        wide("2025-2{}"),
+        wide("202519,202520,202521,202522"),
+        "Part,Sales 1,Sales 2,Sales 3,Sales 4,Qty 1,Qty 2,Qty 3,Qty 4|b,8,8,8,8,5,9,2,7",
+        "Price,Code,Jan 2025,Feb 2025,Mar 2025,Apr 2025|1.5,a,1,1,1,1|2.5,b,5,9,2,7",
+        ",2024,2024,2024,2024|Item,Nov,Dec,Jan,Feb|b,5,9,2,7",
+        ",2024,,2024 Total,2025,,Grand Total|Item,Nov,Dec,,Jan,Feb,|b,5,9,14,2,7,23",
         "Use 1,Use 2,Use 3,Use 4,Part|1,1,1,1,a|5,9,2,7,b",
         wide("Bucket_0{}", "SKU"),
         wide("Units sold (wk {})"),
@@ -126,6 +141,8 @@ def test_numbered_shops_stay_items_and_rows_may_run_backwards(read):
         ("SKU,2023,2023,2024,2024|,week 51,week 52,week 1,week 2|a,5,9,2,7", "2023-12-18"),
         (",2023,,2024,|SKU,W51,W52,W01,W02|a,5,9,2,7", "2023-12-18"),
         (",2014,,2015,|SKU,W52,W53,W01,W02|a,5,9,2,7", "2014-12-22"),
+        ("Week,2023,2024|1,,2|2,,7|51,5,|52,9,", "2023-12-18"),
+        ("Week,n|2020-51,5|2020-52,9|2021-01,2|2021-02,7", "2020-12-14"),
         ("Year,W50,W51,W52,W53|2014,5,9,2,7", "2014-12-08"),
         ("Week,n|2014-W52,5|2014-W53,9|2015-W01,2|2015-W02,7", "2014-12-22"),
         ("Week,n|201752,5|201753,9|201801,2|201802,7", "2017-12-25"),
@@ -145,3 +162,34 @@ def test_another_calendars_short_year_has_no_gap(read):
     assert read("|".join(["Year,Week,Cases", *rows])).tolist() == list(range(114))
     with pytest.raises(ValueError, match="1 week"):
         read("|".join(["Year,Week,Cases", *rows[:70], *rows[71:]]))
+
+
+@pytest.mark.parametrize("name", ["Inventory Units", "Return Qty", "Reorder Quantity"])
+def test_not_every_quantity_beats_sales(read, name):
+    assert {"column": "Sales"} in choices(read, priced(f"date,Sales,each,{name}"))
+
+
+def test_a_retail_calendar_is_read_by_week(read):
+    rows = (f"2024,{week // 4 + 1},{week + 1},{week}" for week in range(12))
+    series = read("|".join(["Fiscal Year,Fiscal Month,Fiscal Week,Units", *rows]))
+    assert (series.tolist(), series.attrs["period"]) == (list(range(12)), "week")
+
+
+def test_a_heading_that_names_its_period_is_believed(read):
+    months, values = ",".join(f"Month {x}" for x in range(1, 25)), list(range(24))
+    series = read(f",2022|Item,{months}|a,{','.join(map(str, values))}")
+    assert (series.tolist(), series.attrs["period"]) == (values, "period")
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        wide("V{}", ""),
+        wide("a,b,c,d", "Part Number").replace("|a", "|1").replace("|b", "|2").replace("|c", "|3"),
+        "Item,Jan 2025,Jan 2025,Feb 2025,Feb 2025|,Qty,Value,Qty,Value|a,5,50,9,90",
+    ],
+)
+def test_a_wide_file_that_cannot_be_read_gets_no_advice_that_misreads_it(read, lines):
+    with pytest.raises(ValueError, match=r"Each row is another|a period twice") as error:
+        read(lines)
+    assert not error.value.choices
