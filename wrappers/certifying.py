@@ -90,7 +90,7 @@ class Certifying(Layer):
         if in_chain:
             entries.update(in_chain)
         else:  # a copy, as the books may hold the same array
-            entries["proposed_order"] = proposed + 0.0
+            entries["proposed_order"] = proposed + self._ops.zero
         promise.describe(entries)
         if promise.period == self._last or (batch.ended if batch else terminated or truncated):
             control.end()

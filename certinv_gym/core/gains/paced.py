@@ -189,7 +189,7 @@ class PacedGain(Gain):
             burst,
             mean,
             scale,
-            rate * forecast.calmness,  # risk goes to where safety stock is dear
+            rate * (forecast.calmness / self.risk),  # more risk where safety stock is dear
             cycle,
             rounding,
             batch,
@@ -197,7 +197,7 @@ class PacedGain(Gain):
         )
 
     def _paced(self, plan: Plan) -> _Safety:
-        margin = plan.scale * self.ops.log(plan.rate / (self.risk * self._pace.chance(plan)))
+        margin = plan.scale * self.ops.log(plan.rate / self._pace.chance(plan))
         events, extra = self.promise.events, plan.rounding
         if plan.alarm is not None:  # it cannot wait for the next plan
             burst, counted, _ = plan.burst

@@ -80,6 +80,8 @@ class Certificate:
         if self.window:
             promise = f"{level} in every {self.window} periods"
             tally = f"at most {self.worst_window} of {self.budget} allowed events in any window"
+            if not self.met:
+                tally = f"{self.worst_window} events in one window, with {self.budget} allowed"
             reached += f" over {self.periods} periods"
         if self.holds and not self.complete:
             return f"On course for {promise}: {tally} in the first {self.periods}.{_trust(self)}"
