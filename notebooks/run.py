@@ -1,9 +1,8 @@
-"""Execute every notebook, then its solutions. Each check must fail on the blank and then pass.
+"""Execute every notebook, then its solutions. Each exercise must fail on the blank and then pass.
 
 With --save, the outputs of the blank run are written into the notebooks.
 """
 
-import re
 import sys
 import time
 from pathlib import Path
@@ -12,9 +11,7 @@ from typing import Any
 import nbformat
 from nbclient import NotebookClient
 
-from course import FAILED, PASSED
-
-FOLDER = Path(__file__).resolve().parent
+from course import FAILED, FOLDER, PASSED, solutions
 
 
 def verdict(cell: Any) -> str:
@@ -25,23 +22,22 @@ def run(path: Path, save: bool) -> list[str]:
     """Return what is wrong with one notebook."""
     notebook = nbformat.read(path, as_version=4)
     own = len(notebook.cells)
-    checks = [cell for cell in notebook.cells if "check" in cell.metadata.get("tags", ())]
-    text = (FOLDER / "solutions" / f"{path.stem}.py").read_text()
-    solutions = re.split(r"^# %% Exercise \d+\n", text, flags=re.MULTILINE)[1:]
-    for solution, check in zip(solutions, checks, strict=True):
-        notebook.cells += [nbformat.v4.new_code_cell(source) for source in (solution, check.source)]
+    blanks = {c.source.split()[1]: c for c in notebook.cells if c.source.startswith("%%exercise")}
+    answers = solutions(path)
+    if list(blanks) != list(answers) or len(blanks) < 2:
+        return [f"{path.name}: It needs two or more exercises, and one solution for each."]
+    for number, answer in answers.items():
+        notebook.cells.append(nbformat.v4.new_code_cell(f"%%exercise {number}\n{answer}"))
 
     start, resources = time.perf_counter(), {"metadata": {"path": FOLDER}}
     quiet = ["--IPKernelApp.log_level=ERROR"]
     NotebookClient(
         notebook, record_timing=False, resources=resources, extra_arguments=quiet
     ).execute()
-    print(f"{path.name}: {len(checks)} exercises, {time.perf_counter() - start:.0f} s", flush=True)
+    print(f"{path.name}: {len(blanks)} exercises, {time.perf_counter() - start:.0f} s", flush=True)
 
-    faults = [] if len(checks) >= 2 else ["It needs two or more exercises."]
-    for number, (blank, solved) in enumerate(
-        zip(checks, notebook.cells[own + 1 :: 2], strict=True), 1
-    ):
+    faults = []
+    for (number, blank), solved in zip(blanks.items(), notebook.cells[own:], strict=True):
         if not verdict(blank).startswith(FAILED):
             faults.append(f"Exercise {number} passes on the blank.")
         if not verdict(solved).startswith(PASSED):

@@ -1,7 +1,7 @@
-"""Solutions for notebook 6. Paste each over its exercise's cell."""
+"""Solutions for notebook 6. Paste each below the %%exercise line of its cell."""
 
 
-# %% Exercise 1
+# %% Exercise 6.1
 def beyond_help(stock, pipeline, max_demand):
     events = 0
     for delivery in pipeline:
@@ -10,7 +10,7 @@ def beyond_help(stock, pipeline, max_demand):
     return events
 
 
-# %% Exercise 2
+# %% Exercise 6.2
 fresh = {**kitchen, "lead_time": 1, "shelf_life": 3}
 options = evaluate("moving_average", fresh, levels, horizon=None, workers=1)
 my_level = options["promised_level"][options["waste"] <= 1].max()
