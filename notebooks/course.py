@@ -9,7 +9,6 @@ import matplotlib
 
 from certinv_gym.plots import use_style
 
-# isort: split
 from checks import EXERCISES, WrongAnswerError
 
 FOLDER = Path(__file__).resolve().parent
