@@ -39,8 +39,7 @@ def load_cells(path: Path, options: Options, notes: list[str]) -> tuple[list[Any
         else:
             columns, separator = from_text(as_utf8(content, options.encoding, notes), options)
     except (*_DAMAGED, CalamineError, pa.ArrowException) as error:
-        problem = f"The file is damaged, or has a password ({error}). Save it as xlsx or CSV."
-        raise ReadError(problem) from None
+        raise ReadError(f"The file is damaged or locked ({error}). Save it as xlsx.") from None
     return [pc.ascii_trim_whitespace(column) for column in columns], separator
 
 

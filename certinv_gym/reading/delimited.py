@@ -1,9 +1,10 @@
 """Split UTF-8 text into columns."""
 
 import csv
+import io
 import re
 from collections import Counter
-from itertools import zip_longest
+from itertools import islice, zip_longest
 from typing import Any
 
 import numpy as np
@@ -18,17 +19,18 @@ _END = "\x1eend"  # a last line, which only an open quotation mark can swallow
 
 def from_text(content: bytes, options: Options) -> tuple[list[Any], str]:
     """The columns and the separator."""
-    if not content or content.isspace():
+    top = islice(filter(bytes.strip, io.BytesIO(content)), 300)
+    lines = [line[: 2**24].decode(errors="ignore").rstrip("\n") for line in top]
+    if not lines:
         raise ReadError("The file is empty. Export it again.")
-    top = content[: 2**24].lstrip(b"\n ").split(b"\n", 300)[:300]
-    lines = [line.decode(errors="ignore") for line in top if line.strip()]
     declared = re.fullmatch(r'"?sep=([ -~\t])"?', lines[0], re.IGNORECASE)
     separator = declared[1] if declared else _separator(lines, options)
     width = Counter(len(_fields(x, separator)) for x in lines).most_common(1)[0][0]
     if separator != "\t" and b'"' in content:  # a space before a quotation mark would disarm it
         content = re.sub(f'{re.escape(separator)} +"'.encode(), f'{separator}"'.encode(), content)
     content += ("\n" * (content[-1:] != b"\n") + _END + separator * (width - 1)).encode()
-    limit("The table has", content.count(b"\n") * width, MOST_CELLS, "cells")
+    most_rows = content.count(b"\n") if len(content) * width > MOST_CELLS else 0
+    limit("The table has", most_rows * width, MOST_CELLS, "cells")
     odd: dict[int, list[str]] = {}  # titles, footers and other rows of another width
 
     def set_aside(row: Any) -> str:

@@ -48,9 +48,9 @@ class Records:
         if not self.columns:
             return np.ones(len(self.rows)), np.zeros(len(self.rows), bool)
         joined, width = pa.concat_arrays([x.cells.arrow for x in self.columns]), len(self.columns)
-        every = width == 1 and len(self.rows) == len(joined)
-        places = (self.rows[:, None] + len(self.table) * np.arange(width)).ravel()
-        texts = Texts(joined if every else joined.take(places))
+        if width > 1 or len(self.rows) < len(joined):
+            joined = joined.take((self.rows[:, None] + len(self.table) * np.arange(width)).ravel())
+        texts = Texts(joined)
 
         def place(text: str) -> str:
             return self.place(texts.arrow.index(text).as_py())

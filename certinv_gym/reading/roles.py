@@ -11,13 +11,14 @@ from certinv_gym.reading.options import Options, ReadError
 from certinv_gym.reading.spelling import MONTHS, WEEKDAYS
 from certinv_gym.reading.table import EMPTY, NUMBER, TEXT, Column, Table
 
+_KEYS = words.ITEM | words.PLACE
 _NUMBERED = {"no", "nr", "number", "code"}
 _COUNTS = words.RATE | {"items", "products", "total", "count"}
 
 
 def is_identifier(column: Column) -> bool:
     """Whether it numbers rows, orders or customers."""
-    named = words.DEMAND | (set() if column.says(words.TRANSACTION) else words.ITEM | words.PLACE)
+    named = words.DEMAND | (set() if column.says(words.TRANSACTION) else _KEYS)
     numbered = column.name == "#" or not _NUMBERED.isdisjoint(words.parts(column.name)[-1:])
     return not column.says(named) and (numbered or column.says(words.IDENTIFIER))
 
@@ -108,9 +109,8 @@ def named_item_columns(table: Table, options: Options) -> list[Column] | None:
 
 def numeric_keys(free: list[Column], days: np.ndarray, rows: np.ndarray) -> list[Column]:
     """Numeric columns that are named like an item or a place and that tell a day's rows apart."""
-    named = [x for x in free if x.kind == NUMBER and x.says(words.ITEM | words.PLACE)]
+    named = [x for x in free if x.kind == NUMBER and x.says(_KEYS) and not is_identifier(x)]
     named = [x for x in named if not x.says(words.DEMAND | words.NOT_DEMAND | _COUNTS)]
-    named = [x for x in named if not is_identifier(x)]
     others = sum(column.kind == NUMBER for column in free) - len(named)
     return [x for x in named if others and not _determines(days, _codes(x, rows))]
 

@@ -95,9 +95,7 @@ class SeriesMaker:
         values = np.bincount(slots, self._without_returns(own, notes), last - first + 1)
         known = np.bincount(slots, minlength=len(values)) > 0
         if self._open_periods is not None:  # the file has rows then, only not of this item
-            span = np.searchsorted(self._open_periods, [first, last + 1])
-            quiet = np.zeros(len(known), bool)
-            quiet[self._open_periods[slice(*span)] - first] = True
+            quiet = np.isin(np.arange(first, last + 1), self._open_periods, kind="table")
             if count := np.sum(quiet & ~known):
                 notes.append(f"{count:,} period(s) with rows of other items only have no demand.")
             known |= quiet
