@@ -14,6 +14,7 @@ from certinv_gym.demand.base import Episode, Feed, Process, positive
 _NEGLIGIBLE = 1e-7
 """The probability that a natural bound cuts off."""
 _CELLS = 4096
+_AT_ONCE = 2**14  # values that stay in the processor's cache
 _LARGEST_TABLE = 1_000_000
 
 
@@ -158,8 +159,11 @@ class Discrete(Process):
             return noise
         # Inverting by table is exact, and five times faster than NumPy's Poisson sampler.
         cdf, table = self._inverse
-        values = table.take((noise * _CELLS).astype(np.intp, order="C"))
-        unsure = np.divmod(np.flatnonzero(values < 0), values.shape[1])
+        cells = np.multiply(noise, _CELLS, out=np.empty_like(noise, np.int16), casting="unsafe")
+        values, step = np.empty(noise.shape), max(_AT_ONCE // len(noise.T), 1)
+        for row in range(0, len(noise), step):
+            table.take(cells[row : row + step], out=values[row : row + step], mode="clip")
+        unsure = np.divmod(np.flatnonzero(values < 0), len(noise.T))
         values[unsure] = np.searchsorted(cdf, noise[unsure], side="right")
         return values
 
@@ -167,7 +171,8 @@ class Discrete(Process):
 class _WholeFeed(Feed):
     def block(self, first: int, count: int) -> np.ndarray:
         values = self.process.values(self.noise(count), first)
-        return np.minimum(values, np.floor(self.episode.max_demand), out=values)
+        most = np.floor(self.episode.max_demand) + self.episode.ops.zero  # faster than a number
+        return np.minimum(values, most, out=values)
 
 
 @dataclass(frozen=True)

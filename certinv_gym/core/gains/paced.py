@@ -106,7 +106,7 @@ class PacedGain(Gain):
             cycle = system.review_period
             if seasons := forecast.seasons:
                 demand = demand - offset + seasons.mean_offset(self._span - cycle, cycle)
-            own = demand * float(cycle) + safety.one_cycle
+            own = (demand if cycle == 1 else demand * float(cycle)) + safety.one_cycle
             needed = ops.minimum(needed, ops.maximum(own, self._lowest))
         if left <= promise.bound:  # with an event to spare for every period left, there is no floor
             needed = needed * self._pace.is_at_stake(left)

@@ -87,10 +87,11 @@ class FastGuard(Guard):
         if self._short_cut and not ops.any(promise.events >= promise.allowance - system.lead_time):
             if wanted is proposed:
                 return proposed
-            lifted, held = wanted > proposed, state.position()
+            held = state.position()
             if system.lead_time:  # at least one period's demand comes before the delivery
                 held = ops.positive(held - system.max_demand)
-            if not ops.any(lifted & (held + wanted > system.need)):
+            beyond = held + wanted > system.need
+            if not (ops.any(beyond) and ops.any(beyond & (wanted > proposed))):
                 return executed(system, ops, ops.maximum(wanted, proposed))
         return super().certify(state, proposed, wanted)
 

@@ -7,6 +7,7 @@ arrays. Formulas never change in place a ``Num`` that they were given, so values
 
 import math
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -18,6 +19,7 @@ Num: TypeAlias = float | np.ndarray
 Flag: TypeAlias = bool | np.ndarray
 magnitude: Callable[[Num], Num] = abs  # type: ignore[assignment]
 """``abs``, typed for both kinds of value."""
+_MOST_REPEATED = 2**14
 
 
 class Ops(Protocol):
@@ -112,6 +114,8 @@ class Arrays:
         return np.maximum(x, self.zero)
 
     def clip(self, x: Num, low: Num, high: Num) -> np.ndarray:
+        if type(low) is type(high) is float and type(x) is np.ndarray and x.size <= _MOST_REPEATED:
+            low, high = _repeated(low, high, x.shape)
         return np.minimum(np.maximum(x, low), high)
 
     def as_float(self, x: Flag) -> np.ndarray:
@@ -131,6 +135,12 @@ class Arrays:
     def each(self, function: Callable[..., float], *arguments: Num) -> np.ndarray:
         columns = [column.tolist() for column in np.broadcast_arrays(*arguments)]
         return np.array([function(*row) for row in zip(*columns, strict=True)])
+
+
+@lru_cache(maxsize=16)
+def _repeated(low: float, high: float, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """NumPy takes a minimum with an array three times as fast as with a number."""
+    return np.full(shape, low), np.full(shape, high)
 
 
 FLOATS: Ops = Floats()
