@@ -19,7 +19,7 @@ demo: $(RUNNABLE)
 	$(BIN)/certinv demo
 
 test: $(INSTALLED)
-	$(BIN)/pytest -n auto --maxprocesses 4
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal
 
 # SAVE=1 also writes the new outputs into the notebooks.
 notebooks: $(INSTALLED)

@@ -40,6 +40,12 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.fixture(autouse=True)
+def _in_this_process(monkeypatch):
+    """The other tests already use every core, and test_scale.py shows that results are the same."""
+    monkeypatch.setattr("certinv_gym.evaluation.sweep.checked_workers", lambda workers: 1)
+
+
 @pytest.mark.slow
 @pages_with("python")
 @pytest.mark.filterwarnings("error::certinv_gym.PremiseWarning", "error:Policy .* failed")

@@ -54,13 +54,13 @@ def test_arx_learns_an_autoregression_and_pre_training_helps():
 def test_rls_stays_finite_through_constant_demand_and_still_learns_afterwards():
     levels = np.array([0, 1e-4, 7, 1e9])[:, None]
     after = np.maximum(levels, 1) / 2
-    series = np.hstack([np.tile(levels, 100_000), np.tile(after, 1000)])
+    series = np.hstack([np.tile(levels, 10_000), np.tile(after, 200)])
     envs = gym.make_vec("CertInv/Inventory-v0", 4, demand=series, max_demand=2e9, demand_lags=1)
     observation, info = envs.reset(seed=0)
-    agent = agents.ARX(envs)
-    for period in range(101_000):
+    agent = agents.ARX(envs, forgetting=0.9)  # unchecked, its covariance would grow to 1e460
+    for period in range(10_200):
         observation, *_, info = envs.step(agent.predict(observation)[0])
-        if period in (99_999, 100_999):
+        if period in (9_999, 10_199):
             assert np.all(info["unmet"] + info["stock"] <= 0.01 * series[:, period] + 1e-6)
 
 

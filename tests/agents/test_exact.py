@@ -109,13 +109,17 @@ def test_simulating_the_long_run_optimum_gives_its_cost(rules):
     assert abs(costs.mean() - agent.expected_cost) < 4 * stats.sem(costs)
 
 
-def brute_force(rules, periods, budget):
-    """Expectimin over every order and demand. An overdrawn budget costs infinity."""
+def brute_force(rules, periods):
+    """Expectimin over every order and demand, as a function of the budget and the first stock.
+
+    An overdrawn budget costs infinity.
+    """
     top = rules["max_demand"]
-    chances = [*stats.poisson(1.2).pmf(range(top)), stats.poisson(1.2).sf(top - 1)]
+    chances = [1.2**d / math.factorial(d) / math.exp(1.2) for d in range(top)]
+    chances.append(1 - sum(chances))
 
     def outcome(period, left, stock, pipeline, order, demand):
-        delivery, *later = *pipeline, order
+        delivery, *later = *pipeline, order * (period + rules["lead_time"] < periods)  # or too late
         net = stock + delivery - demand
         event = net < 0 if rules["event"] == "unmet" else net <= rules["critical_level"]
         closing = net if rules["backorders"] else max(net, 0)
@@ -133,35 +137,33 @@ def brute_force(rules, periods, budget):
             for q in range(0, rules["max_order"] + 1, rules["lot_size"])
         )
 
-    return value(0, budget, rules["initial_stock"], (0,) * rules["lead_time"]) / periods
+    return lambda budget, stock: value(0, budget, stock, (0,) * rules["lead_time"]) / periods
 
 
 @pytest.mark.parametrize("lead_time", [0, 1, 2])
 @pytest.mark.parametrize("backorders", [False, True])
 def test_the_certified_optimum_equals_brute_force(lead_time, backorders):
     solved = 0
-    for (event, critical), (lot, cap), costs, stock, budget in itertools.product(
+    for (event, critical), (lot, cap), costs in itertools.product(
         [("critical", 0), ("critical", 1), ("unmet", 0)],
         [(1, 3), (1, 8), (2, 6)],
         [(0, 0, 0, "closing"), (3, 0.5, 2, "opening"), (20, 0, 0, "closing")],
-        [0, 3],
-        [1, 3],
     ):
         rules = dict(
             zip(("shortage_cost", "unit_cost", "fixed_cost", "holding_on"), costs, strict=True)
         )
         rules |= {"event": event, "critical_level": critical, "lot_size": lot, "max_order": cap}
         rules |= {"max_demand": 2, "lead_time": lead_time, "backorders": backorders}
-        rules["initial_stock"] = stock
-        expected = brute_force(rules, 5, budget)
-        env = make({"kind": "poisson", "mean": 1.2}, periods=5, **rules)
-        if expected == math.inf:
-            with pytest.raises(ValueError, match="no order can prevent"):
-                optimal_policy(env, (5 - budget) / 5)
-        else:
-            cost = optimal_policy(env, (5 - budget) / 5).expected_cost
-            assert cost == pytest.approx(expected), rules
-            solved += 1
+        best = brute_force(rules, 5)
+        for stock, budget in itertools.product([0, 3], [1, 3]):
+            env = make({"kind": "poisson", "mean": 1.2}, periods=5, initial_stock=stock, **rules)
+            if best(budget, stock) == math.inf:
+                with pytest.raises(ValueError, match="no order can prevent"):
+                    optimal_policy(env, (5 - budget) / 5)
+            else:
+                cost = optimal_policy(env, (5 - budget) / 5).expected_cost
+                assert cost == pytest.approx(best(budget, stock)), (rules, stock, budget)
+                solved += 1
     assert solved > 50
 
 

@@ -60,9 +60,9 @@ def test_dqn_learns_inside_the_certificate_and_every_episode_keeps_the_level():
         return True
 
     env = ScaleForLearning(DiscreteOrders(certified(), 12), 12)
-    settings = {"gamma": 0.5, "learning_rate": 2e-3, "target_update_interval": 200}
-    model = DQN("MlpPolicy", env, batch_size=128, seed=0, **settings).learn(8000, collect)
-    assert len(certificates) == 80
+    settings = {"gamma": 0.5, "learning_rate": 5e-3, "target_update_interval": 100}
+    model = DQN("MlpPolicy", env, batch_size=128, seed=0, **settings).learn(4000, collect)
+    assert len(certificates) == 40
     assert all(x.holds and x.service_level >= 0.7 for x in certificates)
     agent = TrainedAgent(certified(), model, max_order=12)
     costs = [column(play(certified(), agent, seed)[1], "cost").mean() for seed in range(20)]

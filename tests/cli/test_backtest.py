@@ -2,6 +2,7 @@ import json
 import re
 import shlex
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
@@ -24,7 +25,8 @@ def save(name="demand.csv", **columns):
 
 
 def result(certinv, *arguments):
-    status, output, errors = certinv("backtest", *arguments, "--json")
+    with mock.patch("certinv_gym.plots.style.png", return_value=b""):  # built, but not painted
+        status, output, errors = certinv("backtest", *arguments, "--json")
     assert (status, errors) == (0, "")
     return json.loads(output)
 

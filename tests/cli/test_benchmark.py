@@ -82,6 +82,7 @@ def test_each_suite_runs(certinv, monkeypatch, suite, only):
     monkeypatch.setattr("certinv_gym.evaluation.policies.PPO_STEPS", 4096)
     monkeypatch.setattr("certinv_gym.agents.tuning._PERIODS", 2000)
     monkeypatch.setattr("certinv_gym.agents.gradient.training._ROUNDS", 3)
+    monkeypatch.setattr("certinv_gym.plots.style.png", lambda figure: b"")  # built, but not painted
     assert certinv("benchmark", suite, "--only", only, "--seeds", 3, "--workers", 1)[0] == 0
     rows = rows_of(f"certinv-{suite}/summary.csv")
     assert {row["policy"] for row in rows} - {"never orders"} == set(SUITES[suite]().policies)
@@ -165,8 +166,9 @@ def test_bare_rows_that_serve_nothing_for_nothing_are_left_out(certinv):
 
 
 def test_a_saved_gradient_agent_is_a_model_too(certinv):
-    sample, env = ROOT / "tests/data/gradient-agent-v1.json", gym.make("CertInv/LostSales-v0")
-    Path("s.toml").write_text('seeds = 2\n[environments.e]\nid = "CertInv/LostSales-v0"\n')
+    sample = ROOT / "tests/data/gradient-agent-v1.json"
+    env = gym.make("CertInv/LostSales-v0", periods=40)
+    Path("s.toml").write_text("seeds = 2\n" + ENVIRONMENT.format("e").replace("lead_time = 1", ""))
     assert certinv("benchmark", "s.toml", "--workers", 1, "--model", sample)[0] == 0
     expected = evaluate(GradientAgent.load(sample, env), env, seeds=2, workers=1)["cost"]
     costs = [float(row["cost"]) for row in rows_of("certinv-s/episodes.csv")]

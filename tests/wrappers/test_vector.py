@@ -90,7 +90,8 @@ def assert_same(ours, theirs):
             assert fields[0] == pytest.approx(fields[1])
     else:
         assert (ours.dtype, ours.shape) == (theirs.dtype, theirs.shape)
-        np.testing.assert_allclose(ours, theirs, rtol=1e-6, atol=1e-6)
+        if ours.tolist() != theirs.tolist():  # which is much the quicker to ask
+            np.testing.assert_allclose(ours, theirs, rtol=1e-6, atol=1e-6)
 
 
 def compare(native, singles, mode, high=6, dtype=np.float32):

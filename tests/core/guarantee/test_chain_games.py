@@ -17,9 +17,8 @@ from certinv_gym.core.model.chain import ChainState
 from certinv_gym.core.model.ops import Arrays
 from certinv_gym.core.model.period import Outcome, State
 
-PERIODS = int(
-    os.environ.get("CERTINV_SEARCH_PERIODS", 4)
-)  # each one more takes eight times as long
+# Each period more takes eight times as long.
+PERIODS = int(os.environ.get("CERTINV_SEARCH_PERIODS", 4))
 SHARE = {"service_level": (PERIODS - 2) / PERIODS, "periods": PERIODS}
 WINDOW = {"service_level": 2 / 3, "window": 3}
 PROMISES = {
@@ -40,6 +39,17 @@ CHAINS = [  # lead times, caps, stocks, max_demand
 ]
 
 
+@cache
+def outcomes(stocks, roads, orders, top, backorders, event):
+    """For each demand: the stocks and the roads, and the demand, unmet demand and event."""
+    result = []
+    for demand in range(top + 1):
+        *state, _, level = move(stocks, roads, orders, demand, backorders)
+        is_event = level < 0 if event == "unmet" else level <= 0
+        result.append((*state, (demand, min(max(-level, 0), demand), is_event)))
+    return result
+
+
 class Game:
     """A node is the stocks, the roads, and each past period's demand, unmet demand and event."""
 
@@ -55,12 +65,10 @@ class Game:
 
     def after(self, node, orders):
         stocks, roads, past = node
-        for demand in range(self.top + 1):
-            totals = self.rules.get("max_total_demand", {}).items()
-            if all(demand + sum(x[0] for x in past[1 - n :]) <= most for n, most in totals):
-                *state, _, level = move(stocks, roads, orders, demand, self.rules["backorders"])
-                event = level < 0 if self.rules["event"] == "unmet" else level <= 0
-                yield *state, (*past, (demand, min(max(-level, 0), demand), event))
+        totals = self.rules.get("max_total_demand", {}).items()
+        top = min([self.top, *(most - sum(x[0] for x in past[1 - n :]) for n, most in totals)])
+        found = outcomes(stocks, roads, orders, top, self.rules["backorders"], self.rules["event"])
+        return [(stocks, roads, (*past, facts)) for stocks, roads, facts in found]
 
     def tally(self, past):
         """Whether the promises are met, and all of the past that can still matter."""
@@ -87,20 +95,23 @@ class Game:
     def allows(self, node, orders):
         return all(map(self.is_safe, self.after(node, orders)))
 
-    def guards(self, nodes):
-        """The product's guards and their state, with one environment for each node."""
-        ops = Arrays(len(nodes))
+    def guards(self, nodes, each=1):
+        """The product's guards and their state, with ``each`` environments for every node."""
+
+        def batched(values):
+            return np.repeat(np.array(values, float), each, axis=0)
+
+        ops = Arrays(each * len(nodes))
         stocks, roads, pasts = zip(*nodes, strict=True)
         stages = (
-            State(np.array(stock, float), tuple(np.array(road, float).T))
+            State(batched(stock), tuple(batched(road).T))
             for stock, road in zip(zip(*stocks, strict=True), zip(*roads, strict=True), strict=True)
         )
+        history = batched(pasts).reshape(each * len(nodes), -1, 3).transpose(1, 2, 0)
         guards = []
         for terms in self.promises:
             control = control_for(None, self.system, ops, (), gain="none", trim=False, **terms)
-            for demand, unmet, event in (
-                np.array(pasts, float).reshape(len(nodes), -1, 3).transpose(1, 2, 0)
-            ):
+            for demand, unmet, event in history:
                 control.promise.record(Outcome(0.0, demand=demand, unmet=unmet, event=event > 0))
                 control.outlook.record(demand)
             guards.append(control.guard)
@@ -109,19 +120,21 @@ class Game:
     def search(self, raised=FastChainGuard.raised):
         """Yield every node that can be reached, with each proposal and the orders placed for it."""
         nodes = [self.root]
-        for _ in range(PERIODS):
+        for period in range(PERIODS):
             cases = list(itertools.product(nodes, self.orders))
-            guards, state = self.guards([node for node, _ in cases])
-            orders = tuple(np.array([proposal for _, proposal in cases], float).T)
+            guards, state = self.guards(nodes, len(self.orders))
+            orders = proposals = tuple(np.tile(np.array(self.orders, float).T, len(nodes)))
             for guard in guards:
                 orders = raised(guard, state, orders)
+            assert (np.array(orders) >= proposals).all(), "an order is lowered"
             placed = list(map(tuple, np.array(orders).T.astype(int).tolist()))
             yield cases, placed
             moves = {(node, orders) for (node, _), orders in zip(cases, placed, strict=True)}
             reached = {x for node, orders in moves for x in self.after(node, orders)}
             tallies = {past: self.tally(past) for past in {x[2] for x in reached}}
             assert all(met for met, _ in tallies.values()), "a promise is broken"
-            nodes = list({(*x[:2], tallies[x[2]]): x for x in sorted(reached)}.values())
+            if period + 1 < PERIODS:
+                nodes = list({(*x[:2], tallies[x[2]]): x for x in sorted(reached)}.values())
 
     def is_accepted(self):
         guards, state = self.guards([self.root])
@@ -148,8 +161,7 @@ def test_no_agent_and_no_demand_breaks_a_promise(promise, rules, backorders):
     games = (Game(x, PROMISES[promise], backorders=backorders, **RULES[rules]) for x in chains)
     accepted = [game for game in games if game.is_accepted()]
     for game in accepted:
-        for cases, placed in game.search():
-            assert (np.array(placed) >= np.array([proposal for _, proposal in cases])).all()
+        assert sum(len(cases) for cases, _ in game.search()) > PERIODS * len(game.orders)
     assert accepted
 
 

@@ -38,11 +38,10 @@ class Game:
     def __init__(self, rules):
         self.rules = rules
         self.orders = range(0, rules["max_order"] + 1, rules["lot_size"])
-        stock = rules["initial_stock"]
-        self.start = (0,) * max(stock, 0), max(-stock, 0), tuple(rules["initial_pipeline"])
         self.move = cache(self.move)
         self.value = cache(self.value)
         self.value_of = cache(self.value_of)
+        self.as_product_state = cache(self.as_product_state)
 
     def move(self, state, order, demand):
         rules = self.rules
@@ -76,20 +75,17 @@ class Game:
 
 
 def combinations(storage, lead_time):
-    starts = [(0, 0), (3, 1), *[(-2, 2)] * (storage == "backorders")]
-    for event, (lot, cap), (stock, piped) in itertools.product(
-        EVENTS, [(1, 2), (1, 3), (1, 4), (2, 4), (3, 6)], starts
-    ):
-        yield {
-            "max_demand": MAX_DEMAND,
-            "lead_time": lead_time,
-            "lot_size": lot,
-            "max_order": cap,
-            "initial_stock": stock,
-            "initial_pipeline": [piped] * lead_time,
-            **STORAGE[storage],
-            **event,
-        }
+    for event, (lot, cap) in itertools.product(EVENTS, [(1, 2), (1, 3), (1, 4), (2, 4), (3, 6)]):
+        sizes = {"max_demand": MAX_DEMAND, "lot_size": lot, "max_order": cap}
+        yield {"lead_time": lead_time, **sizes, **STORAGE[storage], **event}
+
+
+def starts(rules):
+    """Each first state, as the game has it and as the product's keywords."""
+    for stock, piped in [(0, 0), (3, 1), *[(-2, 2)] * ("backorders" in rules)]:
+        pipeline = (piped,) * rules["lead_time"]
+        state = (0,) * max(stock, 0), max(-stock, 0), pipeline
+        yield state, rules | {"initial_stock": stock, "initial_pipeline": pipeline}
 
 
 def unsupported(rules):
@@ -98,11 +94,35 @@ def unsupported(rules):
     return "shelf_life" in rules and rules["max_order"] < safe
 
 
-def search(game, guard, budget):
-    """Visit every state that any agent and any demand can reach."""
-    system, frontier, decisions = guard.system, {(game.start, 0)}, 0
+def started(system, budget):
+    require_keeping_up(system, FLOATS, Outlook(system, FLOATS))
+    guard = FastGuard(ShareOfPeriods(system, FLOATS, PERIODS, (PERIODS - budget) / PERIODS, "flat"))
+    guard.start(initial_state(system))
+    return guard
+
+
+def checked_moves(game, system):
+    """The outcomes of an order, each compared once with the product's own period."""
+
+    @cache
+    def moves(state, order):
+        outcomes = [game.move(state, order, demand) for demand in range(MAX_DEMAND + 1)]
+        for demand, (after, event) in enumerate(outcomes):
+            seen = game.as_product_state(state)
+            ours = run_period(system, FLOATS, seen, float(order), float(demand))
+            assert State(ours.stock, ours.pipeline, ours.ages) == game.as_product_state(after)
+            assert ours.event == event
+        return outcomes
+
+    return moves
+
+
+def search(game, moves, guard, budget, first, visited):
+    """Visit every state that any agent and any demand can reach, unless another start led there."""
+    frontier, decisions = {(first, 0)}, 0
     for period in range(PERIODS):
-        reached = set()
+        frontier, reached = frontier - visited[period], set()
+        visited[period] |= frontier
         for state, events in frontier:
             guard.promise.period, guard.promise.events = period, events
             seen = game.as_product_state(state)
@@ -112,13 +132,8 @@ def search(game, guard, budget):
                 order = guard.certify(seen, float(proposed), float(proposed))
                 assert order == min(q for q in fits if q >= proposed), (game.rules, state, period)
                 decisions += 1
-            for order, demand in itertools.product(fits, range(MAX_DEMAND + 1)):
-                after, event = game.move(state, order, demand)
-                ours = run_period(system, FLOATS, seen, float(order), float(demand))
-                assert State(ours.stock, ours.pipeline, ours.ages) == game.as_product_state(after)
-                assert ours.event == event
-                assert events + event <= budget
-                reached.add((after, events + event))
+            reached |= {(after, events + event) for q in fits for after, event in moves(state, q)}
+        assert all(events <= budget for _, events in reached), (game.rules, period)
         frontier = reached
     return decisions
 
@@ -128,20 +143,17 @@ def search(game, guard, budget):
 def test_the_guard_is_safe_and_changes_no_more_than_it_must(storage, lead_time):
     decisions = 0
     for rules in combinations(storage, lead_time):
-        game, system = Game(rules), InventorySystem(**rules)
-        for budget in (0, 1, 3):
-
-            def start(system=system, level=(PERIODS - budget) / PERIODS):
-                require_keeping_up(system, FLOATS, Outlook(system, FLOATS))
-                guard = FastGuard(ShareOfPeriods(system, FLOATS, PERIODS, level, "flat"))
-                guard.start(initial_state(system))
-                return guard
-
-            if unsupported(rules) or game.value(0, game.start) > budget:
+        game = Game(rules)
+        moves = checked_moves(game, InventorySystem(**rules))
+        visited = {budget: [set() for _ in range(PERIODS)] for budget in (0, 1, 3)}
+        for (first, keywords), budget in itertools.product(starts(rules), visited):
+            system = InventorySystem(**keywords)
+            if unsupported(rules) or game.value(0, first) > budget:
                 with pytest.raises(ValueError, match=r"cannot keep up|no order can prevent"):
-                    start()
+                    started(system, budget)
             else:
-                decisions += search(game, start(), budget)
+                guard = started(system, budget)
+                decisions += search(game, moves, guard, budget, first, visited[budget])
     assert decisions > 1000
 
 
@@ -154,9 +166,9 @@ def test_no_sequence_of_orders_and_demand_beats_any_gain(storage, gain):
     demands, plans = np.tile(demands, (5, 1)), np.repeat(plans, len(demands), axis=0)
     envs, spent = None, 0
     for lead_time in (0, 1, 2):
-        for index, rules in enumerate(combinations(storage, lead_time)):
-            game = Game(rules)
-            if index % 4 or unsupported(rules) or game.value(1, game.start) > 2:
+        cases = (case for rules in combinations(storage, lead_time) for case in starts(rules))
+        for index, (first, rules) in enumerate(cases):
+            if index % 4 or unsupported(rules) or Game(rules).value(1, first) > 2:
                 continue
             envs = gym.make_vec("CertInv/Inventory-v0", len(plans), demand=demands, **rules)
             envs = CertifyServiceLevel(envs, 0.6, gain, trim=index % 8 == 0)

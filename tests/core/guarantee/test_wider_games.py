@@ -92,21 +92,28 @@ def least_orders(game, system, promises, frontier, make):
     return least.tolist()
 
 
-def tallies_after(game, promises, tallies, period, *facts):
-    pairs = zip(promises, tallies, strict=True)
-    return tuple(promise.after(tally, period >= game.first, *facts) for promise, tally in pairs)
+def counter(game, promises):
+    """A function from the promises' tallies and a period's facts to their next tallies."""
+
+    @cache
+    def tallies_after(tallies, period, *facts):
+        pairs = zip(promises, tallies, strict=True)
+        return tuple(promise.after(tally, period >= game.first, *facts) for promise, tally in pairs)
+
+    return tallies_after
 
 
 def solver(game, promises):
     """Whether an order can be followed up so that no adversary breaks a promise."""
     horizon = PERIODS if isinstance(promises[0], Share) else None
+    tallies_after = counter(game, promises)
 
     @cache
     def is_safe(period, node, tallies, order, sight):
         if sight == 0 or period == horizon:
             return True
         for after, *facts in game.moves(node, order):
-            new = tallies_after(game, promises, tallies, period, *facts)
+            new = tallies_after(tallies, period, *facts)
             largest = game.orders(period + 1)[-1]
             if None in new or not is_safe(period + 1, after, new, largest, sight - 1):
                 return False
@@ -120,7 +127,7 @@ def solver(game, promises):
 def search(rules, promises, make=guard_for, exact=False):
     """Follow every order that the guard accepts. Return the nodes visited, or None if it failed."""
     game, system, visited = Game(rules), InventorySystem(**rules), 0
-    is_safe = solver(game, promises)
+    is_safe, tallies_after = solver(game, promises), counter(game, promises)
     frontier = {(game.start, tuple(promise.start for promise in promises)): ()}
     periods = PERIODS - ({"shelf_life", "max_delay"} <= set(rules))  # these branch the most
     for period in range(periods):
@@ -136,7 +143,7 @@ def search(rules, promises, make=guard_for, exact=False):
                 )
             for order in game.orders(period)[len(refused) :]:
                 for after, *facts in game.moves(node, order):
-                    new = tallies_after(game, promises, tallies, period, *facts)
+                    new = tallies_after(tallies, period, *facts)
                     if None in new:
                         return None
                     if period + 1 < periods and (after, new) not in reached:
