@@ -17,6 +17,11 @@ from support import ROOT, Page, rows_of
 ENVIRONMENT = '[environments."{}"]\nid = "CertInv/LostSales-v0"\nlead_time = 1\nperiods = 40\n'
 
 
+@pytest.fixture(autouse=True)
+def _short_tuning(monkeypatch):
+    monkeypatch.setattr("certinv_gym.agents.tuning._PERIODS", 2000)
+
+
 def test_names_stay_text_in_the_terminal_the_page_and_the_csv(certinv):
     names = ["<script>alert(1)</script>", "=1+1", "[red]$\\\\x$", "_a\\u001b[2J"]
     listed = "".join(f'"{name}" = "hostile_names:five"\n' for name in names)
@@ -80,7 +85,6 @@ def test_a_saved_model_runs_with_its_scaling_and_normalisation(certinv):
 )
 def test_each_suite_runs(certinv, monkeypatch, suite, only):
     monkeypatch.setattr("certinv_gym.evaluation.policies.PPO_STEPS", 4096)
-    monkeypatch.setattr("certinv_gym.agents.tuning._PERIODS", 2000)
     monkeypatch.setattr("certinv_gym.agents.gradient.training._ROUNDS", 3)
     monkeypatch.setattr("certinv_gym.plots.style.png", lambda figure: b"")  # built, but not painted
     assert certinv("benchmark", suite, "--only", only, "--seeds", 3, "--workers", 1)[0] == 0
