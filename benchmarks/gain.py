@@ -14,8 +14,9 @@ from price import hindsight_stock
 
 from certinv_gym.agents import EmpiricalQuantile, MovingAverage
 from certinv_gym.agents.terms import Terms
+from certinv_gym.backtest.plan import Plan
+from certinv_gym.backtest.running import backtest
 from certinv_gym.evaluation.rollout import Run, run_episode
-from certinv_gym.experiments.backtest import Plan, backtest
 from certinv_gym.plots import style
 from certinv_gym.wrappers.vector import CertifyServiceLevel
 

@@ -5,6 +5,7 @@ import importlib
 import inspect
 import pickle
 import re
+import runpy
 import shutil
 import subprocess
 import sys
@@ -172,3 +173,9 @@ def test_a_clone_without_symbolic_links_works(tmp_path):
     (tmp_path / "certinv_gym/wrappers").write_text("../wrappers")  # what git leaves in its place
     found = python("import certinv_gym.wrappers as w; print(w.__file__)", tmp_path)
     assert found == str(tmp_path / "wrappers/__init__.py")
+
+
+@pytest.mark.parametrize("script", sorted(x.stem for x in (ROOT / "benchmarks").glob("*.py")))
+def test_each_benchmark_finds_what_it_imports(script):
+    names = runpy.run_path(str(ROOT / "benchmarks" / f"{script}.py"))
+    assert names["__doc__"]
