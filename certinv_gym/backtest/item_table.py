@@ -2,6 +2,7 @@
 
 import difflib
 import math
+from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -24,7 +25,7 @@ _UNITS = {x + s: x for x in ("hour", "day", "week", "month", "year") for s in ("
 def with_item_table(plan: Plan, path: Path, reading: Reading, options: Options) -> Plan:
     """An empty cell, or an item without a row, keeps the plan's rule."""
     items, notes = [*reading.items, *reading.problems], reading.notes
-    names, unknown = {words.folded(name): name for name in items}, []
+    unknown = []
     cells, separator = load_cells(path, Options(), [])
     rows = [(i + 1, row) for i, row in enumerate(zip(*(x.to_pylist() for x in cells), strict=True))]
     while rows and not set(COLUMNS) & set(map(_keyword, rows[0][1])):
@@ -33,8 +34,8 @@ def with_item_table(plan: Plan, path: Path, reading: Reading, options: Options) 
         raise ReadError(f"It needs a header with the item and some of: {', '.join(COLUMNS)}.")
     (_, header), *rows = (row for row in rows if any(row[1]))
     columns, others = _columns(header, reading.calendar)
-    key = max(others, key=lambda index: sum(words.folded(row[index]) in names for _, row in rows))
-    if unused := [repr(header[index]) for index in others if index != key]:
+    keys, names = _keys(header, [row for _, row in rows], others, reading)
+    if unused := [repr(header[index]) for index in others if index not in keys]:
         notes.append(f"Not used from the table of items: {', '.join(unused[:8])}.")
     numbers = Texts([row[index] for _, row in rows for index in columns.values()])
     mark = options.decimal or decimal_mark(numbers, (), separator, lambda _: "A cell", notes)
@@ -49,17 +50,41 @@ def with_item_table(plan: Plan, path: Path, reading: Reading, options: Options) 
             replace(plan, rules=plan.rules | rules)
         except ValueError as error:
             raise ReadError(f"Row {place}: {error}") from None
-        if (name := names.get(words.folded(row[key]))) is None:
-            unknown.append(row[key])
-        elif own.setdefault(name, rules) != rules:
-            raise ReadError(f"Row {place} gives {name!r} other values than before. Keep one row.")
+        if not (meant := names.get(tuple(words.folded(row[key]) for key in keys), [])):
+            unknown.append(" / ".join(row[key] for key in keys))
+        for name in meant:
+            if own.setdefault(name, rules) != rules:
+                raise ReadError(f"Row {place} gives {name!r} other values again. Keep one row.")
     if not own:
-        raise ReadError(f"No name under {header[key]!r} is an item, such as {next(iter(items))!r}.")
+        under = " and ".join(repr(header[key]) for key in keys)
+        raise ReadError(f"No name under {under} is an item, such as {items[0]!r}.")
     note = f"{path.name} sets {', '.join(columns)} for {len(own):,} of {len(items):,} item(s)."
     if unknown:
         note += f" {len(unknown):,} of its rows, such as {unknown[0]!r}, name no item of this run."
     notes.append(note)
     return replace(plan, own_rules=own)
+
+
+def _keys(
+    header: tuple[str, ...], rows: list[tuple[str, ...]], others: list[int], reading: Reading
+) -> tuple[list[int], dict[tuple[str, ...], list[str]]]:
+    """The columns that name items, and the items that each combination of their cells means.
+
+    Where several columns of the demand file name an item, the table may have any of their headings.
+    """
+    names: dict[tuple[str, ...], list[str]] = {
+        (words.folded(name),): [name] for name in (*reading.items, *reading.problems)
+    }
+    found = {i: sum((words.folded(row[i]),) in names for row in rows) for i in others}
+    headings = list(map(words.folded, reading.keys))
+    shared = [i for i in others if words.folded(header[i]) in headings]
+    if any(found.values()) or not shared:
+        return [max(others, key=found.__getitem__)], names
+    by_parts: dict[tuple[str, ...], list[str]] = defaultdict(list)
+    for (folded,), named in names.items():
+        if len(parts := folded.split(" / ")) == len(headings):
+            by_parts[tuple(parts[headings.index(words.folded(header[i]))] for i in shared)] += named
+    return shared, by_parts
 
 
 def _keyword(heading: str) -> str:

@@ -16,6 +16,7 @@ from certinv_gym.backtest.running import Outcome, backtest
 from certinv_gym.core.files import replacing, require_writable
 from certinv_gym.reading.assemble import Reading
 from certinv_gym.reports.files import csv_bytes, write_csv
+from certinv_gym.reports.wording import as_flags
 
 OUTPUTS = ("report.html", "periods.csv", "items.csv")
 _DRAWN = 3
@@ -77,7 +78,7 @@ def run(
     """Write both CSV files, the periods as they come. ``reword`` turns keywords into flags."""
     series, refused = {name: x.values for name, x in reading.items.items()}, dict[str, str]()
     outcomes = next(batches := backtest(series, plan, refused), None)
-    not_run = {name: error.for_command() for name, error in reading.problems.items()}
+    not_run = {name: error.text(as_flags) for name, error in reading.problems.items()}
     not_run |= {name: reword(reason) for name, reason in refused.items()}
     if outcomes is None:
         (name, reason), others = next(iter(not_run.items())), len(not_run) - 1

@@ -84,8 +84,9 @@ def _costs(results: Results) -> list[str]:
         outcome = f"on average, and broke the promise for {missed:,} item(s)"
     elif missed and (terms.window or terms.fill_rate is not None):
         outcome = "overall, but broke the promise on the way"
+    verb = "Guaranteeing" if all(x["holds"] for x in results.records) else "Aiming at"
     return [
-        f"Guaranteeing {promise_in_full(terms, period)}{items} would have cost {amount(certified)} "
+        f"{verb} {promise_in_full(terms, period)}{items} would have cost {amount(certified)} "
         f"per {period}, which is {amount(abs(certified - bare), certified)} "
         f"{'more' if certified >= bare else 'less'} than the base policy.",
         f"The textbook rule, which guarantees nothing, would have cost {amount(textbook)}. It "

@@ -112,10 +112,11 @@ def backtest(
     from certinv_gym.agents.terms import Terms
     from certinv_gym.backtest import page, results
     from certinv_gym.backtest.item_table import with_item_table
-    from certinv_gym.backtest.plan import Plan
+    from certinv_gym.backtest.plan import Plan, usual_seasons
     from certinv_gym.reading.assemble import read_items
     from certinv_gym.reading.options import Options, ReadError
     from certinv_gym.reports.files import write_page
+    from certinv_gym.reports.wording import as_flags
 
     for target in (output / name for name in results.OUTPUTS):
         if target.exists() and any(
@@ -138,9 +139,9 @@ def backtest(
         if item_table:
             plan = with_item_table(plan, current := item_table, reading, options)
     except ReadError as error:
-        raise ValueError(f"{current.name}: {error.for_command()}") from None
+        raise ValueError(f"{current.name}: {error.text(as_flags)}") from None
     if gaps != "skip":  # leaving periods out would put the seasons out of step
-        plan = replace(plan, seasons=reading.calendar.seasons)
+        plan = replace(plan, seasons=usual_seasons(reading.calendar))
 
     with terminal.progress("Items", len(reading.items)) as done:
         found = results.run(file.name, reading, plan, output, _in_flags, done)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from certinv_gym.reading import headings, roles, words
-from certinv_gym.reading.calendar import Calendar
+from certinv_gym.reading.calendar import Calendar, over_new_year
 from certinv_gym.reading.dates import NO_TIME, read_times
 from certinv_gym.reading.numbers import is_number
 from certinv_gym.reading.options import Options, ReadError
@@ -70,7 +70,8 @@ def records_across(table: Table, options: Options, notes: list[str]) -> Records:
         times = dates(year, unit, parts)
     else:
         notes.append(f"The periods are {columns[0].name!r} to {columns[-1].name!r}, undated.")
-        times, calendar = parts if len(set(counts)) == len(parts) else times, Calendar("")
+        times, calendar = times[:: -1 if options.oldest == "last" else 1], Calendar("")
+        times = over_new_year(parts, 0 * parts, notes) if len(set(counts)) == len(parts) else times
     if times.ndim == 1 and len(set(times)) < len(times) and not options.repeats:
         raise ReadError(f"Row {table.first} has a period twice. Keep only the columns of demand.")
 

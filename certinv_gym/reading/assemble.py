@@ -25,6 +25,7 @@ class Reading:
     problems: dict[str, ReadError]
     calendar: Calendar
     source: str
+    keys: list[str]  # the columns that name the item
     notes: list[str]
 
 
@@ -45,6 +46,8 @@ def read_items(path: str | os.PathLike[str], options: Options) -> Reading:
         notes.append("No value is positive, as when issues are booked, so the sign was dropped.")
         values = np.abs(values)
     elif options.negatives == "demand":
+        if not (values < 0).any():
+            raise ReadError("No value is negative, so none would be demand. Leave negatives out.")
         notes.append("Negative values are the demand, and positive ones reverse it.")
         values, options = 0.0 - values, replace(options, negatives="net")
     maker = SeriesMaker(records, values, bad, options)
@@ -58,8 +61,9 @@ def read_items(path: str | os.PathLike[str], options: Options) -> Reading:
             f"The items span {sum(spans):,} periods in all; the limit is {MOST_CELLS:,}. Check the "
             "earliest and the latest date, or choose an item."
         )
-    by = f", by {' and '.join(repr(x.name) for x in records.keys)}" * bool(records.keys)
-    reading = Reading({}, {}, maker.calendar, records.source + by, notes)
+    keys = [x.name for x in records.keys]
+    source = records.source + f", by {' and '.join(map(repr, keys))}" * bool(keys)
+    reading = Reading({}, {}, maker.calendar, source, keys, notes)
     for code in wanted:
         try:
             reading.items[records.names[code]] = maker.make(groups[code])

@@ -60,17 +60,6 @@ class Calendar:
         sizes = {"month": 1} if self.unit == "M" else sizes
         return next(f"{self.step // n}-{x} period" for x, n in sizes.items() if not self.step % n)
 
-    @property
-    def seasons(self) -> tuple[int, ...]:
-        """The cycles that demand usually has, in periods."""
-        cycles = {"s": (DAY, 7 * DAY), "M": (12,), "": ()}[self.unit]
-        lengths = (cycle // self.step for cycle in cycles if not cycle % self.step)
-        return tuple(length for length in lengths if 1 < length <= 1000)
-
-    @property
-    def seconds(self) -> float:
-        return self.step * (30.5 * DAY if self.unit == "M" else 1)
-
     def number(self, times: np.ndarray) -> np.ndarray:
         return ((_months(times) if self.unit == "M" else times) - self.origin) // self.step
 
@@ -103,6 +92,18 @@ def distinct(times: np.ndarray) -> np.ndarray:
     """``np.unique``, but quick for what is already in order."""
     times = np.sort(times) if (times[1:] < times[:-1]).any() else times
     return times[np.append(True, times[1:] != times[:-1])]
+
+
+def over_new_year(counts: np.ndarray, items: np.ndarray, notes: list[str]) -> np.ndarray:
+    """Count on where an item's weeks or months start again at 1, as in 51, 52, 1, 2."""
+    if not 12 <= (last := counts.max()) <= 53:
+        return counts
+    steps = (by_item := pd.Series(counts).groupby(items)).diff().to_numpy()
+    if not (turns := abs(steps) == last - 1).any() or np.mean(abs(steps[~turns]) > 1) > 0.2:
+        return counts
+    first = by_item.transform("first" if steps[turns][0] < 0 else "last")[turns].min()
+    notes += [f"The periods from 1 on are taken to follow period {last}."] * int(first > 1)
+    return counts + last * (counts < first)
 
 
 def _months(times: np.ndarray) -> np.ndarray:

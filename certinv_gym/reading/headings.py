@@ -11,7 +11,8 @@ from certinv_gym.reading.spelling import is_date, month_of
 
 DATES, MONTHS, COUNTED = "dates", "months", "counted"
 _COUNTED = re.compile(r"([^\W\d_]*)[ _.-]{0,3}([0-9]{1,6}) ?([^\W\d_]*?)s?(?: ago)?")
-_PACKED = re.compile(r"20\d\d-?[0-5]\d|[01]\d\.20\d\d")
+_PACKED = re.compile(r"20\d\d-?[0-5]\d|0?[01]\d\.20\d\d")
+_FISCAL = re.compile(r"(?i)^f?y ?(\d{1,4})[ _./-]*(?=[pmwq])")
 _LABEL = words.ITEM | words.PLACE | {"id", "code", "ref"}
 _PERIOD = words.TIME | {"", "d", "w", "m", "q"}
 
@@ -26,6 +27,8 @@ def time_headings(
     """
     row = np.array([words.tidy(text) for text in row], object)
     styles = [(DATES, np.array([is_date(text) for text in row]), row)]
+    if (years := [int(x[1]) for x in map(_FISCAL.match, row) if x]) == sorted(years):
+        row = np.array([_FISCAL.sub("", text) for text in row], object)  # as in FY23 P01
     for x in () if dates_below else (row, _without_measure(row, chosen)):
         styles += [(DATES, np.array([is_date(text) for text in x]), x)]
         styles += [(MONTHS, np.array([month_of(text) > 0 for text in x]), x)]
@@ -87,10 +90,12 @@ def _counted(row: np.ndarray) -> np.ndarray:
     again = (counts[1:] == 1) & (counts[:-1] >= 4)  # with a new year
     steps = np.diff(counts)[~again]
     regular = len(set(np.sign(steps))) == 1 and np.mean(abs(steps) == 1) > 0.8
+    regular |= bool(prefix) and set(np.diff(np.sort(counts))) == {1}  # perhaps sorted as text
     cells = np.zeros(len(row), bool)
     labelled = run and (run[0] or words.says(row[-1], _LABEL))
     if labelled and len(run) >= (4 if prefix else 8) and regular:
         # After a column of weeks, say, the headings are those of shops or machines.
-        timed = any(words.is_time(text) for text in row[: run[0]]) and not again.any()
+        before = (x for x in row[: run[0]] if not words.says(x, words.RATE | {"lead"}))
+        timed = any(words.says(x, words.TIME - words.YEAR) for x in before) and not again.any()
         cells[run] = not timed and bool(prefix or min(counts) == 1)
     return cells

@@ -1,6 +1,5 @@
 """The options of reading, and the error that names them."""
 
-import shlex
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -76,16 +75,9 @@ class ReadError(ValueError):
 
     def __str__(self) -> str:
         # Python returns one series, so it has no use for all the columns.
-        return self._text(lambda name, value: f"{name}={value!r}", without="all_columns")
+        return self.text(lambda name, value: f"{name}={value!r}", without="all_columns")
 
-    def for_command(self) -> str:
-        def flags(name: str, value: Any) -> str:
-            flag, values = "--" + name.replace("_", "-"), value if type(value) is list else [value]
-            return " ".join(flag if x is True else f"{flag} {shlex.quote(str(x))}" for x in values)
-
-        return self._text(flags)
-
-    def _text(self, spell: Callable[[str, Any], str], without: str = "") -> str:
+    def text(self, spell: Callable[[str, Any], str], without: str = "") -> str:
         choices = [choice for choice in self.choices if choice[0] != without]
         ways = [spell(name, value) + f" ({why})" * bool(why) for name, value, why in choices]
         if len(ways) > _MOST_SHOWN:

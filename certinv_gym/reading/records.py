@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow as pa
 
 from certinv_gym.reading import roles
-from certinv_gym.reading.calendar import DAY, Calendar, distinct
+from certinv_gym.reading.calendar import DAY, Calendar, distinct, over_new_year
 from certinv_gym.reading.dates import NO_TIME
 from certinv_gym.reading.numbers import decimal_mark, read_numbers
 from certinv_gym.reading.options import Options, ReadError
@@ -90,6 +90,8 @@ def records_down(table: Table, options: Options, notes: list[str]) -> Records:
     items, names = roles.item_names(keys, rows, notes)
     if not timeline.columns:  # each item's rows follow each other in time
         times = pd.Series(items).groupby(items).cumcount(options.oldest != "last").to_numpy() + 1
+    elif not timeline.dated:
+        times = over_new_year(times, items, notes)
 
     if not columns and not options.count:
         if not pd.Index(days * len(names) + items).has_duplicates or not timeline.columns:

@@ -19,23 +19,19 @@ _QUARTER = re.compile(r"(?<![a-z])q(tr|uarter)? ?[1-4]", re.IGNORECASE)
 def spelled_out(column: Column) -> np.ndarray | None:
     """The column's distinct texts as plain dates; None if they only count the periods."""
     texts = column.cells.coded[1]
-    spelled = _from_numbers(column) if column.kind == NUMBER else _from_pairs(column)
+    spelled = from_pairs(column) or (_from_numbers(column) if column.kind == NUMBER else [])
     return None if spelled is None else np.array(spelled or texts, object)
 
 
-def has_pairs(column: Column) -> bool:
-    """Whether it holds weeks such as 2025-37 or fiscal years such as 2024/25."""
-    return bool(_YEAR_AND_PART.fullmatch(column.cells[0]) and _from_pairs(column))
-
-
-def _from_pairs(column: Column) -> list[str]:
-    texts = column.cells.coded[1]
-    pairs = [match for text in texts[:200] if (match := _YEAR_AND_PART.fullmatch(text))]
+def from_pairs(column: Column) -> list[str]:
+    """The texts as dates, if they are weeks such as 2025-37 or fiscal years such as 2024/25."""
+    texts, weekly = column.cells.coded[1], column.says(words.WEEK)
+    turned = [re.sub(r"^(\d\d?)[-/ .](\d{4})$", r"\2-\1", x) for x in texts] if weekly else texts
+    pairs = [match for text in turned[:200] if (match := _YEAR_AND_PART.fullmatch(text))]
     if len(pairs) > 1 and all(str(int(x[1]) + 1).endswith(x[2]) for x in pairs):
         return [_YEAR_AND_PART.sub(r"\1-01", text) for text in texts]
-    if pairs and column.says(words.WEEK):
-        return [f"{x[1]}-W{x[2]}" if (x := _YEAR_AND_PART.fullmatch(t)) else t for t in texts]
-    return []
+    weeks = (f"{x[1]}-W{x[2]}" if (x := _YEAR_AND_PART.fullmatch(t)) else t for t in turned)
+    return list(weeks) if pairs and weekly else []
 
 
 def _from_numbers(column: Column) -> list[str] | None:

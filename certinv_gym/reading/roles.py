@@ -52,11 +52,12 @@ def demand_columns(
     other = words.NOT_DEMAND | words.RATE | words.IDENTIFIER | words.TIME - words.DAY
     expected = [x for x in free if x.says(words.DEMAND) and not x.says(other)]
     likely = [column for column in expected if column in numeric]
-    for column in expected * (not likely):
-        if column.kind == EMPTY:
-            raise ReadError.among(f"{column.name!r} is empty.", "column", (x.name for x in numeric))
-        if column.kind == TEXT and re.search(r"\d", column.cells[0]):
-            return [column]  # reading it will name the first bad cell
+    for x in expected * (not any(y.says(words.DEMAND - words.SALES) for y in likely)):
+        if x.kind == EMPTY and not likely:
+            raise ReadError.among(f"{x.name!r} is empty.", "column", (y.name for y in numeric))
+        counts = not likely or set(words.parts(x.name)) <= words.ORDERED - words.SALES
+        if counts and x.kind == TEXT and re.search(r"\d", x.cells[0]):
+            return [x]  # reading it will name the first bad cell
     if any(x.says(words.QUANTITY) and set(words.parts(x.name)) <= words.ORDERED for x in likely):
         likely = [x for x in likely if x.says(words.DEMAND - words.SALES)]
     if len(likely) == 1 and len(numeric) > 1:
@@ -84,7 +85,8 @@ def _what_was_paid_for(sales: Column, numeric: list[Column]) -> list[Column]:
     whole = ~((table := pd.DataFrame(values, dtype=float)) % 1 > 0).any()
     least = 0.99 if whole[sales] and not any(x.says({"price"}) for x in numeric) else 0.2
     follows = whole & (table.nunique() > 2) & (table.corr()[sales] > least)
-    return [x for x in numeric if follows[x] and x is not sales and not x.says(words.NOT_DEMAND)]
+    moving = [x for x in numeric if follows[x] and x is not sales]
+    return [x for x in moving if not x.says(words.NOT_DEMAND - {"stock" * x.says(words.DEMAND)})]
 
 
 def refuse_one_row_each(columns: list[Column], options: Options) -> None:
@@ -112,7 +114,7 @@ def numeric_keys(free: list[Column], days: np.ndarray, rows: np.ndarray) -> list
     named = [x for x in free if x.kind == NUMBER and x.says(_KEYS) and not is_identifier(x)]
     named = [x for x in named if not x.says(words.DEMAND | words.NOT_DEMAND | _COUNTS)]
     others = sum(column.kind == NUMBER for column in free) - len(named)
-    return [x for x in named if others and not _determines(days, _codes(x, rows))]
+    return [x for x in named if others and not _determines(days, x.cells.coded[0][rows])]
 
 
 def series_identifier(free: list[Column], times: np.ndarray, rows: np.ndarray) -> list[Column]:
@@ -120,7 +122,7 @@ def series_identifier(free: list[Column], times: np.ndarray, rows: np.ndarray) -
     if (times[1:] > times[:-1]).all():  # one row in each period
         return []
     for column in filter(is_identifier, free):
-        codes, periods = _codes(column, rows), pd.factorize(times)[0]
+        codes, periods = column.cells.coded[0][rows], pd.factorize(times)[0]
         full = (periods.max() + 1) * len(pd.unique(codes))
         panel = 2 < periods.max() + 1 < len(rows) > 0.6 * full
         if panel and not pd.Index(_pair(periods, codes)).has_duplicates:
@@ -139,7 +141,7 @@ def item_columns(
             labels = [holding[0], *(x for x in labels if x is not holding[0])]
             if summed or len(holding[0].cells.coded[1]) == 1:
                 return holding[:1]
-    codes = {column: _codes(column, rows) for column in labels}
+    codes = {column: column.cells.coded[0][rows] for column in labels}
     candidates = [x for x in labels if not is_identifier(x)]
     timed = (x for x in candidates if not x.says(words.ITEM))
     for column in [x for x in timed if _tells_time(x) or _determines(days, codes[x])]:
@@ -187,10 +189,6 @@ def item_names(
         parts = (divmod(pair, len(texts)) for pair in pairs.tolist())
         names = [" / ".join(filter(None, (names[x], spelling[y]))) for x, y in parts]
     return codes, names
-
-
-def _codes(column: Column, rows: np.ndarray) -> np.ndarray:
-    return column.cells.coded[0][rows]
 
 
 def _pair(a: np.ndarray, b: np.ndarray) -> np.ndarray:

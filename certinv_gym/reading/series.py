@@ -32,27 +32,31 @@ class SeriesMaker:
         self.periods = base.number(records.times)
         self._open_periods = distinct(self.periods) if records.transactions else None
         # Where only sales have rows, an item that has stopped selling goes on to the file's end.
-        lasting = records.transactions or (options.gaps in (None, "zero") and self._omits_zeros())
-        self._span = (self.periods.min(), self.periods.max()) if lasting else None
+        sold = ~np.isnan(values) | (options.gaps is None)  # in a pivot table, a blank is no sale
+        lasting = records.transactions or (options.gaps in (None, "zero") and self._is_sparse(sold))
+        ends = self.periods[sold] if sold.any() and len(records.names) > 1 else self.periods
+        self._span = (self.periods.min(), ends.max()) if lasting else None
         self._negative_share = np.sum(values < 0) / (np.sum(abs(values) > 0) or 1)
         self.calendar = Calendar.named(options.period) if options.period else base
         if options.period and not base.unit:
             raise ReadError("The file has no dates, so it cannot be added up to longer periods.")
+        months = self.calendar.step * (self.calendar.unit == "M")
         if self.calendar.name == base.name:
             self.calendar = base
-        elif self.calendar.seconds < base.seconds or (base.unit == "s" and DAY % base.step):
+        elif DAY % base.step if base.unit == "s" else months < base.step:
             raise ReadError(
                 f"The file has one value per {base.name}, which does not add up to whole "
                 f"{self.calendar.name}s. Leave the period out."
             )
 
-    def _omits_zeros(self) -> bool:
-        """Whether some item often lacks a row, between its first and last, when others have one."""
-        records, span = self._records, np.ptp(self.periods) + 1
-        if len(records.columns) != 1 or len(self.periods) >= span * len(records.names):
+    def _is_sparse(self, sold: np.ndarray) -> bool:
+        """Whether some item often lacks a value, between its first and last, in a listed period."""
+        records = self._records
+        if sold.sum() >= (np.ptp(self.periods) + 1) * len(records.names):
             return False
-        places = pd.Series(pd.factorize(self.periods, sort=True)[0]).groupby(records.items)
-        return (places.size() < 0.8 * (places.max() - places.min())).any()
+        places = pd.Series(pd.factorize(self.periods, sort=True)[0])[sold]
+        by_item = places.groupby(records.items[sold])
+        return (by_item.size() < 0.8 * (by_item.max() - by_item.min())).any()
 
     def ends(self, own: np.ndarray) -> tuple[int, int]:
         """An item's first and last period. With a span, its first month, say, is filled out too."""
@@ -100,6 +104,8 @@ class SeriesMaker:
                 notes.append(f"{count:,} period(s) with rows of other items only have no demand.")
             known |= quiet
             known[self.periods[blanks[inside]] - first] = False
+        if excess := -values[values < 0].sum():
+            notes.append(f"{excess:,.10g} unit(s) of them found no demand in their own period.")
         item = Item(np.arange(first, last + 1), np.maximum(values, 0.0), notes)
         if not known.all():
             self._fill(item, known, blanks[inside])
@@ -128,6 +134,7 @@ class SeriesMaker:
                     f"{records.place(one)} and {records.place(other).lower().split(',')[0]} are "
                     f"both for {self._base.label(self.periods[one])} ({len(same):,} such rows).",
                     ("repeats", "sum", "the rows are transactions"),
+                    *[("date_column", "none", "they run on, oldest first")] * (not self._base.unit),
                     *(("item_column", name, "") for name in records.spare_keys),
                 )
         if added := np.sum(np.diff(self.periods[own]) == 0):

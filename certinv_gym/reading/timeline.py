@@ -11,7 +11,7 @@ from certinv_gym.reading.calendar import DAY
 from certinv_gym.reading.dates import NO_TIME, read_times
 from certinv_gym.reading.numbers import is_missing, is_number, number
 from certinv_gym.reading.options import NO_VALUE, Options, ReadError
-from certinv_gym.reading.respelling import from_outline, has_pairs, longer_periods, spelled_out
+from certinv_gym.reading.respelling import from_outline, from_pairs, longer_periods, spelled_out
 from certinv_gym.reading.spelling import MONTHS, month_of, split_clock
 from certinv_gym.reading.table import DATE, EMPTY, NUMBER, TEXT, Column, Table
 from certinv_gym.reading.texts import Texts
@@ -54,8 +54,7 @@ def _read_timeline(
     else:
 
         def place(start: str) -> str:
-            code = next(i for i, text in enumerate(spelled) if start in text)
-            return table.place(int(np.argmax(codes == code)))
+            return table.place(int(np.array([start in x for x in spelled])[codes].argmax()))
 
         times = read_times(spelled, options, place, notes)
     timeline = Timeline(times[codes], columns, spelled is not None)
@@ -121,7 +120,7 @@ def _time_columns(table: Table, options: Options) -> list[Column]:
         return first(words.DATE) or year + part + day
     found = first(words.DATE) or year or first(words.TIME)
     # Labels such as "Mon" or "Week 3" say nothing that the order of the rows does not.
-    readable = (x for x in found if x.kind == NUMBER or x.says(words.DATE) or has_pairs(x))
+    readable = (x for x in found if x.kind == NUMBER or x.says(words.DATE) or from_pairs(x))
     return found if options.date_format else list(readable)
 
 

@@ -34,11 +34,6 @@ def says(text: str, vocabulary: Set[str]) -> bool:
     return not vocabulary.isdisjoint(parts(text))
 
 
-def is_time(heading: str) -> bool:
-    """Whether a column counts periods. A lead time does not, and a year may label a row."""
-    return says(heading, TIME - YEAR) and not says(heading, RATE | {"lead"})
-
-
 def is_total(label: str) -> bool:
     """Whether a label is that of a sum, and not of a product such as "Total Care 500 ml"."""
     return bool(_TOTAL.fullmatch(without_accents(tidy(label)).rstrip(":")))

@@ -1,9 +1,17 @@
 """Figures as people read them."""
 
 import math
+import shlex
 from collections.abc import Sequence
+from typing import Any
 
 from certinv_gym.agents.terms import Terms
+
+
+def as_flags(name: str, value: Any) -> str:
+    """An option of reading, as it is written on the command line."""
+    flag, values = "--" + name.replace("_", "-"), value if type(value) is list else [value]
+    return " ".join(flag if x is True else f"{flag} {shlex.quote(str(x))}" for x in values)
 
 
 def amount(value: float, like: float | None = None) -> str:

@@ -285,6 +285,7 @@ def test_a_passed_total_and_a_late_order_void_the_guarantee(certinv):
     output = certinv("backtest", save(used=demand()), "--max-total-demand", "7=90")[1]
     assert output.startswith("The guarantee did not apply")
     assert "max_total_demand" in output.splitlines()[0]
+    assert output.splitlines()[1].startswith("Aiming at 95% would have cost")
     output = certinv("backtest", "demand.csv", "--max-delay", 1, "--delay", "0.8,0.1,0.1")[1]
     assert "did not apply: an order was later than max_delay" in output
 
@@ -345,6 +346,22 @@ def test_a_table_gives_each_item_its_own_rules(certinv, monkeypatch):
         (alone,) = result(certinv, "ragged.csv", "--column", f"item {index}", *flags)["items"]
         for key in ("bare", "textbook", "certified", "max_demand_derived"):
             assert together["items"][index][key] == pytest.approx(alone[key])
+
+
+@pytest.mark.parametrize(
+    ("text", "bounds"),
+    [
+        ("Store,SKU,Max demand\n2,1,50\n1,1,60", {"1 / 2": 50, "1 / 1": 60}),
+        ("SKU,Max demand\n2,70", {"2 / 1": 70, "2 / 2": 70}),
+    ],
+)
+def test_a_table_for_items_that_two_columns_name(certinv, text, bounds):
+    rows = [f"{day:%F},{sku},{store},5" for day in DAYS[:90] for sku in "12" for store in "12"]
+    Path("two.csv").write_text("\n".join(["date,SKU,Store,Qty", *rows]))
+    Path("t.csv").write_text(text)
+    keys = ["--item-column", "SKU", "--item-column", "Store", "--item-table", "t.csv"]
+    items = result(certinv, "two.csv", *keys)["items"]
+    assert {x["item"]: x["max_demand"] for x in items if not x["max_demand_derived"]} == bounds
 
 
 @pytest.mark.parametrize(

@@ -193,3 +193,70 @@ def test_a_wide_file_that_cannot_be_read_gets_no_advice_that_misreads_it(read, l
     with pytest.raises(ValueError, match=r"Each row is another|a period twice") as error:
         read(lines)
     assert not error.value.choices
+
+
+def numbered(template, numbers):
+    """One item whose demand is 1, 2, 3, ... in the order of ``numbers``."""
+    values = ",".join(str(i + 1) for i in range(len(numbers)))
+    return f"Item,{','.join(map(template.format, numbers))}|a,{values}"
+
+
+ROLLING = [*range(27, 53), *range(1, 27)]
+FISCAL = [f"{year} P{period:02}" for year in (23, 24) for period in range(1, 14)]
+
+
+@pytest.mark.parametrize(
+    "lines",
+    [
+        numbered("Week {}", ROLLING),
+        numbered("Week {}", [*range(45, 53), *range(1, 9)]),
+        numbered("{}", [*range(7, 13), *range(1, 7)]),
+        numbered("FY{}", FISCAL),
+        numbered("{}", [f"Y{year}M{month}" for year in (1, 2) for month in range(1, 13)]),
+        numbered("{}", [f"{month:03}.{year}" for year in (2023, 2024) for month in range(1, 13)]),
+        "|".join(["Week,Demand", *(f"{x},{i + 1}" for i, x in enumerate(ROLLING))]),
+        "|".join(["Week,Demand", *(f"{x},{52 - i}" for i, x in enumerate(ROLLING[::-1]))]),
+        "|".join(["Week,Demand", *(f"{x}/2022,{x}" for x in range(52, 0, -1))]),
+        "|".join(["KW;Menge", *(f"{x:02}.2022;{x}" for x in range(52, 0, -1))]),
+    ],
+)
+def test_periods_keep_their_order_over_the_new_year(read, lines):
+    values = read(lines).tolist()
+    assert values == list(range(1, max(len(values), 12) + 1))
+
+
+def test_a_new_year_is_told_from_the_next_item_and_from_sorting(read):
+    def rows(**weeks):
+        return "|".join(["Item,Week,Qty", *(f"{x},{y},{y}" for x in weeks for y in weeks[x])])
+
+    assert read(rows(a=range(27, 53), b=range(1, 53)), item="b").tolist() == [*range(1, 53)]
+    assert read(rows(a=ROLLING, b=range(1, 27)), item="a").tolist() == ROLLING
+    as_text = sorted(range(1, 13), key=str)
+    headings, values = (",".join(map(x.format, as_text)) for x in ("Week {}", "{}"))
+    assert read(f"Item,{headings}|a,{values}").tolist() == [*range(1, 13)]
+    with pytest.raises(ValueError, match=r"Each row|Pass"):
+        read(numbered("FY{}", FISCAL[13:] + FISCAL[:13]), item="a")
+
+
+def test_a_blank_in_a_pivot_table_is_no_sale_to_the_end(read):
+    months = ",".join(f"2025-{month:02}" for month in range(1, 11))
+    lines = f"Item,{months}|fast,1,1,1,1,1,1,1,1,1,|slow,,3,,,,,2,,,"
+    assert read(lines, item="slow", gaps="zero").tolist() == [3, 0, 0, 0, 0, 2, 0, 0]
+    assert read(lines, item="fast", gaps="zero").tolist() == [1] * 9
+    down = "|".join(f"2025-01-1{day},1,{'4' * (day in (0, 5))}" for day in range(8))
+    assert read(f"date,a,b|{down}", column="b", gaps="zero").tolist() == [4, 0, 0, 0, 0, 4, 0, 0]
+
+
+def test_money_never_wins_in_silence(read):
+    assert {"column": "Stock issued"} in choices(read, priced("date,Stock issued,each,Sales"))
+    with pytest.raises(ValueError, match="column 'Quantity': '5 EA' is not a number"):
+        read(priced("date,Quantity,each,Sales").replace(",2.5,", " EA,2.5,"))
+
+
+def test_a_reversal_of_another_period_is_reported(read):
+    lines = "date,qty|2025-01-11,-5|2025-01-12,-500|2025-01-13,500|2025-01-14,-7"
+    series = read(lines, negatives="demand")
+    assert series.tolist() == [5, 500, 0, 7]
+    assert "500 unit(s) of them found no demand in their own period." in series.attrs["notes"]
+    with pytest.raises(ValueError, match="No value is negative"):
+        read(lines.replace(",-", ","), negatives="demand")
