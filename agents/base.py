@@ -45,6 +45,8 @@ class Agent:
     def __init__(self, env: Any) -> None:
         name = type(self).__name__
         if not hasattr(env, "observation_space") or not hasattr(env, "unwrapped"):
+            if type(self) is Agent:  # a function that only looks at the environment
+                raise TypeError(f"env must be an environment, as gym.make returns it. Got {env!r}.")
             raise TypeError(
                 f"{name} takes the environment first: {name}(env, ...). Got {env!r}. "
                 f"To have evaluate build it, pass functools.partial({name}, ...)."

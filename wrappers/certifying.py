@@ -28,10 +28,9 @@ class Certifying(Layer):
         periods: int | None = None,
         **terms: Any,
     ) -> None:
-        self._wrap(env, terms)
+        self._wrap(env, {**terms, "record_in_info": checks.flag("record_in_info", record_in_info)})
         if "fill_rate" in terms:
             checks.share("fill_rate", terms["fill_rate"])  # None would mean a service level
-        self._record_in_info = checks.flag("record_in_info", record_in_info)
         simulator, inner = self._simulator, stack.cores(env, Control)
         # Somebody else's action wrappers may be what turns their actions into items.
         stack.refuse_inside(
@@ -69,7 +68,7 @@ class Certifying(Layer):
         self._running = False
         control.start(self._books.start(observation, info))
         self._running = True
-        if not self._record_in_info:
+        if not self.record_in_info:
             info = info if self._simulator else dict(info)
             self._like_a_step(info)
             nothing = self._ops.zero + 0.0
@@ -95,7 +94,7 @@ class Certifying(Layer):
         if promise.period == self._last or (batch.ended if batch else terminated or truncated):
             control.end()
             self._running, truncated = False, truncated if batch else truncated or not terminated
-            if self._record_in_info:
+            if self.record_in_info:
                 entries[promise.record_name] = self._records(control.certificates(), for_info=True)
         if batch:
             info.update(self._masked(entries))

@@ -34,10 +34,10 @@ class Covering(Layer):
         periods: int | None = None,
         **method: Any,
     ) -> None:
-        self._wrap(env, {**method, "observe": observe})
+        record_in_info = checks.flag("record_in_info", record_in_info)
+        self._wrap(env, {**method, "observe": observe, "record_in_info": record_in_info})
         stack.refuse_inside(env, "CostInterval", actions=False)
         stack.refuse_second(env, Coverage, "CostInterval")
-        self._record_in_info = checks.flag("record_in_info", record_in_info)
         self._observe = checks.flag("observe", observe)
         horizon, periods = checks.whole("horizon", horizon, 1), stack.episode_length(env, periods)
         simulator, ops = self._simulator, self._ops
@@ -70,7 +70,7 @@ class Covering(Layer):
         observation, info = self.env.reset(seed=seed, options=options)
         self.certinv_core.reset()
         self._running = True
-        if not self._record_in_info:
+        if not self.record_in_info:
             self._like_a_step(info)
         return self._forecast(observation, info if self._simulator else dict(info))
 
@@ -91,7 +91,7 @@ class Covering(Layer):
                 coverage.end_early()
             self._running = False
             truncated = truncated if self._batch else truncated or not terminated
-            if self._record_in_info:
+            if self.record_in_info:
                 records = self._records(coverage.records(), for_info=True)
                 info.update(self._masked({"coverage_record": records}))
         observation, info = self._forecast(observation, info)

@@ -25,7 +25,7 @@ class Layer(FixedSettings):
 
     env: Any
     _batch: Batch | None
-    _record_in_info = True
+    record_in_info: bool
 
     def _recorded(self, arguments: dict[str, Any]) -> dict[str, Any]:
         """The settings among a constructor's ``locals()``, noted for the environment's spec."""

@@ -13,7 +13,7 @@ from certinv_gym import wrappers
 from certinv_gym.agents import Agent, optimal_policy
 from certinv_gym.agents.terms import Terms
 from certinv_gym.core import checks
-from certinv_gym.core.gains import GAINS, GainChoice
+from certinv_gym.core.gains import GainChoice, kind_of_gain
 from certinv_gym.core.standing import PremiseWarning
 from certinv_gym.evaluation.environments import Setting
 from certinv_gym.evaluation.policies import agent_for, named_policies, parameters_of
@@ -104,8 +104,7 @@ def score_policy(
 
 
 def checked_trial(setting: Setting, gain: GainChoice, horizon: int | None) -> Trial:
-    if not callable(gain):
-        checks.choice("gain", gain, GAINS, "a function")
+    kind_of_gain(gain, for_fill_rate=False)
     return Trial(setting, gain, None if horizon is None else checks.whole("horizon", horizon, 1))
 
 

@@ -62,7 +62,8 @@ def settings_of(value: Any) -> dict[str, Any] | None:
     derived = {name for name in private if name.startswith("_")}
     if isinstance(value, Agent):  # all that it takes from an environment follows from these two
         derived |= _mentioned([Agent]) - {"system", "observation_names", *arguments}
-    return _without(vars(value), derived - users)
+    replaced = {name for name in vars(value) if inspect.isfunction(getattr(kind, name, None))}
+    return _without(vars(value), derived - users - replaced)
 
 
 def changed_keywords(keywords: Mapping[str, Any]) -> dict[str, Any]:

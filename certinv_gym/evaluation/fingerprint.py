@@ -6,12 +6,14 @@ settings. When in doubt it covers too much, since a needless run costs less than
 """
 
 import hashlib
+import importlib
 import inspect
 import sys
 import weakref
 from collections import deque
 from contextlib import suppress
 from functools import cached_property, partial
+from itertools import pairwise
 from types import CellType, CodeType, FunctionType, ModuleType, SimpleNamespace
 from typing import Any, NamedTuple
 
@@ -159,6 +161,11 @@ def _imported(code: CodeType, scope: dict[str, Any]) -> list[ModuleType]:
         if step.opname == "IMPORT_NAME" and (level.argval or is_users_module(step.argval)):
             with suppress(Exception, SystemExit):  # the policy will meet this and report it
                 modules.append(__import__(step.argval, scope, {}, names.argval, level.argval))
+    for call, name in pairwise(steps):  # import_module("mine"), or sys.modules["mine"]
+        by_name = call.argrepr.endswith(("import_module", "__import__", "modules"))
+        if by_name and name.opname == "LOAD_CONST" and is_users_module(name.argval):
+            with suppress(Exception, SystemExit):
+                modules.append(importlib.import_module(name.argval))
     return modules
 
 

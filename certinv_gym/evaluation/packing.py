@@ -1,8 +1,10 @@
 """Copy policies and settings to bytes, for a job to take anywhere."""
 
 import copyreg
+import gc
 import inspect
 import io
+import warnings
 from typing import Any
 
 import cloudpickle
@@ -20,6 +22,22 @@ def model_in(policy: Any) -> Any:
     if inspect.ismethod(policy) and policy.__name__ == "predict":
         policy = policy.__self__
     return policy if is_model(policy) or _descends(policy, "BasePolicy") else None
+
+
+def with_its_model(policy: Any) -> Any:
+    """For a model's network, the model: only that knows the wrappers that it was trained in."""
+    if (network := model_in(policy)) is None or is_model(network):
+        return policy
+    holders = gc.get_referrers(network)  # a network does not point back to its model
+    for holder in holders + gc.get_referrers(*(x for x in holders if type(x) is dict)):
+        if is_model(holder) and getattr(holder, "policy", None) is network:
+            return holder
+    warnings.warn(
+        "A network without its model does not know of a VecNormalize in training. If there was "
+        "one, its orders are wrong: pass the model, or TrainedAgent(env, network, normalizer=...).",
+        stacklevel=2,
+    )
+    return policy
 
 
 def _descends(value: Any, name: str) -> bool:

@@ -23,7 +23,7 @@ from certinv_gym.core.model.serial import customer_of
 from certinv_gym.envs.observation import count_stages
 from certinv_gym.evaluation.environments import unique
 from certinv_gym.evaluation.origins import is_ours
-from certinv_gym.evaluation.packing import model_in
+from certinv_gym.evaluation.packing import model_in, with_its_model
 from certinv_gym.wrappers import ObserveBudget, fields, vector
 
 if TYPE_CHECKING:
@@ -64,7 +64,7 @@ def named_policies(policies: Any) -> dict[str, Any]:
                 f"Policy {name!r} must be a function of the observation, have a predict method, or "
                 f"be one of {', '.join(BUILT_IN)}; got {policy!r}."
             )
-    return unique("policies", named)
+    return unique("policies", [(name, with_its_model(policy)) for name, policy in named])
 
 
 def agent_for(policy: Any, env: Any, terms: Terms, gain: GainChoice) -> Any:

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from certinv_gym.agents.terms import Terms
-from certinv_gym.core.gains import GainChoice
+from certinv_gym.core.gains import GainChoice, kind_of_gain
 from certinv_gym.evaluation.environments import checked_seeds, named_settings
 from certinv_gym.evaluation.episodes import Trial, checked_trial, score_policy
 from certinv_gym.evaluation.packing import packed
@@ -102,6 +102,7 @@ def evaluate(
     promises = Terms.each(service_levels, window, fill_rate, min_total_demand)
     seeds, workers = checked_seeds(seeds), checked_workers(workers)
     trials = {name: checked_trial(setting, gain, horizon) for name, setting in settings.items()}
+    kind_of_gain(gain, any(x.fill_rate is not None for x in promises))  # or refuse, before any run
     teach_cloudpickle()
     jobs = dict(_jobs(trials, named, promises, seeds))
 

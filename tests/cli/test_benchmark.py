@@ -104,6 +104,7 @@ def test_each_suite_runs(certinv, monkeypatch, suite, only):
         (ENVIRONMENT, ["s.toml"], "no policy to run"),
         ("", ["zipkin", "--no-baselines"], "no policy to run"),
         ("", ["zipkin", "--gain", "best"], "gain must be one of"),
+        ("", ["zipkin", "--gain", "tangent", "--fill-rate", 0.9], "gain must be one of"),
         (ENVIRONMENT, ["s.toml", "--policy", "nowhere:f"], "Cannot load the policy"),
         (ENVIRONMENT, ["s.toml", "--model", "s.toml"], "not a saved PPO"),
         (ENVIRONMENT, ["s.toml", "--max-order", 3], "Pass --model too"),

@@ -72,6 +72,7 @@ CHANGES = {
     "lead_time": 0,
     "periods": 10,
     "demand": [1, 2],
+    "record_in_info": False,
     "system": InventorySystem(max_demand=3),
 }
 

@@ -1,5 +1,6 @@
 """A model gets the score of Stable-Baselines3's own loop on the stack of its training, or none."""
 
+import copy
 import io
 import threading
 import warnings
@@ -136,6 +137,13 @@ def test_a_model_is_scored_as_it_was_trained_live_or_saved(envs, algorithm, leve
 def test_a_models_network_and_predict_are_scaled_too():
     model = trained(scaled())
     assert [row(x)["cost"] for x in (model.policy, model.predict)] == [own_cost(model)] * 2
+
+
+def test_a_network_is_normalised_as_its_model_was_or_warns():
+    model = trained(VecNormalize(vec(shop())))
+    assert row(model.policy)["cost"] == own_cost(model)
+    with pytest.warns(UserWarning, match="A network without its model"):
+        trajectory(copy.deepcopy(reloaded(model).policy), shop())
 
 
 def test_environments_in_other_processes_are_asked():

@@ -71,6 +71,7 @@ EDITS = {
     "globals": "x = N\ndef policy(seen): return globals()['x']",
     "module of a module": "import helper\npolicy = lambda seen: helper.deeper.X",
     "import inside": "def policy(seen):\n from helper import deeper\n return deeper.X",
+    "import by name": "import importlib\npolicy = lambda seen: importlib.import_module('deeper').X",
     "torch": "import torch\nx = torch.tensor(N, dtype=torch.bfloat16)\n"
     "policy = lambda seen: torch.relu(x).item()",
     "torch's settings": "import torch\npolicy = lambda seen: torch.backends.cudnn and N",
@@ -135,6 +136,13 @@ def test_a_class_in_a_notebook_follows_its_globals_after_a_sweep(tmp_path):
         table, jobs = run(tmp_path, scope["policy"])
         seen.append((table["cost"][0], jobs))
     assert seen == [(3, 2), (3, 0), (4, 1)]
+
+
+def test_a_method_that_is_replaced_on_one_of_our_agents_counts(tmp_path):
+    agent = BaseStock(gym.make("CertInv/Inventory-v0", **TILL), 5)
+    for n in (3, 4):
+        agent.orders = lambda rows, n=n: rows[:, 0] * 0 + n
+        assert run(tmp_path, agent)[0]["cost"][0] == n
 
 
 def test_policies_may_be_added_dropped_renamed_and_moved(tmp_path):

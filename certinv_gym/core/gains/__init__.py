@@ -24,6 +24,11 @@ GAINS = {"paced": PacedGain, "tangent": TangentGain, "linear": LinearGain, "none
 GainChoice: TypeAlias = str | Callable[[OrderStatus], float]
 
 
+def kind_of_gain(gain: GainChoice, for_fill_rate: bool) -> type[Gain]:
+    names = ("paced", "none") if for_fill_rate else GAINS
+    return Gain if callable(gain) else GAINS[checks.choice("gain", gain, names, "a function")]
+
+
 def control_for(
     books: Books,
     described: Described,
@@ -50,8 +55,7 @@ def control_for(
     chain = described if isinstance(described, SerialSystem) else None
     system: Any = chain.echelons[-1] if chain else described
     require_size(system, ops)
-    names = GAINS if fill_rate is None else ("paced", "none")
-    kind = Gain if callable(gain) else GAINS[checks.choice("gain", gain, names, "a function")]
+    kind = kind_of_gain(gain, fill_rate is not None)
     kind = paced if kind is PacedGain else kind
     promise: Promise
     if fill_rate is not None:

@@ -28,7 +28,8 @@ class Report:
 def counted_state(system: InventorySystem, count: Mapping[str, Any]) -> State:
     """Check a reported ``stock``, ``pipeline`` and ``ages``, and return them as a state."""
     if count.get("stock") is None:
-        raise ValueError(f"The reported state needs 'stock', but has only {sorted(count)}.")
+        known = sorted(name for name, value in count.items() if value is not None)
+        raise ValueError(f"The reported state needs 'stock', but has only {known}.")
     stock = checks.number("stock", count["stock"], -math.inf)
     parts = []
     for name, length, meaning in (
@@ -119,7 +120,7 @@ class Auditor:
         elif others:
             raise ValueError(
                 "With max_delay, the books cannot know what has arrived. Report 'delivered', or "
-                "the open orders as 'pipeline'."
+                "a count with 'stock' and the open orders as 'pipeline'."
             )
         else:
             came = []

@@ -164,7 +164,7 @@ class Certifier(FixedSettings):
             demand: All demand of the period, served or not.
             sales: Instead of that, what was sold. A period that sells out then counts as an event.
             delivered: What arrived in the period. Without it, a delivery that no count can confirm
-                is taken on trust. With ``max_delay``, it or ``pipeline`` is needed.
+                is taken on trust. With ``max_delay``, it or a counted ``pipeline`` is needed.
             ordered: What was really ordered, if not the certified order. Less than the guard
                 needs withdraws the certificate.
             stock: A stock count at the end of the period. It replaces the books, and withdraws
