@@ -176,6 +176,7 @@ def test_a_clone_without_symbolic_links_works(tmp_path):
 
 
 @pytest.mark.parametrize("script", sorted(x.stem for x in (ROOT / "benchmarks").glob("*.py")))
-def test_each_benchmark_finds_what_it_imports(script):
+def test_each_benchmark_finds_what_it_imports(script, monkeypatch):
+    monkeypatch.setattr(sys, "argv", [script])
     names = runpy.run_path(str(ROOT / "benchmarks" / f"{script}.py"))
     assert names["__doc__"]

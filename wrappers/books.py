@@ -139,9 +139,9 @@ class ForeignBooks:
             reading = {**reading, "pipeline": initial_state(self.system).pipeline}
         count = counted_state(self.system, reading)
         refuse_backlog(self.system, count)
-        self._auditor.state, self._auditor.period = count, 0
-        self._inexact = self._unread = False
-        self._adopt(count, self.system.max_demand)
+        self._auditor.start(count)
+        self._unread = False
+        self._adopt(count)
         self.history = history.tolist()
         return self.history
 
@@ -177,7 +177,7 @@ class ForeignBooks:
 
     def _audit_step(self, read: Any, standing: Standing) -> Outcome:
         outcome = self._auditor.audit(read, standing)
-        self._adopt(outcome, outcome.demand)
+        self._adopt(outcome)
         return outcome
 
     def _reading(self, observation: Any, info: dict[str, Any]) -> Mapping[str, Any]:
@@ -215,10 +215,9 @@ class ForeignBooks:
         count = counted_state(self.system, reading)
         return Report(self._order, count=count, **flows)
 
-    def _adopt(self, count: State, demand: Num) -> None:
-        reported = demand, count.stock, *count.pipeline, *count.ages
-        self._inexact = self._inexact or not all(map(is_exact, reported))
-        blurred = self._auditor.rounded and self._inexact
+    def _adopt(self, count: State) -> None:
+        inexact = self._auditor.certainty.inexact or not is_exact(self.system.max_demand)
+        blurred = self._auditor.rounded and inexact
         self.state = shaved(self.system, self.guarded, count) if blurred else count
 
 

@@ -11,9 +11,10 @@ from gymnasium.spaces import Box, MultiDiscrete
 from certinv_gym.core import checks
 from certinv_gym.core.keeping.audit import Auditor, Report, refuse_backlog
 from certinv_gym.core.keeping.chain_audit import audit_chain, counted_chain
+from certinv_gym.core.keeping.float32 import is_exact
 from certinv_gym.core.model.chain import ChainState, Orders, initial_chain, permitted, send_down
 from certinv_gym.core.model.ops import FLOATS, Num, Ops, float32_at_least, stage_orders, stage_table
-from certinv_gym.core.model.period import Outcome
+from certinv_gym.core.model.period import Outcome, State
 from certinv_gym.core.model.serial import SerialSystem
 from certinv_gym.core.model.tolerances import REPORTED, STEP
 from certinv_gym.core.standing import Standing
@@ -71,7 +72,7 @@ class ForeignChainBooks(ForeignBooks):
         self.system = system = replace(system, max_orders=caps, lot_size=fitted[0].lot_size)
         if not system.lot_size:  # the space may end a rounding below the cap
             system = replace(system, max_orders=list(map(min, caps, highs)))
-        self._auditor, self._highs = Auditor(system.customer, is_rounded(env)), highs
+        self._auditor, self._highs = Auditor(system.customer, is_rounded(env), in_chain=True), highs
         self.guarded, self.state = system, initial_chain(system)
         if self._auditor.rounded:
             self._require_room()
@@ -84,8 +85,9 @@ class ForeignChainBooks(ForeignBooks):
         history = checks.quantities("demand_history", reading.get("demand_history", ()))
         count = counted_chain(self.system, reading)
         refuse_backlog(self.system.customer, count.stages[0])
-        self._auditor.state, self._auditor.period, self._unread = count.stages[0], 0, False
-        self.state = replace(count, blur=STEP * self._auditor.rounded)
+        self._auditor.start(count.stages[0])
+        self._unread = False
+        self._adopt_stages(*count.stages)
         self.history = history.tolist()
         return self.history
 
@@ -107,8 +109,18 @@ class ForeignChainBooks(ForeignBooks):
     def _audit_step(self, read: tuple[Report, ChainState], standing: Standing) -> Outcome:
         report, count = read
         outcome = audit_chain(self._auditor, self.state, self._order, count, report, standing)
-        self.state = ChainState((outcome, *count.stages[1:]), blur=STEP * self._auditor.rounded)
+        self._adopt_stages(outcome, *count.stages[1:])
         return outcome
+
+    def _adopt_stages(self, *stages: State) -> None:
+        """The guard may count on a tie only where the auditor will still see it as one."""
+        system, certainty = self.system, self._auditor.certainty
+        for stage in stages:
+            certainty.see(stage.stock, *stage.pipeline)
+        needed = (sum(system.lead_times) + 1) * system.max_demand
+        whole = system.lot_size and all(map(is_exact, (system.lot_size, system.max_demand, needed)))
+        blurred = self._auditor.rounded and (certainty.inexact or not whole)
+        self.state = ChainState(stages, blur=STEP * blurred)
 
     def _require_room(self) -> None:
         system, need = self.system, float(self.system.customer.need)

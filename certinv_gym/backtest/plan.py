@@ -64,7 +64,7 @@ class Plan:
                 f"Its first {warmup} periods have no demand to derive a bound from. Give "
                 "max_demand, or a longer warmup."
             )
-        rules.setdefault("max_demand", BOUND_FACTOR * float(past.max()))
+        rules.setdefault("max_demand", float(f"{BOUND_FACTOR * past.max():.15g}"))  # 3 x 0.3 is 0.9
         rules.setdefault("lot_size", 1.0 if np.all(past == np.floor(past)) else None)
         wait = rules.get("lead_time", 0) + rules.get("max_delay", len(rules.get("delay", [0])) - 1)
         if self.terms.fill_rate is not None and wait >= len(values) - warmup:

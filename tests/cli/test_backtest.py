@@ -290,6 +290,11 @@ def test_a_passed_total_and_a_late_order_void_the_guarantee(certinv):
     assert "did not apply: an order was later than max_delay" in output
 
 
+def test_a_derived_bound_is_the_decimal_that_it_seems(certinv):
+    (item,) = result(certinv, save(used=[0.3] * 259 + [0.9]))["items"]
+    assert (item["max_demand"], item["holds"]) == (0.9, True)
+
+
 def test_many_items_get_a_true_verdict_first_and_the_ten_dearest(certinv):
     rng = np.random.default_rng(0)
     table = rng.poisson(rng.lognormal(-1, 1.3, (300, 1)) * rng.gamma(0.6, 1.7, (300, 51)))

@@ -287,3 +287,20 @@ def test_demand_on_a_decimal_total_is_within_it_at_any_lead_time(name, rules):
     for _ in range(200):
         env.step(env.action_space.low)
     assert env.certificate.holds
+
+
+@pytest.mark.filterwarnings("ignore:.*on trust")
+@pytest.mark.parametrize(
+    ("leads", "stocks", "top", "demands"),
+    [
+        ([1, 0], [5, 0], 2.5, [2.5]),
+        ([0], [6.2], 5, [1.2, 5, 5]),
+        ([1, 1], [9, 4], 5, [0.5, 0.5, 5, 5, 5]),
+    ],
+)
+def test_a_chain_in_float32_plans_no_tie_that_is_then_too_close_to_call(
+    leads, stocks, top, demands
+):
+    env = TheirChain(leads, stocks, (demands * 60)[:60], 10, np.float32)
+    env = theirs(env, max_demand=top, event="unmet", lot_size=1)
+    assert play(env, lambda _: [0] * len(leads))[1][-1]["certificate"].holds

@@ -107,6 +107,7 @@ class FillRateCertificate:
         bound_violations: As in ``Certificate``, like ``reason``, ``protected`` and
             ``trusted_deliveries``.
         met: Whether the promise was kept after every period, whatever became of the premises.
+        counted_from: The first period that counts, which is the first that an order must reach.
 
     Examples:
         >>> from certinv_gym import Certifier, InventorySystem
@@ -125,6 +126,7 @@ class FillRateCertificate:
     met: bool
     protected: bool
     trusted_deliveries: int = field(default=0, compare=False)
+    counted_from: int = 0
 
     @property
     def fill_rate(self) -> float:
@@ -145,6 +147,7 @@ class FillRateCertificate:
         if self.demand < self.min_total_demand:
             promise += f" of the first {self.min_total_demand:g} demanded"
         tally = f"{self.unmet:.7g} of {self.demand:.7g} unmet"
+        tally += f" from period {self.counted_from} on" * bool(self.counted_from)
         reached = f"fill rate {self.fill_rate:.2%} after {self.periods} periods"
         return _verdict(self, promise, tally, reached)
 

@@ -39,8 +39,7 @@ class Needs:
         self._level = system.threshold if tie_fails else 0.0
         # Whole numbers add up without rounding, and supply that equals demand leaves none unmet.
         self._exact: Flag = False
-        small = not state.blur or state.blur * (system.deadline + 1) * system.max_demand < 1
-        if small and not tie_fails and float(system.lot_size or 0).is_integer():
+        if not (state.blur or tie_fails) and float(system.lot_size or 0).is_integer():
             quantities = [*orders, *chain.order_caps]
             for stage in state.stages:
                 quantities += (stage.stock, *stage.pipeline)

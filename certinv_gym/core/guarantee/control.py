@@ -125,7 +125,8 @@ class Control:
         if self.ops.any(above) and not self._follows:
             self._violate(above, demand, most, "max_total_demand")
         self.outlook.record(demand)
-        self.guard.learn(self.books.state, as_described=self.standing.withdrawn is None)
+        failed = self.standing.withdrawn or self.ops.any(self.standing.violations)
+        self.guard.learn(self.books.state, as_described=not failed)
 
     def _violate(self, above: Flag, demand: Num, most: Num, bound: str) -> None:
         pair = (x.flat[np.argmax(above)] for x in np.broadcast_arrays(demand, most))

@@ -121,4 +121,6 @@ class FillRate(Promise):
         reason, violations, protected, unmet, demand, met = row
         reason = reason or (None if met else "too much demand went unmet")
         tally = unmet, demand, self.period, self.rate, self.least_demand, int(violations)
-        return FillRateCertificate(*tally, reason, met, not reason or protected, trusted)
+        return FillRateCertificate(
+            *tally, reason, met, not reason or protected, trusted, self.first
+        )

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from certinv_gym.core import checks
-from certinv_gym.core.keeping.float32 import at_least, is_exact
+from certinv_gym.core.keeping.float32 import Certainty
 from certinv_gym.core.model.ops import FLOATS, Num
 from certinv_gym.core.model.period import Outcome, State, initial_state, is_event, run_period
 from certinv_gym.core.model.system import InventorySystem
@@ -60,17 +60,26 @@ def refuse_backlog(system: InventorySystem, count: State) -> None:
 class Auditor:
     """Keeps books from reports. ``rounded`` says that their numbers went through float32."""
 
-    def __init__(self, system: InventorySystem, rounded: bool = False) -> None:
-        self.system, self.rounded, self.period = system, rounded, 0
-        self.state: Any = initial_state(system)
+    def __init__(
+        self, system: InventorySystem, rounded: bool = False, in_chain: bool = False
+    ) -> None:
+        self.system, self.rounded = system, rounded
+        # An order that comes in one piece is a number of ours. Parts of it are the reporter's.
+        whole_lots = system.lot_size is not None and system.lot_size.is_integer()
+        self._exact_supply = whole_lots or not (in_chain or system.max_delay)
         self._largest = 0.0  # of all orders: parts of it may be reported with its rounding
+        self.start(initial_state(system))
+
+    def start(self, count: State) -> None:
+        self.state: Any = count
+        self.period, self.certainty = 0, Certainty(self.system, count, self._exact_supply)
 
     def audit(self, report: Report, standing: Standing) -> Outcome:
         """Run the period as reported. A count is the truth, and an event on either side counts."""
         system, state, count, faults = self.system, self.state, report.count, []
         queue = *state.pipeline, report.order
         arrivals = self.arrivals(report.order, report.delivered, count)
-        delivered, slip = sum(arrivals), REPORTED * max((self._largest, *queue))
+        delivered, slip = sum(arrivals), self._slip(*queue)
         if not system.max_delay and abs(delivered - queue[0]) > REPORTED * queue[0]:
             shown, due = checks.apart(delivered, queue[0])
             faults.append(f"{shown} was delivered where {due} was due")
@@ -87,6 +96,11 @@ class Auditor:
         if count is not None:
             faults += _disagreements(outcome, count, tolerance)
             outcome = self._with_count(outcome, count, delivered, drift)
+            if closing - count.stock > tolerance >= count.stock:
+                # Stock is missing and the shelf is empty. It may have been so before any demand.
+                unmet = min(-count.stock, report.demand) if system.backorders else report.demand
+                outcome = replace(outcome, unmet=max(unmet, outcome.unmet))
+                outcome.event = outcome.event or unmet > tolerance
         if faults:
             standing.withdraw(f"in period {self.period}, {faults[0]}")
         # Only the closing stock tells of the delivery, and an empty shelf tells nothing.
@@ -109,13 +123,14 @@ class Auditor:
         it, the books then rely on a later deadline than they could, which is safe.
         """
         oldest, *others = (*self.state.pipeline, order)[: self.system.max_delay + 1]
+        blur = (STEP if self.rounded else ROUNDING) * (1 + len(others)) * (delivered or 0.0)
         if count is not None:
             came = [max(x - left, 0.0) for x, left in zip(others, count.pipeline, strict=False)]
         elif delivered is not None:
             came, left = [], delivered - oldest
             for each in others:
-                slip = REPORTED * max(self._largest, each)
-                came.append(each if left >= each - slip else left * (left > slip))
+                in_full = left >= max(each - self._slip(each), each / 2)
+                came.append(each if in_full else left * (left > blur))
                 left -= came[-1]
         elif others:
             raise ValueError(
@@ -124,27 +139,25 @@ class Auditor:
             )
         else:
             came = []
-        if delivered is not None:
-            rest = delivered - sum(came)
-            if (
-                abs(rest - oldest)
-                > (STEP if self.rounded else ROUNDING) * (1 + len(came)) * delivered
-            ):
-                oldest = rest
+        if delivered is not None and abs(delivered - sum(came) - oldest) > blur:
+            oldest = delivered - sum(came)
         return oldest, *came
 
+    def _slip(self, *orders: float) -> float:
+        """How far a delivery may be from what is due. Each part of an order has its rounding."""
+        return REPORTED * (1 + self.system.max_delay) * max((self._largest, *orders))
+
     def _with_count(self, books: Any, count: Any, delivered: float, drift: float) -> Outcome:
-        system, opening, top = self.system, self.state.stock, float(self.system.max_demand)
+        system = self.system
         drift *= not (count.stock + books.waste).is_integer()
         event = books.event or is_event(system, count.stock + books.waste, drift)
-        terms = opening, delivered, books.demand
-        if self.rounded and not all(map(is_exact, terms)):
-            blur = STEP * sum(map(abs, terms))
+        least = self.certainty.least_level(self.state, delivered, books.demand, count)
+        if self.rounded and self.certainty.inexact:
+            blur = STEP * (abs(self.state.stock) + delivered + books.demand)
             level = books.stock + (books.waste - books.unmet) * (not system.backorders)
             # Too close to call is an event, unless not even the largest demand could cause one.
             if is_event(system, level - blur):
-                supplied = max(at_least(delivered), top * (delivered >= top))
-                event = event or is_event(system, at_least(opening) + (supplied - top))
+                event = event or is_event(system, least)
                 drift = max(drift, blur) if event and system.event == "critical" else drift
         drift = drift if system.backorders else min(drift, max(count.stock, 0.0))
         counted = {"stock": count.stock, "pipeline": count.pipeline, "ages": count.ages}

@@ -268,7 +268,7 @@ class Certifier(FixedSettings):
         self._books = books = Shop(uncapped(terms.pop("system")))
         history, seasons = terms.pop("demand_history"), terms.pop("season")
         if start:
-            books.state = replace(counted_state(books.system, start), drift=start["drift"])
+            books.start(replace(counted_state(books.system, start), drift=start["drift"]))
             terms["wait"] = start["wait"] % books.system.review_period
         promises: list[dict[str, Any]] = [{"fill_rate": None}] * (
             terms["service_level"] is not None

@@ -1,6 +1,8 @@
 """Keep the guard clear of the rounding in a state that is reported in float32."""
 
+import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -8,7 +10,7 @@ from certinv_gym.core import checks
 from certinv_gym.core.guarantee.choice import carried, carried_demand
 from certinv_gym.core.guarantee.outlook import Outlook
 from certinv_gym.core.model.ops import FLOATS, Num
-from certinv_gym.core.model.period import State
+from certinv_gym.core.model.period import State, serve
 from certinv_gym.core.model.system import InventorySystem
 from certinv_gym.core.model.tolerances import REPORTED, STEP
 
@@ -21,9 +23,46 @@ def is_exact(quantity: Num) -> bool:
 
 
 def at_least(quantity: float) -> float:
-    """The least that a reported quantity can be. Rounding never passes a whole number."""
-    low = quantity - STEP * abs(quantity)
-    return max(low, quantity // 1) if is_exact(quantity // 1) else low
+    """The least that a reported quantity can be. Rounding may reach a whole number, not pass it."""
+    low, below = quantity - STEP * abs(quantity), math.ceil(quantity) - 1.0
+    return max(low, below) if is_exact(below) else low
+
+
+class Certainty:
+    """What is sure of a stock that is reported in float32.
+
+    Reports are exact for as long as all of them are whole numbers. After that, even a whole number
+    may be a rounding, except a delivery where ``exact_supply`` says that we know it.
+    """
+
+    def __init__(self, system: InventorySystem, first: State, exact_supply: bool) -> None:
+        self._system, self._exact_supply, self.inexact = system, exact_supply, False
+        self._whole: Any = first  # what is left at least, in whole numbers, which round no further
+        self.see(first.stock, *first.pipeline, *first.ages)
+
+    def see(self, *reported: Num) -> None:
+        self.inexact = self.inexact or not all(map(is_exact, reported))
+
+    def least_level(self, opening: Any, delivered: float, demand: float, count: Any) -> float:
+        """Follow a period. Return a level that not even the largest demand could take it below."""
+        system, top = self._system, float(self._system.max_demand)
+        self.see(delivered, demand, count.stock, *count.pipeline, *count.ages)
+        if not self.inexact:
+            self._whole = count
+            return opening.stock + delivered - top
+        supplied = at_least(delivered)
+        if self._exact_supply:
+            supplied = max(supplied, delivered // 1, top * (delivered >= top))
+        pairs = zip(_parts(opening), _parts(self._whole), strict=True)
+        least, *ages = (max(at_least(seen), min(known // 1, seen)) for seen, known in pairs)
+        by_age = tuple(x // 1 for x in ages)
+        _, stock, left, _ = serve(system, FLOATS, least // 1, by_age, supplied // 1, math.ceil(top))
+        self._whole = State(stock, (), left)
+        return least + (supplied - top)
+
+
+def _parts(state: Any) -> tuple[float, ...]:
+    return state.stock, *state.ages
 
 
 def padded(system: InventorySystem, largest_action: float, rounded: bool) -> InventorySystem:

@@ -48,7 +48,7 @@ class Shop(Auditor):
 
     def _from_sales(self, control: Control, report: Report, on_hand: float) -> Report:
         """Sales move the books as that much demand would, but selling out counts as an event."""
-        slip = REPORTED * on_hand + self.state.drift
+        slip = REPORTED * on_hand + self.state.drift + HAIR * self.system.max_demand
         if report.demand > on_hand + slip:
             sold, held = checks.apart(report.demand, on_hand)
             fault = f"{sold} was sold where the books held {held}"

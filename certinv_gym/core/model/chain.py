@@ -24,7 +24,7 @@ class ChainState:
     orders: Orders = ()  # of the last period, as they were executed
     drift: Num = 0.0  # the most by which rounding can have moved the stocks upstream
     handed: Num = 0.0  # the part of it that has gone down to the customer's stage
-    blur: float = 0.0  # the relative error of every quantity, if they were reported in float32
+    blur: float = 0.0  # the relative error of every quantity, if float32 may have rounded them
     _positions: list[Num] | None = field(default=None, init=False, repr=False, compare=False)
 
     def positions(self) -> list[Num]:

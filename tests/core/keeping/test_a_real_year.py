@@ -1,5 +1,6 @@
 """What a shop needs of a Certifier: sales alone, real deliveries, undo, and the next year."""
 
+import itertools
 import json
 
 import numpy as np
@@ -104,7 +105,7 @@ def test_a_miscount_says_what_happened_and_what_is_left():
     assert (record.holds, record.met, record.protected) == (False, True, True)
     assert "stock is 71 where the description gives 70" in str(record)
     assert str(record).endswith("The promise is met so far, and the rest is still protected.")
-    for _ in range(3):  # the shelf is emptied, and no order comes
+    for _ in range(2):  # the shelf is emptied, and no order comes
         certifier.order(0)
         certifier.observe(40, stock=0, pipeline=[0])
     assert str(certifier.certificate).endswith("met so far, but the rest is no longer protected.")
@@ -188,3 +189,64 @@ def test_format_version_2_still_opens():
     # It started from 50 with 30 on order. 12 and 18 came, and 9 and 14 were asked for.
     assert (certifier.stock, certifier.pending_order) == (57, 60)
     assert (certifier.certificate.window, certifier.fill_rate_certificate.holds) == (10, True)
+
+
+@pytest.mark.filterwarnings("ignore::certinv_gym.PremiseWarning")
+@pytest.mark.parametrize("rules", [{"review_period": 2}, {"max_total_demand": {4: 8}}])
+def test_after_a_breach_protected_means_that_the_largest_demand_does_no_harm(rules):
+    verdicts = set()
+    for stock, orders, breach in itertools.product(
+        (4, 8), itertools.product((0, 4), repeat=3), (3, 9)
+    ):
+        system = {"max_demand": 2, "lead_time": 3, "initial_stock": stock, **rules}
+        certifier = shop(10, 0.8, {"gain": "none"}, **system)
+        for order, demand in zip([*orders, 0], [2, 2, 2, breach], strict=True):
+            certifier.order(order)
+            certifier.observe(demand)
+        protected = certifier.certificate.protected
+        for _ in range(6):
+            certifier.order(100)
+            certifier.observe(2)
+        assert protected == certifier.certificate.met, (stock, orders, breach)
+        verdicts.add(protected)
+    assert verdicts == {True, False}
+
+
+@pytest.mark.filterwarnings("ignore::certinv_gym.PremiseWarning")
+@pytest.mark.parametrize("backorders", [False, True])
+def test_a_shelf_that_is_found_empty_does_not_pass_for_service(backorders):
+    certifier = shop(20, 0.95, {"fill_rate": 0.98}, lead_time=0, backorders=backorders)
+    certifier.order(40)  # 3 of them arrive
+    certifier.observe(8, stock=-5 * backorders)
+    assert certifier.certificate.events == 1
+    record = certifier.fill_rate_certificate
+    assert (record.unmet, record.met) == (5 if backorders else 8, False)
+
+
+@pytest.mark.parametrize("top", [40, 5e6])
+def test_a_small_early_part_of_an_order_is_counted_once(top):
+    rules = {"max_demand": top, "lead_time": 0, "max_delay": 1, "initial_stock": top}
+    certifier = shop(10, 1.0, {"gain": "none"}, **rules)
+    order = certifier.order(0)
+    certifier.observe(top, delivered=2)
+    assert (certifier.stock, list(certifier.pipeline)) == (2, [order - 2])
+
+
+def test_a_tiny_order_has_not_come_until_it_is_delivered():
+    certifier = shop(
+        lead_time=0, max_delay=1, lot_size=None, initial_stock=900, terms={"gain": "none"}
+    )
+    for order, delivered in [(40, 40), (1e-5, 0), (0, 1e-5)]:
+        certifier.order(order)
+        certifier.observe(0, delivered=delivered)
+        assert sum(certifier.pipeline) == order * (not delivered)
+
+
+def test_a_renewed_fill_rate_says_from_when_it_counts():
+    rules = {"lead_time": 0, "review_period": 7}
+    certifier = shop(8, None, {"fill_rate": 0.9}, **rules)
+    for _ in range(8):
+        certifier.observe(10, delivered=certifier.order())
+    record = certifier.renewed().fill_rate_certificate
+    assert record.counted_from == 6
+    assert "from period 6 on" in str(record)

@@ -1,6 +1,7 @@
 """Around float32 reports, a promise is kept or is refused before the first step."""
 
 import itertools
+from fractions import Fraction
 
 import gymnasium as gym
 import numpy as np
@@ -113,3 +114,38 @@ def test_float32_in_the_info_is_allowed_for_though_the_observation_is_float64():
 def test_a_deep_backlog_does_not_outgrow_the_allowance_for_rounding():
     system = InventorySystem(max_demand=0.7, backorders=True)
     assert kept(lambda: certified(Shop(system, np.inf), 6000, 0.1), 0)
+
+
+class Exact(Shop):
+    """Keeps exact books, and meets ``demands`` in turn."""
+
+    def __init__(self, system, high, demands, start=0):
+        super().__init__(system, high, lambda x: Fraction(float(x)), start=start)
+        self.demands = itertools.cycle(map(Fraction, demands))
+
+    def report(self):
+        seen = np.float32([float(x) for x in (self.stock, *self.pipeline)])
+        return {"stock": seen[0], "pipeline": seen[1:]}
+
+    def step(self, action):
+        delivery, *self.pipeline = [*self.pipeline, self.books(action[0])]
+        level = self.stock + delivery - (demand := next(self.demands))
+        self.stock = level if self.system.backorders else max(level, 0)
+        info = {**self.report(), "demand": np.float32(float(demand)), "real": level < 0}
+        return np.zeros(1, np.float32), 0.0, False, False, info
+
+
+@pytest.mark.parametrize("backorders", [False, True])
+@pytest.mark.parametrize("demands", [["0.1", 1, 10], ["0.3", 2, 10], ["0.7", 3, 3, 10]])
+def test_a_stock_that_rounds_to_a_whole_number_hides_no_shortage(demands, backorders):
+    system = InventorySystem(max_demand=10, event="unmet", backorders=backorders)
+    env = certified(shop := Exact(system, 30, demands))
+    infos = play(env, lambda seen: 10 - shop.report()["stock"])[1]
+    assert column(infos, "real").sum() <= env.certificate.events
+    assert env.certificate.holds
+
+
+def test_a_tie_that_was_planned_in_whole_numbers_survives_a_fraction():
+    system = InventorySystem(max_demand=10, event="unmet", lead_time=3, lot_size=1)
+    env = certified(Exact(system, 10, ["9.9999999", *[10] * 19], start=30), 20, 1.0)
+    assert play(env, 0)[1][-1]["certificate"].holds
