@@ -14,6 +14,7 @@ from certinv_gym.demand.base import Episode, Feed, Process, positive
 _NEGLIGIBLE = 1e-7
 """The probability that a natural bound cuts off."""
 _CELLS = 4096
+_FEW = 1024  # draws, for which a search is faster than the table of cells
 _AT_ONCE = 2**14  # values that stay in the processor's cache
 _LARGEST_TABLE = 1_000_000
 
@@ -157,8 +158,10 @@ class Discrete(Process):
     def values(self, noise: np.ndarray, first: int) -> np.ndarray:
         if self._reach > _LARGEST_TABLE:
             return noise
-        # Inverting by table is exact, and five times faster than NumPy's Poisson sampler.
         cdf, table = self._inverse
+        if noise.size <= _FEW:
+            return np.searchsorted(cdf, noise, side="right").astype(np.float64)
+        # Inverting by table is exact, and five times faster than NumPy's Poisson sampler.
         cells = np.multiply(noise, _CELLS, out=np.empty_like(noise, np.int16), casting="unsafe")
         values, step = np.empty(noise.shape), max(_AT_ONCE // len(noise.T), 1)
         for row in range(0, len(noise), step):

@@ -58,8 +58,6 @@ class InventoryEnv(FixedSettings, gym.Env[np.ndarray, np.ndarray]):
 
     def step(self, action: Any) -> tuple[np.ndarray, Any, bool, bool, dict[str, Any]]:
         simulator = self.certinv_core
-        if action is not simulator.permitted:
-            action = simulator.order_of(action)
         info = simulator.step(action)
         if simulator.screen:
             simulator.screen.add(info)

@@ -5,7 +5,6 @@ from typing import Any
 from certinv_gym.core import checks
 from certinv_gym.core.model.chain import (
     ChainState,
-    Orders,
     chain_cost,
     initial_chain,
     largest_chain_window,
@@ -49,12 +48,10 @@ class ChainSimulator(Simulator):
     def initial_state(self) -> ChainState:
         return initial_chain(self.described, self.ops.zero)
 
-    def order_of(self, action: Any) -> Orders:
-        chain = self.described
-        return permitted(chain, self.ops, stage_orders(self.ops, action, len(chain.lead_times)))
-
-    def step(self, order: Orders) -> dict[str, Any]:
+    def step(self, order: Any) -> dict[str, Any]:
         period, ops, state, outlook = self.period, self.ops, self.state, self.outlook
+        if order is not self.permitted:
+            order = permitted(self.described, ops, stage_orders(ops, order, len(state.stages)))
         if period == self.periods:
             raise reset_needed(period * self.started)
         customer = state.stages[0]

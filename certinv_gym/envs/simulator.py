@@ -134,11 +134,6 @@ class Simulator:
     def initial_state(self) -> Any:
         return initial_state(self.system, self.ops.zero)
 
-    def order_of(self, action: Any) -> Any:
-        """The permitted order that is nearest to an action."""
-        ops = self.ops
-        return executed(self.system, ops, ops.from_action(action))
-
     def reset(self, rngs: Sequence[np.random.Generator]) -> dict[str, Any]:
         """Start an episode and return its info."""
         episode = Episode(rngs, self.ops, self.system.max_demand, self.warmup, self.periods)
@@ -172,8 +167,13 @@ class Simulator:
                 self.supplier.redraw(rngs)
 
     def step(self, order: Any) -> dict[str, Any]:
-        """Run one period with an executed order and return its info. An error changes nothing."""
+        """Run one period with the permitted order nearest to an action, and return its info.
+
+        An error changes nothing.
+        """
         period, system, ops, state = self.period, self.system, self.ops, self.state
+        if order is not self.permitted:
+            order = executed(system, ops, ops.from_action(order))
         if period == self.periods:
             raise reset_needed(period * self.started)
         opening, demand, outlook, arrivals = state.stock, self._undone, self.outlook, None

@@ -97,8 +97,6 @@ class InventoryVectorEnv(FixedSettings, Autoresetting, VectorEnv):
 
     def step_once(self, actions: Any) -> Step:
         simulator, batch = self.certinv_core, self.batch
-        if actions is not simulator.permitted:
-            actions = simulator.order_of(actions)
         if batch.ended:
             raise reset_needed(self.periods)
         entries = simulator.step(actions)
