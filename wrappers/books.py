@@ -1,6 +1,7 @@
 """The books of a wrapped environment: how an order is placed there, and the step audited."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any, TypeAlias
 
@@ -10,6 +11,7 @@ from gymnasium.spaces import Box, Discrete
 
 from certinv_gym.core import checks
 from certinv_gym.core.guarantee.control import Control, Following, Order
+from certinv_gym.core.guarantee.outlook import has_wider_premises
 from certinv_gym.core.keeping.audit import Auditor, Report, counted_state, refuse_backlog
 from certinv_gym.core.keeping.float32 import is_exact, padded, shaved
 from certinv_gym.core.model.ops import Num, float32_at_least
@@ -17,7 +19,7 @@ from certinv_gym.core.model.orders import executed
 from certinv_gym.core.model.period import Outcome, State, initial_state
 from certinv_gym.core.model.serial import SerialSystem
 from certinv_gym.core.model.system import InventorySystem
-from certinv_gym.core.model.tolerances import STEP
+from certinv_gym.core.model.tolerances import REPORTED, STEP
 from certinv_gym.core.standing import Standing
 from certinv_gym.envs.inventory import InventoryEnv
 from certinv_gym.envs.serial import SerialEnv, SerialVectorEnv
@@ -25,6 +27,7 @@ from certinv_gym.envs.vector import InventoryVectorEnv
 from certinv_gym.wrappers import stack
 
 StateReader: TypeAlias = Callable[[Any, dict[str, Any]], Mapping[str, Any]]
+_SLIVER = 0.01  # of a lot: an action space that ends further below one was not meant to reach it
 
 
 class OwnBooks:
@@ -123,6 +126,8 @@ class ForeignBooks:
         space: Any = env.action_space
         self._env, self._space, self._read, self._unread = env, space, read_state, False
         self._describe(env, system)
+        # The guard's bound has room for rounding, which is no reason to overlook more demand.
+        self.max_demand = min(self.guarded.max_demand, self.system.max_demand * (1 + REPORTED))
 
     def _describe(self, env: gym.Env, system: Any) -> None:
         space = self._space
@@ -130,7 +135,12 @@ class ForeignBooks:
         self._auditor = Auditor(system, is_rounded(env))
         self._high = float(space.n - 1 if isinstance(space, Discrete) else space.high.item())
         self.guarded = padded(system, self._high, self._auditor.rounded)
-        self.state = initial_state(system)
+        self.state, self._expects_float32 = initial_state(system), self._auditor.rounded
+        if (
+            has_wider_premises(system) and not system.lot_size
+        ):  # without lots it costs next to nothing
+            with suppress(ValueError):
+                self.guarded, self._expects_float32 = padded(system, self._high, True), True
 
     def start(self, observation: Any, info: dict[str, Any]) -> Sequence[Num]:
         reading = self._reading(observation, info)
@@ -152,7 +162,7 @@ class ForeignBooks:
         space = self._space
         if isinstance(space, Discrete):
             return round(order), order
-        value = float32_at_least(order) if space.dtype == np.float32 else np.array(order)
+        value = float32_at_least(order, space.dtype) if space.dtype.kind == "f" else np.array(order)
         action = np.full(space.shape, min(value.item(), self._high), space.dtype)
         return action, float(action.item())
 
@@ -166,14 +176,13 @@ class ForeignBooks:
         return *rest, dict(info)  # it may reuse its own
 
     def audit(self, result: Any, standing: Standing) -> Outcome:
-        observation, *_, info = result
+        (observation, *_, info), period = result, self._auditor.period
         try:
-            read = self._read_step(self._reading(observation, info))
+            return self._audit_step(self._read_step(self._reading(observation, info)), standing)
         except Exception:
             self._unread = standing.lost_track = True
-            standing.withdraw(f"the state after period {self._auditor.period} could not be read")
+            standing.withdraw(f"the state after period {period} could not be read")
             raise
-        return self._audit_step(read, standing)
 
     def _audit_step(self, read: Any, standing: Standing) -> Outcome:
         outcome = self._auditor.audit(read, standing)
@@ -217,8 +226,20 @@ class ForeignBooks:
 
     def _adopt(self, count: State) -> None:
         inexact = self._auditor.certainty.inexact or not is_exact(self.system.max_demand)
-        blurred = self._auditor.rounded and inexact
+        blurred = self._is_blurred(inexact, self.system)
         self.state = shaved(self.system, self.guarded, count) if blurred else count
+
+    def _is_blurred(self, inexact: bool, system: InventorySystem) -> bool:
+        """Whether rounding matters. Under wider premises the guard must know from the start."""
+        blurred = self._auditor.rounded and inexact
+        if blurred and not self._expects_float32 and has_wider_premises(system):
+            raise ValueError(
+                "read_state reports float32 although the observation is not, and with "
+                "max_total_demand, max_delay or review_period the guard must allow for that from "
+                "the start. Keep the environment's books in float64, or wrap it in "
+                "gymnasium.wrappers.DtypeObservation(env, np.float32) first."
+            )
+        return blurred
 
 
 class StackedBooks(Following):
@@ -300,7 +321,9 @@ def fitted_to(
     # The end of a float space may lie a rounding below the number that was meant.
     slop = 1 + float(np.finfo(space.dtype).eps) if space.dtype.kind == "f" else 1.0
     if system.max_order is None:
-        system = replace(system, max_order=end * slop // lot * lot if lot else end)
+        if lot:
+            end = min(end * slop, end + _SLIVER * lot) // lot * lot
+        system = replace(system, max_order=end)
     if system.order_cap > high * slop:
         raise ValueError(
             f"The description allows orders of {system.order_cap:g}, but the action space ends at "

@@ -76,6 +76,8 @@ class ForeignChainBooks(ForeignBooks):
         self.guarded, self.state = system, initial_chain(system)
         if self._auditor.rounded:
             self._require_room()
+        self._expects_float32 = self._auditor.rounded or not system.lot_size
+        if self._expects_float32:
             pad = 4 * REPORTED * float(system.max_demand)
             totals = {n: x + n * pad for n, x in (system.max_total_demand or {}).items()}
             self.guarded = replace(system, max_total_demand=totals)
@@ -96,10 +98,7 @@ class ForeignChainBooks(ForeignBooks):
 
     def encode(self, order: Orders, proposed: Orders) -> tuple[np.ndarray, Orders]:
         dtype, values = self._space.dtype, np.array(order)
-        if dtype.kind != "f":
-            values = values.round()
-        elif dtype == np.float32:
-            values = float32_at_least(values)
+        values = float32_at_least(values, dtype) if dtype.kind == "f" else values.round()
         action = np.minimum(values, self._highs).astype(dtype).reshape(self._space.shape)
         return action, tuple(action.ravel().astype(float).tolist())
 
@@ -119,7 +118,7 @@ class ForeignChainBooks(ForeignBooks):
             certainty.see(stage.stock, *stage.pipeline)
         needed = (sum(system.lead_times) + 1) * system.max_demand
         whole = system.lot_size and all(map(is_exact, (system.lot_size, system.max_demand, needed)))
-        blurred = self._auditor.rounded and (certainty.inexact or not whole)
+        blurred = self._is_blurred(certainty.inexact or not whole, system.echelons[-1])
         self.state = ChainState(stages, blur=STEP * blurred)
 
     def _require_room(self) -> None:

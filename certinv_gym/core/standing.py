@@ -39,10 +39,13 @@ class Standing:
         self.violations = self.violations + where
         self._causes[cause] = self._causes.get(cause, self._ops.zero) + where
 
-    def reasons(self, periods: int) -> list[str | None]:
-        """For each environment, why the guarantee does not apply; None where it does."""
-        if self.withdrawn or not self._causes:
-            return [self.withdrawn] * self._ops.size
+    def reasons(self, periods: int, own: str | None = None) -> list[str | None]:
+        """For each environment, why the guarantee does not apply; None where it does.
+
+        ``own`` is a reason that concerns one promise, and no other that is stacked with it.
+        """
+        if self.withdrawn or own or not self._causes:
+            return [self.withdrawn or own] * self._ops.size
         counts = zip(*map(np.atleast_1d, self._causes.values()), strict=True)
         parts = (zip(self._causes, row, strict=True) for row in counts)
         return [
@@ -53,9 +56,14 @@ class Standing:
 
     def withdraw(self, reason: str, *, warn: bool = True) -> None:
         """Void the guarantee for the rest of the episode. The first reason stands."""
-        if self.withdrawn is None and warn:
-            self.warning = PremiseWarning(f"The certificate is withdrawn: {reason}.")
+        if warn:
+            self.announce(reason)
         self.withdrawn = self.withdrawn or reason
+
+    def announce(self, reason: str) -> None:
+        """Warn of a withdrawal, unless there has been one before."""
+        if self.withdrawn is None:
+            self.warning = PremiseWarning(f"The certificate is withdrawn: {reason}.")
 
     def late(self, where: Flag, period: int) -> None:
         self.violate(

@@ -211,3 +211,17 @@ def test_a_neighbours_events_change_no_order_in_a_batch(terms):
     together = column(play(envs, lambda _: np.zeros(8))[1], "order")
     alone = play(terms.wrap(gym.make("CertInv/LostSales-v0", initial_stock=40)), 0, seed=5)[1]
     assert together[:, 5].tolist() == column(alone, "order").tolist()
+
+
+def test_an_early_end_withdraws_the_share_of_periods_and_not_the_fill_rate():
+    class Ending(gym.Wrapper):
+        def step(self, action):
+            seen, reward, _, truncated, info = self.env.step(action)
+            self.steps = getattr(self, "steps", 0) + 1
+            return seen, reward, self.steps == 10, truncated, info
+
+    env = Ending(gym.make("CertInv/Inventory-v0", demand=[10] * 100, max_demand=10))
+    env = CertifyFillRate(CertifyServiceLevel(env, 0.9, "none"), 0.8, "none")
+    with pytest.warns(PremiseWarning, match="ended after 10 periods"):
+        last = play(env, 0)[1][-1]
+    assert (last["certificate"].holds, last["fill_rate_certificate"].holds) == (False, True)

@@ -77,10 +77,13 @@ class Control:
             books.inner.standing if isinstance(books, Following) else Standing(self.ops)
         )
         self._wide = has_wider_premises(guard.system)  # otherwise the outlook never changes
+        self._cut_short: str | None = None
+        self.max_demand = self.system.max_demand  # more is reported; the guard may fear more still
 
     def start(self, history: Sequence[Num] = ()) -> None:
         """Start an episode, or refuse if the promise cannot be kept from the books' state."""
         self.standing.reset()
+        self._cut_short = None
         self.outlook.reset()
         self.guard.start(self.books.state)
         self.gain.reset(history)
@@ -99,9 +102,9 @@ class Control:
         order, proposed, note = decision
         result = self.books.place(order, proposed, news)
         self.outcome = outcome = self.books.audit(result, self.standing)
-        above = outcome.demand > self.system.max_demand
+        above = outcome.demand > self.max_demand
         if self.ops.any(above) and not self._follows:
-            self._violate(above, outcome.demand, self.system.max_demand, "max_demand")
+            self._violate(above, outcome.demand, self.max_demand, "max_demand")
         if self._wide:
             self._look_ahead(outcome.demand, above)
         self.promise.record(outcome)
@@ -110,14 +113,15 @@ class Control:
 
     def end(self) -> None:
         """Close the episode, which may be before the horizon that the promise was made for."""
-        if reason := self.promise.stop():
-            self.standing.withdraw(reason)
+        self._cut_short = self.promise.stop()
+        if self._cut_short:
+            self.standing.announce(self._cut_short)
 
     def certificates(self) -> list[Any]:
         def protected() -> Flag:
             return not self.standing.lost_track and self.guard.protects(self.books.state)
 
-        return self.promise.certificates(self.standing, protected)
+        return self.promise.certificates(self.standing, protected, self._cut_short)
 
     def _look_ahead(self, demand: Num, above_one_period: Flag) -> None:
         most, blur = self.outlook.room()

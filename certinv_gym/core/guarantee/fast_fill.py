@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import TypeAlias
 
 from certinv_gym.core.guarantee.fill_guard import CYCLES_TO_CLEAR, FillGuard
-from certinv_gym.core.model.ops import Num, Ops, magnitude
+from certinv_gym.core.model.ops import Flag, Num, Ops, magnitude
 from certinv_gym.core.model.orders import covering
 from certinv_gym.core.model.period import State
 from certinv_gym.core.model.tolerances import HAIR, ROUNDING
@@ -57,11 +57,14 @@ class FastFillGuard(FillGuard):
             supply = supply - outlook.next_totals(skipped)[skipped]
         totals_to = outlook.any_totals if skipped else outlook.next_totals
         totals, fixed = totals_to(system.deadline + cycle), ops.zero
+        overdrawn: Flag = False  # by periods that today's order cannot reach
         for counted, order in enumerate(state.pipeline, 1 - skipped):
             supply = supply + order
             if counted > 0:
                 most = totals[counted]
                 fixed = fixed + ops.clip(most - supply, 0.0, most - totals[counted - 1])
+                if ops.any(fixed > 0.0):
+                    overdrawn = overdrawn | (fixed * (1 - HAIR) > promise.room(most))
 
         terms: list[_Term] = []
         need, solved = ops.zero, 0
@@ -69,7 +72,9 @@ class FastFillGuard(FillGuard):
             first = system.deadline - skipped + cycles * cycle + 1
             totals = totals_to(first + cycle)
             lack = totals[first + cycle - 1] - supply  # the cycle's largest
-            if cycles and not ops.any(lack > need):
+            if not cycles:  # where no order passes the test, leave nothing unmet from here on
+                need = ops.positive(lack) * overdrawn
+            elif not ops.any(lack > need):
                 break
             for n in range(first, first + cycle):
                 room = promise.room(totals[n]) - fixed

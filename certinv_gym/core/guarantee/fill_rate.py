@@ -46,11 +46,15 @@ class FillRate(Promise):
     def record(self, outcome: Outcome) -> None:
         self.period += 1
         if self.period > self.first:
-            self.demand, self.unmet = self.demand + outcome.demand, self.unmet + outcome.unmet
+            self.demand = self.demand + outcome.counted_demand()
+            self.unmet = self.unmet + outcome.unmet
             self.events = self.events + (outcome.unmet > 0.0)
             self.slack = slack = self.room(0.0)
             if self.ops.any(slack < 0.0):
-                self._broken = self._broken | (slack < -HAIR * self.unmet)
+                # Rounded reports are counted against us, after the guard has ordered for them.
+                system = self.system
+                blur = outcome.blur * system.max_demand * (system.deadline + system.review_period)
+                self._broken = self._broken | (slack < -HAIR * self.unmet - blur)
 
     def room(self, more_demand: Num) -> Num:
         """How much more may go unmet, by the time that ``more_demand`` has come."""

@@ -61,9 +61,11 @@ class Promise:
         """What a learner observes of the tally, each from 0 to 1."""
         raise NotImplementedError
 
-    def certificates(self, standing: Standing, protected: Callable[[], Flag]) -> list[Any]:
+    def certificates(
+        self, standing: Standing, protected: Callable[[], Flag], cut_short: str | None
+    ) -> list[Any]:
         """One for each environment. While all holds the proof protects, so nothing is computed."""
-        reasons = standing.reasons(self.period)
+        reasons = standing.reasons(self.period, cut_short)
         sure = protected() if any(reasons) or self.ops.any(self.is_met() == 0) else True
         columns: Any = standing.violations, (self.ops.zero == 0) & sure, *self._tally()
         columns = (x.tolist() if self.ops.batched else [np.asarray(x).item()] for x in columns)

@@ -6,12 +6,14 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from certinv_gym.core import checks
-from certinv_gym.core.keeping.float32 import Certainty
+from certinv_gym.core.keeping.float32 import Certainty, is_exact
 from certinv_gym.core.model.ops import FLOATS, Num
 from certinv_gym.core.model.period import Outcome, State, initial_state, is_event, run_period
 from certinv_gym.core.model.system import InventorySystem
 from certinv_gym.core.model.tolerances import REPORTED, ROUNDING, STEP
 from certinv_gym.core.standing import Standing
+
+_HALF_AN_ITEM = 0.5
 
 
 @dataclass(frozen=True)
@@ -79,8 +81,9 @@ class Auditor:
         system, state, count, faults = self.system, self.state, report.count, []
         queue = *state.pipeline, report.order
         arrivals = self.arrivals(report.order, report.delivered, count)
-        delivered, slip = sum(arrivals), self._slip(*queue)
-        if not system.max_delay and abs(delivered - queue[0]) > REPORTED * queue[0]:
+        delivered = sum(arrivals)
+        slip, off = self._slip(delivered, *queue), abs(delivered - queue[0])
+        if not system.max_delay and off > self._rounding(REPORTED * queue[0], delivered, queue[0]):
             shown, due = checks.apart(delivered, queue[0])
             faults.append(f"{shown} was delivered where {due} was due")
         elif arrivals[0] < queue[0] - slip:
@@ -92,7 +95,8 @@ class Auditor:
 
         drift = state.drift + ROUNDING * (abs(state.stock) + delivered + report.demand)
         size = sum(state.pipeline, abs(state.stock) + report.order + report.demand)
-        tolerance = REPORTED * size + 2 * drift
+        counted = (count.stock, *count.pipeline, *count.ages) if count else ()
+        tolerance = self._rounding(REPORTED * size, size, closing, *queue, *counted) + 2 * drift
         if count is not None:
             faults += _disagreements(outcome, count, tolerance)
             outcome = self._with_count(outcome, count, delivered, drift)
@@ -124,12 +128,16 @@ class Auditor:
         """
         oldest, *others = (*self.state.pipeline, order)[: self.system.max_delay + 1]
         blur = (STEP if self.rounded else ROUNDING) * (1 + len(others)) * (delivered or 0.0)
+        blur = self._rounding(blur, delivered or 0.0, oldest, *others)
+        came: list[float] = []
         if count is not None:
-            came = [max(x - left, 0.0) for x, left in zip(others, count.pipeline, strict=False)]
+            # It may move an earlier credit to a later order, which brings no deadline further off.
+            for each, left in reversed(list(zip(others, count.pipeline, strict=False))):
+                came.insert(0, max(each - left, 0.0 - sum(came)))
         elif delivered is not None:
-            came, left = [], delivered - oldest
+            left = delivered - oldest
             for each in others:
-                in_full = left >= max(each - self._slip(each), each / 2)
+                in_full = left >= max(each - self._slip(left, each), each / 2)
                 came.append(each if in_full else left * (left > blur))
                 left -= came[-1]
         elif others:
@@ -137,15 +145,21 @@ class Auditor:
                 "With max_delay, the books cannot know what has arrived. Report 'delivered', or "
                 "a count with 'stock' and the open orders as 'pipeline'."
             )
-        else:
-            came = []
         if delivered is not None and abs(delivered - sum(came) - oldest) > blur:
             oldest = delivered - sum(came)
         return oldest, *came
 
-    def _slip(self, *orders: float) -> float:
+    def _slip(self, delivered: float, *orders: float) -> float:
         """How far a delivery may be from what is due. Each part of an order has its rounding."""
-        return REPORTED * (1 + self.system.max_delay) * max((self._largest, *orders))
+        most = REPORTED * (1 + self.system.max_delay) * max((self._largest, *orders))
+        return self._rounding(most, delivered, *orders)
+
+    def _rounding(self, most: float, *quantities: Num) -> float:
+        """The difference that counts as rounding. Exact whole numbers must agree to the item."""
+        if most <= _HALF_AN_ITEM or (self.rounded and self.certainty.inexact):
+            return most
+        whole = (is_exact(x) if self.rounded else float(x).is_integer() for x in quantities)
+        return _HALF_AN_ITEM if all(whole) else most
 
     def _with_count(self, books: Any, count: Any, delivered: float, drift: float) -> Outcome:
         system = self.system
@@ -159,6 +173,10 @@ class Auditor:
             if is_event(system, level - blur):
                 event = event or is_event(system, least)
                 drift = max(drift, blur) if event and system.event == "critical" else drift
+            books = self.certainty.blurred(books, least)
+        elif system.backorders:
+            waiting = min(0.0 - count.stock - drift, books.demand)
+            books = replace(books, unmet=max(books.unmet, waiting))
         drift = drift if system.backorders else min(drift, max(count.stock, 0.0))
         counted = {"stock": count.stock, "pipeline": count.pipeline, "ages": count.ages}
         return replace(books, **counted, drift=drift, event=event)

@@ -1,8 +1,8 @@
 """Keep the guard clear of the rounding in a state that is reported in float32."""
 
 import math
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from certinv_gym.core import checks
 from certinv_gym.core.guarantee.choice import carried, carried_demand
 from certinv_gym.core.guarantee.outlook import Outlook
 from certinv_gym.core.model.ops import FLOATS, Num
-from certinv_gym.core.model.period import State, serve
+from certinv_gym.core.model.period import Outcome, State, serve
 from certinv_gym.core.model.system import InventorySystem
 from certinv_gym.core.model.tolerances import REPORTED, STEP
 
@@ -59,6 +59,26 @@ class Certainty:
         _, stock, left, _ = serve(system, FLOATS, least // 1, by_age, supplied // 1, math.ceil(top))
         self._whole = State(stock, (), left)
         return least + (supplied - top)
+
+    def blurred(self, books: Any, least_level: float) -> "Blurred":
+        """The period with no more served, and no less unmet, than there can really have been."""
+        top, low, high = float(self._system.max_demand), books.demand, books.demand
+        if high <= top:
+            low, high = max(at_least(low), 0.0), min(high * (1 + STEP), top)
+        unmet = min(max((high - top) - least_level, 0.0), high)
+        same: Any = {name: getattr(books, name) for name in Outcome.__match_args__}
+        return Blurred(**same | {"unmet": unmet}, counted=min(low + unmet, high))
+
+
+@dataclass(slots=True)
+class Blurred(Outcome):
+    """A period whose rounding must add no slack to a fill rate, as it would add up."""
+
+    blur: ClassVar[float] = REPORTED
+    counted: float = 0.0
+
+    def counted_demand(self) -> float:
+        return self.counted
 
 
 def _parts(state: Any) -> tuple[float, ...]:

@@ -182,8 +182,8 @@ def stage_orders(ops: Ops, action: Any, stages: int) -> list[Num]:
     return list(np.ascontiguousarray(values.T)) if ops.batched else values.tolist()
 
 
-def float32_at_least(value: Num) -> np.ndarray:
-    """Round up to float32. A plain cast lowers half of all values."""
+def float32_at_least(value: Num, dtype: Any = np.float32) -> np.ndarray:
+    """Round up to float32, or another float type. A plain cast lowers half of all values."""
     exact = np.asarray(value, dtype=np.float64)
-    near = exact.astype(np.float32)
-    return np.where(near < exact, np.nextafter(near, np.float32(np.inf)), near)
+    near = exact.astype(dtype)
+    return np.where(near < exact, np.nextafter(near, near.dtype.type(np.inf)), near)

@@ -6,6 +6,7 @@ stock of any age and never causes an event. The guard rests on this.
 
 from dataclasses import dataclass, field
 from operator import sub
+from typing import ClassVar
 
 from certinv_gym.core.model.ops import Flag, Num, Ops, magnitude
 from certinv_gym.core.model.system import InventorySystem
@@ -38,6 +39,11 @@ class Outcome(State):
     unmet: Num = 0.0
     waste: Num = 0.0
     event: Flag = False
+    blur: ClassVar[float] = 0.0  # the share by which counted demand and unmet demand may be off
+
+    def counted_demand(self) -> Num:
+        """The demand that a fill rate counts. It differs only where reports are rounded."""
+        return self.demand
 
 
 def initial_state(system: InventorySystem, zero: Num = 0.0) -> State:

@@ -75,20 +75,21 @@ def plain(guard, outlook):
     )
 
 
-def least_orders(game, system, promises, frontier, make):
+def least_orders(game, system, promises, frontier, make, trim):
+    """With ``trim``, the first promise is inside and lowers orders to its safe one."""
     nodes = [node for node, _ in frontier]
     ages = [[x.shelf.count(age) for x in nodes] for age in range(system.shelf_life or 0)]
     stock = np.array([len(x.shelf) - x.owed for x in nodes], float)
     pipeline = np.array([x.open for x in nodes], float).T
     state = State(stock, tuple(pipeline), tuple(np.array(ages, float)))
-    least = np.zeros(len(nodes))
+    least, most = np.zeros(len(nodes)), np.inf
     for guard, outlook in guards(system, promises, len(nodes), list(frontier.values()), make):
         if not outlook.wait:
             guard.learn(state, as_described=False)
-            own = guard.limits(state)[0]
-            if make is guard_for:
+            own, safe = guard.limits(state)
+            if make is guard_for and not trim:
                 assert np.array_equal(own, plain(guard, outlook).limits(state)[0]), game.rules
-            least = np.maximum(least, own)
+            least, most = np.maximum(least, np.minimum(own, most)), safe if trim else most
     return least.tolist()
 
 
@@ -124,14 +125,14 @@ def solver(game, promises):
     )
 
 
-def search(rules, promises, make=guard_for, exact=False):
+def search(rules, promises, make=guard_for, exact=False, trim=False):
     """Follow every order that the guard accepts. Return the nodes visited, or None if it failed."""
     game, system, visited = Game(rules), InventorySystem(**rules), 0
     is_safe, tallies_after = solver(game, promises), counter(game, promises)
     frontier = {(game.start, tuple(promise.start for promise in promises)): ()}
     periods = PERIODS - ({"shelf_life", "max_delay"} <= set(rules))  # these branch the most
     for period in range(periods):
-        reached, least = {}, least_orders(game, system, promises, frontier, make)
+        reached, least = {}, least_orders(game, system, promises, frontier, make, trim)
         for ((node, tallies), history), smallest in zip(frontier.items(), least, strict=True):
             refused = [order for order in game.orders(period) if order < smallest]
             if exact and refused:
@@ -238,3 +239,19 @@ def test_the_search_finds_that_the_lost_sales_rule_is_unsafe_with_backorders(mon
     assert search(rules, PROMISES["fill rate"])
     monkeypatch.setattr(FastFillGuard, "_with_backlog", FastFillGuard._with_lost_sales)
     assert search(rules, PROMISES["fill rate"], lambda *parts: guard_for(*parts)) is None
+
+
+@pytest.mark.parametrize(
+    "promises",
+    [[Window(3, 4), Fill(Fraction(2, 3))], [Fill(Fraction(1, 2)), Window(1, 3)]],
+    ids=["fill rate outside", "fill rate inside"],
+)
+@pytest.mark.parametrize("backorders", [False, True])
+@pytest.mark.parametrize(
+    "wait",
+    [{"lead_time": 2}, {"lead_time": 1, "max_delay": 1}, {"lead_time": 1, "review_period": 2}],
+)
+def test_a_trim_inside_breaks_neither_promise(wait, backorders, promises):
+    rules = {"max_demand": MAX_DEMAND, "lot_size": 1, "event": "unmet", "max_order": 3, **wait}
+    rules |= {"backorders": backorders, "max_total_demand": {3: 2}}
+    assert search(barely_accepted(rules, promises), promises, trim=True)

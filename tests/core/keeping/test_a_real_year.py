@@ -250,3 +250,62 @@ def test_a_renewed_fill_rate_says_from_when_it_counts():
     record = certifier.renewed().fill_rate_certificate
     assert record.counted_from == 6
     assert "from period 6 on" in str(record)
+
+
+def test_a_trim_does_not_break_a_fill_rate_whose_first_periods_do_not_count():
+    rules = {"max_demand": 10, "max_total_demand": {4: 20}, "lead_time": 3, "backorders": True}
+    terms = {"fill_rate": 1.0, "gain": "none", "trim": True}
+    certifier = shop(40, 0.8, terms, initial_stock=30, **rules)
+    for demand in (10, 10, 0, 0, 10, 10):
+        certifier.order()
+        certifier.observe(demand)
+        assert certifier.stock >= 0
+    assert certifier.fill_rate_certificate.holds
+
+
+@pytest.mark.parametrize("report", [{"delivered": 10**7 - 1}, {"stock": -1}])
+def test_large_whole_numbers_must_agree_to_the_item(report):
+    most = 10**7
+    terms = {"fill_rate": 1.0, "gain": "none"}
+    certifier = shop(None, None, terms, max_demand=most, lead_time=0, backorders=True)
+    assert certifier.order() == most
+    with pytest.warns(PremiseWarning, match="withdrawn"):
+        certifier.observe(most, **report)
+    assert (certifier.certificate.unmet, certifier.certificate.met) == (1, False)
+
+
+def test_the_small_last_parts_of_large_orders_stay_on_the_books():
+    most = 10**8
+    certifier = shop(
+        20, 0.9, {"gain": "none"}, max_demand=most, lead_time=0, max_delay=1, initial_stock=5 * most
+    )
+    for delivered, left in ((most - 80, 80), (most - 80, 160), (most + 160, 0)):
+        certifier.order(most)
+        certifier.observe(most, delivered=delivered)
+        assert certifier.pipeline == (left,)
+    assert certifier.certificate.holds
+
+
+def overtaken():
+    """The second order has come before the first, and the books have credited it to the first."""
+    certifier = shop(20, 0.9, {"gain": "none"}, lead_time=0, max_delay=3, initial_stock=200)
+    for order, delivered in ((10, 0), (7, 7)):
+        certifier.order(order)
+        certifier.observe(0, delivered=delivered)
+    assert certifier.pipeline == (0, 3, 7)
+    certifier.order(0)
+    return certifier
+
+
+def test_a_count_may_show_that_an_order_overtook_another():
+    certifier = overtaken()
+    certifier.observe(0, delivered=0, stock=207, pipeline=[10, 0, 0])
+    assert (certifier.certificate.holds, certifier.pipeline) == (True, (10, 0, 0))
+
+
+@pytest.mark.parametrize("pipeline", [[0, 10, 0], [3, 0, 7], [11, 0, 0]])
+def test_but_not_that_goods_are_due_later_or_are_more(pipeline):
+    certifier = overtaken()
+    with pytest.warns(PremiseWarning):
+        certifier.observe(0, delivered=0, stock=207, pipeline=pipeline)
+    assert not certifier.certificate.holds

@@ -7,8 +7,8 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from certinv_gym import InventorySystem
-from certinv_gym.wrappers import CertifyServiceLevel
+from certinv_gym import InventorySystem, PremiseWarning, SerialSystem
+from certinv_gym.wrappers import CertifyFillRate, CertifyServiceLevel
 
 from support import column, play
 
@@ -45,10 +45,11 @@ class Shop(gym.Env):
         return np.zeros(1, self.observation_space.dtype), 0.0, False, False, info
 
 
-def certified(shop, periods=300, level=0.95):
-    def read(seen, info):
-        return {key: info.get(key) for key in ("stock", "pipeline", "demand")}
+def read(seen, info):
+    return {key: info.get(key) for key in ("stock", "pipeline", "demand")}
 
+
+def certified(shop, periods=300, level=0.95):
     return CertifyServiceLevel(
         shop, level, "none", system=shop.system, read_state=read, periods=periods
     )
@@ -132,6 +133,7 @@ class Exact(Shop):
         level = self.stock + delivery - (demand := next(self.demands))
         self.stock = level if self.system.backorders else max(level, 0)
         info = {**self.report(), "demand": np.float32(float(demand)), "real": level < 0}
+        info["exact"] = demand, min(max(-level, 0), demand)
         return np.zeros(1, np.float32), 0.0, False, False, info
 
 
@@ -149,3 +151,78 @@ def test_a_tie_that_was_planned_in_whole_numbers_survives_a_fraction():
     system = InventorySystem(max_demand=10, event="unmet", lead_time=3, lot_size=1)
     env = certified(Exact(system, 10, ["9.9999999", *[10] * 19], start=30), 20, 1.0)
     assert play(env, 0)[1][-1]["certificate"].holds
+
+
+def least_slack(infos, rate):
+    slacks = (
+        (1 - Fraction(rate)) * demand - unmet for demand, unmet in (x["exact"] for x in infos)
+    )
+    return min(itertools.accumulate(slacks))
+
+
+@pytest.mark.parametrize("backorders", [False, True])
+@pytest.mark.parametrize("demand", ["0.7", 100_000_003])
+def test_rounding_does_not_add_up_in_a_fill_rate(demand, backorders):
+    system = InventorySystem(max_demand=float(demand), backorders=backorders)
+    shop = Exact(system, 4 * system.max_demand, [demand])
+    env = CertifyFillRate(shop, 0.9, "none", system=system, read_state=read, periods=900)
+    assert least_slack(play(env, 0)[1], "0.9") >= 0
+    assert env.fill_rate_certificate.holds
+
+
+def test_nor_does_it_in_a_chain():
+    def read_chain(seen, info):
+        return {"stocks": [info["stock"]], "demand": info.get("demand")}
+
+    shop = Exact(InventorySystem(max_demand=0.7), 2.8, ["0.7"])
+    chain = SerialSystem(max_demand=0.7, lead_times=[0])
+    env = CertifyFillRate(shop, 0.9, "none", system=chain, read_state=read_chain, periods=900)
+    assert least_slack(play(env, 0)[1], "0.9") >= 0
+    assert env.fill_rate_certificate.holds
+
+
+def test_counting_rounding_against_a_fill_rate_does_not_break_it_at_a_tie():
+    system = InventorySystem(max_demand=2.5, event="unmet", lead_time=1)
+    shop = Exact(system, 2.5, ["2.5"])
+    env = CertifyFillRate(shop, 0.5, "none", system=system, read_state=read, periods=20)
+    orders = itertools.cycle([2.5, 0, 0])
+    assert least_slack(play(env, lambda seen: next(orders))[1][1:], "0.5") >= 0
+    assert env.fill_rate_certificate.holds
+
+
+@pytest.mark.parametrize(
+    ("rules", "high", "demand"),
+    [
+        ({"max_demand": 100, "lot_size": 1}, 1e9, 101),
+        ({"max_demand": 1e4, "backorders": True}, 1e7, 10_001),
+    ],
+)
+def test_room_for_rounding_hides_no_demand_above_the_bound(rules, high, demand):
+    env = certified(Exact(InventorySystem(**rules), high, [demand]), 20)
+    with pytest.warns(PremiseWarning, match=f"{demand} in period 0 is above max_demand"):
+        play(env, 0)
+    assert env.certificate.bound_violations == 20
+
+
+def test_a_wide_action_space_costs_no_stock():
+    system = InventorySystem(max_demand=100, lot_size=1)
+    assert column(play(certified(Exact(system, 1e9, [100]), 20, 1.0), 0)[1], "stock").max() == 1
+
+
+@pytest.mark.parametrize("rules", [{"review_period": 2}, {"max_total_demand": {3: 7.5}}])
+def test_wider_premises_allow_for_float32_in_the_info_or_refuse_it(rules):
+    def env(**lots):
+        system = InventorySystem(max_demand=2.5, event="unmet", **rules, **lots)
+        return certified(Shop(system, 25, seen=np.float64), 20, 1.0)
+
+    assert kept(env, 0)
+    with pytest.raises(
+        ValueError, match=r"float32 although the observation is not.*DtypeObservation"
+    ):
+        env(lot_size=0.5).reset()
+
+
+def test_an_order_is_rounded_up_in_float16_too():
+    shop = Shop(InventorySystem(max_demand=10.002), 40)
+    shop.action_space = gym.spaces.Box(0, 40, (1,), np.float16)
+    assert kept(lambda: certified(shop, 20), 0)
