@@ -8,7 +8,7 @@ import numpy as np
 from certinv_gym.core.model.ops import float32_at_least, stage_table
 from certinv_gym.core.model.serial import Described, SerialSystem, customer_of
 from certinv_gym.core.model.system import InventorySystem
-from certinv_gym.envs.observation import observed_chain, observed_state
+from certinv_gym.envs.observation import observed_chain, observed_position
 from certinv_gym.wrappers import fields, stack
 
 _RESCALING = {
@@ -96,7 +96,7 @@ class Agent:
 
     def position(self, observations: np.ndarray) -> np.ndarray:
         """Stock plus pipeline at the customer's stage, for each row of ``observations``."""
-        return np.asarray(observed_state(self.observation_names, observations).position())
+        return observed_position(self.observation_names, observations)
 
     def echelon_positions(self, observations: np.ndarray) -> np.ndarray:
         """All that is at or below each stage or on its way there, shaped (rows, stages)."""

@@ -9,7 +9,15 @@ from functools import partial
 import gymnasium as gym
 import numpy as np
 
-from certinv_gym.agents import Agent, AlwaysSafe, BaseStock, ReorderPoint
+from certinv_gym.agents import (
+    ARX,
+    Agent,
+    AlwaysSafe,
+    BaseStock,
+    EmpiricalQuantile,
+    MovingAverage,
+    ReorderPoint,
+)
 
 SMALL = {"id": "CertInv/LostSales-v0", "lead_time": 1, "periods": 20}
 SERIES = {"demand": [0.3, 0.1, 0.2] * 5, "max_demand": 0.3, "lot_size": 0.1, "backorders": True}
@@ -46,6 +54,14 @@ class OwnAgent(Agent):
         return self._level - self.position(observations)
 
 
+class Random:
+    def __init__(self, seed):
+        self.rng = np.random.default_rng(seed)
+
+    def __call__(self, seen):
+        return self.rng.integers(9)
+
+
 class Dice:
     def sample(self, rng, period, stock, delivery):
         return rng.integers(1, 7)
@@ -68,6 +84,8 @@ def sweeps():
         "names": (["optimal", "arx"], SMALL),
         "agents": (agents, SMALL),
         "series": ([ReorderPoint(series, 0.2, 0.5), AlwaysSafe(series)], SERIES),
+        "forecasters": ([ARX(env, 3), MovingAverage(env), EmpiricalQuantile(env, 0.8)], SMALL),
+        "random": ([Random(1)], SMALL),
         "code": (code, SMALL),
         "demand": (["arx"], {"demand": Dice(), "max_demand": 6, "periods": 20}),
         "hidden-policy": (["arx", Hidden()], SMALL),

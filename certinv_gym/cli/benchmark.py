@@ -73,7 +73,7 @@ def benchmark(
 ) -> None:
     """Compare policies with the classical ones and the optimum. Run it again to resume."""
     from certinv_gym.agents.terms import Terms
-    from certinv_gym.evaluation import evaluate, summarize
+    from certinv_gym.evaluation import evaluate
     from certinv_gym.evaluation.environments import Setting
     from certinv_gym.evaluation.policies import REBUILT
     from certinv_gym.experiments.suites import load_suite
@@ -97,6 +97,7 @@ def benchmark(
     flags |= {"gain": gain}
     plan = replace(plan, **{key: x for key, x in flags.items() if x is not None})
     promises = Terms.each(plan.service_levels, plan.window, plan.fill_rate, plan.min_total_demand)
+    asked_for = list(plan.policies)
     if not all(terms.is_bare for terms in promises) and not _named(plan, ["never_orders"]):
         plan.policies.setdefault("never orders", "never_orders")
     for note in plan.notes:
@@ -119,7 +120,7 @@ def benchmark(
             fill_rate=plan.fill_rate,
             min_total_demand=plan.min_total_demand,
         )
-    summary = summarize(results)
+    summary = _summary(results, asked_for)
     write_csv(output / "episodes.csv", results)
     write_csv(output / "summary.csv", summary)
     bounds = {name: Setting.of(x).keywords["max_demand"] for name, x in plan.environments.items()}
@@ -173,6 +174,16 @@ def _adjust(
         plan.environments = {x: plan.environments[x] for x in names if only.lower() in x.lower()}
         if not plan.environments:
             raise ValueError(f"No environment's name contains {only!r}: {', '.join(names)}.")
+
+
+def _summary(results: "pd.DataFrame", asked_for: list[str]) -> "pd.DataFrame":
+    """The row that we added comes last, and no other policy's ``difference`` is taken from it."""
+    import pandas as pd
+
+    from certinv_gym.evaluation import summarize
+
+    own, every = summarize(results[results["policy"].isin(asked_for)]), summarize(results)
+    return pd.concat([own, every[~every["policy"].isin(asked_for)]], ignore_index=True)
 
 
 def _named(plan: "Suite", built_in: Collection[str]) -> list[str]:

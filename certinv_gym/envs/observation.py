@@ -56,6 +56,12 @@ def observed_state(names: tuple[str, ...], observations: np.ndarray) -> State:
     return State(stock[0], pipeline, ages)
 
 
+def observed_position(names: tuple[str, ...], observations: np.ndarray) -> np.ndarray:
+    """That state's stock plus pipeline, as a new array."""
+    stock, pipeline, _ = _columns(names)
+    return observations[:, stock + pipeline].sum(axis=1)
+
+
 def observed_chain(names: tuple[str, ...], observations: np.ndarray) -> ChainState:
     """The same for every stage of a chain."""
     stages = [observed_state(names, observations)]

@@ -30,6 +30,7 @@ _SYSTEM = (
     *("holding_on", "unit_cost", "fixed_cost", "shortage_cost", "waste_cost"),
 )
 _AGENTS = ("Agent", "AlwaysSafe", "BaseStock", "ConstantOrder", "ReorderPoint")
+_FORECASTERS = ("ARX", "EmpiricalQuantile", "MovingAverage")
 
 
 class _Blind(Exception):
@@ -105,12 +106,21 @@ def _parts(value: Any) -> Any:
     if isinstance(value, Agent | InventorySystem):
         state = _agent(value) if isinstance(value, Agent) else _system(value)
         return type(value), ((type(value),), state), ()
+    if type(value).__module__.startswith("numpy.random") and hasattr(value, "random_raw"):
+        arguments, (state, *seeds) = value.__reduce_ex__(2)[1:3]  # a bit generator
+        return type(value), (arguments, (_in_any_order(state), *seeds)), ()
     # Models are run again even if unchanged: the release of this format fed some of them wrongly.
     _require(not (is_model(value) or is_ours(type(value)) or hasattr(value, "obs_rms")))
     reduced = value.__reduce_ex__(2)
     _require(not isinstance(reduced, str))
     kept = [_Fields(x) if type(x) is dict else x for x in reduced[1:3]]
     return type(value), kept, list(value) if isinstance(value, deque) else ()
+
+
+def _in_any_order(state: Any) -> Any:
+    if not isinstance(state, dict):
+        return state
+    return _Fields({name: _in_any_order(x) for name, x in state.items()})
 
 
 def _class(kind: type) -> Any:
@@ -136,7 +146,11 @@ def _agent(agent: Agent) -> _Fields:
     """The attributes that the agent had then, rebuilt from its settings."""
     state = settings_of(agent) or {}
     base = next(kind for kind in type(agent).__mro__ if is_ours(kind)).__name__
-    _require(state and base in _AGENTS)
+    if base in _FORECASTERS and is_ours(type(agent)):  # as it is before its first order
+        field, span = agent.observation_names.index("demand_lag_1"), agent.system.lead_time + 1
+        state |= {"_demand_field": field, "_span": span, "_under_way": False, "_history": []}
+    else:
+        _require(state and base in _AGENTS)
     if is_ours(type(agent)):  # an argument added since then is None at its default
         state = {k: v for k, v in state.items() if v is not None or k == "cap"}
     return _Fields(state, _fields_read=len(agent.observation_names))

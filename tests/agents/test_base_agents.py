@@ -118,3 +118,11 @@ def test_evaluate_policy_takes_them_and_each_episode_starts_afresh(name):
 def test_bad_input(build, message):
     with pytest.raises((ValueError, TypeError), match=message):
         build()
+
+
+@pytest.mark.parametrize(("rules", "position"), [({}, 3), ({"lead_time": 1, "shelf_life": 3}, 8)])
+def test_the_position_is_a_new_array_and_needs_only_its_own_fields(rules, position):
+    seen = np.array([[3.0, 5.0]])
+    result = agents.BaseStock(make([1], 9, **rules), 5).position(seen)
+    assert result.tolist() == [position]
+    assert not np.shares_memory(result, seen)

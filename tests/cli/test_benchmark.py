@@ -178,3 +178,12 @@ def test_a_saved_gradient_agent_is_a_model_too(certinv):
     expected = evaluate(GradientAgent.load(sample, env), env, seeds=2, workers=1)["cost"]
     costs = [float(row["cost"]) for row in rows_of("certinv-s/episodes.csv")]
     assert costs[:4] == pytest.approx(expected.tolist())
+
+
+def test_the_added_row_changes_no_other_policys_difference(certinv):
+    Path("s.toml").write_text('seeds = 2\npolicies = ["always_safe"]\n' + ENVIRONMENT.format("e"))
+    assert certinv("benchmark", "s.toml", "--workers", 1)[0] == 0
+    rows = rows_of("certinv-s/summary.csv")
+    assert [row["policy"] for row in rows] == ["always_safe"] * 2 + ["never orders"] * 2
+    assert float(rows[3]["cost"]) < float(rows[1]["cost"])
+    assert [float(row["difference"]) for row in rows[:2]] == [0, 0]

@@ -18,7 +18,7 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.vec_env import DummyVecEnv, VecNormalize
 
 from certinv_gym import InventorySystem
-from certinv_gym.agents import Agent, BaseStock
+from certinv_gym.agents import ARX, Agent, BaseStock
 from certinv_gym.demand.base import Process
 from certinv_gym.envs.simulator import Simulator
 from certinv_gym.evaluation import evaluate, store
@@ -240,8 +240,8 @@ def sample(name, tmp_path):
 
 @pytest.mark.parametrize(
     "name",
-    ["v1-names", "v1-agents", "v1-series", "v2"]
-    + [pytest.param(name, marks=SAME_BYTECODE) for name in ("v1-code", "v1-demand")],
+    ["v1-names", "v1-agents", "v1-series", "v1-forecasters", "v2"]
+    + [pytest.param(name, marks=SAME_BYTECODE) for name in ("v1-code", "v1-demand", "v1-random")],
 )
 def test_a_stored_sweep_opens_whole(name, library, tmp_path):
     folder = sample(name, tmp_path)
@@ -260,6 +260,14 @@ def test_version_1_is_not_trusted_where_it_was_blind(tmp_path, monkeypatch):
     assert (table["cost"].tolist(), jobs) == ([-1, -1, *fresh], 1)
     assert run(folder, *sweeps()["hidden-policy"])[1] == 0
     assert before.items() < contents(folder).items()
+
+
+@pytest.mark.filterwarnings("ignore:The results in")
+def test_version_1_tells_other_settings_and_seeds_apart(tmp_path):
+    others = {"forecasters": ARX(gym.make(**SMALL), 4), "random": stored_sweeps.Random(2)}
+    for name, other in others.items():
+        table, jobs = run(sample(f"v1-{name}", tmp_path / name), [other], SMALL)
+        assert (jobs, (table["cost"] > 0).all()) == (1, True)
 
 
 def test_version_1_is_not_trusted_with_a_demand_that_it_could_not_see(tmp_path, monkeypatch):
