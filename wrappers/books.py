@@ -1,7 +1,6 @@
 """The books of a wrapped environment: how an order is placed there, and the step audited."""
 
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any, TypeAlias
 
@@ -19,7 +18,7 @@ from certinv_gym.core.model.orders import executed
 from certinv_gym.core.model.period import Outcome, State, initial_state
 from certinv_gym.core.model.serial import SerialSystem
 from certinv_gym.core.model.system import InventorySystem
-from certinv_gym.core.model.tolerances import REPORTED, STEP
+from certinv_gym.core.model.tolerances import STEP
 from certinv_gym.core.standing import Standing
 from certinv_gym.envs.inventory import InventoryEnv
 from certinv_gym.envs.serial import SerialEnv, SerialVectorEnv
@@ -126,8 +125,7 @@ class ForeignBooks:
         space: Any = env.action_space
         self._env, self._space, self._read, self._unread = env, space, read_state, False
         self._describe(env, system)
-        # The guard's bound has room for rounding, which is no reason to overlook more demand.
-        self.max_demand = min(self.guarded.max_demand, self.system.max_demand * (1 + REPORTED))
+        self._expects_float32 = self._auditor.rounded
 
     def _describe(self, env: gym.Env, system: Any) -> None:
         space = self._space
@@ -135,12 +133,7 @@ class ForeignBooks:
         self._auditor = Auditor(system, is_rounded(env))
         self._high = float(space.n - 1 if isinstance(space, Discrete) else space.high.item())
         self.guarded = padded(system, self._high, self._auditor.rounded)
-        self.state, self._expects_float32 = initial_state(system), self._auditor.rounded
-        if (
-            has_wider_premises(system) and not system.lot_size
-        ):  # without lots it costs next to nothing
-            with suppress(ValueError):
-                self.guarded, self._expects_float32 = padded(system, self._high, True), True
+        self.state = initial_state(system)
 
     def start(self, observation: Any, info: dict[str, Any]) -> Sequence[Num]:
         reading = self._reading(observation, info)

@@ -56,7 +56,7 @@ class Certifying(Layer):
         self._last = terms["periods"] = stack.episode_length(env, periods, required=needs_horizon)
         self.certinv_core = control_for(books, books.guarded, self._ops, seasons, **terms)
         if isinstance(books, ForeignBooks):
-            self.certinv_core.max_demand = books.max_demand
+            self.certinv_core.hold_to(books.system)
         self._fix({"system": books.system, "periods": self._last})
         if simulator and books.system is simulator.described:  # elsewhere it takes a reset to tell
             self.certinv_core.guard.start(simulator.initial_state())

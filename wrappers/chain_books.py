@@ -76,8 +76,6 @@ class ForeignChainBooks(ForeignBooks):
         self.guarded, self.state = system, initial_chain(system)
         if self._auditor.rounded:
             self._require_room()
-        self._expects_float32 = self._auditor.rounded or not system.lot_size
-        if self._expects_float32:
             pad = 4 * REPORTED * float(system.max_demand)
             totals = {n: x + n * pad for n, x in (system.max_total_demand or {}).items()}
             self.guarded = replace(system, max_total_demand=totals)

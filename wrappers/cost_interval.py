@@ -142,7 +142,9 @@ class Covering(Layer):
             if isinstance(simulator.described, SerialSystem):
                 max_cost = horizon * largest_chain_cost(simulator.described, periods)
             else:
-                trimmed = any(control.guard.trim for control in stack.cores(self.env, Control))
+                # A guard that was given a description trims to that, which may be higher.
+                guards = (control.guard for control in stack.cores(self.env, Control))
+                trimmed = any(x.trim and x.promise.system is simulator.system for x in guards)
                 max_cost = horizon * largest_period_cost(
                     simulator.system, periods, trimmed=trimmed, punctual=simulator.punctual
                 )

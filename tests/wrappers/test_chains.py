@@ -211,6 +211,19 @@ def test_stock_that_vanishes_at_any_stage_withdraws_the_certificate(stage, reaso
     assert (record.holds, record.met, record.protected) == (False, True, True)
 
 
+@pytest.mark.filterwarnings("ignore:.*on trust")
+@pytest.mark.parametrize("lead", [1, 2])
+def test_a_large_stock_upstream_hides_no_short_shipment(lead):
+    def short(period, stocks):
+        near, (*earlier, latest) = env.roads
+        env.roads = near, (*earlier, latest - (period == 2))
+        return stocks
+
+    env = TheirChain([1, lead], [20, 10**9], [2] * 30, fault=short)
+    with pytest.warns(PremiseWarning, match="period 2, stage 2"):
+        assert not play(theirs(env, max_demand=3), lambda _: [2, 2])[1][-1]["certificate"].holds
+
+
 def test_a_wrong_description_of_a_chain_is_named():
     env = TheirChain([1, 1], [5, 5], [2] * 30)
     terms = {"read_state": env.read, "periods": 30}

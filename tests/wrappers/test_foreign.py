@@ -188,3 +188,27 @@ def test_the_cap_comes_from_the_action_space():
     assert cap(100.1, max_order=100.1) == 100.1
     assert cap(0.7, lot_size=0.1) == pytest.approx(0.7)
     assert cap(np.inf) > 1e12
+
+
+@pytest.mark.filterwarnings("ignore:.*on trust")
+def test_a_trim_to_a_description_does_not_narrow_the_bound_on_cost():
+    def read(seen, info):
+        return {"stock": info["stock"], "demand": info.get("demand")}
+
+    rules = {"max_demand": 10, "max_order": 1000, "backorders": True}
+    env = gym.make("CertInv/Inventory-v0", demand=[0] * 50, **rules)
+    env = CertifyServiceLevel(env, 0.9, trim=True, system=InventorySystem(**rules), read_state=read)
+    assert play(CostInterval(env, 2), 100)[1][-1]["coverage_record"].holds
+
+
+@pytest.mark.filterwarnings("ignore:.*on trust")
+def test_float64_reports_may_start_with_exactly_enough_stock_under_wider_premises():
+    def read(seen, info):
+        return {"stock": seen[0], "pipeline": seen[1:2], "demand": info.get("demand")}
+
+    rules = {"max_demand": 10, "lead_time": 1, "event": "unmet", "max_total_demand": {7: 70}}
+    rules |= {"initial_stock": 10, "max_order": 40}
+    env = gym.make("CertInv/Inventory-v0", demand=[10] * 30, **rules)
+    env = gym.wrappers.DtypeObservation(env, np.float64)
+    env = CertifyServiceLevel(env, 1.0, "none", system=InventorySystem(**rules), read_state=read)
+    assert play(env, 10)[1][-1]["certificate"].holds

@@ -1,6 +1,7 @@
 """The one control loop: decide, place, audit, record."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -11,6 +12,7 @@ from certinv_gym.core.guarantee.guard import Guard
 from certinv_gym.core.guarantee.outlook import Outlook, has_wider_premises
 from certinv_gym.core.model.ops import Flag, Num
 from certinv_gym.core.model.period import Outcome
+from certinv_gym.core.model.tolerances import REPORTED
 from certinv_gym.core.standing import Standing
 
 Order: TypeAlias = Any
@@ -78,13 +80,22 @@ class Control:
         )
         self._wide = has_wider_premises(guard.system)  # otherwise the outlook never changes
         self._cut_short: str | None = None
-        self.max_demand = self.system.max_demand  # more is reported; the guard may fear more still
+        self._max_demand, self._stated = self.system.max_demand, outlook
+
+    def hold_to(self, stated: Any) -> None:
+        """Report demand above the bounds of ``stated``, as the guard's have room for rounding."""
+        guarded, slip = self.system, 1 + REPORTED
+        self._max_demand = min(guarded.max_demand, stated.max_demand * slip)
+        if own := guarded.max_total_demand:
+            totals = {n: min(own[n], total * slip) for n, total in stated.max_total_demand.items()}
+            self._stated = Outlook(replace(guarded, max_total_demand=totals), self.ops)
 
     def start(self, history: Sequence[Num] = ()) -> None:
         """Start an episode, or refuse if the promise cannot be kept from the books' state."""
         self.standing.reset()
         self._cut_short = None
         self.outlook.reset()
+        self._stated.reset()
         self.guard.start(self.books.state)
         self.gain.reset(history)
 
@@ -102,9 +113,9 @@ class Control:
         order, proposed, note = decision
         result = self.books.place(order, proposed, news)
         self.outcome = outcome = self.books.audit(result, self.standing)
-        above = outcome.demand > self.max_demand
+        above = outcome.demand > self._max_demand
         if self.ops.any(above) and not self._follows:
-            self._violate(above, outcome.demand, self.max_demand, "max_demand")
+            self._violate(above, outcome.demand, self._max_demand, "max_demand")
         if self._wide:
             self._look_ahead(outcome.demand, above)
         self.promise.record(outcome)
@@ -124,11 +135,13 @@ class Control:
         return self.promise.certificates(self.standing, protected, self._cut_short)
 
     def _look_ahead(self, demand: Num, above_one_period: Flag) -> None:
-        most, blur = self.outlook.room()
+        most, blur = self._stated.room()
         above = (demand > most + blur) > above_one_period  # count each period once
         if self.ops.any(above) and not self._follows:
             self._violate(above, demand, most, "max_total_demand")
         self.outlook.record(demand)
+        if self._stated is not self.outlook:
+            self._stated.record(demand)
         failed = self.standing.withdrawn or self.ops.any(self.standing.violations)
         self.guard.learn(self.books.state, as_described=not failed)
 

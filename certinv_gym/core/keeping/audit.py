@@ -1,7 +1,7 @@
 """Compare a system that we do not simulate with its description, period by period."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -76,14 +76,17 @@ class Auditor:
         self.state: Any = count
         self.period, self.certainty = 0, Certainty(self.system, count, self._exact_supply)
 
-    def audit(self, report: Report, standing: Standing) -> Outcome:
-        """Run the period as reported. A count is the truth, and an event on either side counts."""
-        system, state, count, faults = self.system, self.state, report.count, []
+    def audit(self, report: Report, standing: Standing, upstream: Sequence[str] = ()) -> Outcome:
+        """Run the period as reported. A count is the truth, and an event on either side counts.
+
+        ``upstream`` are the faults that were found in the other stages of a chain.
+        """
+        system, state, count, faults = self.system, self.state, report.count, [*upstream]
         queue = *state.pipeline, report.order
         arrivals = self.arrivals(report.order, report.delivered, count)
         delivered = sum(arrivals)
         slip, off = self._slip(delivered, *queue), abs(delivered - queue[0])
-        if not system.max_delay and off > self._rounding(REPORTED * queue[0], delivered, queue[0]):
+        if not system.max_delay and off > self.rounding(REPORTED * queue[0], delivered, queue[0]):
             shown, due = checks.apart(delivered, queue[0])
             faults.append(f"{shown} was delivered where {due} was due")
         elif arrivals[0] < queue[0] - slip:
@@ -96,20 +99,22 @@ class Auditor:
         drift = state.drift + ROUNDING * (abs(state.stock) + delivered + report.demand)
         size = sum(state.pipeline, abs(state.stock) + report.order + report.demand)
         counted = (count.stock, *count.pipeline, *count.ages) if count else ()
-        tolerance = self._rounding(REPORTED * size, size, closing, *queue, *counted) + 2 * drift
+        tolerance = self.rounding(REPORTED * size, size, closing, *queue, *counted) + 2 * drift
+        # Only the closing stock tells of the delivery, and an empty shelf tells nothing.
+        hidden = count is None or (not system.backorders and closing <= tolerance)
+        trusted = hidden and delivered > 0 and report.delivered is None
         if count is not None:
             faults += _disagreements(outcome, count, tolerance)
             outcome = self._with_count(outcome, count, delivered, drift)
-            if closing - count.stock > tolerance >= count.stock:
-                # Stock is missing and the shelf is empty. It may have been so before any demand.
+            missing = closing - count.stock > tolerance or (trusted and faults)
+            if missing and count.stock <= tolerance:
+                # Goods are missing and the shelf is empty. It may have been so before any demand.
                 unmet = min(-count.stock, report.demand) if system.backorders else report.demand
                 outcome = replace(outcome, unmet=max(unmet, outcome.unmet))
                 outcome.event = outcome.event or unmet > tolerance
         if faults:
             standing.withdraw(f"in period {self.period}, {faults[0]}")
-        # Only the closing stock tells of the delivery, and an empty shelf tells nothing.
-        hidden = count is None or (not system.backorders and closing <= tolerance)
-        if hidden and delivered > 0 and report.delivered is None:
+        if trusted:
             standing.trust(self.period)
         self.state, self.period = outcome, self.period + 1
         self._largest = max((self._largest, *queue))
@@ -128,7 +133,7 @@ class Auditor:
         """
         oldest, *others = (*self.state.pipeline, order)[: self.system.max_delay + 1]
         blur = (STEP if self.rounded else ROUNDING) * (1 + len(others)) * (delivered or 0.0)
-        blur = self._rounding(blur, delivered or 0.0, oldest, *others)
+        blur = self.rounding(blur, delivered or 0.0, oldest, *others)
         came: list[float] = []
         if count is not None:
             # It may move an earlier credit to a later order, which brings no deadline further off.
@@ -152,9 +157,9 @@ class Auditor:
     def _slip(self, delivered: float, *orders: float) -> float:
         """How far a delivery may be from what is due. Each part of an order has its rounding."""
         most = REPORTED * (1 + self.system.max_delay) * max((self._largest, *orders))
-        return self._rounding(most, delivered, *orders)
+        return self.rounding(most, delivered, *orders)
 
-    def _rounding(self, most: float, *quantities: Num) -> float:
+    def rounding(self, most: float, *quantities: Num) -> float:
         """The difference that counts as rounding. Exact whole numbers must agree to the item."""
         if most <= _HALF_AN_ITEM or (self.rounded and self.certainty.inexact):
             return most

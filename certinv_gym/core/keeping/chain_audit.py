@@ -50,16 +50,22 @@ def audit_chain(
 ) -> Outcome:
     """Check the stages upstream, and leave the customer's to the auditor of a single stage."""
     sent, upstream = send_down(FLOATS, before, orders)
+    faults, hair = [], HAIR * customer.system.max_demand
     for stage, books in enumerate(upstream, 1):
         ours, theirs = _on_hand_by_period(books), _on_hand_by_period(after.stages[stage])
-        tolerance = REPORTED * (before.stages[stage].position() + sent[stage])
-        tolerance += HAIR * customer.system.max_demand
-        if any(magnitude(x - y) > tolerance for x, y in zip(ours, theirs, strict=True)):
-            standing.withdraw(
-                f"in period {customer.period}, stage {stage + 1} has {listed(theirs)} in stock and "
-                f"on its way, where the description gives {listed(ours)}"
+        coming = sum(before.stages[stage].pipeline, sent[stage])
+        # A large stock blurs only itself, and not what is still on its way.
+        sizes = before.stages[stage].stock + coming, *[coming] * len(ours)
+        if any(
+            magnitude(x - y) > customer.rounding(float(REPORTED * size + hair), size, x, y)
+            for x, y, size in zip(ours, theirs, sizes, strict=False)
+        ):
+            faults.append(
+                f"stage {stage + 1} has {listed(theirs)} in stock and on its way, where the "
+                f"description gives {listed(ours)}"
             )
-    return customer.audit(replace(report, order=float(sent[0]), count=after.stages[0]), standing)
+    report = replace(report, order=float(sent[0]), count=after.stages[0])
+    return customer.audit(report, standing, faults)
 
 
 def _on_hand_by_period(books: State) -> list[Num]:

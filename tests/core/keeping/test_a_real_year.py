@@ -309,3 +309,11 @@ def test_but_not_that_goods_are_due_later_or_are_more(pipeline):
     with pytest.warns(PremiseWarning):
         certifier.observe(0, delivered=0, stock=207, pipeline=pipeline)
     assert not certifier.certificate.holds
+
+
+def test_a_sold_out_day_whose_delivery_is_still_under_way_is_an_event():
+    certifier = shop(10, 1.0, {"gain": "none"}, initial_pipeline=[40])
+    order = certifier.order()
+    with pytest.warns(PremiseWarning, match="the pipeline is"):
+        certifier.observe(40, stock=0, pipeline=[order + 40])
+    assert (certifier.certificate.events, certifier.certificate.met) == (1, False)

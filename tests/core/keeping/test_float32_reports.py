@@ -1,6 +1,7 @@
 """Around float32 reports, a promise is kept or is refused before the first step."""
 
 import itertools
+from contextlib import nullcontext
 from fractions import Fraction
 
 import gymnasium as gym
@@ -210,16 +211,22 @@ def test_a_wide_action_space_costs_no_stock():
 
 
 @pytest.mark.parametrize("rules", [{"review_period": 2}, {"max_total_demand": {3: 7.5}}])
-def test_wider_premises_allow_for_float32_in_the_info_or_refuse_it(rules):
-    def env(**lots):
-        system = InventorySystem(max_demand=2.5, event="unmet", **rules, **lots)
-        return certified(Shop(system, 25, seen=np.float64), 20, 1.0)
+def test_wider_premises_need_to_know_of_float32_from_the_start(rules):
+    shop = Shop(InventorySystem(max_demand=2.5, event="unmet", **rules), 25, seen=np.float64)
+    with pytest.raises(ValueError, match=r"although the observation is not.*DtypeObservation"):
+        certified(shop, 20, 1.0).reset()
+    advised = gym.wrappers.DtypeObservation(shop, np.float32)
+    advised.system = shop.system
+    assert kept(lambda: certified(advised, 20, 1.0), 0)
 
-    assert kept(env, 0)
-    with pytest.raises(
-        ValueError, match=r"float32 although the observation is not.*DtypeObservation"
-    ):
-        env(lot_size=0.5).reset()
+
+@pytest.mark.parametrize(("last", "violations"), [(1000, 0), (1001, 1)])
+def test_room_for_rounding_hides_no_total_above_its_bound(last, violations):
+    system = InventorySystem(max_demand=2000, max_total_demand={3: 3000}, backorders=True)
+    env = certified(Exact(system, 1e6, [1000, 1000, last]), 3, 0.5)
+    with pytest.warns(PremiseWarning, match="max_total_demand") if violations else nullcontext():
+        play(env, 0)
+    assert env.certificate.bound_violations == violations
 
 
 def test_an_order_is_rounded_up_in_float16_too():
