@@ -317,3 +317,18 @@ def test_a_chain_in_float32_plans_no_tie_that_is_then_too_close_to_call(
     env = TheirChain(leads, stocks, (demands * 60)[:60], 10, np.float32)
     env = theirs(env, max_demand=top, event="unmet", lot_size=1)
     assert play(env, lambda _: [0] * len(leads))[1][-1]["certificate"].holds
+
+
+@pytest.mark.parametrize("totals", [{1: 2}, {2: 2}])
+def test_caps_that_cover_only_what_the_totals_allow_keep_the_promise_in_reach(totals):
+    rules = {"lead_times": [2, 0], "max_orders": [4, 2], "initial_stocks": [0, 15], "lot_size": 1}
+    demands = [2, 2 * (1 in totals)] * 10
+    env = gym.make(
+        "CertInv/Serial-v0", demand=demands, max_demand=3, max_total_demand=totals, **rules
+    )
+    env = CertifyServiceLevel(env, 3 / 7, "none", window=7)
+    env.reset(seed=0)
+    for _ in demands:
+        env.step([0, 0])
+        assert env.certinv_core.guard.protects(env.certinv_core.books.state)
+    assert env.certificate.holds

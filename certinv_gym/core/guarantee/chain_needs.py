@@ -15,7 +15,8 @@ class Needs:
     """A period is clear if the customer's stock and all deliveries up to it reach its ``need``.
 
     With lost sales, one delivery of ``full`` size clears its own period too. Periods before
-    ``first`` need nothing. From then on the need rises by at most ``max_demand`` a period.
+    ``first`` need nothing. From then on the need rises by at most the demand of one period,
+    which the largest orders keep up with.
     """
 
     def __init__(
@@ -32,6 +33,7 @@ class Needs:
         self.first = fill.uncounted() if fill else 0
         self._totals: list[Num] = []
         self._needs: list[Num] = []
+        self._most = outlook.any_totals(1)[1] if outlook.longest else system.max_demand
         self._before = outlook.next_totals(self.first)[self.first]
         self._lost = [] if fill or system.backorders else self._surely_lost(state)
 
@@ -54,7 +56,7 @@ class Needs:
                 state.positions()[-1] + 2 * self._stock + coming
             )
 
-        self.full = system.max_demand + self._level
+        self.full = self._most + self._level
         if tie_fails or state.blur:
             (self.full,) = self._padded(system.deadline, [self.full])
 
@@ -85,7 +87,7 @@ class Needs:
         needs = self._totals[1 : last + 2 - first]
         if lost:
             lost = lost + lost[-1:] * (len(needs) - len(lost))
-            most = [(n + 1) * system.max_demand - lost[n] for n in range(len(needs))]
+            most = [(n + 1) * self._most - lost[n] for n in range(len(needs))]
             needs = list(map(self._ops.minimum, needs, most))
         elif self._fill and not system.backorders:
             needs = [asked - self._fill.room(asked) for asked in needs]
@@ -106,10 +108,10 @@ class Needs:
         return [need + doubt * (self._exact <= (need % 1.0 > 0.0)) for need in needs]
 
     def _surely_lost(self, state: ChainState) -> list[Num]:
-        """What ``max_demand`` would lose before each period up to today's delivery. It does not
-        use up later supply."""
+        """What the largest demand would lose before each period up to today's delivery. It does
+        not use up later supply."""
         level, lost = state.stages[0].stock, [self._ops.zero]
         for delivery in state.stages[0].pipeline:
-            level = level + delivery - self._system.max_demand
+            level = level + delivery - self._most
             lost.append(self._ops.maximum(lost[-1], 0.0 - level))
         return lost

@@ -48,7 +48,8 @@ class FastFillGuard(FillGuard):
         most = self.outlook.any_totals(periods)[periods - skipped]
         holding_todays = min(skipped, system.lead_time)
         supply = self.counted_supply(state, list(state.pipeline), holding_todays)
-        return (most - promise.room(most) - supply) * (most > promise.room(most))
+        # Even if all of `most` may go unmet, a lack of supply would carry over to later cycles.
+        return most - promise.room(most) - supply
 
     def _with_backlog(self, state: State) -> Num:
         system, ops, promise, outlook = self.system, self.ops, self.promise, self.outlook

@@ -211,6 +211,12 @@ class Certifier(FixedSettings):
             raise RuntimeError("This period is still open. Call observe() or undo() first.")
         seen = [entry.get("sales", entry.get("demand")) for entry in self._log]
         settings = self._settings | {"demand_history": self._settings["demand_history"] + seen}
+        waits = getattr((settings | changes)["system"], "backorders", True)
+        if self.stock < 0 and self._books.system.backorders and not waits:
+            raise ValueError(
+                f"The books hold a backlog of {-self.stock:g}, which a system with lost sales "
+                "cannot take over. Keep backorders=True, or clear the backlog first."
+            )
         start = ledger.stored_count(self._books.state) | {"wait": self._controls[0].outlook.wait}
         return self._starting(start | {"drift": self._books.state.drift}, settings | changes)
 

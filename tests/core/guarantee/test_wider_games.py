@@ -75,6 +75,13 @@ def plain(guard, outlook):
     )
 
 
+def may_ask_more(guard):
+    """The one case in which docs/guarantee.md says that the fast path is stricter."""
+    late = guard.system.max_delay and not guard.system.backorders
+    promise = guard.promise
+    return late and isinstance(promise, FillRate) and promise.least_demand and promise.uncounted()
+
+
 def least_orders(game, system, promises, frontier, make, trim):
     """With ``trim``, the first promise is inside and lowers orders to its safe one."""
     nodes = [node for node, _ in frontier]
@@ -88,7 +95,9 @@ def least_orders(game, system, promises, frontier, make, trim):
             guard.learn(state, as_described=False)
             own, safe = guard.limits(state)
             if make is guard_for and not trim:
-                assert np.array_equal(own, plain(guard, outlook).limits(state)[0]), game.rules
+                more = own - plain(guard, outlook).limits(state)[0]
+                assert more.min() >= 0, game.rules
+                assert more.max() == 0 or may_ask_more(guard), game.rules
             least, most = np.maximum(least, np.minimum(own, most)), safe if trim else most
     return least.tolist()
 
@@ -255,3 +264,15 @@ def test_a_trim_inside_breaks_neither_promise(wait, backorders, promises):
     rules = {"max_demand": MAX_DEMAND, "lot_size": 1, "event": "unmet", "max_order": 3, **wait}
     rules |= {"backorders": backorders, "max_total_demand": {3: 2}}
     assert search(barely_accepted(rules, promises), promises, trim=True)
+
+
+@pytest.mark.parametrize("promise", [Fill(Fraction(1, 2), 4), Fill(Fraction(3, 4), 8)])
+@pytest.mark.parametrize("backorders", [False, True])
+@pytest.mark.parametrize(("lead_time", "max_delay"), [(0, 2), (1, 1)])
+@pytest.mark.parametrize("max_order", [2, 3])
+def test_a_least_demand_with_late_orders_and_a_tight_cap(
+    max_order, lead_time, max_delay, backorders, promise
+):
+    rules = {"max_demand": MAX_DEMAND, "lot_size": 1, "event": "unmet", "max_order": max_order}
+    rules |= {"lead_time": lead_time, "max_delay": max_delay, "backorders": backorders}
+    assert search(barely_accepted(rules, [promise]), [promise])

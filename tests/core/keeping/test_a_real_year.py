@@ -317,3 +317,12 @@ def test_a_sold_out_day_whose_delivery_is_still_under_way_is_an_event():
     with pytest.warns(PremiseWarning, match="the pipeline is"):
         certifier.observe(40, stock=0, pipeline=[order + 40])
     assert (certifier.certificate.events, certifier.certificate.met) == (1, False)
+
+
+def test_a_backlog_is_not_renewed_into_lost_sales():
+    certifier = shop(50, 0.0, {"gain": "none"}, backorders=True)
+    certifier.order()
+    certifier.observe(5)
+    with pytest.raises(ValueError, match="backlog of 5"):
+        certifier.renewed(system=InventorySystem(**SHOP))
+    assert certifier.renewed().stock == -5
