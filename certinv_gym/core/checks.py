@@ -7,6 +7,7 @@ from collections.abc import Collection, Iterable
 from typing import Any
 
 import numpy as np
+from numpy import ndarray  # looking a name up in np is slow, and a step is short
 
 LARGEST = 1e15
 """The largest quantity accepted. Above it, float64 soon stops counting single items."""
@@ -108,6 +109,22 @@ def quantities(name: str, values: Any, *, dimensions: Collection[int] = (1,)) ->
             f"({len(bad)} in all)."
         )
     return result
+
+
+def order(action: Any) -> float:
+    """Return the one finite number in an action."""
+    try:
+        value = action.item() if type(action) is ndarray else action
+        if type(value) is not float:
+            value = float(np.asarray(value).item() + 0.0)
+        if value - value == 0.0:  # finite
+            return value
+    except (TypeError, ValueError):
+        raise ValueError(f"An action must be one number, got {action!r}.") from None
+    raise ValueError(
+        f"An action must be a finite number, got {value}. Nothing was ordered; check the agent "
+        "for NaN or infinity."
+    )
 
 
 def chain_orders(actions: Any, shape: tuple[int, ...]) -> np.ndarray:

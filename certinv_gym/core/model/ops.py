@@ -11,7 +11,6 @@ from functools import lru_cache
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
-from numpy import ndarray  # looking a name up in np is slow, and a step is short
 
 from certinv_gym.core import checks
 
@@ -65,6 +64,7 @@ class Floats:
         self.zero: Num = 0.0
         builtin: Any = math.trunc, float, math.sqrt, math.log, math.tan
         self.whole, self.as_float, self.sqrt, self.log, self.tan = builtin
+        self.from_action = checks.order
 
     def any(self, x: Any) -> int:
         return x
@@ -89,20 +89,6 @@ class Floats:
 
     def where(self, condition: Flag, a: Num, b: Num) -> Num:
         return a if condition else b
-
-    def from_action(self, action: Any) -> float:
-        try:
-            value = action.item() if type(action) is ndarray else action
-            if type(value) is not float:
-                value = float(np.asarray(value).item() + 0.0)
-            if value - value == 0.0:  # finite
-                return value
-        except (TypeError, ValueError):
-            raise ValueError(f"An action must be one number, got {action!r}.") from None
-        raise ValueError(
-            f"An action must be a finite number, got {value}. Nothing was ordered; check the agent "
-            "for NaN or infinity."
-        )
 
     def from_array(self, values: np.ndarray) -> float:
         return values.item()
