@@ -73,11 +73,29 @@ def test_python_examples(page, capsys, certinv):
 @pytest.mark.filterwarnings("error::certinv_gym.PremiseWarning")
 def test_recipes_for_other_libraries(library, capsys):
     """tests/wrappers/test_plain_info.py checks what these need, without the libraries."""
-    recipes = dict(zip(RECIPE_NEEDS, blocks(RECIPES, "python"), strict=True))
     module = RECIPE_NEEDS[library]
     pytest.importorskip(module, reason=f"the {library} recipe needs {module}, no test dependency")
-    exec(recipes[library], {"__name__": "example"})
+    exec(recipe_under(library), {"__name__": "example"})
     assert "Certified for 95% over 100 periods" in capsys.readouterr().out
+
+
+def recipe_under(heading):
+    pattern = rf"^## {heading}\n.*?^```python\n(.*?)^```"
+    return re.search(pattern, RECIPES.read_text(), re.MULTILINE | re.DOTALL)[1]
+
+
+@pytest.mark.slow
+def test_the_recipe_for_minari(capsys, monkeypatch, tmp_path):
+    pytest.importorskip("minari", reason="the recipe needs minari, no test dependency")
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    exec(recipe_under("Minari"), {"__name__": "example"})
+    assert "Poisson(mean=4.0)" in capsys.readouterr().out
+
+
+@pytest.mark.filterwarnings("error:Policy .* failed")
+def test_the_recipe_for_a_scaled_policy(capsys):
+    exec(recipe_under("Scoring a scaled policy"), {"__name__": "example"})
+    assert "Name: cost" in capsys.readouterr().out
 
 
 @pytest.mark.slow

@@ -1,7 +1,6 @@
 """The two shells of a wrapper's logic: one around an environment, and one around a batch."""
 
 from collections.abc import Mapping, Sequence
-from copy import copy
 from typing import Any
 
 import gymnasium as gym
@@ -13,11 +12,11 @@ from gymnasium.wrappers.vector import DictInfoToList
 from certinv_gym.core.fixed import FixedSettings
 from certinv_gym.core.model.ops import FLOATS, Num
 from certinv_gym.envs.autoreset import Autoresetting, Batch
+from certinv_gym.envs.specs import with_objects_restored
 from certinv_gym.envs.vector import InventoryVectorEnv
 from certinv_gym.wrappers import stack
 
 _HISTORY = ("demand_history", "stock_history")
-_FLOWS = ("order", "delivered", "demand", "unmet", "waste", "cost")
 
 
 class Layer(FixedSettings):
@@ -31,7 +30,7 @@ class Layer(FixedSettings):
         """The settings among a constructor's ``locals()``, noted for the environment's spec."""
         settings = {k: x for k, x in arguments.items() if k not in ("self", "env")}
         RecordConstructorArgs.__init__(self, **settings, _disable_deepcopy=True)  # type: ignore[arg-type]
-        return settings
+        return with_objects_restored(settings)
 
     def _wrap(self, env: Any, settings: Mapping[str, Any]) -> None:
         """Initialise the Gymnasium wrapper, and fix the user's ``settings``."""
@@ -73,10 +72,7 @@ class Layer(FixedSettings):
             for key in _HISTORY:
                 info.pop(key, None)
                 info.pop(f"_{key}", None)
-            flows = {key: copy(self._ops.zero) for key in _FLOWS}
-            if "stocks" in info:
-                flows["orders"] = np.zeros_like(info["stocks"])
-            info.update(self._masked({**flows, "critical": self._ops.zero > 0}))
+            info.update(self._masked(self._simulator.idle_period()))
 
 
 class BatchLayer(Autoresetting, Layer, gym.vector.VectorWrapper):

@@ -6,9 +6,11 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.spaces import Discrete
 from gymnasium.utils import RecordConstructorArgs
+from numpy.typing import ArrayLike
 
 from certinv_gym.core.model.ops import stage_orders, stage_table
 from certinv_gym.wrappers import stack
+from certinv_gym.wrappers.discrete import ChoosingLots
 from certinv_gym.wrappers.layer import Layer
 from certinv_gym.wrappers.scaling import Scaling
 
@@ -30,14 +32,51 @@ class Rescaling(Layer):
 
     def step_once(self, action: Any) -> Any:
         scaling, ops = self.certinv_core, self._ops
-        if self._stages > 1:
-            action = stage_table([*map(scaling.order, stage_orders(ops, action, self._stages))])
-            action = action.astype(np.float32)
-        elif not self._discrete:
-            action = np.array(scaling.order(ops.from_action(action)), np.float32)[..., None]
+        if not self._discrete:
+            action = self._orders(action)
         observation, reward, *rest = self.env.step(action)
         reward = ops.from_array(np.asarray(scaling.reward(reward)))
         return scaling.observation(observation), reward, *rest
+
+    def scale_observation(self, observation: ArrayLike) -> np.ndarray:
+        """What the learner sees for an observation of the environment inside. It changes nothing.
+
+        Raises:
+            ValueError: If the observation has other fields than the environment inside.
+        """
+        values = np.asarray(observation)
+        names = stack.find(self.env, "observation_names")
+        (width,) = self.certinv_core.observation_space.shape
+        if values.shape[-1:] != (width,):
+            raise ValueError(
+                f"ScaleForLearning scales observations of {width} fields, {names}; got shape "
+                f"{values.shape}. Use the settings and the observation wrappers of training."
+            )
+        return self.certinv_core.observation(values)
+
+    def unscale_action(self, action: ArrayLike) -> np.ndarray:
+        """The order in items for a learner's action, before any guard. It changes nothing.
+
+        Raises:
+            ValueError: If ``step`` would refuse the action.
+            TypeError: If actions are discrete, but not those of ``DiscreteOrders``.
+        """
+        if not self._discrete:
+            return self._orders(action)
+        for layer in stack.layers(self.env):
+            if isinstance(layer, ChoosingLots):
+                return layer.action(action)
+        raise TypeError(
+            "The actions come from a wrapper other than DiscreteOrders, so their orders are not "
+            "known here. Use that wrapper's own map."
+        )
+
+    def _orders(self, action: ArrayLike) -> np.ndarray:
+        scaling, ops = self.certinv_core, self._ops
+        if self._stages > 1:
+            orders = [scaling.order(each) for each in stage_orders(ops, action, self._stages)]
+            return stage_table(orders).astype(np.float32)
+        return np.array(scaling.order(ops.from_action(action)), np.float32)[..., None]
 
 
 class ScaleForLearning(Rescaling, gym.Wrapper, RecordConstructorArgs):
@@ -45,6 +84,7 @@ class ScaleForLearning(Rescaling, gym.Wrapper, RecordConstructorArgs):
 
     Actions in [-1, 1] become orders from 0 to ``max_order``, at every stage of a chain. A discrete
     action space is kept. Info stays in items and money, so read costs from ``info["cost"]``.
+    To run a trained policy without this wrapper, use ``scale_observation`` and ``unscale_action``.
 
     Args:
         env: A CertInv environment, with any of the other wrappers.
@@ -57,6 +97,8 @@ class ScaleForLearning(Rescaling, gym.Wrapper, RecordConstructorArgs):
         >>> _ = env.reset(seed=0)
         >>> env.step([0.0])[4]["order"]
         25.0
+        >>> env.unscale_action([0.5]).tolist()
+        [37.5]
     """
 
     def __init__(self, env: gym.Env, max_order: float) -> None:

@@ -1,5 +1,6 @@
-"""Turn whatever was passed as ``demand`` into a process."""
+"""Turn whatever was passed as ``demand`` into a process, and a process into its plain form."""
 
+import dataclasses
 import inspect
 import os
 from collections.abc import Callable, Mapping
@@ -48,6 +49,16 @@ def as_process(demand: Any) -> Process:
             "sample(rng, period, stock, delivery)."
         )
     return Replay(demand)
+
+
+def plain_form(process: object) -> dict[str, Any] | None:
+    """The dict that makes one of our processes again. None for anything else, even a subclass."""
+    kind = next((name for name, made in _KINDS.items() if type(process) is made), None)
+    if kind is None:
+        return None
+    if isinstance(process, Replay):
+        return {"kind": kind, **process.arguments()}
+    return {"kind": kind, **dataclasses.asdict(process)}  # type: ignore[call-overload]
 
 
 def _from_plain(settings: dict[str, Any]) -> Process:

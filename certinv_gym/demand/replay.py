@@ -73,6 +73,16 @@ class Replay(Process):
             self.features,
         )
 
+    def arguments(self) -> dict[str, Any]:
+        """The arguments that make this process again."""
+        return {
+            "series": self.table.T if self.is_matrix else self.table[:, 0],
+            "start": self.start,
+            "stop": self.stop,
+            "random_start": self.random_start,
+            "features": dict(zip(self.feature_names, self.features.T, strict=True)),
+        }
+
     def plan(self, warmup: int, periods: int | None, size: int | None) -> int:
         length, items = self.table.shape
         if self.is_matrix and items != size:

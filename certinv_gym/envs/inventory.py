@@ -11,11 +11,12 @@ from certinv_gym.core.model.ops import FLOATS
 from certinv_gym.envs import observation
 from certinv_gym.envs.rendering import METADATA
 from certinv_gym.envs.simulator import Simulator
+from certinv_gym.envs.specs import HasPortableSpec
 
 _FLOAT32 = np.dtype(np.float32)
 
 
-class InventoryEnv(FixedSettings, gym.Env[np.ndarray, np.ndarray]):
+class InventoryEnv(FixedSettings, HasPortableSpec, gym.Env[np.ndarray, np.ndarray]):
     """One item at one stocking point. docs/environments.md lists every keyword and field.
 
     A period runs: order, delivery, demand, event check, expiry, cost. The reward is minus the cost.

@@ -4,6 +4,8 @@ from typing import Any
 
 import gymnasium as gym
 
+from certinv_gym.envs.specs import PortableSpec
+
 _PAPER_COSTS = {"unit_cost": 1.0, "holding_cost": 1.0, "holding_on": "opening"}
 _SYNTHETIC = {"max_demand": 50.0, "periods": 300, "warmup": 150, **_PAPER_COSTS}
 _ELEC2_WARMUP, _ELEC2_PERIODS = 3 * 48, 12 * 7 * 48
@@ -67,8 +69,9 @@ _CHAIN = "serial:SerialEnv", "serial:SerialVectorEnv"
 def register() -> None:
     for name, settings in (PRESETS | CHAINS).items():
         single, batched = _CHAIN if name in CHAINS else _SINGLE_STAGE
+        env_id = f"CertInv/{name}-v0"
         gym.register(
-            f"CertInv/{name}-v0",
+            env_id,
             entry_point=f"certinv_gym.envs.{single}",
             vector_entry_point=f"certinv_gym.envs.{batched}",
             kwargs=settings,
@@ -76,3 +79,5 @@ def register() -> None:
             order_enforce=False,
             disable_env_checker=True,
         )
+        # Gymnasium's sync and async batches take their spec from the registry.
+        gym.registry[env_id] = PortableSpec.of(gym.registry[env_id])

@@ -87,6 +87,10 @@ class ChainSimulator(Simulator):
         fields += self._lags
         return self._with_context(fields) if self._has_context else fields
 
+    def idle_period(self) -> dict[str, Any]:
+        orders = stage_table([self.ops.zero for _ in self.state.stages])
+        return {**super().idle_period(), "orders": orders}
+
     def _levels(self) -> dict[str, Any]:
         stocks, positions = [x.stock for x in self.state.stages], self.state.positions()
         return {

@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,7 +24,8 @@ from certinv_gym.envs.rendering import Screen
 from certinv_gym.envs.supplier import Supplier, checked_delay
 from certinv_gym.envs.warmup import run_warmup
 
-KEYWORDS = ("demand", "periods", "warmup", "demand_lags", "season", "render_mode")
+KEYWORDS = ("demand", "periods", "warmup", "demand_lags", "season", "record_in_info", "render_mode")
+_FLOWS = ("order", "delivered", "demand", "unmet", "waste", "cost")
 
 
 class ResetNeeded(gym.error.ResetNeeded, RuntimeError):
@@ -71,10 +73,12 @@ class Simulator:
         season: int | Sequence[int] | None = None,
         cost_function: Callable[[Period], float] | None = None,
         delay: Any = None,
+        record_in_info: bool = True,
         **rules: Any,
     ) -> None:
         self._check_keywords({"cost_function": cost_function, "delay": delay}, rules)
         self.ops = ops
+        self.record_in_info = checks.flag("record_in_info", record_in_info)
         self.screen = None if render_mode is None else Screen(render_mode)
         self.process = process = as_process(demand)
         if max_demand is None and (max_demand := process.natural_bound()) is None:
@@ -119,7 +123,12 @@ class Simulator:
         self.period = self.periods  # no episode is running
         self.started = False
         self.history: list[Num] = []
-        self.shown = {**self.settings, "system": self.described, "render_mode": render_mode}
+        self.shown = {
+            **self.settings,
+            "system": self.described,
+            "record_in_info": self.record_in_info,
+            "render_mode": render_mode,
+        }
         """The attributes of the Gymnasium environment."""
         self._undone: Num | None = None
         self.permitted: Any = ops.zero  # an order that a certificate has already checked
@@ -148,12 +157,20 @@ class Simulator:
         lags = self.demand_lags
         self._lags = deque([self.ops.zero] * lags, maxlen=lags)
         self._lags.extendleft(self.history)
+        if not self.record_in_info:
+            return {**self._levels(), **self.idle_period()}
         shape = (self.warmup, *np.shape(self.ops.zero))
         return {
             **self._levels(),
             "demand_history": np.array(self.history).reshape(shape).T,
             "stock_history": np.array(stocks).reshape(shape).T,
         }
+
+    def idle_period(self) -> dict[str, Any]:
+        """The entries that step info has and reset info lacks, as if nothing had happened."""
+        entries: dict[str, Any] = {key: copy(self.ops.zero) for key in _FLOWS}
+        entries["critical"] = self.ops.zero > 0
+        return entries
 
     def _levels(self) -> dict[str, Any]:
         return {"stock": self.state.stock, "position": self.state.position()}

@@ -15,9 +15,10 @@ from certinv_gym.envs import observation
 from certinv_gym.envs.autoreset import Autoresetting, Batch, Step
 from certinv_gym.envs.rendering import METADATA, Screen
 from certinv_gym.envs.simulator import Simulator, reset_needed
+from certinv_gym.envs.specs import HasPortableSpec
 
 
-class InventoryVectorEnv(FixedSettings, Autoresetting, VectorEnv):
+class InventoryVectorEnv(FixedSettings, HasPortableSpec, Autoresetting, VectorEnv):
     """Many environments in step, with the keywords of the single one and ``autoreset_mode``.
 
     After ``reset(seed=s)``, environment i meets the demand of a single one with seed s + i.

@@ -85,3 +85,32 @@ def test_the_keyword_must_be_true_or_false(stack):
     for module, env in ((wrappers, gym.make(ID)), (vector, gym.make_vec(ID, 2))):
         with pytest.raises((TypeError, ValueError), match="record_in_info must"):
             stack(module, env, record_in_info="no")
+
+
+def layout(info):
+    return {key: (type(x), np.shape(x), np.asarray(x).dtype) for key, x in info.items()}
+
+
+each_kind = pytest.mark.parametrize("env_id", [ID, "CertInv/BeerGame-v0"])
+
+
+@each_kind
+@pytest.mark.parametrize("make", [gym.make, gym.make_vec])
+def test_a_bare_environment_can_give_a_reset_the_layout_of_a_step(env_id, make):
+    env = make(env_id, record_in_info=False, **SETTINGS)
+    first = env.reset(seed=0)[1]
+    assert layout(first) == layout(env.step(env.action_space.sample())[4])
+
+
+@each_kind
+def test_that_changes_no_certified_step(env_id):
+    def last_info(**how):
+        env = wrappers.CertifyServiceLevel(gym.make(env_id, **SETTINGS, **how), 0.4)
+        return play(env, lambda seen: np.zeros(env.action_space.shape))[1][-1]
+
+    np.testing.assert_equal(last_info(record_in_info=False), last_info())
+
+
+def test_the_keyword_of_a_bare_environment_must_be_true_or_false():
+    with pytest.raises(TypeError, match="record_in_info must"):
+        gym.make(ID, record_in_info="no")

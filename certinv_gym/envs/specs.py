@@ -1,0 +1,107 @@
+"""Environment specs that can be written as JSON and read back, as Minari does."""
+
+import dataclasses
+import os
+from collections.abc import Mapping, Sequence
+from enum import Enum
+from typing import Any, Self
+
+from gymnasium.envs.registration import EnvSpec
+
+from certinv_gym.core import checks
+from certinv_gym.core.budget import RisingBound
+from certinv_gym.core.intervals.predictors import Autoregression
+from certinv_gym.core.model.serial import SerialSystem
+from certinv_gym.core.model.system import InventorySystem
+from certinv_gym.demand.plain import plain_form
+
+_WRITTEN_AS_FIELDS = (Autoregression, InventorySystem, RisingBound, SerialSystem)
+
+
+class PortableSpec(EnvSpec):
+    """A spec that keeps its keywords as they were given, and writes them in their plain forms.
+
+    Gymnasium alone would write ``Poisson(5)`` without its kind, and would refuse arrays.
+    """
+
+    @classmethod
+    def of(cls, spec: EnvSpec) -> Self:
+        return cls(**_arguments(spec))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, EnvSpec) and _arguments(self) == _arguments(other)
+
+    def to_json(self) -> str:
+        plain = EnvSpec(**_arguments(self))
+        plain.kwargs = _plain("kwargs", self.kwargs)
+        plain.additional_wrappers = tuple(
+            dataclasses.replace(wrapper, kwargs=_plain("kwargs", wrapper.kwargs))
+            for wrapper in self.additional_wrappers
+        )
+        return plain.to_json()
+
+
+class HasPortableSpec:
+    """For an environment: turns the spec that ``gymnasium.make`` gives it into a portable one."""
+
+    _spec: EnvSpec | None = None
+
+    @property
+    def spec(self) -> EnvSpec | None:
+        return self._spec
+
+    @spec.setter
+    def spec(self, spec: EnvSpec | None) -> None:
+        self._spec = PortableSpec.of(spec) if type(spec) is EnvSpec else spec
+
+
+def with_objects_restored(keywords: Mapping[str, Any]) -> dict[str, Any]:
+    """A wrapper's keywords, with each settings object that JSON turned into a dict made again."""
+    restored = dict(keywords)
+    for name, kind in (("bound", RisingBound), ("predictor", Autoregression)):
+        value = keywords.get(name)
+        # A dataclass of the user's is written as a dict too, and must not be taken for ours.
+        if type(value) is dict and set(value) == set(_field_names(kind)):
+            restored[name] = kind(**value)
+    system = keywords.get("system")
+    if type(system) is dict:
+        described = SerialSystem if "lead_times" in system else InventorySystem
+        checks.keywords("system", system, _field_names(described))
+        restored["system"] = described(**system)
+    return restored
+
+
+def _plain(name: object, value: Any) -> Any:
+    """The keyword ``name`` in types that JSON has. What has no such form is left as it is."""
+    if (demand := plain_form(value)) is not None:
+        return _plain(name, demand)
+    if type(value) in _WRITTEN_AS_FIELDS:
+        return _plain(name, _arguments(value))
+    if hasattr(value, "columns"):  # a DataFrame of named features, or with a series in each column
+        return _plain(name, dict(value.items()) if name == "features" else value.to_numpy().T)
+    if isinstance(value, Mapping):
+        return {_plain_key(key): _plain(key, item) for key, item in value.items()}
+    if hasattr(value, "tolist"):  # NumPy's arrays and numbers, and a pandas Series
+        return value.tolist()
+    if isinstance(value, Sequence) and not isinstance(value, str):
+        return [_plain(name, item) for item in value]
+    if isinstance(value, Enum):
+        return value.value
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return value
+
+
+def _plain_key(key: object) -> object:
+    """JSON's keys are text, in which 7.0 periods would no longer read as a whole number."""
+    key = _plain("key", key)
+    return int(key) if isinstance(key, float) and key.is_integer() else key
+
+
+def _field_names(kind: type) -> list[str]:
+    return [field.name for field in dataclasses.fields(kind) if field.init]
+
+
+def _arguments(instance: object) -> dict[str, Any]:
+    """The arguments that make a dataclass instance again."""
+    return {name: getattr(instance, name) for name in _field_names(type(instance))}
