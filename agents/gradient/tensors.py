@@ -28,6 +28,18 @@ class Tensors:
         """A period asks only to skip its account of rounding, which decides events but no cost."""
         return 0
 
+    def all(self, x: Any) -> bool:
+        return bool(torch.all(x))
+
+    def logical_and(self, a: Any, b: Any) -> Any:
+        return a & b
+
+    def logical_or(self, a: Any, b: Any) -> Any:
+        return a | b
+
+    def logical_not(self, x: Any) -> Any:
+        return ~x
+
     def as_float(self, x: Any) -> Any:
         return x.to(torch.float32)
 

@@ -6,6 +6,7 @@ arrays. Formulas never change in place a ``Num`` that they were given, so values
 """
 
 import math
+import operator
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import Any, Protocol, TypeAlias
@@ -30,6 +31,10 @@ class Ops(Protocol):
     zero: Num
 
     def any(self, x: Num, /) -> int: ...
+    def all(self, x: Flag, /) -> bool: ...
+    def logical_and(self, a: Flag, b: Flag, /) -> Flag: ...
+    def logical_or(self, a: Flag, b: Flag, /) -> Flag: ...
+    def logical_not(self, x: Flag, /) -> Flag: ...
     def as_float(self, x: Flag, /) -> Num: ...
     def sqrt(self, x: Num, /) -> Num: ...
     def log(self, x: Num, /) -> Num: ...
@@ -65,6 +70,12 @@ class Floats:
         builtin: Any = math.trunc, float, math.sqrt, math.log, math.tan
         self.whole, self.as_float, self.sqrt, self.log, self.tan = builtin
         self.from_action = checks.order
+        self.logical_and = operator.and_
+        self.logical_or = operator.or_
+        self.logical_not = operator.not_
+
+    def all(self, x: Flag) -> bool:
+        return bool(x)
 
     def any(self, x: Any) -> int:
         return x
@@ -105,10 +116,16 @@ class Arrays:
     sqrt, log, tan, floor, ceil = np.sqrt, np.log, np.tan, np.floor, np.ceil
     minimum, maximum = np.minimum, np.fmax
     where: Any = staticmethod(np.where)
+    logical_and = np.logical_and
+    logical_or = np.logical_or
+    logical_not = np.logical_not
 
     def __init__(self, size: int = 0) -> None:
         self.size = size
         self.zero: Num = np.zeros(size) if size else 0.0
+
+    def all(self, x: Flag) -> bool:
+        return bool(np.all(x))
 
     def positive(self, x: Num) -> np.ndarray:
         return np.maximum(x, self.zero)
