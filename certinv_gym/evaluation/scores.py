@@ -27,6 +27,7 @@ SCORES = (
     "interval_width",
 )
 EXTREMES = ("worst_window", "lowest_fill_rate")
+TEXTS = ("error", "parameters")
 
 
 def scores(run: Run, described: Described, own_cost: bool = False) -> dict[str, np.ndarray]:

@@ -12,7 +12,7 @@ from certinv_gym.agents.terms import Terms
 from certinv_gym.core import checks
 from certinv_gym.core.budget import budget
 from certinv_gym.core.model.tolerances import HAIR
-from certinv_gym.evaluation.scores import EXTREMES
+from certinv_gym.evaluation.scores import EXTREMES, SCORES, TEXTS
 
 TERMS = ["promised_level", "window", "promised_fill_rate", "min_total_demand"]
 """The columns for the fields of ``Terms``. A table has the last three only if they are in use."""
@@ -56,6 +56,7 @@ def summarize(
         >>> bool(safe["difference"] > safe["difference_ci"]), float(safe["missed"])
         (True, 0.0)
     """
+    results = _with_plain_types(results)
     for name, wanted in (("window", window), ("min_total_demand", min_total_demand)):
         if wanted is not None:
             results = _evaluated_with(results, name, checks.number(name, wanted))
@@ -80,7 +81,7 @@ def summarize(
     }
     rows = []
     for (environment, policy, terms), group in groups.items():
-        errors = group["error"].fillna("")
+        errors = group["error"]
         done, nothing = group[errors == ""], group.iloc[:0]
         cost, optimum = done["cost"], done["optimal_cost"]
         rivals = [groups.get((environment, name, terms), nothing)["cost"] for name in names]
@@ -101,12 +102,20 @@ def summarize(
                 "missed": falls_short(done, asked if terms.is_bare else terms).mean(),
                 **done[means].mean(),
                 "error": errors.max(),
-                "parameters": group["parameters"].fillna("").iloc[0]
-                if "parameters" in group
-                else "",
+                "parameters": group["parameters"].iloc[0] if "parameters" in group else "",
             }
         )
     return pd.DataFrame(rows).astype(dict.fromkeys(columns, float))
+
+
+def _with_plain_types(results: pd.DataFrame) -> pd.DataFrame:
+    """The table with the types of ``evaluate``. A CSV reader has to guess them for empty cells."""
+    results = results.copy()
+    for name in results.columns.intersection(TEXTS):
+        results[name] = ["" if pd.isna(cell) else str(cell) for cell in results[name]]
+    for name in results.columns.intersection([*TERMS, *SCORES, *EXTREMES, "optimal_cost"]):
+        results[name] = pd.to_numeric(results[name]).astype(float)
+    return results
 
 
 def terms_of(row: Mapping[str, Any] | pd.Series) -> Terms:

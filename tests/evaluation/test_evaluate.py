@@ -181,3 +181,15 @@ def test_tuning_uses_the_gain_of_the_evaluation():
     policies = {"tuned": "base_stock", "17": partial(BaseStock, level=17)}
     summary = summarize(run(policies, {**SMALL, "periods": 100}, 0.95, seeds=200, gain="none"))
     assert summary["cost"][0] < 1.02 * summary["cost"][1]
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"keep_default_na": False}, {"dtype_backend": "numpy_nullable"}]
+)
+@pytest.mark.filterwarnings("error")
+def test_a_table_that_was_read_back_from_csv_has_the_same_summary(options, tmp_path):
+    environment = {"demand": [1, 2, 3] * 10, "max_demand": 3}
+    results = evaluate(["never_orders", "always_safe"], environment, [None, 0.8], workers=1)
+    results.to_csv(tmp_path / "results.csv", index=False)
+    read_back = pd.read_csv(tmp_path / "results.csv", **options)
+    pd.testing.assert_frame_equal(summarize(read_back), summarize(results))
