@@ -1,6 +1,7 @@
 """A trained Stable-Baselines3 model as an agent that observes and orders in items."""
 
 import copy
+from enum import Enum
 from typing import Any, Self
 
 import numpy as np
@@ -11,6 +12,7 @@ from certinv_gym.agents.sb3.normalizing import Normalizer, require_no_normalizer
 from certinv_gym.agents.sb3.training import training_label
 from certinv_gym.agents.sb3.translation import (
     AS_TRAINED,
+    OWN_POLICY,
     Translation,
     require_orders,
     require_wrappers,
@@ -18,6 +20,10 @@ from certinv_gym.agents.sb3.translation import (
 from certinv_gym.envs.labels import Label, attached
 from certinv_gym.wrappers import fields
 from certinv_gym.wrappers.scaling import scaled_space, units
+
+
+class _State(Enum):
+    OWN = "the memory that the agent has kept"
 
 
 class TrainedAgent(Agent):
@@ -42,6 +48,8 @@ class TrainedAgent(Agent):
         >>> 0 <= agent.predict(env.reset(seed=0)[0])[0].item() <= agent.max_order == 50
         True
     """
+
+    _memory_rows = 0  # the size of the batch that a recurrent model's memory is about
 
     def __init__(self, env: Any, model: Any, max_order: Any = None, normalizer: Any = None) -> None:
         super().__init__(env)
@@ -69,10 +77,43 @@ class TrainedAgent(Agent):
         agent = copy.copy(self)
         Agent.__init__(agent, env)
         TrainedAgent._attach(agent, env)
+        TrainedAgent.reset(agent)
         return agent
 
     def reset(self, info: Any = None) -> None:
         self._memory = self._episode_start = None  # for recurrent policies
+
+    def predict(
+        self,
+        observation: Any,
+        state: Any = _State.OWN,
+        episode_start: Any = None,
+        deterministic: bool = True,
+    ) -> tuple[np.ndarray, Any]:
+        """Return the order in items, and the model's memory: None unless it is recurrent.
+
+        Args:
+            observation: One observation, or a batch of them.
+            state: The memory that an earlier call returned, or None for an empty one. Leave it
+                out, and the agent uses the memory that it has kept since ``reset``.
+            episode_start: For each environment, whether its memory is to be emptied first.
+            deterministic: False samples the action, as in training.
+
+        Raises:
+            ValueError: If the observation lacks fields, or holds NaN or infinity.
+        """
+        rows = len(np.atleast_2d(observation))
+        # An override has None as its default, so there it cannot be told from a state left out.
+        overridden = type(self).predict is not TrainedAgent.predict
+        left_out = state is _State.OWN or (state is None and overridden)
+        if not left_out:
+            self._memory = state
+        elif rows != self._memory_rows:
+            self._memory = None
+        orders, _ = super().predict(observation, None, episode_start, deterministic)
+        if self._memory is not None:
+            self._memory_rows = rows
+        return orders, self._memory
 
     def orders(self, observations: np.ndarray) -> np.ndarray:
         seen = self._translation.observations(observations)
@@ -94,7 +135,7 @@ class TrainedAgent(Agent):
         if space.shape not in [(len(known.get("fields", x)),) for x in (own, names)]:
             raise ValueError(
                 f"The model observes shape {space.shape}, but this environment has the fields "
-                f"{names}. {AS_TRAINED}"
+                f"{names}. {AS_TRAINED} If it stacks frames, write {OWN_POLICY}"
             )
         label = fields.describe(env, known.get("fields", names[: space.shape[0]])) | known
         label.pop("normalizer", None)

@@ -10,7 +10,10 @@ from certinv_gym.envs.observation import is_in_items
 from certinv_gym.wrappers.scaling import Scaling
 
 AS_TRAINED = "Use the settings and the observation wrappers that it was trained with."
-OWN_FUNCTION = "Train inside ScaleForLearning, or write a function from an observation to an order."
+OWN_POLICY = (
+    "a policy of your own: an object with predict(observation) and reset(), which forgets the last "
+    "episode. docs/sb3.md shows one."
+)
 
 
 class Translation:
@@ -62,7 +65,7 @@ def require_wrappers(trained: Label, offered: Label) -> None:
     if missing := [x for x in trained.get("wrappers", ()) if x not in offered["wrappers"]]:
         raise ValueError(
             f"The model was trained inside {', '.join(missing)}, which cannot be repeated here. "
-            + OWN_FUNCTION
+            f"Train inside ScaleForLearning, or write {OWN_POLICY}"
         )
 
 
@@ -74,4 +77,7 @@ def require_orders(space: Any, scaled: bool, in_items: Box) -> None:
         unscaled = space == in_items or np.all((space.low >= 0) & (space.high != 1))
         if np.all((space.low == -1) & (space.high == 1)) if scaled else unscaled:
             return
-    raise ValueError(f"The model's actions, {space}, are not orders in items. {OWN_FUNCTION}")
+    raise ValueError(
+        f"The model's actions, {space}, are not orders in items. Train inside ScaleForLearning, or "
+        f"write {OWN_POLICY}"
+    )

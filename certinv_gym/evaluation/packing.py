@@ -1,13 +1,17 @@
 """Copy policies and settings to bytes, for a job to take anywhere."""
 
+import copy
 import copyreg
 import gc
 import inspect
 import io
+import pickle
 import warnings
 from typing import Any
 
 import cloudpickle
+
+from certinv_gym.evaluation.pickling import classes_restored, teach_cloudpickle
 
 _OF_TRAINING = ("env", "_vec_normalize_env", "_logger", "replay_buffer", "rollout_buffer")
 
@@ -49,6 +53,8 @@ def _descends(value: Any, name: str) -> bool:
 
 class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
+        if _descends(value, "VecNormalize"):
+            return copyreg.__newobj__, (type(value),), _normalizer_state(value)  # type: ignore[attr-defined]
         if not is_model(value):
             return super().reducer_override(value)
         from certinv_gym.agents.sb3.training import labelled_space
@@ -58,6 +64,27 @@ class _Pickler(cloudpickle.Pickler):
         state = vars(value) | dict.fromkeys(_OF_TRAINING)
         state["observation_space"] = labelled_space(value)
         return copyreg.__newobj__, (type(value),), state  # type: ignore[attr-defined]
+
+
+def _normalizer_state(normalizer: Any) -> dict[str, Any]:
+    """The state of a ``VecNormalize``, even of one that was unpickled and has no environment.
+
+    Such a one lacks two attributes that its ``__getstate__`` insists on deleting.
+    """
+    whole = object.__new__(type(normalizer))
+    vars(whole).update({"class_attributes": {}, "returns": None} | vars(normalizer))
+    return whole.__getstate__()
+
+
+def copied(what: str, value: Any) -> Any:
+    """A deep copy, also of something that holds an unpickled ``VecNormalize``."""
+    try:
+        return copy.deepcopy(value)
+    except RecursionError:  # which such a one raises when it is asked for __deepcopy__
+        teach_cloudpickle()
+        content = packed(what, value)
+        with classes_restored():
+            return pickle.loads(content)
 
 
 def packed(what: str, value: Any) -> bytes:

@@ -23,7 +23,7 @@ from certinv_gym.core.model.serial import customer_of
 from certinv_gym.envs.observation import count_stages
 from certinv_gym.evaluation.environments import unique
 from certinv_gym.evaluation.origins import is_ours
-from certinv_gym.evaluation.packing import model_in, with_its_model
+from certinv_gym.evaluation.packing import copied, model_in, with_its_model
 from certinv_gym.wrappers import ObserveBudget, fields, vector
 
 if TYPE_CHECKING:
@@ -214,7 +214,7 @@ class _OneAtATime:
         if inspect.isclass(given):
             self._policy = given()
         else:
-            self._policy = given if hasattr(given, "reset") else copy.deepcopy(given)
+            self._policy = given if hasattr(given, "reset") else copied("The policy", given)
         if reset := getattr(self._policy, "reset", None):
             reset(*[info] * bool(inspect.signature(reset).parameters))
         self._act: Any = getattr(self._policy, "predict", self._policy)
