@@ -11,6 +11,7 @@ from certinv_gym.agents.base import Agent
 from certinv_gym.agents.gradient.network import Network, elu, position_matrix
 from certinv_gym.core.files import write_atomically
 from certinv_gym.core.model.ops import ARRAYS
+from certinv_gym.envs.labels import is_version
 
 FORMAT = "certinv-gym gradient agent"
 VERSION = 1
@@ -66,9 +67,11 @@ def parsed(content: bytes, env: Any, name: str) -> tuple[list[Any], np.ndarray]:
         stored = None
     if not isinstance(stored, dict) or stored.get("format") != FORMAT:
         raise ValueError(f"{name} is not a whole file from GradientAgent.save. Save it again.")
-    if stored.get("version") != VERSION:
+    if not is_version(stored.get("version")):
+        raise ValueError(f"{name} is damaged: it has no format version. Save the agent again.")
+    if stored["version"] != VERSION:
         raise ValueError(
-            f"{name} has format version {stored.get('version')!r}, and this release reads version "
+            f"{name} has format version {stored['version']}, and this release reads version "
             f"{VERSION}. Upgrade certinv-gym."
         )
     try:
@@ -78,6 +81,8 @@ def parsed(content: bytes, env: Any, name: str) -> tuple[list[Any], np.ndarray]:
         ]
     except (KeyError, TypeError, ValueError, OverflowError) as error:
         raise ValueError(f"{name} is damaged ({error!r}). Save the agent again.") from None
+    if not all(isinstance(field, str) for field in fields):
+        raise ValueError(f"{name} is damaged: its fields are not names. Save the agent again.")
     if fields != wanted:
         raise ValueError(
             f"The agent in {name} observes {fields}, but this environment has {wanted}. Make it "

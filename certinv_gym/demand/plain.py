@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 import os
+import sys
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -28,12 +29,14 @@ _KINDS: dict[str, Callable[..., Process]] = {
     "replay": Replay,
 }
 _DATASETS: dict[str, Callable[..., Any]] = {"restaurant": load_restaurant, "elec2": load_elec2}
+_DEEPEST = 20  # levels of lists and dicts; a demand has three at most
 _EXAMPLE = "a sequence of numbers, a demand process, or a dict like {'kind': 'poisson', 'mean': 5}"
 
 
 def as_process(demand: Any) -> Process:
     if isinstance(demand, Process):
         return demand
+    require_readable("demand", demand)
     if isinstance(demand, Mapping):
         return _from_plain(dict(demand))
     if isinstance(demand, type):
@@ -49,6 +52,21 @@ def as_process(demand: Any) -> Process:
             "sample(rng, period, stock, delivery)."
         )
     return Replay(demand)
+
+
+def require_readable(name: str, description: object) -> None:
+    """Refuse what JSON and TOML can hold, but Python can neither compute with nor quote."""
+    level = [description]
+    for _ in range(_DEEPEST):
+        if any(isinstance(item, int) and abs(item) > sys.float_info.max for item in level):
+            raise ValueError(f"{name} holds an integer of over 300 digits. Correct or remove it.")
+        containers = {id(x): x for x in level if isinstance(x, dict | list | tuple)}
+        if not containers:
+            return
+        level = []
+        for container in containers.values():
+            level += container.values() if isinstance(container, dict) else container
+    raise ValueError(f"{name} is nested more than {_DEEPEST} levels deep. Flatten it.")
 
 
 def plain_form(process: object) -> dict[str, Any] | None:

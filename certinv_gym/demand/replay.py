@@ -147,6 +147,8 @@ def _checked_features(features: Any, length: int) -> tuple[tuple[str, ...], np.n
     for name, values in features.items():
         try:
             column = np.array(values, dtype=np.float64)
+        except OverflowError:
+            raise ValueError(f"Feature {name!r} holds a huge integer. Use a larger unit.") from None
         except (TypeError, ValueError) as error:
             raise TypeError(f"Feature {name!r} must hold numbers: {error}.") from None
         if column.shape != (length,) or not np.all(np.abs(column) <= checks.LARGEST):

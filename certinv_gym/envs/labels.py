@@ -5,12 +5,16 @@ step that the user could forget. It is a stored format, which docs/sb3.md descri
 """
 
 import copy
+import sys
+from collections.abc import Callable
+from numbers import Real
 from typing import Any, TypeAlias
 
 Label: TypeAlias = dict[str, Any]
 """An entry that is absent is not known, or does not apply."""
 
 _VERSION = 1
+_LAST_VERSION = 1_000_000  # a number beyond it comes from damage, and not from a later release
 
 
 def attached(space: Any, label: Label) -> Any:
@@ -22,10 +26,69 @@ def attached(space: Any, label: Label) -> Any:
 
 def read_label(space: Any) -> Label:
     """The label of a space; empty if it has none."""
-    label = dict(getattr(space, "certinv", {}))
-    if (version := label.pop("version", _VERSION)) != _VERSION:
+    carried = getattr(space, "certinv", {})
+    if not isinstance(carried, dict):
+        raise _damaged("entries")
+    label = dict(carried)
+    version = label.pop("version", _VERSION)
+    if not is_version(version):
+        raise _damaged("version")
+    if version != _VERSION:
         raise ValueError(
             f"The model's label has version {version}, but this release reads version {_VERSION}. "
             "Upgrade certinv-gym."
         )
+    for key, is_sound in _ENTRIES.items():
+        if key in label and not is_sound(label[key]):
+            raise _damaged(key)
+    if "max_order" in label and "cost_unit" not in label:
+        raise _damaged("cost_unit")
     return label
+
+
+def is_version(value: object) -> bool:
+    """Whether it could be the version of a stored format, in this release or another."""
+    return isinstance(value, int | float) and 0 <= value <= _LAST_VERSION
+
+
+def _damaged(key: str) -> ValueError:
+    return ValueError(f"The model's label is damaged: its {key} cannot be read. Save it again.")
+
+
+def _is_size(value: object) -> bool:
+    return isinstance(value, Real) and 0 < value <= sys.float_info.max  # type: ignore[operator]
+
+
+def _is_size_per_item(value: object) -> bool:
+    sizes = value if isinstance(value, list) else [value]
+    return all(size is None or _is_size(size) for size in sizes)  # None if one was not scaled
+
+
+def _is_names(value: object) -> bool:
+    return isinstance(value, list | tuple) and all(isinstance(name, str) for name in value)
+
+
+def _is_normalizer(value: object) -> bool:
+    if value is None:  # a VecNormalize that scaled only rewards
+        return True
+    if not isinstance(value, dict) or set(value) != {"obs_rms", "clip_obs", "epsilon"}:
+        return False
+    return all(_is_float(value[key]) for key in ("clip_obs", "epsilon"))
+
+
+def _is_float(value: object) -> bool:
+    """Whether it is a number that a float can hold, as not every integer is."""
+    if isinstance(value, int):
+        return abs(value) <= sys.float_info.max
+    return isinstance(value, Real)
+
+
+_ENTRIES: dict[str, Callable[[object], bool]] = {
+    "fields": _is_names,
+    "wrappers": _is_names,
+    "max_order": _is_size_per_item,
+    "cost_unit": _is_size_per_item,
+    "horizon": _is_size,
+    "lot_size": _is_size,
+    "normalizer": _is_normalizer,
+}

@@ -2,6 +2,7 @@
 
 import json
 import os
+import sys
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,11 +10,15 @@ from typing import Any, NamedTuple
 
 from certinv_gym import __version__
 from certinv_gym.core.files import write_atomically
+from certinv_gym.envs.labels import is_version
 from certinv_gym.evaluation.fingerprint import digest, policy_digest
 from certinv_gym.evaluation.fingerprint_v1 import digest_v1, environment_v1, policy_v1
+from certinv_gym.evaluation.scores import EXTREMES, SCORES, TEXTS
+from certinv_gym.evaluation.summary import TERMS
 
 FORMAT = "certinv-gym sweep"
 VERSION = 2
+_OF_THE_CASE = ("environment", "policy", *TERMS, "seed", "optimal_cost")  # columns that no job has
 Rows = list[dict[str, Any]]
 
 
@@ -77,8 +82,9 @@ class Store:
             return None
         match job:
             case {"release": str(release), "rows": list(rows)} if len(rows) == count:
-                self._releases.add(release)
-                return rows
+                if all(map(_is_row, rows)):
+                    self._releases.add(release)
+                    return rows
         raise _damaged(path)
 
     def check_releases(self, adding: bool) -> None:
@@ -122,11 +128,15 @@ class Store:
         stored = _read(file)
         if not isinstance(stored, dict) or stored.get("format") != FORMAT:
             raise ValueError(f"{file} was not written by a sweep. Use a new folder.")
-        if (version := stored.get("version")) not in (1, VERSION):
+        version = stored.get("version")
+        if not is_version(version):
+            raise _damaged(file)
+        if version not in (1, VERSION):
             raise ValueError(f"{file} has format version {version}. Upgrade certinv-gym.")
         match stored:
-            case {"release": str(), "settings": {"environments": list()}}:
-                return stored
+            case {"release": str(), "settings": {"environments": environments} as own}:
+                if _are_named_digests(environments) and _are_named_digests(own.get("policies", [])):
+                    return stored
         raise _damaged(file)
 
     def _require_same(self, stored: dict[str, Any], wanted: dict[str, Any]) -> None:
@@ -164,6 +174,34 @@ class Store:
                     self._positions_v1[name] = known.index(text)
 
 
+def _is_row(row: object) -> bool:
+    return isinstance(row, dict) and all(_is_cell(name, value) for name, value in row.items())
+
+
+def _is_cell(name: str, value: object) -> bool:
+    if name in TEXTS:
+        return isinstance(value, str)
+    if name in (*SCORES, *EXTREMES):
+        return value is None or _is_number(value)
+    return name not in _OF_THE_CASE  # a later release may add columns
+
+
+def _is_number(value: object) -> bool:
+    """Whether it fits in a float, as not every integer of JSON does."""
+    return isinstance(value, float) or (isinstance(value, int) and abs(value) <= sys.float_info.max)
+
+
+def _are_named_digests(entries: object) -> bool:
+    return isinstance(entries, list) and all(map(_is_named_digest, entries))
+
+
+def _is_named_digest(entry: object) -> bool:
+    match entry:
+        case [str() | None, str()]:
+            return True
+    return False
+
+
 def _text(settings: dict[str, Any]) -> str:
     return json.dumps(settings, sort_keys=True)
 
@@ -179,5 +217,5 @@ def _damaged(path: Path) -> ValueError:
 def _read(path: Path) -> Any:
     try:
         return json.loads(path.read_bytes())
-    except ValueError:
+    except (ValueError, RecursionError):
         raise _damaged(path) from None

@@ -11,6 +11,7 @@ import numpy as np
 
 from certinv_gym.core import checks
 from certinv_gym.demand import datasets
+from certinv_gym.demand.plain import require_readable
 from certinv_gym.experiments import testbeds
 from certinv_gym.experiments.paper import EXPERIMENTS
 from certinv_gym.experiments.user_policies import load_policy
@@ -146,8 +147,9 @@ SUITES = {
 def _from_file(path: Path) -> Suite:
     try:
         settings = tomllib.loads(path.read_text("utf-8-sig"))
-    except (tomllib.TOMLDecodeError, UnicodeError) as error:
+    except (ValueError, RecursionError) as error:
         raise ValueError(f"{path} is not valid TOML in UTF-8: {error}") from None
+    require_readable(str(path), settings)
     checks.keywords(str(path), settings, [x.name for x in fields(Suite) if x.name != "notes"])
     environments, policies = settings.get("environments"), settings.get("policies", [])
     if not environments or not isinstance(environments, dict):
@@ -155,9 +157,13 @@ def _from_file(path: Path) -> Suite:
     for environment in environments.values():
         demand = isinstance(environment, dict) and environment.get("demand")
         if isinstance(demand, dict) and "path" in demand:
+            if not isinstance(demand["path"], str):
+                raise ValueError(f"In {path}, the path of a demand must be in quotes.")
             demand["path"] = str(path.parent / demand["path"])
     if isinstance(policies, str | list):
         policies = {str(text): text for text in np.atleast_1d(policies).tolist()}
+    if not isinstance(policies, dict):
+        raise ValueError(f"In {path}, policies must be a list of names or a table.")
     settings["policies"] = {k: load_policy(v, path.parent) for k, v in policies.items()}
     if "service_levels" in settings:  # TOML has no None
         levels = settings["service_levels"]

@@ -3,6 +3,7 @@
 import importlib
 import io
 import json
+import os
 import pickle
 import sys
 import zipfile
@@ -59,6 +60,9 @@ def load_policy(description: Any, folder: Path) -> Any:
         checks.keywords("A saved model", description, ("model", "max_order", "normalizer"))
         if "model" not in description:
             raise ValueError("A saved model needs model = 'path.zip'.")
+        for key in ("model", "normalizer"):
+            if not isinstance(description.get(key), str | os.PathLike | None):
+                raise ValueError(f"A saved model's {key} must be a path, in quotes.")
         return _saved_model(folder, **description)
     if isinstance(description, str) and ":" in description:
         return _imported(description, folder)
@@ -96,7 +100,7 @@ def _saved_model(
         data = json.loads(zipfile.ZipFile(io.BytesIO(content)).read("data"))
         # A2C has PPO's policy and DDPG has TD3's, and only the policy is used.
         algorithm = _ALGORITHMS[data["policy_class"]["__module__"].split(".")[1]]
-    except (zipfile.BadZipFile, LookupError, TypeError, ValueError):
+    except Exception:  # each decompressor has errors of its own, and the JSON may hold anything
         raise ValueError(
             f"{model} is not a saved PPO, A2C, SAC, TD3, DDPG or DQN model. Load any other in a "
             "module of your own, and pass module:name."

@@ -159,3 +159,8 @@ def test_a_users_bad_demand_is_refused(value):
     env.reset()
     with pytest.raises((ValueError, TypeError), match="The demand sampled in period 0"):
         env.step([1])
+
+
+def test_a_feature_with_a_huge_integer_is_named():
+    with pytest.raises(ValueError, match="Feature 'price'"):
+        demand.Replay([1], features={"price": [10**400]})
