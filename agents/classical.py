@@ -8,9 +8,9 @@ import numpy as np
 from certinv_gym.agents.base import Agent
 from certinv_gym.core import checks
 from certinv_gym.core.guarantee.choice import bare_guard
-from certinv_gym.core.guarantee.outlook import Outlook
+from certinv_gym.core.guarantee.demand_bounds import DemandBounds
 from certinv_gym.core.model.ops import Arrays
-from certinv_gym.core.model.tolerances import STEP
+from certinv_gym.core.model.tolerances import FLOAT32_EPS
 from certinv_gym.envs.observation import count_stages, observed_state
 
 
@@ -105,9 +105,9 @@ class AlwaysSafe(Agent):
     def orders(self, observations: np.ndarray) -> np.ndarray:
         # Observations are float32, which may overstate the books by half a step.
         state = observed_state(
-            self.observation_names, observations - np.abs(observations) * (STEP / 2)
+            self.observation_names, observations - np.abs(observations) * (FLOAT32_EPS / 2)
         )
         ops = Arrays(len(observations))
-        guard = bare_guard(self.system, ops, Outlook(self.system, ops))
+        guard = bare_guard(self.system, ops, DemandBounds(self.system, ops))
         guard.learn(state, as_described=False)
         return np.asarray(guard.limits(state)[1])

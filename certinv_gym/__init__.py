@@ -23,7 +23,7 @@ from certinv_gym.core.intervals.record import CoverageRecord  # noqa: E402
 from certinv_gym.core.keeping.certifier import Certifier  # noqa: E402
 from certinv_gym.core.model.serial import SerialSystem  # noqa: E402
 from certinv_gym.core.model.system import InventorySystem  # noqa: E402
-from certinv_gym.core.standing import PremiseWarning  # noqa: E402
+from certinv_gym.core.premises import PremiseWarning  # noqa: E402
 from certinv_gym.envs.presets import register as _register  # noqa: E402
 
 __all__ = [

@@ -10,7 +10,7 @@ from gymnasium.spaces import Box, Discrete
 
 from certinv_gym.core import checks
 from certinv_gym.core.guarantee.control import Control, Following, Order
-from certinv_gym.core.guarantee.outlook import has_wider_premises
+from certinv_gym.core.guarantee.demand_bounds import has_wider_premises
 from certinv_gym.core.keeping.audit import Auditor, Report, counted_state, refuse_backlog
 from certinv_gym.core.keeping.float32 import is_exact, padded, shaved
 from certinv_gym.core.model.ops import Num, float32_at_least
@@ -18,8 +18,8 @@ from certinv_gym.core.model.orders import executed
 from certinv_gym.core.model.period import Outcome, State, initial_state
 from certinv_gym.core.model.serial import SerialSystem
 from certinv_gym.core.model.system import InventorySystem
-from certinv_gym.core.model.tolerances import STEP
-from certinv_gym.core.standing import Standing
+from certinv_gym.core.model.tolerances import FLOAT32_EPS
+from certinv_gym.core.premises import PremiseStatus
 from certinv_gym.envs.inventory import InventoryEnv
 from certinv_gym.envs.serial import SerialEnv, SerialVectorEnv
 from certinv_gym.envs.vector import InventoryVectorEnv
@@ -39,7 +39,9 @@ class OwnBooks:
         # With nothing in between, nobody needs the order to be rounded into the action space.
         self._bare = type(env) in (InventoryEnv, InventoryVectorEnv, SerialEnv, SerialVectorEnv)
         # The environment rounds to the nearest lot, which undoes a small enough rounding error.
-        self._lots_survive_float32 = 2 * STEP * np.max(system.order_cap) < (system.lot_size or 0)
+        self._lots_survive_float32 = 2 * FLOAT32_EPS * np.max(system.order_cap) < (
+            system.lot_size or 0
+        )
 
     def start(self, observation: Any, info: dict[str, Any]) -> Sequence[Num]:
         """Read the state after a reset, and return the demand history."""
@@ -66,11 +68,11 @@ class OwnBooks:
             action = np.array(placed)
         return action.reshape(shape), placed
 
-    def check(self, standing: Standing) -> None:
+    def check(self, premises: PremiseStatus) -> None:
         """Refuse to go on if the environment was stepped or reset behind the certificate."""
         if self._simulator.state is not self.state:
-            standing.lost_track = True
-            standing.withdraw("the environment was stepped or reset behind the wrapper")
+            premises.lost_track = True
+            premises.withdraw("the environment was stepped or reset behind the wrapper")
             raise RuntimeError(
                 "The environment was stepped or reset without going through its certificate, "
                 "which is therefore withdrawn. Call reset() on the outermost wrapper."
@@ -83,14 +85,14 @@ class OwnBooks:
             order, self._order = self.encode(order, proposed)
         return self._env.step(order)
 
-    def audit(self, result: Any, standing: Standing) -> Outcome:
+    def audit(self, result: Any, premises: PremiseStatus) -> Outcome:
         simulator = self._simulator
         self._period += 1
         once = simulator.period == self._period
         if not once or (not self._bare and self._is_changed()):
-            _stop(standing, "changed the certified order" if once else "repeated or dropped a step")
+            _stop(premises, "changed the certified order" if once else "repeated or dropped a step")
         if not simulator.punctual and simulator.ops.any(simulator.supplier.late):
-            standing.late(simulator.supplier.late, self._period - 1)
+            premises.late(simulator.supplier.late, self._period - 1)
         self.state = simulator.state
         return simulator.state
 
@@ -159,7 +161,7 @@ class ForeignBooks:
         action = np.full(space.shape, min(value.item(), self._high), space.dtype)
         return action, float(action.item())
 
-    def check(self, standing: Standing) -> None:
+    def check(self, premises: PremiseStatus) -> None:
         if self._unread:
             raise RuntimeError("The state after the last step could not be read. Call reset().")
 
@@ -168,17 +170,17 @@ class ForeignBooks:
         *rest, info = self._env.step(action)
         return *rest, dict(info)  # it may reuse its own
 
-    def audit(self, result: Any, standing: Standing) -> Outcome:
+    def audit(self, result: Any, premises: PremiseStatus) -> Outcome:
         (observation, *_, info), period = result, self._auditor.period
         try:
-            return self._audit_step(self._read_step(self._reading(observation, info)), standing)
+            return self._audit_step(self._read_step(self._reading(observation, info)), premises)
         except Exception:
-            self._unread = standing.lost_track = True
-            standing.withdraw(f"the state after period {period} could not be read")
+            self._unread = premises.lost_track = True
+            premises.withdraw(f"the state after period {period} could not be read")
             raise
 
-    def _audit_step(self, read: Any, standing: Standing) -> Outcome:
-        outcome = self._auditor.audit(read, standing)
+    def _audit_step(self, read: Any, premises: PremiseStatus) -> Outcome:
+        outcome = self._auditor.audit(read, premises)
         self._adopt(outcome)
         return outcome
 
@@ -253,9 +255,9 @@ class StackedBooks(Following):
         self._period, self._seen = 0, self.state
         return self.history
 
-    def check(self, standing: Standing) -> None:
+    def check(self, premises: PremiseStatus) -> None:
         if self.state is not self._seen:
-            _stop(standing, "stepped or reset the environment")
+            _stop(premises, "stepped or reset the environment")
 
     def place(self, order: Order, proposed: Order, news: None) -> Any:
         # A trim inside stops at the safe order, which keeps every promise.
@@ -263,19 +265,19 @@ class StackedBooks(Following):
         self._expected = self.proposal(self.inner.guard.permitted(placed))
         return self._env.step(action)
 
-    def audit(self, result: Any, standing: Standing) -> Outcome:
+    def audit(self, result: Any, premises: PremiseStatus) -> Outcome:
         *_, info = result
         self._period, self._seen = self._period + 1, self.state
         if self.inner.promise.period != self._period:
-            _stop(standing, "repeated or dropped a step")
+            _stop(premises, "repeated or dropped a step")
         if any(np.any(info[key] != value) for key, value in self._expected.items()):
-            _stop(standing, "changed the certified order")
+            _stop(premises, "changed the certified order")
         return self.inner.outcome
 
 
-def _stop(standing: Standing, fault: str) -> None:
-    standing.lost_track = True
-    standing.withdraw(f"a wrapper inside the certificate {fault}")
+def _stop(premises: PremiseStatus, fault: str) -> None:
+    premises.lost_track = True
+    premises.withdraw(f"a wrapper inside the certificate {fault}")
     raise RuntimeError(f"A wrapper inside the certificate {fault}. {stack.RIGHT_ORDER}")
 
 

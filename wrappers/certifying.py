@@ -102,8 +102,8 @@ class Certifying(Layer):
             info.update(self._masked(entries))
         if self._screen:
             self._screen.refresh(self)
-        if control.standing.warning:
-            control.standing.warn()
+        if control.premises.warning:
+            control.premises.warn()
         return observation, reward, terminated, truncated, info
 
     def certified_action(self, action: Any) -> Any:
@@ -115,7 +115,7 @@ class Certifying(Layer):
         control = self.certinv_core
         if not self._running:
             raise reset_needed(control.promise.period)
-        self._books.check(control.standing)
+        self._books.check(control.premises)
         if self._stages:
             return control.decide(stage_orders(self._ops, action, self._stages))
         return control.decide(self._ops.from_action(action))

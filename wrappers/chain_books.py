@@ -16,8 +16,8 @@ from certinv_gym.core.model.chain import ChainState, Orders, initial_chain, perm
 from certinv_gym.core.model.ops import FLOATS, Num, Ops, float32_at_least, stage_orders, stage_table
 from certinv_gym.core.model.period import Outcome, State
 from certinv_gym.core.model.serial import SerialSystem
-from certinv_gym.core.model.tolerances import REPORTED, STEP
-from certinv_gym.core.standing import Standing
+from certinv_gym.core.model.tolerances import FLOAT32_EPS, REPORT_TOLERANCE
+from certinv_gym.core.premises import PremiseStatus
 from certinv_gym.wrappers.books import ForeignBooks, OwnBooks, fitted_to, is_rounded
 
 _NO_CAP = 1e6  # times max_demand: the cap that stands in for an action space without an end
@@ -45,8 +45,8 @@ class OwnChainBooks(OwnBooks):
             placed = tuple(stage_orders(ops, action, len(order)))
         return action, placed
 
-    def audit(self, result: Any, standing: Standing) -> Outcome:
-        state: Any = super().audit(result, standing)
+    def audit(self, result: Any, premises: PremiseStatus) -> Outcome:
+        state: Any = super().audit(result, premises)
         return state.stages[0]
 
     def _is_changed(self) -> Any:
@@ -76,7 +76,7 @@ class ForeignChainBooks(ForeignBooks):
         self.guarded, self.state = system, initial_chain(system)
         if self._auditor.rounded:
             self._require_room()
-            pad = 4 * REPORTED * float(system.max_demand)
+            pad = 4 * REPORT_TOLERANCE * float(system.max_demand)
             totals = {n: x + n * pad for n, x in (system.max_total_demand or {}).items()}
             self.guarded = replace(system, max_total_demand=totals)
 
@@ -103,9 +103,9 @@ class ForeignChainBooks(ForeignBooks):
     def _read_step(self, reading: Mapping[str, Any]) -> tuple[Report, ChainState]:
         return Report(0.0, **self._flows(reading)), counted_chain(self.system, reading)
 
-    def _audit_step(self, read: tuple[Report, ChainState], standing: Standing) -> Outcome:
+    def _audit_step(self, read: tuple[Report, ChainState], premises: PremiseStatus) -> Outcome:
         report, count = read
-        outcome = audit_chain(self._auditor, self.state, self._order, count, report, standing)
+        outcome = audit_chain(self._auditor, self.state, self._order, count, report, premises)
         self._adopt_stages(outcome, *count.stages[1:])
         return outcome
 
@@ -117,7 +117,7 @@ class ForeignChainBooks(ForeignBooks):
         needed = (sum(system.lead_times) + 1) * system.max_demand
         whole = system.lot_size and all(map(is_exact, (system.lot_size, system.max_demand, needed)))
         blurred = self._is_blurred(certainty.inexact or not whole, system.echelons[-1])
-        self.state = ChainState(stages, blur=STEP * blurred)
+        self.state = ChainState(stages, blur=FLOAT32_EPS * blurred)
 
     def _require_room(self) -> None:
         system, need = self.system, float(self.system.customer.need)

@@ -95,8 +95,8 @@ class Covering(Layer):
                 records = self._records(coverage.records(), for_info=True)
                 info.update(self._masked({"coverage_record": records}))
         observation, info = self._forecast(observation, info)
-        if coverage.standing.warning:
-            coverage.standing.warn()
+        if coverage.premises.warning:
+            coverage.premises.warn()
         return observation, reward, terminated, truncated, info
 
     def observation(self, observation: Any) -> Any:
@@ -122,7 +122,7 @@ class Covering(Layer):
         for clock in self._clocks:
             if clock.period != self.certinv_core.period:
                 reason = "a step or reset did not go through the wrapper"
-                self.certinv_core.standing.withdraw(reason, warn=False)
+                self.certinv_core.premises.withdraw(reason, warn=False)
                 raise RuntimeError(
                     "A step was cut short by an error, or the environment was stepped or reset "
                     "without going through CostInterval. Its record is void: call reset() on the "

@@ -13,7 +13,7 @@ from certinv_gym.core.model.ops import ARRAYS
 from certinv_gym.core.model.orders import executed
 from certinv_gym.core.model.serial import SerialSystem
 from certinv_gym.core.model.system import InventorySystem
-from certinv_gym.core.model.tolerances import HAIR, NOISE
+from certinv_gym.core.model.tolerances import SUM_TOLERANCE, TIE_TOLERANCE
 from certinv_gym.wrappers import stack
 from certinv_gym.wrappers.layer import Layer
 
@@ -38,7 +38,7 @@ class ChoosingLots(Layer):
         self._lot, largest = system.lot_size, float(np.max(system.order_cap))
         if max_order is not None:
             largest = min(checks.number("max_order", max_order, self._lot), largest)
-        self._choices = int(largest / self._lot * (1 + HAIR) + NOISE) + 1
+        self._choices = int(largest / self._lot * (1 + TIE_TOLERANCE) + SUM_TOLERANCE) + 1
         self._set_space("action", Discrete(self._choices))
 
     def action(self, action: Any) -> np.ndarray:
@@ -59,8 +59,12 @@ class ChoosingLots(Layer):
         system, orders = self._system, np.arange(self._choices)[:, None] * self._lot
         allowed = np.array(executed(system, ARRAYS, orders) + self._ops.zero == orders)
         controls = stack.cores(self.env, Control)
-        outlook = controls[0].outlook if controls else self._simulator and self._simulator.outlook
-        if outlook and outlook.wait:  # not an order day
+        demand_bounds = (
+            controls[0].demand_bounds
+            if controls
+            else self._simulator and self._simulator.demand_bounds
+        )
+        if demand_bounds and demand_bounds.wait:  # not an order day
             allowed &= orders == 0
         else:
             for control in controls:

@@ -37,7 +37,7 @@ def record(envs: Any, rng: np.random.Generator) -> Tape:
     demand, may_order = np.empty((2, periods, size), np.float32)
     for period in range(periods):
         context[period] = observations[:, books:].T
-        may_order[period] = not (simulator.outlook and simulator.outlook.wait)
+        may_order[period] = not (simulator.demand_bounds and simulator.demand_bounds.wait)
         observations, *_, info = envs.step(nothing)
         demand[period] = info["demand"]
 

@@ -18,8 +18,8 @@ from certinv_gym.core.model.costs import period_cost
 from certinv_gym.core.model.ops import ARRAYS, rows
 from certinv_gym.core.model.orders import covering
 from certinv_gym.core.model.system import RATES, InventorySystem
-from certinv_gym.core.model.tolerances import LOT_HAIR
-from certinv_gym.core.standing import PremiseWarning
+from certinv_gym.core.model.tolerances import LOT_TIE_TOLERANCE
+from certinv_gym.core.premises import PremiseWarning
 from certinv_gym.evaluation.rollout import Run
 from certinv_gym.evaluation.scores import extremes, scores
 from certinv_gym.wrappers import stack
@@ -141,7 +141,7 @@ def _play(env: Any, levels: Levels, lengths: list[int], outcomes: list[Outcome])
         ending[length].append(index)
     infos = [env.reset(seed=[0] * ops.size if ops.batched else 0)[1]]  # all meet the same delays
     for point, batch in zip(*(rows(ops, x) for x in levels), strict=True):
-        shortfall = point * (1 - LOT_HAIR) - infos[-1]["position"]
+        shortfall = point * (1 - LOT_TIE_TOLERANCE) - infos[-1]["position"]
         infos.append(
             env.step(np.array(covering(system, ops, shortfall + batch) * (shortfall > 0)))[4]
         )

@@ -49,7 +49,7 @@ class ChainSimulator(Simulator):
         return initial_chain(self.described, self.ops.zero)
 
     def step(self, order: Any) -> dict[str, Any]:
-        period, ops, state, outlook = self.period, self.ops, self.state, self.outlook
+        period, ops, state, demand_bounds = self.period, self.ops, self.state, self.demand_bounds
         if order is not self.permitted:
             order = permitted(self.described, ops, stage_orders(ops, order, len(state.stages)))
         if period == self.periods:
@@ -59,13 +59,13 @@ class ChainSimulator(Simulator):
             customer.pipeline[0] if customer.pipeline else send_down(ops, state, order)[0][0]
         )
         demand = self._feed.draw(period, customer.stock, delivered)
-        if outlook:
-            demand = self.process.cut(ops, demand, *outlook.room())
+        if demand_bounds:
+            demand = self.process.cut(ops, demand, *demand_bounds.room())
         self.state = state = run_chain_period(self.described, ops, state, order, demand)
         self.cost, self.period = chain_cost(self.described, ops, state), period + 1
         self._lags.appendleft(demand)
-        if outlook:
-            outlook.record(demand)
+        if demand_bounds:
+            demand_bounds.record(demand)
         outcome: Any = state.stages[0]
         return {
             "order": outcome.order,

@@ -11,7 +11,7 @@ import gymnasium as gym
 import numpy as np
 
 from certinv_gym.core import checks
-from certinv_gym.core.guarantee.outlook import Outlook, has_wider_premises
+from certinv_gym.core.guarantee.demand_bounds import DemandBounds, has_wider_premises
 from certinv_gym.core.model.costs import largest_window_cost, period_cost
 from certinv_gym.core.model.ops import Num, Ops
 from certinv_gym.core.model.orders import executed
@@ -93,7 +93,7 @@ class Simulator:
         require_size(self.system, ops)
         self.punctual = not callable(delay) and longest <= self.system.max_delay
         wide = delay is not None or has_wider_premises(self.system)
-        self.outlook = Outlook(self.system, ops) if wide else None
+        self.demand_bounds = DemandBounds(self.system, ops) if wide else None
         self.warmup = checks.whole("warmup", warmup, 0, checks.MOST)
         periods = None if periods is None else checks.whole("periods", periods, 1)
         self.periods = process.plan(self.warmup, periods, ops.size if ops.batched else None)
@@ -149,8 +149,8 @@ class Simulator:
         feed = self.process.open(episode)
         self.history, (*stocks, self.warmup_stock) = run_warmup(feed)
         self._feed, self._undone = feed, None
-        if self.outlook:
-            self.outlook.reset()
+        if self.demand_bounds:
+            self.demand_bounds.reset()
             self.supplier = Supplier(self.system, self.ops, self.delay, rngs)
         self.state = self.initial_state()
         self.period, self.started = 0, True
@@ -180,7 +180,7 @@ class Simulator:
         if self.started:
             self._feed.redraw(rngs)
             self._undone = None
-            if self.outlook:
+            if self.demand_bounds:
                 self.supplier.redraw(rngs)
 
     def step(self, order: Any) -> dict[str, Any]:
@@ -193,16 +193,21 @@ class Simulator:
             order = executed(system, ops, ops.from_action(order))
         if period == self.periods:
             raise reset_needed(period * self.started)
-        opening, demand, outlook, arrivals = state.stock, self._undone, self.outlook, None
+        opening, demand, demand_bounds, arrivals = (
+            state.stock,
+            self._undone,
+            self.demand_bounds,
+            None,
+        )
         delivered = state.pipeline[0] if state.pipeline else order
-        if outlook:
-            order = order * (outlook.wait == 0)
+        if demand_bounds:
+            order = order * (demand_bounds.wait == 0)
             arrivals = self.supplier.arrivals(period, (*state.pipeline, order))
             delivered = sum(arrivals)
         if demand is None:
             demand = self._feed.draw(period, opening, delivered)
-            if outlook and outlook.longest:
-                demand = self.process.cut(ops, demand, *outlook.room())
+            if demand_bounds and demand_bounds.longest:
+                demand = self.process.cut(ops, demand, *demand_bounds.room())
         outcome = run_period(system, ops, state, order, demand, arrivals)
         stock, unmet, waste = outcome.stock, outcome.unmet, outcome.waste
         cost = period_cost(system, ops, opening, order, stock, unmet, waste)
@@ -214,8 +219,8 @@ class Simulator:
         self.state, self.cost, self.period = outcome, cost, period + 1
         self._lags.appendleft(demand)
         position = outcome.position()
-        if outlook:
-            outlook.record(demand)
+        if demand_bounds:
+            demand_bounds.record(demand)
             self.supplier.close(period, (*state.pipeline, order)[0])
             position = position + self.supplier.overdue()
         return {
@@ -234,7 +239,7 @@ class Simulator:
         """A cost that the next periods cannot exceed, by the cost rates, whatever is ordered."""
         backlog = self.ops.positive(0.0 - self.state.stock)
         supplied = (
-            self.state.position() + backlog + (self.supplier.overdue() if self.outlook else 0)
+            self.state.position() + backlog + (self.supplier.overdue() if self.demand_bounds else 0)
         )
         return largest_window_cost(self.system, self.ops, supplied, backlog, horizon)
 
@@ -245,11 +250,13 @@ class Simulator:
         return self._with_context(fields) if self._has_context else fields
 
     def _with_context(self, fields: list[Num]) -> list[Num]:
-        if self.outlook and self.system.deadline:  # the oldest order's field has the overdue too
+        if (
+            self.demand_bounds and self.system.deadline
+        ):  # the oldest order's field has the overdue too
             oldest = self.names.index("pipeline_1")
             fields[oldest] = fields[oldest] + self.supplier.overdue()
-        if self.outlook and self.system.review_period > 1:
-            fields.append(self.outlook.wait / self.system.review_period)
+        if self.demand_bounds and self.system.review_period > 1:
+            fields.append(self.demand_bounds.wait / self.system.review_period)
         for season in self.seasons:
             phase = (self._feed.offset + self.period) % season * (2 * math.pi / season)
             fields += (np.sin(phase), np.cos(phase))

@@ -10,7 +10,7 @@ import numpy as np
 from certinv_gym.core import checks
 from certinv_gym.core.model.ops import Flag, Num, Ops, rows
 from certinv_gym.core.model.system import InventorySystem
-from certinv_gym.core.model.tolerances import REPORTED
+from certinv_gym.core.model.tolerances import REPORT_TOLERANCE
 
 Delay: TypeAlias = tuple[float, ...] | Callable[[np.random.Generator, int], int] | None
 _BLOCK = 64  # periods whose delays are drawn at once
@@ -25,7 +25,7 @@ def checked_delay(delay: Any) -> Delay:
             f"function (rng, period); got {delay!r}. A fixed wait is a lead_time."
         )
     chances = checks.quantities("delay", delay)
-    if abs(chances.sum() - 1) > REPORTED:
+    if abs(chances.sum() - 1) > REPORT_TOLERANCE:
         raise ValueError(
             f"The probabilities in delay add up to {chances.sum():.9g}, not 1. Give one for each "
             "of 0, 1, ... periods late."

@@ -14,7 +14,7 @@ from certinv_gym.agents import Agent, optimal_policy
 from certinv_gym.agents.terms import Terms
 from certinv_gym.core import checks
 from certinv_gym.core.gains import GainChoice, kind_of_gain
-from certinv_gym.core.standing import PremiseWarning
+from certinv_gym.core.premises import PremiseWarning
 from certinv_gym.evaluation.environments import Setting
 from certinv_gym.evaluation.policies import agent_for, named_policies, parameters_of
 from certinv_gym.evaluation.rollout import Run, run_episode

@@ -11,7 +11,7 @@ from scipy.special import stdtrit
 from certinv_gym.agents.terms import Terms
 from certinv_gym.core import checks
 from certinv_gym.core.budget import budget
-from certinv_gym.core.model.tolerances import HAIR
+from certinv_gym.core.model.tolerances import TIE_TOLERANCE
 from certinv_gym.evaluation.scores import EXTREMES, SCORES, TEXTS
 
 TERMS = ["promised_level", "window", "promised_fill_rate", "min_total_demand"]
@@ -154,5 +154,5 @@ def falls_short(episodes: pd.DataFrame, terms: Terms) -> pd.Series:
         missed |= episodes["service_level"] < level
     if terms.fill_rate is not None:
         lowest = episodes["lowest_fill_rate"]
-        missed = (missed | (lowest < terms.fill_rate - HAIR)).where(lowest.notna())
+        missed = (missed | (lowest < terms.fill_rate - TIE_TOLERANCE)).where(lowest.notna())
     return missed.astype(float)

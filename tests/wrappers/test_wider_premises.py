@@ -237,9 +237,9 @@ def test_the_fast_guard_is_the_plain_one_plus_a_margin(rules, seed):
     assume(isinstance(control.guard, StretchGuard))
     env.reset(seed=seed)
     for _ in range(14):
-        if not control.outlook.wait:
+        if not control.demand_bounds.wait:
             state = control.books.state
-            plain = StretchGuard(control.promise, control.outlook).limits(state)[1]
+            plain = StretchGuard(control.promise, control.demand_bounds).limits(state)[1]
             ours = control.guard.limits(state)[1]
             step = max(system.lot_size or 0, system.order_floor) * (1 + 1e-9)
             assert plain - 1e-12 * system.need <= ours <= plain + step + 1e-5 * system.need

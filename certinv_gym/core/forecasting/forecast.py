@@ -131,11 +131,11 @@ class Forecast:
 
     def _refit(self) -> None:
         ops, count, sums = self._ops, self.count, self._sums
-        doubt = sums.squares * (_SHRINKAGE * self._span / (sums.count or 1.0)) + TINY
+        tolerance = sums.squares * (_SHRINKAGE * self._span / (sums.count or 1.0)) + TINY
         self._shares = (
-            ops.clip(sums.fit_recent / (sums.size_recent + doubt), 0.0, 1.0),
-            ops.clip(sums.fit_latest / (sums.size_latest + doubt), 0.0, 1.0),
-            ops.clip(sums.fit_hint / (sums.size_hint + doubt), 0.0, 1.0),
+            ops.clip(sums.fit_recent / (sums.size_recent + tolerance), 0.0, 1.0),
+            ops.clip(sums.fit_latest / (sums.size_latest + tolerance), 0.0, 1.0),
+            ops.clip(sums.fit_hint / (sums.size_hint + tolerance), 0.0, 1.0),
         )
         self._bias = sums.excess / (sums.hints + TINY)
         gap = 1 + count // _REFITS_SLOW_EVERY

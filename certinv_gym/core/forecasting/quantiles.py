@@ -6,7 +6,7 @@ import numpy as np
 
 from certinv_gym.core import checks
 from certinv_gym.core.model.ops import Num
-from certinv_gym.core.model.tolerances import NOISE
+from certinv_gym.core.model.tolerances import SUM_TOLERANCE
 
 
 class RunningQuantile:
@@ -34,6 +34,6 @@ class RunningQuantile:
         """The quantile of each sample; 0 for an empty one."""
         if not self.count:
             return np.zeros(self._tail.shape[1])
-        rank = max(math.ceil(self._level * self.count - NOISE), 1)
+        rank = max(math.ceil(self._level * self.count - SUM_TOLERANCE), 1)
         depth = self.count - rank + 1 if self._sign > 0 else rank
         return self._sign * self._tail[depth]

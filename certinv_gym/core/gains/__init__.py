@@ -10,8 +10,8 @@ from certinv_gym.core.gains.paced import PacedGain
 from certinv_gym.core.gains.simple import Gain, LinearGain, OrderStatus, TangentGain, UsersGain
 from certinv_gym.core.guarantee.choice import chain_guard_for, guard_for, require_keeping_up
 from certinv_gym.core.guarantee.control import Books, Control
+from certinv_gym.core.guarantee.demand_bounds import DemandBounds
 from certinv_gym.core.guarantee.fill_rate import FillRate
-from certinv_gym.core.guarantee.outlook import Outlook
 from certinv_gym.core.guarantee.promise import Promise
 from certinv_gym.core.guarantee.share import ShareOfPeriods
 from certinv_gym.core.guarantee.uneven import UnevenShares
@@ -73,9 +73,9 @@ def control_for(
     def adviser() -> Gain:
         return UsersGain(promise, gain) if callable(gain) else kind(promise, seasons)
 
-    outlook, trim = Outlook(system, ops, wait), checks.flag("trim", trim)
+    demand_bounds, trim = DemandBounds(system, ops, wait), checks.flag("trim", trim)
     if chain:
-        guard = chain_guard_for(chain, promise, outlook, trim)
-        return Control(books, ChainGain(chain, adviser), guard, outlook)
-    require_keeping_up(system, ops, outlook)
-    return Control(books, adviser(), guard_for(promise, outlook, trim), outlook)
+        guard = chain_guard_for(chain, promise, demand_bounds, trim)
+        return Control(books, ChainGain(chain, adviser), guard, demand_bounds)
+    require_keeping_up(system, ops, demand_bounds)
+    return Control(books, adviser(), guard_for(promise, demand_bounds, trim), demand_bounds)

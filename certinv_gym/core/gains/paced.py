@@ -14,7 +14,7 @@ from certinv_gym.core.gains.simple import Gain
 from certinv_gym.core.model.costs import economic_lot
 from certinv_gym.core.model.ops import Flag, Num, magnitude
 from certinv_gym.core.model.period import State, serve
-from certinv_gym.core.model.tolerances import MARGIN
+from certinv_gym.core.model.tolerances import ORDER_MARGIN
 
 _PRIOR_SPREAD = 0.5  # of demand, as a share of its mean, until errors have been seen
 _HISTORY_MEMORIES = 4  # older warm-up than this many memories or seasons has no weight left
@@ -56,7 +56,7 @@ class PacedGain(Gain):
         self._half_lot = (system.lot_size or 0.0) / 2
         # An empty shelf is a critical event even when nobody asks for anything.
         above = _DUST * system.max_demand + self._half_lot * self._pace.tie_fails
-        self._lowest = self._pace.level * (1 + MARGIN) + above + self.ops.zero
+        self._lowest = self._pace.level * (1 + ORDER_MARGIN) + above + self.ops.zero
         usual = REFIT_EVERY / (1 - _COOLING) * self._pace.in_bursts
         self._by_chance = self._span + 1 + usual  # the size that a burst reaches without a cause
 
@@ -133,7 +133,7 @@ class PacedGain(Gain):
         if forecast.count <= _LOT_SAMPLE and self._off_lots is not True:
             lots = demand / (self.system.lot_size or 1.0)
             self._off_lots = self._off_lots | (
-                magnitude(lots - self.ops.floor(lots + 0.5)) > MARGIN
+                magnitude(lots - self.ops.floor(lots + 0.5)) > ORDER_MARGIN
             )
 
     def _burst(self, demand: Num) -> tuple[Num, Num, Num]:

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import cast
 
 from certinv_gym.core.forecasting.pacing import TINY, paced_rate
+from certinv_gym.core.guarantee.demand_bounds import DemandBounds
 from certinv_gym.core.guarantee.fill_rate import FillRate
-from certinv_gym.core.guarantee.outlook import Outlook
 from certinv_gym.core.guarantee.promise import ENDLESS, EventPromise, Promise
 from certinv_gym.core.guarantee.window import RollingWindow
 from certinv_gym.core.model.ops import Flag, Num
@@ -57,7 +57,9 @@ class SharePace:
         self._worst: Num | None = None
         if self.system.backorders and (lead_time := self.system.deadline):
             self._run = (lead_time + 1) ** _RUN
-            self._worst = Outlook(self.system, self.ops).any_totals(lead_time + 1)[lead_time + 1]
+            self._worst = DemandBounds(self.system, self.ops).any_totals(lead_time + 1)[
+                lead_time + 1
+            ]
         elif not self.system.max_delay:
             self._kept += self.system.lead_time**_LOST_WAIT - self.system.lead_time
 
@@ -124,7 +126,9 @@ class FillPace:
         self.promise, self.system, self.ops = promise, promise.system, promise.ops
         self.level, self.tie_fails = 0.0, False  # the critical level is not its concern
         self._periods = periods = self.system.deadline + self.system.review_period
-        self._feared = promise.rate * Outlook(self.system, self.ops).any_totals(periods)[periods]
+        self._feared = (
+            promise.rate * DemandBounds(self.system, self.ops).any_totals(periods)[periods]
+        )
 
     def is_scarce(self) -> Flag:
         return False

@@ -10,10 +10,10 @@ from functools import partial
 from itertools import count, islice
 
 from certinv_gym.core.guarantee.chain_needs import Needs
+from certinv_gym.core.guarantee.demand_bounds import DemandBounds
 from certinv_gym.core.guarantee.fill_guard import CYCLES_TO_CLEAR
 from certinv_gym.core.guarantee.fill_rate import FillRate
 from certinv_gym.core.guarantee.guard import least_accepted
-from certinv_gym.core.guarantee.outlook import Outlook
 from certinv_gym.core.guarantee.promise import Promise
 from certinv_gym.core.model.chain import ChainState, Orders, permitted, send_down
 from certinv_gym.core.model.ops import Flag, Num
@@ -25,8 +25,15 @@ from certinv_gym.core.model.serial import SerialSystem
 class ChainGuard:
     """The promise is that of the whole chain seen as one stage, with the whole lead time."""
 
-    def __init__(self, chain: SerialSystem, promise: Promise, outlook: Outlook, trim: bool) -> None:
-        self.chain, self.promise, self.outlook, self.trim = chain, promise, outlook, trim
+    def __init__(
+        self, chain: SerialSystem, promise: Promise, demand_bounds: DemandBounds, trim: bool
+    ) -> None:
+        self.chain, self.promise, self.demand_bounds, self.trim = (
+            chain,
+            promise,
+            demand_bounds,
+            trim,
+        )
         self.system, self.ops = promise.system, promise.ops
         self.permitted = partial(permitted, chain, self.ops)
         self._caps = tuple(cap + self.ops.zero for cap in chain.order_caps)
@@ -53,7 +60,7 @@ class ChainGuard:
     def certify(self, state: ChainState, proposed: Orders, wanted: Orders) -> Orders:
         """The orders to place, given the agent's and those that the gain wants."""
         ops, system, orders = self.ops, self.system, []
-        most = self.outlook.next_totals(system.deadline + 1)
+        most = self.demand_bounds.next_totals(system.deadline + 1)
         stages = zip(self.chain.echelons, state.positions(), proposed, wanted, strict=True)
         for echelon, position, own, order in stages:
             if self.trim or ops.any(order > own):
@@ -79,7 +86,7 @@ class ChainGuard:
     def worst_case(self, state: ChainState, orders: Orders) -> Iterator[Outcome]:
         """The coming periods if ``orders`` are placed now, until all the rest are clear."""
         system, ops, promise = self.system, self.ops, self.promise
-        needs = Needs(self.chain, promise, self.outlook, state, orders)
+        needs = Needs(self.chain, promise, self.demand_bounds, state, orders)
         convoys, asked, lost = self.convoys(state, orders), ops.zero, ops.zero
         for ahead, supply in enumerate(self.certain_supply(state, orders)):
             if ahead < needs.first:

@@ -2,13 +2,13 @@
 
 from operator import sub
 
+from certinv_gym.core.guarantee.demand_bounds import DemandBounds
 from certinv_gym.core.guarantee.fill_rate import FillRate
-from certinv_gym.core.guarantee.outlook import Outlook
 from certinv_gym.core.guarantee.promise import Promise
 from certinv_gym.core.model.chain import ChainState, Orders
 from certinv_gym.core.model.ops import Flag, Num, magnitude
 from certinv_gym.core.model.serial import SerialSystem
-from certinv_gym.core.model.tolerances import ROUNDING
+from certinv_gym.core.model.tolerances import FLOAT64_ERROR
 
 
 class Needs:
@@ -23,18 +23,18 @@ class Needs:
         self,
         chain: SerialSystem,
         promise: Promise,
-        outlook: Outlook,
+        demand_bounds: DemandBounds,
         state: ChainState,
         orders: Orders,
     ) -> None:
         system, ops, customer = promise.system, promise.ops, state.stages[0]
-        self._system, self._ops, self._outlook = system, ops, outlook
+        self._system, self._ops, self._outlook = system, ops, demand_bounds
         self._fill = fill = promise if isinstance(promise, FillRate) else None
         self.first = fill.uncounted() if fill else 0
         self._totals: list[Num] = []
         self._needs: list[Num] = []
-        self._most = outlook.any_totals(1)[1] if outlook.longest else system.max_demand
-        self._before = outlook.next_totals(self.first)[self.first]
+        self._most = demand_bounds.any_totals(1)[1] if demand_bounds.longest else system.max_demand
+        self._before = demand_bounds.next_totals(self.first)[self.first]
         self._lost = [] if fill or system.backorders else self._surely_lost(state)
 
         tie_fails = not fill and system.event == "critical"
@@ -47,12 +47,12 @@ class Needs:
                 quantities += (stage.stock, *stage.pipeline)
             self._exact = sum([x % 1.0 for x in quantities]) == 0.0
         self._stages, self._stock = len(orders), magnitude(customer.stock)
-        self._unit = 2 * self._stages * max(state.blur, ROUNDING)
-        self._drift = customer.drift + state.drift
-        self._growth = outlook.blur  # of the doubt, in each period
+        self._unit = 2 * self._stages * max(state.blur, FLOAT64_ERROR)
+        self._drift = customer.rounding_error + state.rounding_error
+        self._growth = demand_bounds.blur  # of the doubt, in each period
         if tie_fails:  # the books count a level within their drift as an event
             coming = (system.deadline + 1) * system.order_cap
-            self._growth = self._growth + ROUNDING * (
+            self._growth = self._growth + FLOAT64_ERROR * (
                 state.positions()[-1] + 2 * self._stock + coming
             )
 
@@ -62,10 +62,12 @@ class Needs:
 
     def asked(self, period: int) -> Num:
         """The most that the counted periods can demand, up to and including this one."""
-        counted, outlook = period + 1 - self.first, self._outlook
+        counted, demand_bounds = period + 1 - self.first, self._outlook
         if counted >= len(self._totals):
             # Demand may hold back until it counts, so until then the past says nothing of it.
-            self._totals = (outlook.any_totals if self.first else outlook.next_totals)(counted)
+            self._totals = (demand_bounds.any_totals if self.first else demand_bounds.next_totals)(
+                counted
+            )
         return self._totals[counted]
 
     def need(self, period: int) -> Num:
@@ -102,10 +104,10 @@ class Needs:
     def _padded(self, last: int, needs: list[Num]) -> list[Num]:
         """Where supply is near a need, no quantity behind it is above that and the backlog."""
         size = magnitude(needs[0]) + magnitude(needs[-1]) + self._stock
-        doubt = self._drift + (last + 1 + self._stages) * (self._unit * size + self._growth)
+        tolerance = self._drift + (last + 1 + self._stages) * (self._unit * size + self._growth)
         if not self._ops.any(self._exact):
-            return [need + doubt for need in needs]
-        return [need + doubt * (self._exact <= (need % 1.0 > 0.0)) for need in needs]
+            return [need + tolerance for need in needs]
+        return [need + tolerance * (self._exact <= (need % 1.0 > 0.0)) for need in needs]
 
     def _surely_lost(self, state: ChainState) -> list[Num]:
         """What the largest demand would lose before each period up to today's delivery. It does

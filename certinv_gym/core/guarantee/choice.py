@@ -6,48 +6,50 @@ import numpy as np
 
 from certinv_gym.core import checks
 from certinv_gym.core.guarantee.closed_form import FastGuard
+from certinv_gym.core.guarantee.demand_bounds import DemandBounds, has_wider_premises
 from certinv_gym.core.guarantee.fast_chain import FastChainGuard
 from certinv_gym.core.guarantee.fast_fill import FastFillGuard
 from certinv_gym.core.guarantee.fast_stretches import FastStretchGuard
 from certinv_gym.core.guarantee.fill_rate import FillRate
-from certinv_gym.core.guarantee.guard import Guard, doubt
-from certinv_gym.core.guarantee.outlook import Outlook, has_wider_premises
+from certinv_gym.core.guarantee.guard import Guard, worst_case_tolerance
 from certinv_gym.core.guarantee.promise import EventPromise, Promise
 from certinv_gym.core.guarantee.share import ShareOfPeriods
 from certinv_gym.core.model.ops import Num, Ops
 from certinv_gym.core.model.period import State, is_event
 from certinv_gym.core.model.serial import SerialSystem
 from certinv_gym.core.model.system import InventorySystem
-from certinv_gym.core.model.tolerances import ROUNDING
+from certinv_gym.core.model.tolerances import FLOAT64_ERROR
 
 
-def guard_for(promise: Promise, outlook: Outlook, trim: bool = False) -> Guard:
+def guard_for(promise: Promise, demand_bounds: DemandBounds, trim: bool = False) -> Guard:
     if isinstance(promise, FillRate):
         return FastFillGuard(
-            promise, outlook, bare_guard(promise.system, promise.ops, outlook), trim
+            promise, demand_bounds, bare_guard(promise.system, promise.ops, demand_bounds), trim
         )
-    return _event_guard(cast(EventPromise, promise), outlook, trim)
+    return _event_guard(cast(EventPromise, promise), demand_bounds, trim)
 
 
 def chain_guard_for(
-    chain: SerialSystem, promise: Promise, outlook: Outlook, trim: bool
+    chain: SerialSystem, promise: Promise, demand_bounds: DemandBounds, trim: bool
 ) -> FastChainGuard:
     for stage, echelon in enumerate(chain.echelons):
-        require_keeping_up(echelon, promise.ops, outlook, f"max_orders[{stage}]")
-    return FastChainGuard(chain, promise, outlook, trim)
+        require_keeping_up(echelon, promise.ops, demand_bounds, f"max_orders[{stage}]")
+    return FastChainGuard(chain, promise, demand_bounds, trim)
 
 
-def bare_guard(system: InventorySystem, ops: Ops, outlook: Outlook) -> FastGuard | FastStretchGuard:
+def bare_guard(
+    system: InventorySystem, ops: Ops, demand_bounds: DemandBounds
+) -> FastGuard | FastStretchGuard:
     """A guard that has promised nothing, for its safe order and its worst case."""
-    return _event_guard(ShareOfPeriods(system, ops, 1, 0.0, "flat"), outlook, False)
+    return _event_guard(ShareOfPeriods(system, ops, 1, 0.0, "flat"), demand_bounds, False)
 
 
 def _event_guard(
-    promise: EventPromise, outlook: Outlook, trim: bool
+    promise: EventPromise, demand_bounds: DemandBounds, trim: bool
 ) -> FastGuard | FastStretchGuard:
     if is_played_out(promise.system):
         return FastGuard(promise, trim)
-    return FastStretchGuard(promise, outlook, trim)
+    return FastStretchGuard(promise, demand_bounds, trim)
 
 
 def is_played_out(system: InventorySystem) -> bool:
@@ -60,12 +62,16 @@ def carried(system: InventorySystem) -> int:
     return system.review_period + system.max_delay * bool(system.shelf_life)
 
 
-def carried_demand(system: InventorySystem, outlook: Outlook) -> Num:
-    return system.max_demand if is_played_out(system) else outlook.of_any(carried(system))[-1]
+def carried_demand(system: InventorySystem, demand_bounds: DemandBounds) -> Num:
+    return (
+        system.max_demand
+        if is_played_out(system)
+        else demand_bounds.max_over_any(carried(system))[-1]
+    )
 
 
 def require_keeping_up(
-    system: InventorySystem, ops: Ops, outlook: Outlook, name: str = "max_order"
+    system: InventorySystem, ops: Ops, demand_bounds: DemandBounds, name: str = "max_order"
 ) -> None:
     periods, life = carried(system), system.shelf_life
     if life and periods > life:
@@ -76,11 +82,13 @@ def require_keeping_up(
             "together."
         )
     cap, demand = np.broadcast_arrays(
-        np.atleast_1d(system.order_cap), carried_demand(system, outlook)
+        np.atleast_1d(system.order_cap), carried_demand(system, demand_bounds)
     )
-    short = cap < demand * (1 - ROUNDING)
+    short = cap < demand * (1 - FLOAT64_ERROR)
     if life:
-        short = np.asarray(is_event(system, cap - demand, doubt(system, State(0.0), 2)))
+        short = np.asarray(
+            is_event(system, cap - demand, worst_case_tolerance(system, State(0.0), 2))
+        )
     if short.any():
         item = int(short.argmax())
         most, largest = checks.apart(cap[item], demand[item])

@@ -5,13 +5,13 @@ from itertools import islice
 
 import numpy as np
 
-from certinv_gym.core.guarantee.guard import Guard, doubt
+from certinv_gym.core.guarantee.guard import Guard, worst_case_tolerance
 from certinv_gym.core.guarantee.promise import EventPromise
 from certinv_gym.core.model.ops import Flag, Num, Ops
 from certinv_gym.core.model.orders import covering, executed
 from certinv_gym.core.model.period import State, is_event, serve
 from certinv_gym.core.model.system import InventorySystem
-from certinv_gym.core.model.tolerances import ROUNDING
+from certinv_gym.core.model.tolerances import FLOAT64_ERROR
 
 
 class ClosedForm:
@@ -23,7 +23,7 @@ class ClosedForm:
         # Whole numbers add up without rounding, and a level of exactly 0 leaves nothing unmet.
         numbers = (system.lot_size or np.nan, system.max_demand)
         self._exact = system.event == "unmet" and all(np.all(np.floor(x) == x) for x in numbers)
-        short = is_event(system, self._growth, doubt(system, State(0.0), 2))
+        short = is_event(system, self._growth, worst_case_tolerance(system, State(0.0), 2))
         self.refills_at_once = not system.backorders and not ops.any(short)
         """Whether one largest delivery prevents the event of its period, from any stock."""
 
@@ -35,7 +35,7 @@ class ClosedForm:
 
         # Today's order cannot change the periods before its delivery.
         stock, ages, events = state.stock, state.ages, []
-        unsure = doubt(system, state, system.lead_time + 1)
+        unsure = worst_case_tolerance(system, state, system.lead_time + 1)
         for delivery in state.pipeline:
             level, stock, ages, _ = serve(system, ops, stock, ages, delivery, system.max_demand)
             events.append(is_event(system, level, unsure))
@@ -46,7 +46,7 @@ class ClosedForm:
         if system.event == "critical":
             margin = ops.maximum(margin, 2 * unsure + system.threshold - system.critical_level)
         if system.backorders:
-            margin = margin + 8 * ROUNDING * ops.positive(0.0 - stock)  # for a deep backlog
+            margin = margin + 8 * FLOAT64_ERROR * ops.positive(0.0 - stock)  # for a deep backlog
         if self._exact:
             fractional = ops.floor(stock) != stock
             for part in ages:

@@ -8,12 +8,12 @@ import numpy as np
 
 from certinv_gym.core import checks
 from certinv_gym.core.guarantee.chain_guard import ChainGuard
+from certinv_gym.core.guarantee.demand_bounds import DemandBounds, has_wider_premises
 from certinv_gym.core.guarantee.guard import Guard
-from certinv_gym.core.guarantee.outlook import Outlook, has_wider_premises
 from certinv_gym.core.model.ops import Flag, Num
 from certinv_gym.core.model.period import Outcome
-from certinv_gym.core.model.tolerances import REPORTED
-from certinv_gym.core.standing import Standing
+from certinv_gym.core.model.tolerances import REPORT_TOLERANCE
+from certinv_gym.core.premises import PremiseStatus
 
 Order: TypeAlias = Any
 """A ``Num``, or in a chain one for each stage. A state is then a ``ChainState``."""
@@ -30,7 +30,7 @@ class Books(Protocol):
     def place(self, order: Order, proposed: Order, news: Any) -> Any:
         """Have the period run with this order, and return whatever comes back."""
 
-    def audit(self, result: Any, standing: Standing) -> Outcome:
+    def audit(self, result: Any, premises: PremiseStatus) -> Outcome:
         """Bring ``state`` up to date from that result, and note any premise that failed."""
 
 
@@ -47,7 +47,7 @@ class Following:
     def place(self, order: Order, proposed: Order, news: Any) -> Any:
         return news
 
-    def audit(self, result: Any, standing: Standing) -> Outcome:
+    def audit(self, result: Any, premises: PremiseStatus) -> Outcome:
         return self.inner.outcome
 
 
@@ -69,32 +69,32 @@ class Control:
     """Keeps one promise, for one environment or a batch."""
 
     def __init__(
-        self, books: Books, gain: Adviser, guard: Guard | ChainGuard, outlook: Outlook
+        self, books: Books, gain: Adviser, guard: Guard | ChainGuard, demand_bounds: DemandBounds
     ) -> None:
         self.books, self.gain, self.promise = books, gain, guard.promise
         self.guard: Any = guard
-        self.system, self.ops, self.outlook = guard.system, guard.ops, outlook
+        self.system, self.ops, self.demand_bounds = guard.system, guard.ops, demand_bounds
         self._follows = isinstance(books, Following)  # then the inner loop watches the premises
-        self.standing: Standing = (
-            books.inner.standing if isinstance(books, Following) else Standing(self.ops)
+        self.premises: PremiseStatus = (
+            books.inner.premises if isinstance(books, Following) else PremiseStatus(self.ops)
         )
         self._wide = has_wider_premises(guard.system)  # otherwise the outlook never changes
         self._cut_short: str | None = None
-        self._max_demand, self._stated = self.system.max_demand, outlook
+        self._max_demand, self._stated = self.system.max_demand, demand_bounds
 
     def hold_to(self, stated: Any) -> None:
         """Report demand above the bounds of ``stated``, as the guard's have room for rounding."""
-        guarded, slip = self.system, 1 + REPORTED
+        guarded, slip = self.system, 1 + REPORT_TOLERANCE
         self._max_demand = min(guarded.max_demand, stated.max_demand * slip)
         if own := guarded.max_total_demand:
             totals = {n: min(own[n], total * slip) for n, total in stated.max_total_demand.items()}
-            self._stated = Outlook(replace(guarded, max_total_demand=totals), self.ops)
+            self._stated = DemandBounds(replace(guarded, max_total_demand=totals), self.ops)
 
     def start(self, history: Sequence[Num] = ()) -> None:
         """Start an episode, or refuse if the promise cannot be kept from the books' state."""
-        self.standing.reset()
+        self.premises.reset()
         self._cut_short = None
-        self.outlook.reset()
+        self.demand_bounds.reset()
         self._stated.reset()
         self.guard.start(self.books.state)
         self.gain.reset(history)
@@ -102,7 +102,7 @@ class Control:
     def decide(self, proposed: Order) -> Decision:
         """Certify an order. It changes nothing."""
         state, proposed = self.books.state, self.guard.permitted(proposed)
-        if self.outlook.wait:  # not an order day
+        if self.demand_bounds.wait:  # not an order day
             nothing = self.ops.zero + 0.0
             return nothing, nothing, self.gain.advise(state, nothing)[1]
         wanted, note = self.gain.advise(state, proposed)
@@ -112,7 +112,7 @@ class Control:
         """Run the period, and return what the books did. Afterwards, call ``standing.warn``."""
         order, proposed, note = decision
         result = self.books.place(order, proposed, news)
-        self.outcome = outcome = self.books.audit(result, self.standing)
+        self.outcome = outcome = self.books.audit(result, self.premises)
         above = outcome.demand > self._max_demand
         if self.ops.any(above) and not self._follows:
             self._violate(above, outcome.demand, self._max_demand, "max_demand")
@@ -126,29 +126,29 @@ class Control:
         """Close the episode, which may be before the horizon that the promise was made for."""
         self._cut_short = self.promise.stop()
         if self._cut_short:
-            self.standing.announce(self._cut_short)
+            self.premises.announce(self._cut_short)
 
     def certificates(self) -> list[Any]:
         def protected() -> Flag:
-            return not self.standing.lost_track and self.guard.protects(self.books.state)
+            return not self.premises.lost_track and self.guard.protects(self.books.state)
 
-        return self.promise.certificates(self.standing, protected, self._cut_short)
+        return self.promise.certificates(self.premises, protected, self._cut_short)
 
     def _look_ahead(self, demand: Num, above_one_period: Flag) -> None:
         most, blur = self._stated.room()
         above = (demand > most + blur) > above_one_period  # count each period once
         if self.ops.any(above) and not self._follows:
             self._violate(above, demand, most, "max_total_demand")
-        self.outlook.record(demand)
-        if self._stated is not self.outlook:
+        self.demand_bounds.record(demand)
+        if self._stated is not self.demand_bounds:
             self._stated.record(demand)
-        failed = self.standing.withdrawn or self.ops.any(self.standing.violations)
+        failed = self.premises.withdrawn or self.ops.any(self.premises.violations)
         self.guard.learn(self.books.state, as_described=not failed)
 
     def _violate(self, above: Flag, demand: Num, most: Num, bound: str) -> None:
         pair = (x.flat[np.argmax(above)] for x in np.broadcast_arrays(demand, most))
         shown, allowed = checks.apart(*pair)
-        self.standing.violate(
+        self.premises.violate(
             above,
             f"demand was above {bound}",
             f"Demand of {shown} in period {self.promise.period} is above {bound}, which allowed "

@@ -23,9 +23,9 @@ from certinv_gym.core.model.chain import ChainState, Orders
 from certinv_gym.core.model.ops import Flag, Num, magnitude
 from certinv_gym.core.model.orders import covering
 from certinv_gym.core.model.system import InventorySystem
-from certinv_gym.core.model.tolerances import STEP
+from certinv_gym.core.model.tolerances import FLOAT32_EPS
 
-_WIDE = 100 * STEP  # far more than any rounding of a period, even to float32
+_WIDE = 100 * FLOAT32_EPS  # far more than any rounding of a period, even to float32
 
 
 class FastChainGuard(ChainGuard):
@@ -42,7 +42,10 @@ class FastChainGuard(ChainGuard):
         ops, promise, whole = self.ops, self.promise, self.system.deadline
         if isinstance(promise, EventPromise) and self._can_afford_the_wait(promise, state):
             return orders
-        needs, horizon = Needs(self.chain, promise, self.outlook, state, orders), self.horizon()
+        needs, horizon = (
+            Needs(self.chain, promise, self.demand_bounds, state, orders),
+            self.horizon(),
+        )
         if isinstance(promise, EventPromise):
             horizon = min(horizon, whole + 1 + promise.reach(1))
         if not self.system.backorders and not ops.any(self._slowest[-1] < needs.full):
@@ -71,8 +74,12 @@ class FastChainGuard(ChainGuard):
         if self.ops.any(promise.allowance - promise.events < wait):
             return False
         largest = state.positions()[-1] + 2 * magnitude(customer.stock) + wait * system.order_cap
-        doubt = customer.drift + state.drift + _WIDE * wait * len(state.stages) * largest
-        need = wait * system.max_demand + system.need + doubt
+        tolerance = (
+            customer.rounding_error
+            + state.rounding_error
+            + _WIDE * wait * len(state.stages) * largest
+        )
+        need = wait * system.max_demand + system.need + tolerance
         return not self.ops.any(customer.stock + 2 * self._slowest[-1] < need)
 
     def _short_at_best(self, state: ChainState, needs: Needs, horizon: int) -> list[Num]:

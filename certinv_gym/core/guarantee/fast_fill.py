@@ -8,7 +8,7 @@ from certinv_gym.core.guarantee.fill_guard import CYCLES_TO_CLEAR, FillGuard
 from certinv_gym.core.model.ops import Flag, Num, Ops, magnitude
 from certinv_gym.core.model.orders import covering
 from certinv_gym.core.model.period import State
-from certinv_gym.core.model.tolerances import HAIR, ROUNDING
+from certinv_gym.core.model.tolerances import FLOAT64_ERROR, TIE_TOLERANCE
 
 _Term: TypeAlias = tuple[Num, Num, Num]
 """Of one period: what it lacks without today's order, the most that can go unmet in it, and the
@@ -21,7 +21,7 @@ class FastFillGuard(FillGuard):
     def limits(self, state: State) -> tuple[Num, Num]:
         system, ops = self.system, self.ops
         position, periods = state.position(), system.deadline + system.review_period
-        most = self.outlook.next_totals(periods)[periods]
+        most = self.demand_bounds.next_totals(periods)[periods]
         if system.shelf_life:
             need, safe = self._with_expiry(state), self._safe(state)
         else:
@@ -34,8 +34,12 @@ class FastFillGuard(FillGuard):
                 periods * (most + magnitude(position) + magnitude(state.stock))
                 + self.promise.demand
             )
-            doubt = state.drift + ROUNDING * size + periods * self.outlook.blur
-            need = need + inexact * ops.maximum(2 * doubt, system.margin * (need > -2 * doubt))
+            tolerance = (
+                state.rounding_error + FLOAT64_ERROR * size + periods * self.demand_bounds.blur
+            )
+            need = need + inexact * ops.maximum(
+                2 * tolerance, system.margin * (need > -2 * tolerance)
+            )
         return covering(system, ops, need), safe
 
     def _with_lost_sales(self, state: State) -> Num:
@@ -43,20 +47,25 @@ class FastFillGuard(FillGuard):
         system, promise = self.system, self.promise
         periods, skipped = system.deadline + system.review_period, promise.uncounted()
         if not skipped:
-            most = self.outlook.next_totals(periods)[periods]
+            most = self.demand_bounds.next_totals(periods)[periods]
             return most - promise.room(most) - state.position()
-        most = self.outlook.any_totals(periods)[periods - skipped]
+        most = self.demand_bounds.any_totals(periods)[periods - skipped]
         holding_todays = min(skipped, system.lead_time)
         supply = self.counted_supply(state, list(state.pipeline), holding_todays)
         # Even if all of `most` may go unmet, a lack of supply would carry over to later cycles.
         return most - promise.room(most) - supply
 
     def _with_backlog(self, state: State) -> Num:
-        system, ops, promise, outlook = self.system, self.ops, self.promise, self.outlook
+        system, ops, promise, demand_bounds = (
+            self.system,
+            self.ops,
+            self.promise,
+            self.demand_bounds,
+        )
         skipped, cycle, supply = promise.uncounted(), system.review_period, state.stock
         if skipped:
-            supply = supply - outlook.next_totals(skipped)[skipped]
-        totals_to = outlook.any_totals if skipped else outlook.next_totals
+            supply = supply - demand_bounds.next_totals(skipped)[skipped]
+        totals_to = demand_bounds.any_totals if skipped else demand_bounds.next_totals
         totals, fixed = totals_to(system.deadline + cycle), ops.zero
         overdrawn: Flag = False  # by periods that today's order cannot reach
         for counted, order in enumerate(state.pipeline, 1 - skipped):
@@ -65,7 +74,7 @@ class FastFillGuard(FillGuard):
                 most = totals[counted]
                 fixed = fixed + ops.clip(most - supply, 0.0, most - totals[counted - 1])
                 if ops.any(fixed > 0.0):
-                    overdrawn = overdrawn | (fixed * (1 - HAIR) > promise.room(most))
+                    overdrawn = overdrawn | (fixed * (1 - TIE_TOLERANCE) > promise.room(most))
 
         terms: list[_Term] = []
         need, solved = ops.zero, 0
@@ -115,7 +124,7 @@ def least_within(ops: Ops, terms: Sequence[_Term], order: Num) -> Num:
                 ops.where(flat_until > order, flat_until, ops.where(lack > order, lack, math.inf)),
             )
             excess = unmet - ops.positive(room)
-            if ops.any(too_much := excess > HAIR * (unmet + order)):
+            if ops.any(too_much := excess > TIE_TOLERANCE * (unmet + order)):
                 reach = ops.where(slope > 0, order + excess / ops.maximum(slope, 1.0), math.inf)
                 further = ops.where(
                     too_much, ops.maximum(further, ops.minimum(reach, bend)), further

@@ -9,7 +9,7 @@ from certinv_gym.core.guarantee.stretches import StretchGuard
 from certinv_gym.core.model.ops import ARRAYS, Num, magnitude
 from certinv_gym.core.model.orders import covering
 from certinv_gym.core.model.period import Outcome, State, is_event
-from certinv_gym.core.model.tolerances import ROUNDING
+from certinv_gym.core.model.tolerances import FLOAT64_ERROR
 
 
 class FastStretchGuard(StretchGuard):
@@ -27,13 +27,13 @@ class FastStretchGuard(StretchGuard):
         fixed = self.system.deadline
         if self.system.backorders or not fixed:
             return
-        supply, most = self._supply(state, fixed), self.outlook.of_any(fixed)
+        supply, most = self._supply(state, fixed), self.demand_bounds.max_over_any(fixed)
         known = list(self._later[1:]) if as_described else []
         known += [np.maximum(*self._stretches(supply, most, n)) for n in range(len(known), fixed)]
         self._later: np.ndarray = np.array(known)
 
     def worst_case(self, state: State, order: Num) -> Iterator[Outcome]:
-        needs, order = self._needs(state), order * (self.outlook.wait == 0)
+        needs, order = self._needs(state), order * (self.demand_bounds.wait == 0)
         with_order, without = self._levels(state, len(needs))
         unmet = np.clip(-np.maximum(with_order + order, without), 0.0, self.system.max_demand)
         return (Outcome(0.0, unmet=x, event=y) for x, y in zip(unmet, needs > order, strict=True))
@@ -77,12 +77,12 @@ class FastStretchGuard(StretchGuard):
     def _levels(self, state: State, periods: int) -> tuple[np.ndarray, np.ndarray]:
         """The level that is sure in each period: by stretches with today's order, and without."""
         system, fixed = self.system, self.system.deadline
-        supply, most = self._supply(state, periods), self.outlook.of_any(periods)
+        supply, most = self._supply(state, periods), self.demand_bounds.max_over_any(periods)
         lasting = state.stock
         if state.ages:
             lasting = np.full(supply.shape, -np.inf)
             lasting[: len(state.ages)] = np.array(state.ages).cumsum(axis=0)[::-1][:periods]
-        with_order = lasting + supply - self.outlook.of_next(periods)[1:]
+        with_order = lasting + supply - self.demand_bounds.max_over_next(periods)[1:]
         without = np.full(supply.shape, -np.inf)
         without[:fixed], with_order[:fixed] = with_order[:fixed], -np.inf
         if not system.backorders:
@@ -97,16 +97,20 @@ class FastStretchGuard(StretchGuard):
         system, (with_order, without) = self.system, self._levels(state, periods)
         steps = np.arange(1.0, periods + 1).reshape(-1, *[1] * (without.ndim - 1))
         # Where a level is near the threshold, the supply behind it is no more than this.
-        size = self.outlook.of_any(periods)[1:] + sum(state.pipeline, magnitude(state.stock))
+        size = self.demand_bounds.max_over_any(periods)[1:] + sum(
+            state.pipeline, magnitude(state.stock)
+        )
         size = 2 * (size + system.critical_level)
-        doubt = steps * (ROUNDING * size + self.outlook.blur) + state.drift
-        margin = np.maximum(2 * doubt + (system.threshold - system.critical_level), system.margin)
+        tolerance = steps * (FLOAT64_ERROR * size + self.demand_bounds.blur) + state.rounding_error
+        margin = np.maximum(
+            2 * tolerance + (system.threshold - system.critical_level), system.margin
+        )
         level = np.maximum(with_order, without)
         if system.event == "unmet":  # whole numbers are exact, and a tie leaves nothing unmet
-            doubt = doubt * (level != np.floor(level))
+            tolerance = tolerance * (level != np.floor(level))
             margin = margin * (with_order != np.floor(with_order))
         need = system.critical_level - with_order + margin
-        return np.where(is_event(system, level - doubt), need, 0.0)
+        return np.where(is_event(system, level - tolerance), need, 0.0)
 
     def _supply(self, state: State, periods: int) -> np.ndarray:
         """The orders whose deadline is up to each period, with none today and then the largest."""
@@ -114,7 +118,7 @@ class FastStretchGuard(StretchGuard):
         orders = np.zeros((periods, *np.shape(self.ops.zero)))
         if fixed:
             orders[:fixed] = state.pipeline
-        first = fixed + (self.outlook.wait or system.review_period)
+        first = fixed + (self.demand_bounds.wait or system.review_period)
         orders[first :: system.review_period] = system.order_cap
         return orders.cumsum(axis=0)
 

@@ -9,10 +9,10 @@ from functools import reduce
 from itertools import count
 
 from certinv_gym.core.guarantee.closed_form import FastGuard
+from certinv_gym.core.guarantee.demand_bounds import DemandBounds
 from certinv_gym.core.guarantee.fast_stretches import FastStretchGuard
 from certinv_gym.core.guarantee.fill_rate import FillRate
 from certinv_gym.core.guarantee.guard import Guard
-from certinv_gym.core.guarantee.outlook import Outlook
 from certinv_gym.core.model.ops import Num
 from certinv_gym.core.model.period import Outcome, State
 
@@ -26,10 +26,14 @@ class FillGuard(Guard):
     promise: FillRate
 
     def __init__(
-        self, promise: FillRate, outlook: Outlook, events: FastGuard | FastStretchGuard, trim: bool
+        self,
+        promise: FillRate,
+        demand_bounds: DemandBounds,
+        events: FastGuard | FastStretchGuard,
+        trim: bool,
     ) -> None:
         super().__init__(promise, trim)
-        self.outlook, self.events = outlook, events
+        self.demand_bounds, self.events = demand_bounds, events
 
     def start(self, state: State) -> None:
         self.learn(state, as_described=False)
@@ -47,7 +51,7 @@ class FillGuard(Guard):
         return (Outcome(0.0, demand=each.unmet, unmet=each.unmet) for each in periods)
 
     def _earliest_demand(self, state: State, order: Num) -> Iterator[Outcome]:
-        system, ops, outlook = self.system, self.ops, self.outlook
+        system, ops, demand_bounds = self.system, self.ops, self.demand_bounds
         skipped, orders, cycle = (
             self.promise.uncounted(),
             list(state.pipeline),
@@ -58,24 +62,24 @@ class FillGuard(Guard):
         for ahead in count():
             if (later := ahead - system.deadline) >= 0:
                 orders.append(
-                    (system.order_cap if later else order) * (later % cycle == outlook.wait)
+                    (system.order_cap if later else order) * (later % cycle == demand_bounds.wait)
                 )
             if ahead < skipped:
                 yield Outcome(0.0)
                 continue
             # Demand may hold back until it counts, so until then the past says nothing of it.
-            totals_to = outlook.any_totals if skipped else outlook.next_totals
+            totals_to = demand_bounds.any_totals if skipped else demand_bounds.next_totals
             total = totals_to(ahead + 1)[ahead + 1 - skipped]
             short = total - self.counted_supply(state, orders[: ahead + 1], skipped)
             unmet = ops.clip(short - lost, 0.0, total - asked)
-            if later >= cycle * (CYCLES_TO_CLEAR - 1) + outlook.wait:
+            if later >= cycle * (CYCLES_TO_CLEAR - 1) + demand_bounds.wait:
                 unmet = ops.where(short > lost, float("inf"), 0.0)
             yield Outcome(0.0, demand=total - asked, unmet=unmet)
             if ops.any(short > lost):
                 clear_since = max(clear_since, ahead + 1)
             if (
                 ahead + 1 >= clear_since + cycle
-                or later + 1 >= cycle * CYCLES_TO_CLEAR + outlook.wait
+                or later + 1 >= cycle * CYCLES_TO_CLEAR + demand_bounds.wait
             ):
                 return
             asked, lost = total, lost if system.backorders else lost + unmet
@@ -85,12 +89,12 @@ class FillGuard(Guard):
 
         With lost sales, the stretch that is relied on may begin as late as period ``latest``.
         """
-        system, outlook, skipped = self.system, self.outlook, self.promise.uncounted()
-        supplies = [sum(orders, state.stock) - outlook.next_totals(skipped)[skipped]]
+        system, demand_bounds, skipped = self.system, self.demand_bounds, self.promise.uncounted()
+        supplies = [sum(orders, state.stock) - demand_bounds.next_totals(skipped)[skipped]]
         if not system.backorders:
             supplies += [
                 sum(orders[first + system.max_delay :])
-                - outlook.any_totals(skipped)[skipped - first]
+                - demand_bounds.any_totals(skipped)[skipped - first]
                 for first in range(1, latest + 1)
             ]
         return reduce(self.ops.maximum, supplies)

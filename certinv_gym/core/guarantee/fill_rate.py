@@ -13,7 +13,7 @@ from certinv_gym.core.guarantee.promise import Promise, rounded_down
 from certinv_gym.core.model.ops import Flag, Num, Ops
 from certinv_gym.core.model.period import Outcome
 from certinv_gym.core.model.system import InventorySystem
-from certinv_gym.core.model.tolerances import HAIR
+from certinv_gym.core.model.tolerances import TIE_TOLERANCE
 
 
 class FillRate(Promise):
@@ -54,7 +54,7 @@ class FillRate(Promise):
                 # Rounded reports are counted against us, after the guard has ordered for them.
                 system = self.system
                 blur = outcome.blur * system.max_demand * (system.deadline + system.review_period)
-                self._broken = self._broken | (slack < -HAIR * self.unmet - blur)
+                self._broken = self._broken | (slack < -TIE_TOLERANCE * self.unmet - blur)
 
     def room(self, more_demand: Num) -> Num:
         """How much more may go unmet, by the time that ``more_demand`` has come."""

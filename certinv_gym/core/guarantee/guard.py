@@ -15,7 +15,7 @@ from certinv_gym.core.model.ops import Flag, Num, Ops, magnitude
 from certinv_gym.core.model.orders import executed
 from certinv_gym.core.model.period import Outcome, State, is_event, serve
 from certinv_gym.core.model.system import InventorySystem
-from certinv_gym.core.model.tolerances import ROUNDING
+from certinv_gym.core.model.tolerances import FLOAT64_ERROR
 
 _HALVINGS = 64  # enough to tell any two orders apart
 
@@ -69,7 +69,9 @@ class Guard:
         for ahead in count():
             delivery = deliveries[ahead] if ahead < len(deliveries) else system.order_cap
             level, stock, ages, waste = serve(system, ops, stock, ages, delivery, demand)
-            event = is_event(system, level, doubt(system, state, max(ahead + 1, len(deliveries))))
+            event = is_event(
+                system, level, worst_case_tolerance(system, state, max(ahead + 1, len(deliveries)))
+            )
             unmet = ops.clip(0.0 - level, 0.0, demand)
             yield Outcome(stock, (), ages, 0.0, delivery, demand, unmet, waste, event)
             if ahead >= len(deliveries) and not ops.any(event):
@@ -101,9 +103,9 @@ def least_accepted(system: InventorySystem, ops: Ops, accepts: Callable[[Num], F
     return high
 
 
-def doubt(system: InventorySystem, state: State, periods: int) -> Num:
+def worst_case_tolerance(system: InventorySystem, state: State, periods: int) -> Num:
     """The doubt to judge coming periods by, so that the books will never be stricter."""
     if system.event == "unmet":
-        return ROUNDING * system.max_demand
+        return FLOAT64_ERROR * system.max_demand
     largest = sum(state.pipeline, magnitude(state.stock)) + periods * system.need
-    return state.drift + ROUNDING * periods * largest
+    return state.rounding_error + FLOAT64_ERROR * periods * largest

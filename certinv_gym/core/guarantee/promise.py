@@ -9,8 +9,8 @@ import numpy as np
 from certinv_gym.core.model.ops import Flag, Num, Ops
 from certinv_gym.core.model.period import Outcome
 from certinv_gym.core.model.system import InventorySystem
-from certinv_gym.core.model.tolerances import NOISE
-from certinv_gym.core.standing import Standing
+from certinv_gym.core.model.tolerances import SUM_TOLERANCE
+from certinv_gym.core.premises import PremiseStatus
 
 ENDLESS = 2**62
 """The ``periods`` of a promise without a horizon."""
@@ -62,15 +62,15 @@ class Promise:
         raise NotImplementedError
 
     def certificates(
-        self, standing: Standing, protected: Callable[[], Flag], cut_short: str | None
+        self, premises: PremiseStatus, protected: Callable[[], Flag], cut_short: str | None
     ) -> list[Any]:
         """One for each environment. While all holds the proof protects, so nothing is computed."""
-        reasons = standing.reasons(self.period, cut_short)
+        reasons = premises.reasons(self.period, cut_short)
         sure = protected() if any(reasons) or self.ops.any(self.is_met() == 0) else True
-        columns: Any = standing.violations, (self.ops.zero == 0) & sure, *self._tally()
+        columns: Any = premises.violations, (self.ops.zero == 0) & sure, *self._tally()
         columns = (x.tolist() if self.ops.batched else [np.asarray(x).item()] for x in columns)
         rows = list(zip(reasons, *columns, strict=True))
-        shared = {row: self._certificate(standing.trusted, *row) for row in set(rows)}
+        shared = {row: self._certificate(premises.trusted, *row) for row in set(rows)}
         return [shared[row] for row in rows]
 
     def _tally(self) -> Sequence[Num]:
@@ -134,7 +134,7 @@ class EventPromise(Promise):
         if worst < periods:
             fixes.append(f"lower service_level to {rounded_down(1 - worst / periods)}")
             if level < 1:
-                fixes.append(lengthen.format(math.ceil(worst / (1 - level) - NOISE)))
+                fixes.append(lengthen.format(math.ceil(worst / (1 - level) - SUM_TOLERANCE)))
         claim = f"service_level={level:g} {within} {periods} periods allows {self.budget} event(s)"
         raise self._refusal(int(np.argmax(self.unavoidable)), claim, str(worst), fixes)
 

@@ -11,8 +11,8 @@ from collections.abc import Iterator
 from functools import reduce
 from itertools import count
 
+from certinv_gym.core.guarantee.demand_bounds import DemandBounds
 from certinv_gym.core.guarantee.guard import Guard
-from certinv_gym.core.guarantee.outlook import Outlook
 from certinv_gym.core.guarantee.promise import EventPromise
 from certinv_gym.core.model.ops import Num
 from certinv_gym.core.model.period import Outcome, State, is_event
@@ -23,9 +23,11 @@ class StretchGuard(Guard):
 
     promise: EventPromise
 
-    def __init__(self, promise: EventPromise, outlook: Outlook, trim: bool = False) -> None:
+    def __init__(
+        self, promise: EventPromise, demand_bounds: DemandBounds, trim: bool = False
+    ) -> None:
         super().__init__(promise, trim)
-        self.outlook = outlook
+        self.demand_bounds = demand_bounds
 
     def worst_case(self, state: State, order: Num) -> Iterator[Outcome]:
         system, ops, orders = self.system, self.ops, list(state.pipeline)
@@ -34,7 +36,7 @@ class StretchGuard(Guard):
             if ahead >= system.deadline:
                 later = ahead - system.deadline
                 placed = system.order_cap if later else order
-                orders.append(placed * (later % system.review_period == self.outlook.wait))
+                orders.append(placed * (later % system.review_period == self.demand_bounds.wait))
             levels = (self.sure_level(state, orders, first, ahead) for first in range(ahead + 1))
             level = reduce(ops.maximum, levels)
             at_risk = is_event(system, level)
@@ -50,7 +52,8 @@ class StretchGuard(Guard):
             return -math.inf  # the supply may expire, or go to an older backlog
         if first:  # only the orders that can arrive neither before the stretch nor after it
             return (
-                sum(orders[first + system.max_delay : last + 1]) - self.outlook.of_any(length)[-1]
+                sum(orders[first + system.max_delay : last + 1])
+                - self.demand_bounds.max_over_any(length)[-1]
             )
         lasting = sum(state.ages[: len(state.ages) - last]) if state.ages else state.stock
-        return sum(orders[: last + 1], lasting) - self.outlook.of_next(length)[-1]
+        return sum(orders[: last + 1], lasting) - self.demand_bounds.max_over_next(length)[-1]

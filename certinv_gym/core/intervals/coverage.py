@@ -32,7 +32,7 @@ from certinv_gym.core.intervals.widths import (
     UsersIntervalGain,
 )
 from certinv_gym.core.model.ops import FLOATS, Num, Ops
-from certinv_gym.core.standing import Standing
+from certinv_gym.core.premises import PremiseStatus
 
 GAINS: dict[str, Callable[[Windows], IntervalGain]] = {
     "paced": PacedIntervalGain,
@@ -65,7 +65,7 @@ class Coverage:
                 "could be checked. Shorten horizon or raise periods."
             )
         paced = checks.choice("method", method, ("paced", "paper")) == "paced"
-        self.ops, self.standing = ops, Standing(ops)
+        self.ops, self.premises = ops, PremiseStatus(ops)
         self.level = checks.share("coverage", coverage)
         self.periods, self.horizon, self.max_cost = periods, horizon, max_cost
         count = periods - horizon + 1
@@ -90,7 +90,7 @@ class Coverage:
         self._open: deque[tuple[Num, Num, Num]] = deque()
         self._misses = self._errors = self._informative = self._width = self.ops.zero
         self.interval: tuple[Num, Num] = 0.0, self.max_cost
-        self.standing.reset()
+        self.premises.reset()
 
     def issue(self, observation: Any, sure: Num | None = None) -> tuple[Num, Num]:
         """Return the interval for the cost of the next ``horizon`` periods.
@@ -135,7 +135,7 @@ class Coverage:
         self._width = self._width + self.ops.positive(upper - lower)
         outside = (total < 0.0) | (total > self.max_cost) | (missed > informative)
         if self.ops.any(outside):
-            self.standing.violate(
+            self.premises.violate(
                 outside,
                 "the cost was outside [0, max_cost]",
                 f"The {self.horizon} periods up to period {self.period - 1} cost "
@@ -151,18 +151,18 @@ class Coverage:
         finished = self.period - self.horizon + 1
         if finished > 0 and self.ops.any((finished - self._misses) / finished < self.level):
             reason = f"the episode ended after {self.period} periods, below the coverage"
-            self.standing.withdraw(reason, warn=False)
+            self.premises.withdraw(reason, warn=False)
 
     def records(self) -> list[CoverageRecord]:
         """One record for each environment."""
-        tallies = (self._misses, self._informative, self.standing.violations, self._width)
+        tallies = (self._misses, self._informative, self.premises.violations, self._width)
         columns = (np.atleast_1d(column).tolist() for column in tallies)
         return [self._record(*row) for row in zip(*columns, strict=True)]
 
     def _record(
         self, misses: float, informative: float, violations: float, width: float
     ) -> CoverageRecord:
-        finished, reason = max(self.period - self.horizon + 1, 0), self.standing.withdrawn
+        finished, reason = max(self.period - self.horizon + 1, 0), self.premises.withdrawn
         if violations:
             reason = f"the cost of {violations:.0f} windows was outside [0, max_cost]"
         elif misses > self.schedule.budget:

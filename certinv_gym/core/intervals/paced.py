@@ -9,7 +9,7 @@ from certinv_gym.core.forecasting.pacing import MEMORY, TINY
 from certinv_gym.core.intervals.predictors import Predictor, Windows
 from certinv_gym.core.intervals.widths import IntervalGain, Tally
 from certinv_gym.core.model.ops import Num, magnitude
-from certinv_gym.core.model.tolerances import MARGIN
+from certinv_gym.core.model.tolerances import ORDER_MARGIN
 
 _ERROR_MEMORY, _RECENT = 80, 5  # periods
 _GUESS, _GUESS_WINDOWS = 0.53, 5  # the scale supposed, over the root of mean cost, and its weight
@@ -77,7 +77,7 @@ class PacedIntervalGain(IntervalGain):
         low, high = ops.positive(low - _LOWER_END * margin), high + margin
         room = windows.shock * (_CUSHION * math.sqrt(left / windows.count)) / runs
         # Errors arrive a horizon late, so leave room for costs that are on the move now.
-        room = room + self._run * self._move + MARGIN * magnitude(upper)  # and for rounding
+        room = room + self._run * self._move + ORDER_MARGIN * magnitude(upper)  # and for rounding
         return ops.minimum(low * low, lower - room), ops.maximum(high * high, upper + room)
 
     def observe(self, cost: Num) -> None:

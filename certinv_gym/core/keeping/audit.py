@@ -10,8 +10,8 @@ from certinv_gym.core.keeping.float32 import Certainty, is_exact
 from certinv_gym.core.model.ops import FLOATS, Num
 from certinv_gym.core.model.period import Outcome, State, initial_state, is_event, run_period
 from certinv_gym.core.model.system import InventorySystem
-from certinv_gym.core.model.tolerances import REPORTED, ROUNDING, STEP
-from certinv_gym.core.standing import Standing
+from certinv_gym.core.model.tolerances import FLOAT32_EPS, FLOAT64_ERROR, REPORT_TOLERANCE
+from certinv_gym.core.premises import PremiseStatus
 
 _HALF_AN_ITEM = 0.5
 
@@ -44,7 +44,7 @@ def counted_state(system: InventorySystem, count: Mapping[str, Any]) -> State:
             raise ValueError(f"{name} must hold {length} numbers ({meaning}), got {len(values)}.")
         parts.append(tuple(values.tolist()))
     pipeline, ages = parts
-    if ages and abs(sum(ages) - stock) > REPORTED * len(ages) * abs(stock):
+    if ages and abs(sum(ages) - stock) > REPORT_TOLERANCE * len(ages) * abs(stock):
         total, given = checks.apart(sum(ages), stock)
         raise ValueError(f"ages add up to {total}, but stock is {given}. They must agree.")
     return State(stock, pipeline, ages)
@@ -52,7 +52,7 @@ def counted_state(system: InventorySystem, count: Mapping[str, Any]) -> State:
 
 def refuse_backlog(system: InventorySystem, count: State) -> None:
     """Refuse a count that is negative by more than rounding, where sales are lost."""
-    if not system.backorders and count.stock < -REPORTED * system.max_demand:
+    if not system.backorders and count.stock < -REPORT_TOLERANCE * system.max_demand:
         raise ValueError(
             f"The stock is {count.stock:g}, but only a backlog can make it negative. Report 0 for "
             "an empty shelf, or describe the system with backorders=True."
@@ -76,7 +76,9 @@ class Auditor:
         self.state: Any = count
         self.period, self.certainty = 0, Certainty(self.system, count, self._exact_supply)
 
-    def audit(self, report: Report, standing: Standing, upstream: Sequence[str] = ()) -> Outcome:
+    def audit(
+        self, report: Report, premises: PremiseStatus, upstream: Sequence[str] = ()
+    ) -> Outcome:
         """Run the period as reported. A count is the truth, and an event on either side counts.
 
         ``upstream`` are the faults that were found in the other stages of a chain.
@@ -86,26 +88,33 @@ class Auditor:
         arrivals = self.arrivals(report.order, report.delivered, count)
         delivered = sum(arrivals)
         slip, off = self._slip(delivered, *queue), abs(delivered - queue[0])
-        if not system.max_delay and off > self.rounding(REPORTED * queue[0], delivered, queue[0]):
+        if not system.max_delay and off > self.rounding(
+            REPORT_TOLERANCE * queue[0], delivered, queue[0]
+        ):
             shown, due = checks.apart(delivered, queue[0])
             faults.append(f"{shown} was delivered where {due} was due")
         elif arrivals[0] < queue[0] - slip:
-            standing.late(True, self.period)
-        elif arrivals[0] > queue[0] + slip and not standing.violations:  # else it may be overdue
+            premises.late(True, self.period)
+        elif arrivals[0] > queue[0] + slip and not premises.violations:  # else it may be overdue
             faults.append(f"{delivered:.9g} was delivered, which is more than could have come")
         outcome = run_period(system, FLOATS, state, report.order, report.demand, arrivals)
         closing = outcome.stock
 
-        drift = state.drift + ROUNDING * (abs(state.stock) + delivered + report.demand)
+        rounding_error = state.rounding_error + FLOAT64_ERROR * (
+            abs(state.stock) + delivered + report.demand
+        )
         size = sum(state.pipeline, abs(state.stock) + report.order + report.demand)
         counted = (count.stock, *count.pipeline, *count.ages) if count else ()
-        tolerance = self.rounding(REPORTED * size, size, closing, *queue, *counted) + 2 * drift
+        tolerance = (
+            self.rounding(REPORT_TOLERANCE * size, size, closing, *queue, *counted)
+            + 2 * rounding_error
+        )
         # Only the closing stock tells of the delivery, and an empty shelf tells nothing.
         hidden = count is None or (not system.backorders and closing <= tolerance)
         trusted = hidden and delivered > 0 and report.delivered is None
         if count is not None:
             faults += _disagreements(outcome, count, tolerance)
-            outcome = self._with_count(outcome, count, delivered, drift)
+            outcome = self._with_count(outcome, count, delivered, rounding_error)
             missing = closing - count.stock > tolerance or (trusted and faults)
             if missing and count.stock <= tolerance:
                 # Goods are missing and the shelf is empty. It may have been so before any demand.
@@ -113,9 +122,9 @@ class Auditor:
                 outcome = replace(outcome, unmet=max(unmet, outcome.unmet))
                 outcome.event = outcome.event or unmet > tolerance
         if faults:
-            standing.withdraw(f"in period {self.period}, {faults[0]}")
+            premises.withdraw(f"in period {self.period}, {faults[0]}")
         if trusted:
-            standing.trust(self.period)
+            premises.trust(self.period)
         self.state, self.period = outcome, self.period + 1
         self._largest = max((self._largest, *queue))
         return replace(outcome, event=outcome.event or report.event)
@@ -132,7 +141,11 @@ class Auditor:
         it, the books then rely on a later deadline than they could, which is safe.
         """
         oldest, *others = (*self.state.pipeline, order)[: self.system.max_delay + 1]
-        blur = (STEP if self.rounded else ROUNDING) * (1 + len(others)) * (delivered or 0.0)
+        blur = (
+            (FLOAT32_EPS if self.rounded else FLOAT64_ERROR)
+            * (1 + len(others))
+            * (delivered or 0.0)
+        )
         blur = self.rounding(blur, delivered or 0.0, oldest, *others)
         came: list[float] = []
         if count is not None:
@@ -156,7 +169,7 @@ class Auditor:
 
     def _slip(self, delivered: float, *orders: float) -> float:
         """How far a delivery may be from what is due. Each part of an order has its rounding."""
-        most = REPORTED * (1 + self.system.max_delay) * max((self._largest, *orders))
+        most = REPORT_TOLERANCE * (1 + self.system.max_delay) * max((self._largest, *orders))
         return self.rounding(most, delivered, *orders)
 
     def rounding(self, most: float, *quantities: Num) -> float:
@@ -166,25 +179,33 @@ class Auditor:
         whole = (is_exact(x) if self.rounded else float(x).is_integer() for x in quantities)
         return _HALF_AN_ITEM if all(whole) else most
 
-    def _with_count(self, books: Any, count: Any, delivered: float, drift: float) -> Outcome:
+    def _with_count(
+        self, books: Any, count: Any, delivered: float, rounding_error: float
+    ) -> Outcome:
         system = self.system
-        drift *= not (count.stock + books.waste).is_integer()
-        event = books.event or is_event(system, count.stock + books.waste, drift)
+        rounding_error *= not (count.stock + books.waste).is_integer()
+        event = books.event or is_event(system, count.stock + books.waste, rounding_error)
         least = self.certainty.least_level(self.state, delivered, books.demand, count)
         if self.rounded and self.certainty.inexact:
-            blur = STEP * (abs(self.state.stock) + delivered + books.demand)
+            blur = FLOAT32_EPS * (abs(self.state.stock) + delivered + books.demand)
             level = books.stock + (books.waste - books.unmet) * (not system.backorders)
             # Too close to call is an event, unless not even the largest demand could cause one.
             if is_event(system, level - blur):
                 event = event or is_event(system, least)
-                drift = max(drift, blur) if event and system.event == "critical" else drift
+                rounding_error = (
+                    max(rounding_error, blur)
+                    if event and system.event == "critical"
+                    else rounding_error
+                )
             books = self.certainty.blurred(books, least)
         elif system.backorders:
-            waiting = min(0.0 - count.stock - drift, books.demand)
+            waiting = min(0.0 - count.stock - rounding_error, books.demand)
             books = replace(books, unmet=max(books.unmet, waiting))
-        drift = drift if system.backorders else min(drift, max(count.stock, 0.0))
+        rounding_error = (
+            rounding_error if system.backorders else min(rounding_error, max(count.stock, 0.0))
+        )
         counted = {"stock": count.stock, "pipeline": count.pipeline, "ages": count.ages}
-        return replace(books, **counted, drift=drift, event=event)
+        return replace(books, **counted, rounding_error=rounding_error, event=event)
 
 
 def _disagreements(books: Any, count: Any, tolerance: float) -> list[str]:

@@ -189,7 +189,7 @@ class Certifier(FixedSettings):
             entry["count"] = ledger.stored_count(count)
         books.close(self._controls, self._decisions, entry)
         self._log[-1] = entry
-        self._controls[0].standing.warn()
+        self._controls[0].premises.warn()
 
     def undo(self) -> None:
         """Take back the last ``order`` or ``observe``, with all that followed from it."""
@@ -217,8 +217,12 @@ class Certifier(FixedSettings):
                 f"The books hold a backlog of {-self.stock:g}, which a system with lost sales "
                 "cannot take over. Keep backorders=True, or clear the backlog first."
             )
-        start = ledger.stored_count(self._books.state) | {"wait": self._controls[0].outlook.wait}
-        return self._starting(start | {"drift": self._books.state.drift}, settings | changes)
+        start = ledger.stored_count(self._books.state) | {
+            "wait": self._controls[0].demand_bounds.wait
+        }
+        return self._starting(
+            start | {"drift": self._books.state.rounding_error}, settings | changes
+        )
 
     def to_json(self) -> str:
         """The settings and every period so far, as versioned JSON."""
@@ -274,7 +278,7 @@ class Certifier(FixedSettings):
         self._books = books = Shop(uncapped(terms.pop("system")))
         history, seasons = terms.pop("demand_history"), terms.pop("season")
         if start:
-            books.start(replace(counted_state(books.system, start), drift=start["drift"]))
+            books.start(replace(counted_state(books.system, start), rounding_error=start["drift"]))
             terms["wait"] = start["wait"] % books.system.review_period
         promises: list[dict[str, Any]] = [{"fill_rate": None}] * (
             terms["service_level"] is not None
@@ -297,7 +301,7 @@ class Certifier(FixedSettings):
                     books.close(self._controls, self._decisions, entry)
                 except ValueError as error:
                     raise ledger.damaged(error, books.period) from None
-        self._controls[0].standing.warning = None  # it was given when it arose
+        self._controls[0].premises.warning = None  # it was given when it arose
 
 
 def _share(name: str, value: float | None) -> float | None:

@@ -11,8 +11,8 @@ from certinv_gym.core.model.chain import ChainState, Orders, send_down
 from certinv_gym.core.model.ops import FLOATS, Num, magnitude
 from certinv_gym.core.model.period import Outcome, State
 from certinv_gym.core.model.serial import SerialSystem
-from certinv_gym.core.model.tolerances import HAIR, REPORTED
-from certinv_gym.core.standing import Standing
+from certinv_gym.core.model.tolerances import REPORT_TOLERANCE, TIE_TOLERANCE
+from certinv_gym.core.premises import PremiseStatus
 
 
 def counted_chain(system: SerialSystem, count: Mapping[str, Any]) -> ChainState:
@@ -34,7 +34,7 @@ def counted_chain(system: SerialSystem, count: Mapping[str, Any]) -> ChainState:
                 f"pipelines[{stage}] must hold {lead} numbers (what is on its way to the stage, "
                 f"next delivery first), got {len(pipeline)}."
             )
-        least = -REPORTED * float(system.max_demand) if stage else -math.inf
+        least = -REPORT_TOLERANCE * float(system.max_demand) if stage else -math.inf
         stock = checks.number(f"stocks[{stage}]", stock, least)
         stages.append(State(max(stock, 0.0) if stage else stock, tuple(pipeline.tolist())))
     return ChainState(tuple(stages))
@@ -46,18 +46,18 @@ def audit_chain(
     orders: Orders,
     after: ChainState,
     report: Report,
-    standing: Standing,
+    premises: PremiseStatus,
 ) -> Outcome:
     """Check the stages upstream, and leave the customer's to the auditor of a single stage."""
     sent, upstream = send_down(FLOATS, before, orders)
-    faults, hair = [], HAIR * customer.system.max_demand
+    faults, hair = [], TIE_TOLERANCE * customer.system.max_demand
     for stage, books in enumerate(upstream, 1):
         ours, theirs = _on_hand_by_period(books), _on_hand_by_period(after.stages[stage])
         coming = sum(before.stages[stage].pipeline, sent[stage])
         # A large stock blurs only itself, and not what is still on its way.
         sizes = before.stages[stage].stock + coming, *[coming] * len(ours)
         if any(
-            magnitude(x - y) > customer.rounding(float(REPORTED * size + hair), size, x, y)
+            magnitude(x - y) > customer.rounding(float(REPORT_TOLERANCE * size + hair), size, x, y)
             for x, y, size in zip(ours, theirs, sizes, strict=False)
         ):
             faults.append(
@@ -65,7 +65,7 @@ def audit_chain(
                 f"description gives {listed(ours)}"
             )
     report = replace(report, order=float(sent[0]), count=after.stages[0])
-    return customer.audit(report, standing, faults)
+    return customer.audit(report, premises, faults)
 
 
 def _on_hand_by_period(books: State) -> list[Num]:

@@ -8,23 +8,23 @@ import numpy as np
 
 from certinv_gym.core import checks
 from certinv_gym.core.guarantee.choice import carried, carried_demand
-from certinv_gym.core.guarantee.outlook import Outlook
+from certinv_gym.core.guarantee.demand_bounds import DemandBounds
 from certinv_gym.core.model.ops import FLOATS, Num
 from certinv_gym.core.model.period import Outcome, State, serve
 from certinv_gym.core.model.system import InventorySystem
-from certinv_gym.core.model.tolerances import REPORTED, STEP
+from certinv_gym.core.model.tolerances import FLOAT32_EPS, REPORT_TOLERANCE
 
 _BACKLOG = 100  # periods of demand: the largest delivery that the padding is made for
 
 
 def is_exact(quantity: Num) -> bool:
     """Whether it is a whole number that float32 holds."""
-    return float(quantity).is_integer() and abs(float(quantity)) < 2 / STEP
+    return float(quantity).is_integer() and abs(float(quantity)) < 2 / FLOAT32_EPS
 
 
 def at_least(quantity: float) -> float:
     """The least that a reported quantity can be. Rounding may reach a whole number, not pass it."""
-    low, below = quantity - STEP * abs(quantity), math.ceil(quantity) - 1.0
+    low, below = quantity - FLOAT32_EPS * abs(quantity), math.ceil(quantity) - 1.0
     return max(low, below) if is_exact(below) else low
 
 
@@ -64,7 +64,7 @@ class Certainty:
         """The period with no more served, and no less unmet, than there can really have been."""
         top, low, high = float(self._system.max_demand), books.demand, books.demand
         if high <= top:
-            low, high = max(at_least(low), 0.0), min(high * (1 + STEP), top)
+            low, high = max(at_least(low), 0.0), min(high * (1 + FLOAT32_EPS), top)
         unmet = min(max((high - top) - least_level, 0.0), high)
         same: Any = {name: getattr(books, name) for name in Outcome.__match_args__}
         return Blurred(**same | {"unmet": unmet}, counted=min(low + unmet, high))
@@ -74,7 +74,7 @@ class Certainty:
 class Blurred(Outcome):
     """A period whose rounding must add no slack to a fill rate, as it would add up."""
 
-    blur: ClassVar[float] = REPORTED
+    blur: ClassVar[float] = REPORT_TOLERANCE
     counted: float = 0.0
 
     def counted_demand(self) -> float:
@@ -92,16 +92,18 @@ def padded(system: InventorySystem, largest_action: float, rounded: bool) -> Inv
     cap. Where the cap leaves too little room for it, ``shaved`` does the rest.
     """
     demand, cap = float(system.max_demand), float(system.order_cap)
-    periods, served = carried(system), float(carried_demand(system, Outlook(system, FLOATS)))
+    periods, served = carried(system), float(carried_demand(system, DemandBounds(system, FLOATS)))
     placed = min(cap, largest_action)
     reported = float(np.float32(placed)) if rounded else placed
     room = placed - served - system.critical_level * bool(system.shelf_life)
-    wanted = 4 * REPORTED * (_size(system) + min(cap, _BACKLOG * demand) * system.backorders)
+    wanted = (
+        4 * REPORT_TOLERANCE * (_size(system) + min(cap, _BACKLOG * demand) * system.backorders)
+    )
     pad = min(wanted, max(room, 0.0) / (2 * periods))
     spare = placed - served - system.critical_level
-    too_close = system.event == "critical" and 0 < spare < 4 * STEP * cap
+    too_close = system.event == "critical" and 0 < spare < 4 * FLOAT32_EPS * cap
     too_close |= room >= 0 and pad < wanted and (system.max_delay > 0 or periods > 1)
-    if (rounded and too_close) or min(placed, reported) < served <= cap * (1 + STEP):
+    if (rounded and too_close) or min(placed, reported) < served <= cap * (1 + FLOAT32_EPS):
         most, largest = checks.apart(min(placed, reported), served)
         what = f"max_demand={largest} needs" if periods == 1 else f"{periods} periods need"
         raise ValueError(
@@ -117,16 +119,16 @@ def padded(system: InventorySystem, largest_action: float, rounded: bool) -> Inv
 def shaved(system: InventorySystem, guarded: InventorySystem, state: State) -> State:
     """The state less the rounding to come that the padding of ``guarded`` does not cover."""
     backlog, demand = max(-state.stock, 0.0), guarded.max_demand
-    each = 4 * STEP * (_size(system) + 2 * backlog) - (demand - system.max_demand)
+    each = 4 * FLOAT32_EPS * (_size(system) + 2 * backlog) - (demand - system.max_demand)
     if each <= 0:
         return state
-    climb = backlog / max(system.order_cap / system.review_period - demand, STEP * demand)
+    climb = backlog / max(system.order_cap / system.review_period - demand, FLOAT32_EPS * demand)
     cut = each * (system.deadline + system.review_period + climb)
     ages = tuple(max(part - cut, 0.0) for part in state.ages)
     stock = state.stock - cut if system.backorders else max(state.stock - cut, 0.0)
     # A delivery that covers the largest demand does so after rounding too.
     pipeline = tuple(max(order - cut, demand * (order >= demand)) for order in state.pipeline)
-    return State(sum(ages) if ages else stock, pipeline, ages, state.drift)
+    return State(sum(ages) if ages else stock, pipeline, ages, state.rounding_error)
 
 
 def _size(system: InventorySystem) -> float:

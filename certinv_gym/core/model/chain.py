@@ -10,7 +10,7 @@ from certinv_gym.core.model.ops import Num, Ops
 from certinv_gym.core.model.orders import executed
 from certinv_gym.core.model.period import Outcome, State, initial_state, run_period
 from certinv_gym.core.model.serial import SerialSystem
-from certinv_gym.core.model.tolerances import NOISE, ROUNDING
+from certinv_gym.core.model.tolerances import FLOAT64_ERROR, SUM_TOLERANCE
 
 Orders: TypeAlias = tuple[Num, ...]
 """One for each stage, the customer's first."""
@@ -22,7 +22,7 @@ class ChainState:
 
     stages: tuple[State, ...]  # the customer's first
     orders: Orders = ()  # of the last period, as they were executed
-    drift: Num = 0.0  # the most by which rounding can have moved the stocks upstream
+    rounding_error: Num = 0.0  # the most by which rounding can have moved the stocks upstream
     handed: Num = 0.0  # the part of it that has gone down to the customer's stage
     blur: float = 0.0  # the relative error of every quantity, if float32 may have rounded them
     _positions: list[Num] | None = field(default=None, init=False, repr=False, compare=False)
@@ -65,19 +65,21 @@ def run_chain_period(
     system: SerialSystem, ops: Ops, state: ChainState, orders: Orders, demand: Num
 ) -> ChainState:
     sent, upstream = send_down(ops, state, orders)
-    customer, drift, handed = state.stages[0], state.drift, ops.zero
+    customer, rounding_error, handed = state.stages[0], state.rounding_error, ops.zero
     # Rounding stays with a stage's stock until that runs out, and then goes down with the goods.
     for stage in range(len(upstream), 0, -1):
         books = upstream[stage - 1]
-        own = ROUNDING * (books.stock + sent[stage - 1]) * (books.stock % 1.0 > 0.0)
-        if ops.any(drift := drift + own):
-            held = state.stages[stage].drift + own + handed
+        own = FLOAT64_ERROR * (books.stock + sent[stage - 1]) * (books.stock % 1.0 > 0.0)
+        if ops.any(rounding_error := rounding_error + own):
+            held = state.stages[stage].rounding_error + own + handed
             handed = held * (books.stock <= held)
-            books.drift = held - handed
+            books.rounding_error = held - handed
     if ops.any(handed := state.handed + handed):  # kept, as the goods may still be on the road
-        customer = State(customer.stock, customer.pipeline, (), ops.maximum(customer.drift, handed))
+        customer = State(
+            customer.stock, customer.pipeline, (), ops.maximum(customer.rounding_error, handed)
+        )
     outcome = run_period(system.customer, ops, customer, sent[0], demand)
-    return ChainState((outcome, *upstream), sent, drift, handed)
+    return ChainState((outcome, *upstream), sent, rounding_error, handed)
 
 
 def chain_cost(system: SerialSystem, ops: Ops, state: ChainState) -> Num:
@@ -106,7 +108,7 @@ def largest_chain_cost(system: SerialSystem, periods: int) -> Num:
     upstream = sum(stocks[1:]) + periods * system.order_caps[-1]
     dearest = max((*holding[1:], *(system.transit_costs or ())))
     of_customer = largest_period_cost(system.customer, periods, trimmed=False)
-    return of_customer + dearest * upstream * (1 + NOISE)
+    return of_customer + dearest * upstream * (1 + SUM_TOLERANCE)
 
 
 def largest_chain_window(system: SerialSystem, ops: Ops, state: ChainState, horizon: int) -> Num:
@@ -116,4 +118,4 @@ def largest_chain_window(system: SerialSystem, ops: Ops, state: ChainState, hori
     items = state.positions()[-1] + backlog + middle * system.order_caps[-1]
     short = backlog + (middle if system.backorders else 1.0) * system.max_demand
     dearest = max((*(system.holding_costs or ()), *(system.transit_costs or ())))
-    return horizon * (dearest * items + system.shortage_cost * short) * (1 + NOISE)
+    return horizon * (dearest * items + system.shortage_cost * short) * (1 + SUM_TOLERANCE)

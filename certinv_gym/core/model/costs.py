@@ -5,7 +5,7 @@ import math
 from certinv_gym.core.model.ops import ARRAYS, Num, Ops
 from certinv_gym.core.model.period import initial_state
 from certinv_gym.core.model.system import InventorySystem
-from certinv_gym.core.model.tolerances import MARGIN, NOISE
+from certinv_gym.core.model.tolerances import ORDER_MARGIN, SUM_TOLERANCE
 
 
 def period_cost(
@@ -56,7 +56,9 @@ def largest_period_cost(
         # A trimmed order lifts the position to at most the critical level plus the largest demand
         # until the next one has arrived, rounded up to a permitted order.
         top = system.critical_level + (system.deadline + system.review_period) * demand
-        top = top * (1 + 10 * MARGIN) + periods * system.margin  # the guard's, in a slow climb
+        top = (
+            top * (1 + 10 * ORDER_MARGIN) + periods * system.margin
+        )  # the guard's, in a slow climb
         top = top + max(system.lot_size or 0.0, system.order_floor)
         stock = ops.minimum(stock, ops.maximum(supplied, top))
     demanded = periods * demand
@@ -89,4 +91,4 @@ def _dearest(system: InventorySystem, ops: Ops, stock: Num, backlog: Num) -> Num
     cap, demand = system.order_cap, system.max_demand
     full = period_cost(system, ops, stock, cap, stock, 0.0, stock if system.shelf_life else 0.0)
     short = period_cost(system, ops, stock, cap, -backlog if system.backorders else 0, demand, 0.0)
-    return ops.maximum(full, short) * (1 + NOISE)  # of the sum over a window
+    return ops.maximum(full, short) * (1 + SUM_TOLERANCE)  # of the sum over a window

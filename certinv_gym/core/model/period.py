@@ -10,7 +10,7 @@ from typing import ClassVar
 
 from certinv_gym.core.model.ops import Flag, Num, Ops, magnitude
 from certinv_gym.core.model.system import InventorySystem
-from certinv_gym.core.model.tolerances import ROUNDING
+from certinv_gym.core.model.tolerances import FLOAT64_ERROR
 
 
 @dataclass(slots=True)
@@ -20,7 +20,7 @@ class State:
     stock: Num  # net of backorders
     pipeline: tuple[Num, ...] = ()  # what is still open of the latest orders, oldest first
     ages: tuple[Num, ...] = ()  # with a shelf life: the stock by age, newest first
-    drift: Num = 0.0  # the most by which rounding can have moved the stock
+    rounding_error: Num = 0.0  # the most by which rounding can have moved the stock
     _position: Num | None = field(default=None, init=False, repr=False, compare=False)
 
     def position(self) -> Num:
@@ -55,12 +55,14 @@ def initial_state(system: InventorySystem, zero: Num = 0.0) -> State:
     return State(stock, tuple(order + zero for order in pipeline), ages)
 
 
-def is_event(system: InventorySystem, level: Num, doubt: Num = 0.0) -> Flag:
+def is_event(system: InventorySystem, level: Num, tolerance: Num = 0.0) -> Flag:
     """Whether a period counts against the service level, given stock less demand: eq. (1).
 
-    A level within ``doubt`` of the threshold is taken to be exactly on it.
+    A level within ``tolerance`` of the threshold is taken to be exactly on it.
     """
-    return level <= system.threshold + doubt if system.event == "critical" else level < -doubt
+    return (
+        level <= system.threshold + tolerance if system.event == "critical" else level < -tolerance
+    )
 
 
 def serve(
@@ -107,14 +109,18 @@ def run_period(
         queue = (*map(sub, queue, arrivals), *queue[len(arrivals) :])
     level, stock, ages, waste = serve(system, ops, state.stock, state.ages, delivered, demand)
 
-    drift: Num = 0.0
-    doubt: Num = 0.0
+    rounding_error: Num = 0.0
+    tolerance: Num = 0.0
     inexact = level != ops.floor(level)  # books that land on a whole number are exact
     if ops.any(inexact):
-        doubt = (state.drift + ROUNDING * (magnitude(state.stock) + delivered + demand)) * inexact
-        level = ops.where(level < -doubt, level, ops.positive(level))  # rounding is no shortage
-        drift = doubt if system.backorders else ops.minimum(doubt, stock)  # no shelf holds less
-    event, unmet = is_event(system, level, doubt), ops.positive(0.0 - level)
+        tolerance = (
+            state.rounding_error + FLOAT64_ERROR * (magnitude(state.stock) + delivered + demand)
+        ) * inexact
+        level = ops.where(level < -tolerance, level, ops.positive(level))  # rounding is no shortage
+        rounding_error = (
+            tolerance if system.backorders else ops.minimum(tolerance, stock)
+        )  # no shelf holds less
+    event, unmet = is_event(system, level, tolerance), ops.positive(0.0 - level)
     if system.backorders:
         stock, unmet = level, ops.minimum(unmet, demand)  # the rest of the backlog is older
-    return Outcome(stock, queue[1:], ages, drift, order, demand, unmet, waste, event)
+    return Outcome(stock, queue[1:], ages, rounding_error, order, demand, unmet, waste, event)

@@ -9,7 +9,13 @@ import numpy as np
 
 from certinv_gym.core import checks
 from certinv_gym.core.model.ops import ARRAYS, Num, Ops
-from certinv_gym.core.model.tolerances import HAIR, LOT_HAIR, LOT_MARGIN, MARGIN, ROUNDING
+from certinv_gym.core.model.tolerances import (
+    FLOAT64_ERROR,
+    LOT_ORDER_MARGIN,
+    LOT_TIE_TOLERANCE,
+    ORDER_MARGIN,
+    TIE_TOLERANCE,
+)
 
 RATES = ("holding_cost", "unit_cost", "fixed_cost", "shortage_cost", "waste_cost")
 
@@ -91,20 +97,22 @@ class InventorySystem(_Derived):
         _refuse_contradictions(self)
         need, lots = self.critical_level + self.max_demand, self.lot_size
         self._set(deadline=self.lead_time + self.max_delay, need=need)
-        self._set(margin=need * (LOT_MARGIN if lots else MARGIN))
-        self._set(threshold=self.critical_level + need * (LOT_HAIR if lots else HAIR))
+        self._set(margin=need * (LOT_ORDER_MARGIN if lots else ORDER_MARGIN))
+        self._set(
+            threshold=self.critical_level + need * (LOT_TIE_TOLERANCE if lots else TIE_TOLERANCE)
+        )
         if self.max_order is not None:
             # 0.3 / 0.1 is just off 3, and must not become four lots.
-            cap = self.max_order * (1 - 2 * ROUNDING) if lots else self.max_order
+            cap = self.max_order * (1 - 2 * FLOAT64_ERROR) if lots else self.max_order
         elif self.backorders or self.max_delay or self.review_period > 1:
             # A cap of one period's demand could never clear a backlog, so the guard would
             # have to forbid every event.
             more = max(self.deadline, self.backorders) + self.review_period - 1
-            cap = (need + more * self.max_demand) * (1 + HAIR) + self.margin
+            cap = (need + more * self.max_demand) * (1 + TIE_TOLERANCE) + self.margin
         else:
             cap = need + 2 * self.margin
         cap = round_up(self, ARRAYS, cap)
-        floor = round_up(self, ARRAYS, self.min_order * (1 - 2 * ROUNDING * bool(lots)))
+        floor = round_up(self, ARRAYS, self.min_order * (1 - 2 * FLOAT64_ERROR * bool(lots)))
         self._set(order_cap=cap if np.ndim(cap) else float(cap), order_floor=float(floor))
         if np.any(floor > cap):
             raise ValueError(

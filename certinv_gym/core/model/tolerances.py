@@ -1,18 +1,18 @@
 """Every allowance for rounding, each as a share of the quantities involved."""
 
-ROUNDING = 2.0**-51
+FLOAT64_ERROR = 2.0**-51
 """The most that one period adds to the error of float64 books: a few roundings of 2**-53."""
-HAIR = 1e-14
+TIE_TOLERANCE = 1e-14
 """What a short formula leaves where the exact answer is 0, such as 3 * 0.1 - 0.3."""
-LOT_HAIR = 1e-12
+LOT_TIE_TOLERANCE = 1e-12
 """The same with lots. It can be wider there, as the next level is a whole lot away."""
-NOISE = 1e-9
+SUM_TOLERANCE = 1e-9
 """The error of a long sum, or of a ratio that is meant to be a whole number."""
-MARGIN = 1e-6
+ORDER_MARGIN = 1e-6
 """What the guard adds to an order. It must outweigh a few roundings of an action to float32."""
-LOT_MARGIN = 10 * LOT_HAIR
+LOT_ORDER_MARGIN = 10 * LOT_TIE_TOLERANCE
 """The same with lots, whose rounding undoes that to float32. It only has to break a tie."""
-STEP = 2.0**-23
+FLOAT32_EPS = 2.0**-23
 """The distance between two float32 numbers."""
-REPORTED = 5e-7
+REPORT_TOLERANCE = 5e-7
 """How far a reported number may lie from the books and still agree: about four of those steps."""

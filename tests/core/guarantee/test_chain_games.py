@@ -113,7 +113,7 @@ class Game:
             control = control_for(None, self.system, ops, (), gain="none", trim=False, **terms)
             for demand, unmet, event in history:
                 control.promise.record(Outcome(0.0, demand=demand, unmet=unmet, event=event > 0))
-                control.outlook.record(demand)
+                control.demand_bounds.record(demand)
             guards.append(control.guard)
         return guards, ChainState(tuple(stages))
 

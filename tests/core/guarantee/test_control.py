@@ -9,8 +9,8 @@ from certinv_gym import InventorySystem
 from certinv_gym.core.gains import GAINS
 from certinv_gym.core.guarantee.choice import require_keeping_up
 from certinv_gym.core.guarantee.closed_form import FastGuard
+from certinv_gym.core.guarantee.demand_bounds import DemandBounds
 from certinv_gym.core.guarantee.guard import Guard
-from certinv_gym.core.guarantee.outlook import Outlook
 from certinv_gym.core.guarantee.share import ShareOfPeriods
 from certinv_gym.core.model.ops import FLOATS
 from certinv_gym.core.model.period import initial_state, run_period
@@ -38,7 +38,7 @@ def test_the_closed_form_is_the_plain_guard_plus_a_margin(rules, seed):
     system, rng = InventorySystem(**rules), np.random.default_rng(seed)
     state = initial_state(system)
     try:
-        require_keeping_up(system, FLOATS, Outlook(system, FLOATS))
+        require_keeping_up(system, FLOATS, DemandBounds(system, FLOATS))
         guard = FastGuard(ShareOfPeriods(system, FLOATS, 12, 0.6, "flat"))
         guard.start(state)
     except ValueError:

@@ -11,8 +11,8 @@ from certinv_gym import InventorySystem
 from certinv_gym.core.gains import GAINS
 from certinv_gym.core.guarantee.choice import require_keeping_up
 from certinv_gym.core.guarantee.closed_form import FastGuard
+from certinv_gym.core.guarantee.demand_bounds import DemandBounds
 from certinv_gym.core.guarantee.guard import Guard
-from certinv_gym.core.guarantee.outlook import Outlook
 from certinv_gym.core.guarantee.share import ShareOfPeriods
 from certinv_gym.core.model.ops import FLOATS
 from certinv_gym.core.model.period import State, initial_state, run_period
@@ -95,7 +95,7 @@ def unsupported(rules):
 
 
 def started(system, budget):
-    require_keeping_up(system, FLOATS, Outlook(system, FLOATS))
+    require_keeping_up(system, FLOATS, DemandBounds(system, FLOATS))
     guard = FastGuard(ShareOfPeriods(system, FLOATS, PERIODS, (PERIODS - budget) / PERIODS, "flat"))
     guard.start(initial_state(system))
     return guard

@@ -10,11 +10,11 @@ import pytest
 
 from certinv_gym import InventorySystem
 from certinv_gym.core.guarantee.choice import guard_for, is_played_out, require_keeping_up
+from certinv_gym.core.guarantee.demand_bounds import DemandBounds
 from certinv_gym.core.guarantee.fast_fill import FastFillGuard
 from certinv_gym.core.guarantee.fill_guard import FillGuard
 from certinv_gym.core.guarantee.fill_rate import FillRate
 from certinv_gym.core.guarantee.guard import Guard
-from certinv_gym.core.guarantee.outlook import Outlook
 from certinv_gym.core.guarantee.share import ShareOfPeriods
 from certinv_gym.core.guarantee.stretches import StretchGuard
 from certinv_gym.core.guarantee.window import RollingWindow
@@ -54,24 +54,24 @@ def guards(system, promises, size, histories=(), make=guard_for):
             )
         else:
             promise = FillRate(system, ops, float(each.rate), each.least, system.deadline)
-        outlook = Outlook(system, ops)
-        require_keeping_up(system, ops, outlook)
+        demand_bounds = DemandBounds(system, ops)
+        require_keeping_up(system, ops, demand_bounds)
         for demand, unmet, event in (
             np.array(histories, float).reshape(size, -1, 3).transpose(1, 2, 0)
         ):
-            outlook.record(demand)
+            demand_bounds.record(demand)
             promise.record(Outcome(0.0, demand=demand, unmet=unmet, event=event > 0))
-        result.append((make(promise, outlook), outlook))
+        result.append((make(promise, demand_bounds), demand_bounds))
     return result
 
 
-def plain(guard, outlook):
+def plain(guard, demand_bounds):
     if isinstance(guard, FillGuard):
-        return FillGuard(guard.promise, outlook, guard.events, False)
+        return FillGuard(guard.promise, demand_bounds, guard.events, False)
     return (
         Guard(guard.promise)
         if is_played_out(guard.system)
-        else StretchGuard(guard.promise, outlook)
+        else StretchGuard(guard.promise, demand_bounds)
     )
 
 
@@ -90,12 +90,12 @@ def least_orders(game, system, promises, frontier, make, trim):
     pipeline = np.array([x.open for x in nodes], float).T
     state = State(stock, tuple(pipeline), tuple(np.array(ages, float)))
     least, most = np.zeros(len(nodes)), np.inf
-    for guard, outlook in guards(system, promises, len(nodes), list(frontier.values()), make):
-        if not outlook.wait:
+    for guard, demand_bounds in guards(system, promises, len(nodes), list(frontier.values()), make):
+        if not demand_bounds.wait:
             guard.learn(state, as_described=False)
             own, safe = guard.limits(state)
             if make is guard_for and not trim:
-                more = own - plain(guard, outlook).limits(state)[0]
+                more = own - plain(guard, demand_bounds).limits(state)[0]
                 assert more.min() >= 0, game.rules
                 assert more.max() == 0 or may_ask_more(guard), game.rules
             least, most = np.maximum(least, np.minimum(own, most)), safe if trim else most
@@ -233,7 +233,7 @@ def test_longer_waits_and_the_tightest_caps(rules, promise):
 
 
 def test_the_search_finds_that_counting_on_deadlines_is_unsafe_with_lost_sales():
-    def at_the_deadline(promise, outlook):
+    def at_the_deadline(promise, demand_bounds):
         return Guard(promise)
 
     rules = {"max_demand": MAX_DEMAND, "lot_size": 1, "event": "unmet", "lead_time": 0}

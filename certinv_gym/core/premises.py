@@ -17,7 +17,7 @@ class PremiseWarning(UserWarning):
     """
 
 
-class Standing:
+class PremiseStatus:
     """Counts breaches of a bound, and holds a warning back until the books are in order."""
 
     def __init__(self, ops: Ops) -> None:

@@ -7,10 +7,10 @@ import numpy as np
 from certinv_gym.core import checks
 from certinv_gym.core.model.ops import Num, Ops
 from certinv_gym.core.model.system import InventorySystem
-from certinv_gym.core.model.tolerances import ROUNDING
+from certinv_gym.core.model.tolerances import FLOAT64_ERROR
 
 
-class Outlook:
+class DemandBounds:
     """D(n), the most that any n periods in a row can demand, and C(n), that of the next n.
 
     Each is a table with a row for each n from 0, and in a batch a column for each environment.
@@ -26,7 +26,7 @@ class Outlook:
         checks.whole("num_envs times the longest stretch", rows * ops.size, 0, checks.MOST_CELLS)
         table = _closed(tuple(np.ravel(system.max_demand)), tuple(totals.items()), rows)
         self._any = np.broadcast_to(table, (rows, ops.size)) if ops.batched else table[:, 0]
-        self.blur = ops.from_array(ROUNDING * rows * self._any[-1] / 2 * bool(longest))
+        self.blur = ops.from_array(FLOAT64_ERROR * rows * self._any[-1] / 2 * bool(longest))
         """The most by which rounding can have moved C. It comes down through every row."""
         self._any_rows: list[Num] = []
         self.reset()
@@ -35,22 +35,22 @@ class Outlook:
         self._next, self.wait = self._any, self._first_wait
         self._next_rows: list[Num] = []
 
-    def of_any(self, longest: int) -> np.ndarray:
+    def max_over_any(self, longest: int) -> np.ndarray:
         return self._extended(self._any, longest)
 
-    def of_next(self, longest: int) -> np.ndarray:
+    def max_over_next(self, longest: int) -> np.ndarray:
         return self._extended(self._next, longest)
 
     def any_totals(self, longest: int) -> list[Num]:
         """D as a list that reaches at least to ``longest``."""
         if longest >= len(self._any_rows):
-            self._any_rows = self._listed(self.of_any(2 * longest))
+            self._any_rows = self._listed(self.max_over_any(2 * longest))
         return self._any_rows
 
     def next_totals(self, longest: int) -> list[Num]:
         """C likewise."""
         if longest >= len(self._next_rows):
-            self._next_rows = self._listed(self.of_next(2 * longest))
+            self._next_rows = self._listed(self.max_over_next(2 * longest))
         return self._next_rows
 
     def room(self) -> tuple[Num, Num]:
@@ -62,7 +62,9 @@ class Outlook:
         """C(n) becomes min(D(n), C(n + 1) - demand). What passes the bound counts as on it."""
         self.wait = (self.wait - 1) % self._cycle
         if self.longest:
-            onward = self.of_next(len(self._any))[1:] - self._ops.minimum(demand, self._next[1])
+            onward = self.max_over_next(len(self._any))[1:] - self._ops.minimum(
+                demand, self._next[1]
+            )
             self._next, self._next_rows = np.minimum(self._any, onward), []
 
     def _listed(self, table: np.ndarray) -> list[Num]:
