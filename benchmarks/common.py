@@ -1,4 +1,4 @@
-"""What the benchmarks share: the tables that they print, and the real series."""
+"""What the benchmarks share: their seeds, their statistics, their tables and the real series."""
 
 import csv
 import os
@@ -6,8 +6,10 @@ import resource
 import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from certinv_gym.demand.datasets import (
     DATA_FOLDER_VARIABLE,
@@ -18,6 +20,10 @@ from certinv_gym.demand.datasets import (
 
 ROOT = Path(__file__).resolve().parent.parent
 IMAGES = ROOT / "docs" / "images"
+INVENTORY = "CertInv/Inventory-v0"
+LOST_SALES = "CertInv/LostSales-v0"
+FIRST_SEED = 100_000
+Row: TypeAlias = list[object]
 _missed: list[str] = []
 
 if (ROOT.parent / "shared/data").is_dir():
@@ -44,6 +50,19 @@ def reference(name: str) -> list[dict[str, str]]:
     """The rows of a table of published figures."""
     with (ROOT / f"tests/data/{name}.csv").open() as file:
         return list(csv.DictReader(line for line in file if not line.startswith("#")))
+
+
+def geometric_mean(values: ArrayLike) -> float:
+    return float(np.exp(np.mean(np.log(values))))
+
+
+def ratio_of_means(ours: np.ndarray, against: np.ndarray | float) -> tuple[float, float]:
+    """The ratio and, for paired seeds, its standard error by the delta method. One seed has NaN."""
+    ratio = float(np.mean(ours) / np.mean(against))
+    if len(ours) == 1:
+        return ratio, np.nan
+    error = np.std(ours - ratio * against, ddof=1) / np.sqrt(len(ours)) / np.mean(against)
+    return ratio, float(error)
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from certinv_gym import CoverageRecord
 from certinv_gym.agents import ARX, MovingAverage
 from certinv_gym.core.forecasting.forecast import Forecast
 from certinv_gym.core.model.ops import FLOATS
@@ -24,8 +25,11 @@ RELEASED = {
 """The mean widths of release 0.1.0 in the three settings of ``against_the_release``."""
 
 
-def episode(series: np.ndarray, lead_time: int, horizon: int = 7, bound: float = 1.5) -> Any:
-    rules = {"max_demand": bound * series.max(), "lead_time": lead_time, "shortage_cost": 4}
+def episode(
+    series: np.ndarray, horizon: int = 7, headroom: float = 1.5, **rules: Any
+) -> tuple[np.ndarray, CoverageRecord]:
+    """Each period's cost, and the record. ``max_demand`` is ``headroom`` times the series' most."""
+    rules |= {"max_demand": headroom * series.max(), "shortage_cost": 4}
     env = gym.make("CertInv/Inventory-v0", demand=series, warmup=60, **rules)
     env = CostInterval(CertifyServiceLevel(env), horizon)
     run = run_episode(env, MovingAverage(env), 0)
@@ -82,7 +86,7 @@ def methods() -> Iterator[list[str]]:
     results = []
     for series in nine_series().values():
         for lead_time in (0, 2):
-            costs, record = episode(series, lead_time)
+            costs, record = episode(series, lead_time=lead_time)
             others = rival(costs, adaptive_conformal), rival(costs, ConformalPI())
             found = np.array([[record.mean_width, record.coverage], *others])
             results.append(found / [hindsight(costs, 7), 1])
@@ -95,12 +99,16 @@ def methods() -> Iterator[list[str]]:
 
 
 def other_settings() -> Iterator[list[str]]:
-    for name, horizon, bound in (
-        ("Horizon 1", 1, 1.5),
-        ("Horizon 14", 14, 1.5),
-        ("`max_demand` three times as high", 7, 4.5),
+    for name, horizon, settings in (
+        ("Horizon 1", 1, {}),
+        ("Horizon 14", 14, {}),
+        ("`max_demand` three times as high", 7, {"headroom": 4.5}),
+        ("Lead time 7", 7, {"lead_time": 7}),
+        ("Lead time 2, with backorders", 7, {"lead_time": 2, "backorders": True}),
+        ("The first 365 days", 7, {"periods": 365}),
+        ("The first 180 days", 7, {"periods": 180}),
     ):
-        runs = (episode(series, 0, horizon, bound) for series in nine_series().values())
+        runs = (episode(series, horizon, **settings) for series in nine_series().values())
         ratios = [record.mean_width / hindsight(costs, horizon) for costs, record in runs]
         yield [name, f"{geometric(ratios):.2f}", f"{max(ratios):.2f}"]
 
@@ -119,7 +127,7 @@ def against_the_release() -> Iterator[list[str]]:
 if __name__ == "__main__":
     widths = ["Width over hindsight", "Worst"]
     table(["Method", *widths, "Lowest coverage", "Runs below 95%", "Target"], methods())
-    table(["Ours, without a lead time", *widths], other_settings())
+    table(["Ours", *widths], other_settings())
     settings = ["Horizon 10", "Horizon 1", "`max_demand` three times as high", "Target"]
     table(["Width over that of release 0.1.0", *settings], against_the_release())
     finish()

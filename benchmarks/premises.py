@@ -3,6 +3,7 @@
 import time
 import warnings
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import gymnasium as gym
@@ -81,30 +82,34 @@ def savings() -> Iterator[list[str]]:
         yield [name, *("{1:.0f} ({0:.0f})".format(*against_the_best_level(x)) for x in cases)]
 
 
-def shop_stock(seed: int, sales_alone: bool, proposed: float) -> float:
-    system = InventorySystem(max_demand=40, lead_time=1, lot_size=1, event="unmet")
-    certifier, stocks = Certifier(system, 365), []
-    for demand in np.minimum(np.random.default_rng(seed).poisson(15, 365), 40):
-        certifier.order(max(proposed - certifier.position, 0))
-        sales = min(demand, certifier.stock + certifier.pipeline[0])
-        certifier.observe(**{"sales": sales} if sales_alone else {"demand": demand})
+def shop_stock(seed: int, mean: float, max_demand: int, level: float, sales_alone: bool) -> float:
+    """The mean stock over a year of a shop that orders up to ``level``."""
+    system = InventorySystem(max_demand=max_demand, lead_time=1, lot_size=1, event="unmet")
+    certifier = Certifier(system, 365)
+    stocks = []
+    for demand in np.minimum(np.random.default_rng(seed).poisson(mean, 365), max_demand):
+        certifier.order(max(level - certifier.position, 0))
+        if sales_alone:
+            certifier.observe(sales=min(demand, certifier.stock + certifier.pipeline[0]))
+        else:
+            certifier.observe(demand=demand)
         stocks.append(certifier.stock)
     return float(np.mean(stocks))
 
 
 def sales() -> Iterator[list[str]]:
-    for name, level in (("Never orders", 0), ("Orders up to 30", 30)):
-        seeds = range(FIRST_SEED, FIRST_SEED + 200)
-        full, alone = (
-            np.mean([shop_stock(x, flag, level) for x in seeds]) for flag in (False, True)
-        )
-        yield [
-            name,
-            f"{full:.2f}",
-            f"{alone:.2f}",
-            f"{alone / full:.2f}",
-            at_most(alone / full, 1.25),
-        ]
+    seeds = range(FIRST_SEED, FIRST_SEED + 200)
+    for name, mean, max_demand, level, target in (
+        ("Never orders", 15, 40, 0, 1.25),
+        ("Orders up to 30", 15, 40, 30, 1.25),
+        ("Never orders, Poisson(1) with `max_demand=8`", 1, 8, 0, None),
+    ):
+        shop = partial(shop_stock, mean=mean, max_demand=max_demand, level=level)
+        with_demand = np.mean([shop(seed, sales_alone=False) for seed in seeds])
+        with_sales = np.mean([shop(seed, sales_alone=True) for seed in seeds])
+        ratio = with_sales / with_demand
+        verdict = at_most(ratio, target) if target else ""
+        yield [name, f"{with_demand:.2f}", f"{with_sales:.2f}", f"{ratio:.2f}", verdict]
 
 
 def seconds_per_step(longest: int, size: int | None, backorders: bool) -> float:
