@@ -1,4 +1,4 @@
-"""The README's claims about the cost for a good agent name their conditions, and hold under them."""
+"""The README's claim about the cost for a good agent names its conditions, and holds under them."""
 
 import re
 
