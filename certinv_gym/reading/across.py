@@ -43,7 +43,7 @@ def records_across(table: Table, options: Options, notes: list[str]) -> Records:
     years = [x for x in labels if all(map(is_year, x.cells[rows]))][:1]
     years = [x for x in years if not x.says(words.ITEM | words.PLACE) and parts.all()]
     timed = (x for x in labels if x.says(words.WEEK | words.MONTH) or month_of(x.cells[rows[0]]))
-    down = {x: [int(y) if y.isdecimal() else month_of(y) for y in x.cells[rows]] for x in timed}
+    down = {x: list(map(_number_in_year, x.cells[rows])) for x in timed}
 
     def dates(year: Any, unit: str, part: Any) -> np.ndarray:
         texts = np.vectorize(f"{{}}{unit}{{}}".format)(year, part)
@@ -87,6 +87,10 @@ def records_across(table: Table, options: Options, notes: list[str]) -> Records:
     calendar = calendar or Calendar.of(np.unique(times)) or Calendar.named("day")
     items, source = np.repeat(items, len(columns)), "dates across the top"
     return Records(table, rows, columns, times.ravel(), items, names, calendar, source, keys)
+
+
+def _number_in_year(label: str) -> int:
+    return int(label) if re.fullmatch(r"\d{1,9}", label) else month_of(label)
 
 
 def _rows_of_figures(

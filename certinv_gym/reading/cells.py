@@ -3,83 +3,91 @@
 import gzip
 import io
 import zipfile
-import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
-from python_calamine import CalamineError
 
 from certinv_gym.reading.decoding import as_utf8
 from certinv_gym.reading.delimited import from_text
-from certinv_gym.reading.options import MOST_CELLS, Options, ReadError, chosen_part, limit
-from certinv_gym.reading.workbook import from_workbook
+from certinv_gym.reading.options import Options, ReadError, chosen_part, limit
+from certinv_gym.reading.parquet import from_parquet
+from certinv_gym.reading.workbooks import compound_file
+from certinv_gym.reading.workbooks.sheets import from_workbook, is_calamine_panic
 
 LARGEST_FILE = 500_000_000  # also unpacked
-_DAMAGED = OSError, EOFError, RuntimeError, IndexError, zipfile.BadZipFile, zlib.error
+_GZIP = b"\x1f\x8b"
+_ZIP = b"PK\x03\x04"
+_PARQUET = b"PAR1"
+_PARTS_OF_WORKBOOKS = {"[Content_Types].xml", "content.xml"}
 
 
-def load_cells(path: Path, options: Options, notes: list[str]) -> tuple[list[Any], str | None]:
-    """Arrow arrays of equal length, and a text file's separator."""
+def load_cells(path: Path, options: Options, notes: list[str]) -> tuple[list[pa.Array], str | None]:
+    """Columns of equal length, and a text file's separator."""
     if not path.is_file():
         raise FileNotFoundError(f"There is no file {path}.")
     limit("The file has", path.stat().st_size, LARGEST_FILE, "bytes")
-    content, sheet, separator = path.read_bytes(), options.sheet, None
-    try:
-        content, sheet = _unpacked(content, sheet, notes)
-        if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+    content = path.read_bytes()
+    separator = None
+    with _reporting_damage():
+        content, sheet = _unpack(content, options.sheet, notes)
+        if content.startswith((_ZIP, compound_file.SIGNATURE)):
             columns = from_workbook(content, sheet, notes)
         elif sheet is not None:
             raise ReadError("This is not a workbook, so it has no sheets. Leave the sheet out.")
-        elif content.startswith(b"PAR1"):
-            columns = _from_parquet(content)
+        elif content.startswith(_PARQUET):
+            columns = from_parquet(content, LARGEST_FILE, notes)
         else:
             columns, separator = from_text(as_utf8(content, options.encoding, notes), options)
-    except (*_DAMAGED, CalamineError, pa.ArrowException) as error:
-        raise ReadError(f"The file is damaged or locked ({error}). Save it as xlsx.") from None
+    if not columns:
+        raise ReadError("The file has no column of numbers, dates or text. Export it again.")
     return [pc.ascii_trim_whitespace(column) for column in columns], separator
 
 
-def _unpacked(content: bytes, sheet: str | None, notes: list[str]) -> tuple[bytes, str | None]:
+@contextmanager
+def _reporting_damage() -> Iterator[None]:
+    """On damaged bytes the decoders raise errors of nearly every class, so none is singled out."""
+    try:
+        yield
+    except ReadError:
+        raise
+    except MemoryError:
+        raise ReadError("There is not enough memory for this file. Export less of it.") from None
+    except BaseException as error:
+        if not (isinstance(error, Exception) or is_calamine_panic(error)):
+            raise
+        cause = " ".join(str(error).split())[:200]
+        raise ReadError(f"The file is damaged or locked ({cause}). Save it as xlsx.") from error
+
+
+def _unpack(content: bytes, sheet: str | None, notes: list[str]) -> tuple[bytes, str | None]:
     """``sheet`` chooses among the files of an archive, and is then used up."""
-    stream: Any = content.startswith(b"\x1f\x8b") and gzip.open(io.BytesIO(content))  # noqa: SIM115
-    if content.startswith(b"PK\x03\x04"):
-        archive = zipfile.ZipFile(io.BytesIO(content))
-        names = [x for x in archive.namelist() if not x.endswith("/") and "/." not in f"/{x}"]
-        if {"[Content_Types].xml", "content.xml"}.isdisjoint(names):
-            if len(names) > 1:
-                tables = [x for x in names if not Path(x).stem.lower().startswith("readme")]
-                names, sheet = [chosen_part("file", names, tables, sheet, notes)], None
-            stream = archive.open(names[0])
-    if stream:
-        content = stream.read(LARGEST_FILE + 1)
-        limit("The file unpacks to at least", len(content), LARGEST_FILE, "bytes")
-    return content, sheet
+    if content.startswith(_GZIP):
+        with gzip.open(io.BytesIO(content)) as stream:
+            return _within_limit(stream.read(LARGEST_FILE + 1)), sheet
+    if not content.startswith(_ZIP):
+        return content, sheet
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        names = [name for name in archive.namelist() if _is_visible_file(name)]
+        if _PARTS_OF_WORKBOOKS.intersection(names):
+            return content, sheet
+        if not names:
+            raise ReadError("The archive holds no file. Export it again.")
+        name = names[0]
+        if len(names) > 1:
+            tables = [x for x in names if not Path(x).stem.lower().startswith("readme")]
+            name = chosen_part("file", names, tables, sheet, notes)
+            sheet = None
+        with archive.open(name) as member:
+            return _within_limit(member.read(LARGEST_FILE + 1)), sheet
 
 
-def _from_parquet(content: bytes) -> list[Any]:
-    about = pq.read_metadata(source := pa.BufferReader(content))
-    limit("The table has", about.num_rows * about.num_columns, MOST_CELLS, "cells")
-    size = sum(about.row_group(i).total_byte_size for i in range(about.num_row_groups))
-    limit("The file unpacks to", size, LARGEST_FILE, "bytes")
-    table, columns, size = pq.read_table(source, read_dictionary=about.schema.names), [], 0
-    for name, column in zip(table.column_names, table.columns, strict=True):
-        if pa.types.is_nested(column.type) or column.type == pa.dictionary("int32", "binary"):
-            continue
-        for part in column.chunks * pa.types.is_dictionary(column.type):  # a text for each row
-            size += pc.sum(pc.binary_length(part.dictionary).take(part.indices)).as_py() or 0
-            limit("The file unpacks to at least", size, LARGEST_FILE, "bytes")
-        if "pandas.period" in f"{column.type}{table.field(name).metadata}":  # it holds only counts
-            periods = pd.read_parquet(source, columns=[name]).reset_index()
-            column = pa.chunked_array([periods.get(name, periods.iloc[:, 0]).map(str).tolist()])
-        if pa.types.is_timestamp(column.type):
-            column = pc.local_timestamp(column).cast("timestamp[s]", safe=False)
-        texts = column.cast("string").fill_null("")
-        if pa.types.is_floating(column.type) or pa.types.is_decimal(column.type):
-            texts = pc.replace_substring_regex(texts, r"(\.\d{3})$", r"\10")  # no thousands
-        title = pa.array(["" if name.startswith("__index") else name])
-        columns.append(pa.concat_arrays([title, *texts.chunks]))
-    return columns
+def _is_visible_file(name: str) -> bool:
+    return not name.endswith("/") and "/." not in f"/{name}"
+
+
+def _within_limit(content: bytes) -> bytes:
+    limit("The file unpacks to at least", len(content), LARGEST_FILE, "bytes")
+    return content

@@ -1,5 +1,6 @@
 """The options of reading, and the error that names them."""
 
+import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -22,6 +23,7 @@ NO_VALUE = "9e999"
 """Stands for a formula without a stored value: a number, but none that can be used."""
 UNCALCULATED = "a formula has no stored value. Open the workbook in a spreadsheet, and save it."
 _MOST_SHOWN = 12
+_ENDLESS_WORD = re.compile(r"(\S{100})\S{100,}(\S{10})")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -82,7 +84,8 @@ class ReadError(ValueError):
         ways = [spell(name, value) + f" ({why})" * bool(why) for name, value, why in choices]
         if len(ways) > _MOST_SHOWN:
             ways[_MOST_SHOWN:] = [f"one of {len(ways) - _MOST_SHOWN:,} more"]
-        return self.problem + f" Pass {' or '.join(ways)}." * bool(ways)
+        message = f"{self.problem} Pass {' or '.join(ways)}." if ways else self.problem
+        return _ENDLESS_WORD.sub(r"\1...\2", message)
 
 
 def limit(subject: str, size: int, most: int, unit: str) -> None:

@@ -188,6 +188,8 @@ def _first_row(grid: np.ndarray, top: np.ndarray, kinds: np.ndarray) -> int:
     used = np.flatnonzero((top != EMPTY).any(axis=1))
     pairs = used[:-1][proper[used[:-1]] & proper[used[1:]]]
     starts = [*pairs, *np.flatnonzero(proper), *np.flatnonzero(dated)]
+    if not starts and grid[0, 0].startswith(("[", "{")):
+        raise ReadError("This seems to be JSON, which is not read. Save it as CSV or xlsx.")
     if not starts:
         raise ReadError(NO_FIGURES)
     # Earlier rows of the table may lack their value, or hold a bad one.

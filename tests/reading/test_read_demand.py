@@ -10,7 +10,7 @@ import pytest
 
 from certinv_gym import read_demand
 from certinv_gym.reading import cells
-from certinv_gym.reading.workbook import LARGEST_WORKBOOK
+from certinv_gym.reading.workbooks.preparing import LARGEST_WORKBOOK
 
 from support import make, shared_file
 

@@ -1,0 +1,1 @@
+"""Read one sheet of an xlsx, xlsm, xlsb, xls or ods workbook."""
