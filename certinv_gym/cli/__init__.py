@@ -43,6 +43,9 @@ def main(arguments: list[str] | None = None) -> None:
     terminal.escape_what_cannot_be_encoded()
     try:
         app(arguments, prog_name="certinv")
+    except OverflowError as error:
+        terminal.complain(f"Error: a number is too large ({error}). Pass a smaller one.")
+        sys.exit(1)
     except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
         terminal.complain(f"Error: {error}")
         sys.exit(1)

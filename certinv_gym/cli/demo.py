@@ -12,6 +12,8 @@ from certinv_gym.core import checks
 from certinv_gym.core.files import require_writable, write_atomically
 from certinv_gym.experiments import demo as experiment
 
+_LARGEST_SEED = 2**32 - 1  # that Stable-Baselines3 takes
+
 
 def demo(
     service_level: Annotated[float, typer.Option(help="The level to certify.")] = 0.95,
@@ -67,6 +69,8 @@ def _agent(steps: int, seed: int) -> tuple[str, Agent]:
             "rl extra: pip install '.[rl]'"
         )
         return "ARX", ARX(experiment.unseen_days(), demand_order=7, stock_order=0)
+    if seed > _LARGEST_SEED:
+        raise ValueError(f"--seed must be at most {_LARGEST_SEED} for PPO. Pass a smaller one.")
     terminal.say(
         f"Training PPO on the first {experiment.TRAINING_DAYS} days of a restaurant's steak demand."
     )

@@ -35,6 +35,9 @@ def test_without_the_rl_extra_the_demo_uses_arx_and_says_so(certinv, monkeypatch
         (["demo", "--output", "missing/a.png"], "create the folder"),
         (["demo", "--output", "a.txt"], ".png"),
         (["paper", "--seeds", 0], "--seeds"),
+        (["backtest"], "Missing argument"),
+        (["backtest", "a.csv", "--lead-time", 10**400], "Error: "),
+        (["benchmark", "zipkin", "--window", 10**400], "Error: "),
         (["dance"], "No such command"),
     ],
 )
@@ -43,6 +46,15 @@ def test_errors_are_one_message_and_a_non_zero_status(certinv, arguments, messag
     assert status
     assert message in errors
     assert "Traceback" not in errors
+
+
+def test_a_seed_that_ppo_cannot_take_is_named(certinv):
+    pytest.importorskip("stable_baselines3")
+    assert "--seed must be at most" in certinv("demo", "--seed", 2**32)[2]
+
+
+def test_the_help_describes_a_commands_argument(certinv):
+    assert "Past demand" in certinv("backtest", "--help")[1]
 
 
 def test_paper_prints_the_table_and_draws_six_figures(certinv, tmp_path):
