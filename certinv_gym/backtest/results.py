@@ -133,10 +133,11 @@ def _item_table(results: Results) -> pd.DataFrame:
     flat = pd.json_normalize(results.records, sep="_")
     flat["notes"] = flat["notes"].str.join(" ")
     flat["above_max_demand"] = [" ".join(x["period"] for x in y) for y in flat["above_max_demand"]]
-    missing = pd.DataFrame(
-        {"item": list(results.not_run), "not_run": list(results.not_run.values())}
-    )
-    return pd.concat([flat.convert_dtypes(), missing], ignore_index=True)
+    ran = len(flat)
+    table = flat.convert_dtypes().reindex(range(ran + len(results.not_run)))
+    table["item"] = [*flat["item"], *results.not_run]
+    table["not_run"] = [None] * ran + list(results.not_run.values())
+    return table
 
 
 def _period_table(outcomes: list[Outcome], reading: Reading) -> pd.DataFrame:

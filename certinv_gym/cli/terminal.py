@@ -68,6 +68,9 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]], labels: int =
 def progress(description: str, total: int | None) -> Iterator[Callable[..., None]]:
     """Show a progress bar on a terminal, and yield a function of the work done (and its total)."""
     console = Console(stderr=True)
-    with Progress(console=console, transient=True, disable=not console.is_terminal) as bar:
+    if not console.is_terminal:  # older Rich prints an empty line even for a disabled bar
+        yield lambda done, total=total: None
+        return
+    with Progress(console=console, transient=True) as bar:
         task = bar.add_task(description, total=total)
         yield lambda done, total=total: bar.update(task, completed=done, total=total)

@@ -393,3 +393,13 @@ def test_a_table_of_items_is_never_overwritten(certinv):
     Path("items.csv").write_text("item,lead_time\nused,1")
     options = ["--item-table", "items.csv", "--output", "."]
     assert "would be overwritten" in certinv("backtest", save(used=demand()), *options)[2]
+
+
+@pytest.mark.filterwarnings("error::FutureWarning")
+def test_the_table_of_items_has_a_row_for_an_item_that_was_not_run(certinv):
+    result(certinv, save(used=demand(), idle=np.zeros(len(DAYS))), "--all-columns")
+    used, idle = rows_of("certinv-backtest/items.csv")
+    assert used["count"] == "260"
+    assert used["not_run"] == ""
+    assert idle["count"] == ""
+    assert "no demand to derive a bound from" in idle["not_run"]
