@@ -11,13 +11,22 @@ TINY = 1e-100
 _LEAST_RATE = 1.5  # times the usual error probability
 
 
-def paced_rate(ops: Ops, left: Num, periods: Num, last: Num) -> Num:
-    """The error probability to aim at, with ``left`` (1 or more) errors for ``periods`` periods.
+def fading_mean(mean: Num, value: Num, count: int, memory: int) -> Num:
+    """The mean once ``value``, the ``count``-th, is in it.
 
-    One standard deviation of the count is held back. ``last`` is the share of the final error that
-    is worth risking, which depends on how dear it is to run out.
+    It is a plain mean of the first ``memory`` values, and from then on older ones fade.
     """
-    return (left - ops.sqrt(left) + last) / periods
+    weight = 1 / (count if count < memory else memory)
+    return mean + (value - mean) * weight
+
+
+def paced_rate(ops: Ops, errors_left: Num, periods: Num, last_share: Num) -> Num:
+    """The error probability to aim at, with ``errors_left`` (1 or more) for ``periods`` periods.
+
+    One standard deviation of the count is held back. ``last_share`` is the share of the final error
+    that is worth risking, which depends on how expensive it is to run out.
+    """
+    return (errors_left - ops.sqrt(errors_left) + last_share) / periods
 
 
 def exponential_tail(
@@ -31,18 +40,17 @@ def exponential_tail(
     that the margin turns negative, so the rate is kept above ``aim``, the usual p.
     """
     total = total + (weight / 2) * prior + TINY
+    squares = squares + weight * prior * prior + TINY**2
     mean = total / (count + weight)
-    rate = ops.maximum(
-        2 * mean * total / (squares + weight * prior * prior + TINY**2), _LEAST_RATE * aim
-    )
+    rate = ops.maximum(2 * mean * total / squares, _LEAST_RATE * aim)
     return mean / rate, rate
 
 
-def tangent(ops: Ops, errors: Num, bound: float, *, two_sided: bool = False) -> Num:
+def tangent(ops: Ops, errors: Num, error_bound: float, *, two_sided: bool = False) -> Num:
     """Eq. (14), tan(pi/2 (E + 1) / b), or if ``two_sided`` eq. (20), which starts below zero.
 
     It is infinite from E + 1 = b by an explicit branch, because tan(pi / 2) is finite in floats.
     """
-    used = (errors + 1) / max(bound, 1.0)
+    used = (errors + 1) / max(error_bound, 1.0)
     angle = 2 * used - 1 if two_sided else used
     return ops.where(used < 1, ops.tan(math.pi / 2 * angle), math.inf)

@@ -17,7 +17,8 @@ class RunningQuantile:
     """
 
     def __init__(self, level: float, capacity: int, size: int) -> None:
-        self._level, self.capacity = level, capacity
+        self._level = level
+        self.capacity = capacity
         self._sign = 1.0 if level >= 0.5 else -1.0  # the lower tail is kept negated
         depth = int(min(level, 1 - level) * capacity) + 2
         checks.whole("The tail kept of all periods", depth * size, 0, checks.MOST_CELLS)
@@ -26,6 +27,7 @@ class RunningQuantile:
         self.count = 0
 
     def add(self, values: Num) -> None:
+        """Sort one more value into each sample."""
         self.count += 1
         tail = self._tail[: self.count + 1]
         tail[1:] = np.maximum(tail[1:], np.minimum(tail[:-1], self._sign * values))

@@ -4,7 +4,7 @@ import numpy as np
 
 START_COVARIANCE = 1000.0
 """The paper does not give it. The coverage of its cost intervals depends on it."""
-_WOUND_UP = 1000
+_WOUND_UP = 1000  # times the starting covariance
 
 
 class RecursiveLeastSquares:
@@ -23,16 +23,18 @@ class RecursiveLeastSquares:
         self._largest_trace = _WOUND_UP * START_COVARIANCE * size
 
     def predict(self, features: np.ndarray) -> np.ndarray:
+        """Each model's prediction for its row of ``features``."""
         return (features * self.weights).sum(axis=1)
 
     def update(self, features: np.ndarray, target: np.ndarray) -> None:
+        """Fit each model to one more row."""
         root = self._root
         wound_up = np.einsum("nij,nij->n", root, root) > self._largest_trace
         forgetting = np.where(wound_up, 1.0, self._forgetting)
         projected = (features[:, None, :] @ root)[:, 0]
-        weight = 1 / (forgetting + (projected * projected).sum(axis=1))
-        gain = (root @ projected[:, :, None])[:, :, 0] * weight[:, None]
-        self.weights = self.weights + gain * (target - self.predict(features))[:, None]
-        step = gain / (1 + np.sqrt(weight * forgetting))[:, None]
+        precision = 1 / (forgetting + (projected * projected).sum(axis=1))
+        kalman_gain = (root @ projected[:, :, None])[:, :, 0] * precision[:, None]
+        self.weights = self.weights + kalman_gain * (target - self.predict(features))[:, None]
+        step = kalman_gain / (1 + np.sqrt(precision * forgetting))[:, None]
         root -= step[:, :, None] * projected[:, None, :]
         root /= np.sqrt(forgetting)[:, None, None]

@@ -21,9 +21,8 @@ class Seasons:
         """The mean seasonal part of ``count`` values, from ``start`` periods after the next."""
         total: Num = 0.0
         for pattern in self._patterns:
-            total = total + pattern.share * sum(
-                islice(cycle(pattern.offsets), start, start + count)
-            )
+            offsets = islice(cycle(pattern.offsets), start, start + count)
+            total = total + pattern.share * sum(offsets)
         return total / count
 
     def remove(self, value: Num) -> Num:
@@ -34,24 +33,30 @@ class Seasons:
 
 
 class _Pattern:
+    """One offset for each period of a cycle. ``share`` is the least-squares weight of them all."""
+
     def __init__(self, ops: Ops, length: int) -> None:
-        self._ops, self._length = ops, length
+        self._ops = ops
+        self._length = length
         self.offsets: deque[Num] = deque([ops.zero] * length)  # the next period's comes first
+        self.share = ops.zero
         self._count = 0
-        self._level = self._fit = self._size = self.share = ops.zero
+        self._level = ops.zero
+        self._fit = self._size = ops.zero  # faded sums of offset times swing, and of offset squared
 
     def remove(self, value: Num) -> Num:
         offset = self.offsets.popleft()
-        plain = value - self.share * offset
+        adjusted = value - self.share * offset
         if self._count:
-            swing, kept = value - self._level, 1 - 1 / (MEMORY + self._length)
+            swing = value - self._level
+            kept = 1 - 1 / (MEMORY + self._length)
             self._fit = kept * self._fit + offset * swing
             self._size = kept * self._size + offset * offset
             self.share = self._ops.clip(self._fit / (self._size + TINY), 0.0, 1.0)
-            offset = offset + (swing - offset) / min(self._count // self._length + 2, _CYCLES)
+            cycles = min(self._count // self._length + 2, _CYCLES)
+            offset = offset + (swing - offset) / cycles
         self.offsets.append(offset)
         self._count += 1
-        self._level = self._level + (plain - self._level) / min(
-            self._count, self._length + _LEVEL_REACH
-        )
-        return plain
+        periods = min(self._count, self._length + _LEVEL_REACH)
+        self._level = self._level + (adjusted - self._level) / periods
+        return adjusted

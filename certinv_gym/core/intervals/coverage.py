@@ -9,7 +9,7 @@ import math
 from collections import deque
 from collections.abc import Callable
 from functools import partial
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
@@ -19,7 +19,9 @@ from certinv_gym.core.intervals.paced import BlendedPredictor, PacedIntervalGain
 from certinv_gym.core.intervals.predictors import (
     Autoregression,
     AutoregressivePredictor,
+    Observation,
     Predictor,
+    PredictorChoice,
     UsersPredictor,
     Windows,
 )
@@ -31,7 +33,7 @@ from certinv_gym.core.intervals.widths import (
     TangentIntervalGain,
     UsersIntervalGain,
 )
-from certinv_gym.core.model.ops import FLOATS, Num, Ops
+from certinv_gym.core.model.ops import FLOATS, Flag, Num, Ops
 from certinv_gym.core.premises import PremiseStatus
 
 GAINS: dict[str, Callable[[Windows], IntervalGain]] = {
@@ -52,7 +54,7 @@ class Coverage:
         coverage: float,
         max_cost: Num,
         method: str,
-        predictor: Any,
+        predictor: PredictorChoice,
         bound: Bound | None,
         gain: IntervalGainChoice | None,
         ops: Ops = FLOATS,
@@ -65,9 +67,12 @@ class Coverage:
                 "could be checked. Shorten horizon or raise periods."
             )
         paced = checks.choice("method", method, ("paced", "paper")) == "paced"
-        self.ops, self.premises = ops, PremiseStatus(ops)
+        self.ops = ops
+        self.premises = PremiseStatus(ops)
         self.level = checks.share("coverage", coverage)
-        self.periods, self.horizon, self.max_cost = periods, horizon, max_cost
+        self.periods = periods
+        self.horizon = horizon
+        self.max_cost = max_cost
         count = periods - horizon + 1
         self.windows = Windows(horizon, count, self.level, max_cost, ops, seasons, shock)
         if bound is None:
@@ -87,33 +92,42 @@ class Coverage:
         self._gain = self._new_gain(self.windows)
         self.period = 0
         self._costs: deque[Num] = deque(maxlen=self.horizon)
-        self._open: deque[tuple[Num, Num, Num]] = deque()
-        self._misses = self._errors = self._informative = self._width = self.ops.zero
+        self._open: deque[tuple[Num, Num, Flag]] = deque()  # ends, and whether it can miss
+        self._misses = self.ops.zero
+        self._errors = self.ops.zero  # the misses, and the open intervals that may still miss
+        self._informative = self.ops.zero  # finished intervals that were not the whole range
+        self._width = self.ops.zero  # the sum over the finished intervals
         self.interval: tuple[Num, Num] = 0.0, self.max_cost
         self.premises.reset()
 
-    def issue(self, observation: Any, sure: Num | None = None) -> tuple[Num, Num]:
+    def issue(self, observation: Observation, largest_cost: Num | None = None) -> tuple[Num, Num]:
         """Return the interval for the cost of the next ``horizon`` periods.
 
-        ``sure`` is a cost that they cannot exceed. The whole range then ends there.
+        ``largest_cost`` is a cost that they cannot exceed. The whole range then ends there.
         """
-        ops, period = self.ops, self.period
-        top = self.max_cost if sure is None else ops.minimum(sure, self.max_cost)
-        self._open.append((0.0, top, False))  # stands if the user's predictor or gain raises
-        scored = period < self.windows.count  # later windows outlast the episode
-        bound, allowance = self.schedule.at(period if scored else self.windows.count - 1)
+        ops = self.ops
+        ceiling = self.max_cost
+        if largest_cost is not None:
+            ceiling = ops.minimum(largest_cost, ceiling)
+        self._open.append((0.0, ceiling, False))  # stands if the user's predictor or gain raises
+        scored = self.period < self.windows.count  # later windows outlast the episode
+        error_bound, allowance = self.schedule.at(self.period if scored else self.windows.count - 1)
+
+        tally = Tally(self.period, self._misses, self._errors, error_bound, ceiling)
         lower, upper = self._predictor.predict(observation)
-        lower, upper = self._gain.interval(
-            lower, upper, Tally(period, self._misses, self._errors, bound, top)
-        )
-        lower, upper = ops.positive(lower), ops.minimum(upper, top)
+        lower, upper = self._gain.interval(lower, upper, tally)
+        lower = ops.positive(lower)
+        upper = ops.minimum(upper, ceiling)
 
         # The guard. Written so that NaN, too, gives the whole range.
-        informative = (self._errors < allowance) & ((lower > 0.0) | (upper < top))
-        informative = informative & (lower < math.inf) & (upper > -math.inf)
-        lower, upper = ops.where(informative, lower, 0.0), ops.where(informative, upper, top)
+        may_miss = self._errors < allowance
+        narrower = ops.logical_or(lower > 0.0, upper < ceiling)
+        well_formed = ops.logical_and(lower < math.inf, upper > -math.inf)
+        informative = ops.logical_and(may_miss, ops.logical_and(narrower, well_formed))
+        lower = ops.where(informative, lower, 0.0)
+        upper = ops.where(informative, upper, ceiling)
         if scored:
-            self._errors = self._errors + informative
+            self._errors = self._errors + ops.as_float(informative)
             self._open[-1] = lower, upper, informative
         self.interval = lower, upper
         return lower, upper
@@ -127,14 +141,26 @@ class Coverage:
         if self.period < self.horizon:
             return
         total = sum(self._costs)  # afresh, as a running sum would drift
+        self._score_oldest(total)
+        self._predictor.resolve(total)
+        self._gain.resolve(self.period - self.horizon, total)
+
+    def _score_oldest(self, total: Num) -> None:
+        """Close the oldest open interval, whose window has cost ``total``."""
+        ops = self.ops
         lower, upper, informative = self._open.popleft()
-        missed = 1.0 - ((lower <= total) & (total <= upper))
-        self._misses = self._misses + missed
-        self._errors = self._errors + missed - informative
-        self._informative = self._informative + informative
-        self._width = self._width + self.ops.positive(upper - lower)
-        outside = (total < 0.0) | (total > self.max_cost) | (missed > informative)
-        if self.ops.any(outside):
+        missed = ops.logical_not(ops.logical_and(lower <= total, total <= upper))
+        new_misses = ops.as_float(missed)
+        counted_at_issue = ops.as_float(informative)
+        self._misses = self._misses + new_misses
+        self._errors = self._errors + new_misses - counted_at_issue
+        self._informative = self._informative + counted_at_issue
+        self._width = self._width + ops.positive(upper - lower)
+
+        out_of_range = ops.logical_or(total < 0.0, total > self.max_cost)
+        whole_range_missed = ops.logical_and(missed, ops.logical_not(informative))
+        outside = ops.logical_or(out_of_range, whole_range_missed)
+        if ops.any(outside):
             self.premises.violate(
                 outside,
                 "the cost was outside [0, max_cost]",
@@ -143,8 +169,6 @@ class Coverage:
                 "guarantee does not apply to this episode. Raise max_cost to a true bound, or "
                 "max_demand if max_cost is derived from it.",
             )
-        self._predictor.resolve(total)
-        self._gain.resolve(self.period - self.horizon, total)
 
     def end_early(self) -> None:
         """Note that the episode stopped before the horizon that the budget was made for."""
@@ -162,7 +186,8 @@ class Coverage:
     def _record(
         self, misses: float, informative: float, violations: float, width: float
     ) -> CoverageRecord:
-        finished, reason = max(self.period - self.horizon + 1, 0), self.premises.withdrawn
+        finished = max(self.period - self.horizon + 1, 0)
+        reason = self.premises.withdrawn
         if violations:
             reason = f"the cost of {violations:.0f} windows was outside [0, max_cost]"
         elif misses > self.schedule.budget:
@@ -180,7 +205,7 @@ class Coverage:
         )
 
 
-def _predictor_factory(predictor: Any) -> Callable[[Windows], Predictor]:
+def _predictor_factory(predictor: PredictorChoice) -> Callable[[Windows], Predictor]:
     if predictor is None:
         return BlendedPredictor
     if isinstance(predictor, Autoregression):

@@ -2,21 +2,24 @@
 
 import math
 from collections import deque
-from typing import Any
 
 from certinv_gym.core.forecasting.forecast import Forecast
-from certinv_gym.core.forecasting.pacing import MEMORY, TINY
-from certinv_gym.core.intervals.predictors import Predictor, Windows
+from certinv_gym.core.forecasting.pacing import MEMORY, TINY, fading_mean
+from certinv_gym.core.intervals.predictors import Observation, Predictor, Windows
 from certinv_gym.core.intervals.widths import IntervalGain, Tally
 from certinv_gym.core.model.ops import Num, magnitude
 from certinv_gym.core.model.tolerances import ORDER_MARGIN
 
-_ERROR_MEMORY, _RECENT = 80, 5  # periods
-_GUESS, _GUESS_WINDOWS = 0.53, 5  # the scale supposed, over the root of mean cost, and its weight
+_ERROR_MEMORY = 80  # periods
+_RECENT_MEMORY = 5  # periods
+_GUESS = 0.53  # the scale of the errors that is supposed at first, over the root of mean cost
+_GUESS_WINDOWS = 5  # the weight of that guess, in windows that do not overlap
 _STEADY = 0.8  # in the end that guess is at most this many usual changes for each period
 _UNREST = 1 / 3  # the power with which the scale follows recent changes of cost
-_TAIL, _LOWER_END = 0.44, 1.6  # scales for each e-fold of the miss rate; the lower end's factor
-_CAUTION, _MOST_CAUTION = 0.07, 60.0  # runs held back for each error that the whole range spans
+_TAIL = 0.44  # the margin, in scales, for each e-fold of the miss rate
+_LOWER_END = 1.6  # the lower end's margin over the upper end's
+_CAUTION = 0.07  # runs of misses held back for each error that the whole range spans
+_MOST_CAUTION = 60.0  # runs
 _AHEAD = 0.5  # the widening for having missed as much ahead of the pace as is left
 _CUSHION = 0.12  # of the cost of a window at max_demand, for surprises that no error has shown
 
@@ -28,9 +31,9 @@ class BlendedPredictor(Predictor):
         self._horizon = windows.horizon
         self._forecast = Forecast(windows.ops, windows.horizon, windows.seasons)
 
-    def predict(self, observation: Any) -> tuple[Num, Num]:
-        each, _, self._working = self._forecast.predict()
-        point = self._horizon * each
+    def predict(self, observation: Observation) -> tuple[Num, Num]:
+        per_period, _, self._working = self._forecast.predict()
+        point = self._horizon * per_period
         return point, point
 
     def observe(self, cost: Num) -> None:
@@ -49,68 +52,78 @@ class PacedIntervalGain(IntervalGain):
         self._run = (windows.horizon + 1) / 2  # windows overlap, so misses come in runs
         # Budget that is left over at the end is no reason for an interval that often misses.
         self._most = min(2 * (1 - windows.coverage) + TINY, 0.5)
-        self._scored, self._seen = 0.0, 0
-        self._squares = self._mean = self._recent = self._move = windows.ops.zero
-        self._change = self._usual_change = windows.ops.zero
+        self._seen = 0  # periods
+        self._scored = 0.0  # the faded count of the errors
+        zero = windows.ops.zero
+        self._squares = zero  # their faded sum of squares
+        self._mean = self._recent = zero  # the cost per period, in the long run and lately
+        self._move = zero  # how far the latest cost was from the recent ones
+        self._change = self._usual_change = zero  # the same between roots: lately, and usually
 
     def interval(self, lower: Num, upper: Num, tally: Tally) -> tuple[Num, Num]:
-        windows, period = self.windows, tally.period
-        ops, horizon = windows.ops, windows.horizon
         if not self._seen:
-            return 0.0, tally.top
-        low, high = ops.sqrt(ops.positive(lower)), ops.sqrt(ops.positive(upper))
+            return 0.0, tally.ceiling
+        windows = self.windows
+        ops = windows.ops
+        low_root = ops.sqrt(ops.positive(lower))
+        high_root = ops.sqrt(ops.positive(upper))
         unrest = ((self._change + TINY) / (self._usual_change + TINY)) ** _UNREST
-        self._forecasts.append((period, low, high, unrest))
+        self._forecasts.append((tally.period, low_root, high_root, unrest))
 
         # The open windows need horizon - 1 of the allowance; the rest can pay for misses.
-        usable, left = tally.bound - (horizon - 1), max(windows.count - period, 1)
-        runs = ops.maximum((usable - tally.misses) / self._run, 1.0)
-        scale = self._scale(period)
-        price = _CAUTION * tally.top / (scale * ops.sqrt(horizon * self._mean) + TINY)
-        share = runs / (runs + ops.minimum(price, _MOST_CAUTION))  # of the even pace
-        rate = ops.minimum(share * runs * (self._run / left), self._most)
-        ahead = ops.positive(tally.misses - usable * (1 - left / windows.count)) / (
-            runs * self._run
-        )
-        margin = scale * unrest * ops.log(1 / rate) * (_TAIL + _TAIL * _AHEAD * ahead)
+        usable = tally.error_bound - (windows.horizon - 1)
+        runs_left = ops.maximum((usable - tally.misses) / self._run, 1.0)
+        windows_left = max(windows.count - tally.period, 1)
+        share_left = windows_left / windows.count
 
-        low, high = ops.positive(low - _LOWER_END * margin), high + margin
-        room = windows.shock * (_CUSHION * math.sqrt(left / windows.count)) / runs
-        # Errors arrive a horizon late, so leave room for costs that are on the move now.
-        room = room + self._run * self._move + ORDER_MARGIN * magnitude(upper)  # and for rounding
-        return ops.minimum(low * low, lower - room), ops.maximum(high * high, upper + room)
+        scale = self._scale(tally.period)
+        usual_error = scale * ops.sqrt(windows.horizon * self._mean) + TINY
+        held_back = ops.minimum(_CAUTION * tally.ceiling / usual_error, _MOST_CAUTION)
+        pace = runs_left / (runs_left + held_back)  # as a share of the even pace
+        miss_rate = ops.minimum(pace * runs_left * (self._run / windows_left), self._most)
+        ahead = ops.positive(tally.misses - usable * (1 - share_left)) / (runs_left * self._run)
+        margin = scale * unrest * ops.log(1 / miss_rate) * (_TAIL + _TAIL * _AHEAD * ahead)
+        low_root = ops.positive(low_root - _LOWER_END * margin)
+        high_root = high_root + margin
+
+        for_surprises = windows.shock * (_CUSHION * math.sqrt(share_left)) / runs_left
+        for_moves = self._run * self._move  # errors arrive a horizon late
+        for_rounding = ORDER_MARGIN * magnitude(upper)
+        least_room = for_surprises + for_moves + for_rounding
+        return (
+            ops.minimum(low_root * low_root, lower - least_room),
+            ops.maximum(high_root * high_root, upper + least_room),
+        )
 
     def observe(self, cost: Num) -> None:
-        ops, seen, cost = self.windows.ops, self._seen, self.windows.ops.positive(cost)
-        if seen:
+        ops = self.windows.ops
+        cost = ops.positive(cost)
+        if self._seen:
             change = magnitude(ops.sqrt(cost) - ops.sqrt(self._recent))
-            self._change = _faded(self._change, change, seen, _RECENT)
-            self._usual_change = _faded(self._usual_change, change, seen, _ERROR_MEMORY)
-        self._seen = seen + 1
-        self._mean = _faded(self._mean, cost, seen + 1, MEMORY)
-        self._recent = _faded(self._recent, cost, seen + 1, _RECENT)
+            self._change = fading_mean(self._change, change, self._seen, _RECENT_MEMORY)
+            self._usual_change = fading_mean(self._usual_change, change, self._seen, _ERROR_MEMORY)
+        self._seen += 1
+        self._mean = fading_mean(self._mean, cost, self._seen, MEMORY)
+        self._recent = fading_mean(self._recent, cost, self._seen, _RECENT_MEMORY)
         self._move = magnitude(cost - self._recent)
 
     def resolve(self, start: int, cost: Num) -> None:
         if not self._forecasts or self._forecasts[0][0] != start:
-            return
-        _, low, high, unrest = self._forecasts.popleft()
-        ops, kept = self.windows.ops, 1 - 1 / _ERROR_MEMORY
+            return  # the window got the whole range, without a forecast
+        _, low_root, high_root, unrest = self._forecasts.popleft()
+        ops = self.windows.ops
         root = ops.sqrt(ops.positive(cost))
-        error = (root - ops.clip(root, low, high)) / unrest
+        error = (root - ops.clip(root, low_root, high_root)) / unrest
+        kept = 1 - 1 / _ERROR_MEMORY
         self._squares = kept * self._squares + error * error
         self._scored = kept * self._scored + 1
 
     def _scale(self, period: int) -> Num:
         """The root mean square of the errors. They are few, so a guess weighs in."""
-        ops, horizon = self.windows.ops, self.windows.horizon
-        guess, weight = _GUESS * ops.sqrt(self._mean), _GUESS_WINDOWS * horizon
-        guess = ops.minimum(
-            guess, guess * (weight / 2 / period) + _STEADY * horizon * self._usual_change
-        )
+        ops = self.windows.ops
+        horizon = self.windows.horizon
+        weight = _GUESS_WINDOWS * horizon
+        from_level = _GUESS * ops.sqrt(self._mean)
+        from_changes = from_level * (weight / 2 / period) + _STEADY * horizon * self._usual_change
+        guess = ops.minimum(from_level, from_changes)
         return ops.sqrt((self._squares + weight * guess * guess) / (self._scored + weight))
-
-
-def _faded(mean: Num, value: Num, count: int, memory: int) -> Num:
-    """A plain mean of the first ``memory`` values, and from then on one that fades."""
-    return mean + (value - mean) * (1 / (count if count < memory else memory))

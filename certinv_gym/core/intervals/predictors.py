@@ -2,15 +2,19 @@
 
 import copy
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from certinv_gym.core import checks
 from certinv_gym.core.forecasting.rls import RecursiveLeastSquares
 from certinv_gym.core.model.ops import Num, Ops
+
+Observation: TypeAlias = Any
+"""Whatever the wrapped environment observes, which may be anybody's."""
 
 
 @dataclass(frozen=True)
@@ -32,7 +36,7 @@ class Windows:
 class Predictor:
     """One episode's forecasts. ``predict`` is called once for each window, in order."""
 
-    def predict(self, observation: Any) -> tuple[Num, Num]:
+    def predict(self, observation: Observation) -> tuple[Num, Num]:
         """Return the ends of a nominal interval, or a point forecast twice."""
         raise NotImplementedError
 
@@ -52,6 +56,10 @@ class Autoregression:
         forgetting: The RLS forgetting factor, in (0, 1].
         season: The length of a cycle that gets a sine and a cosine term, or several lengths.
 
+    Raises:
+        TypeError: If a setting is not a number.
+        ValueError: If it is out of range.
+
     Examples:
         >>> Autoregression(order=24, season=48)
         Autoregression(order=24, forgetting=0.99, season=(48,))
@@ -67,6 +75,17 @@ class Autoregression:
         object.__setattr__(self, "season", checks.seasons(self.season))
 
 
+class CostModel(Protocol):
+    """A user's predictor as an object. It may also have ``learn(observation, cost)``."""
+
+    def predict(self, observation: Observation, /) -> ArrayLike:
+        """Return the cost of the coming window, or a pair (lower, upper)."""
+
+
+UsersModel: TypeAlias = CostModel | Callable[[Observation], ArrayLike]
+PredictorChoice: TypeAlias = Autoregression | UsersModel | None
+
+
 class AutoregressivePredictor(Predictor):
     """Section 4.1 of the paper. Windows before the episode count as 0."""
 
@@ -80,7 +99,7 @@ class AutoregressivePredictor(Predictor):
         self._open: deque[np.ndarray] = deque()
         self._period = 0
 
-    def predict(self, observation: Any) -> tuple[Num, Num]:
+    def predict(self, observation: Observation) -> tuple[Num, Num]:
         angles = self._rates * self._period
         shared = np.concatenate([[1.0], np.sin(angles), np.cos(angles)])
         features = np.hstack([np.tile(shared, (len(self._lags), 1)), self._lags])
@@ -97,30 +116,42 @@ class AutoregressivePredictor(Predictor):
 class UsersPredictor(Predictor):
     """A function of the observation, or an object with ``predict`` and perhaps ``learn``."""
 
-    def __init__(self, template: Any, windows: Windows) -> None:
+    def __init__(self, template: UsersModel, windows: Windows) -> None:
         self._ops = windows.ops
         self._models = [copy.deepcopy(template) for _ in range(windows.ops.size)]
-        self._open: deque[Sequence[Any]] = deque()
-        self._lesson: tuple[Sequence[Any], list[float]] | None = None
+        self._open: deque[Sequence[Observation]] = deque()
+        self._lesson: tuple[Sequence[Observation], list[float]] | None = None
 
-    def predict(self, observation: Any) -> tuple[Num, Num]:
+    def predict(self, observation: Observation) -> tuple[Num, Num]:
         observation = copy.deepcopy(observation)
         seen = observation if self._ops.batched else [observation]
         self._open.append(seen)
         # The user's code runs only here, after the books are closed, in case it raises.
-        lesson, self._lesson = self._lesson, None
-        if lesson and hasattr(self._models[0], "learn"):
-            for model, then, cost in zip(self._models, *lesson, strict=True):
-                model.learn(then, cost)
-        ends = [_ends(getattr(m, "predict", m)(x)) for m, x in zip(self._models, seen, strict=True)]
+        self._teach()
+        ends = [_ends(_ask(model, row)) for model, row in zip(self._models, seen, strict=True)]
         lower, upper = np.array(ends).T
         return self._ops.from_array(lower), self._ops.from_array(upper)
 
     def resolve(self, cost: Num) -> None:
         self._lesson = self._open.popleft(), np.atleast_1d(cost).tolist()
 
+    def _teach(self) -> None:
+        """Tell each model that learns what the latest finished window cost."""
+        if self._lesson is None:
+            return
+        observations, costs = self._lesson
+        self._lesson = None
+        for index, model in enumerate(self._models):
+            if hasattr(model, "learn"):
+                model.learn(observations[index], costs[index])
 
-def _ends(forecast: Any) -> tuple[float, float]:
+
+def _ask(model: UsersModel, observation: Observation) -> ArrayLike:
+    return model.predict(observation) if hasattr(model, "predict") else model(observation)
+
+
+def _ends(forecast: ArrayLike) -> tuple[float, float]:
+    """The ends of a user's forecast. Those of a point are the same."""
     try:
         values = np.array(forecast, dtype=np.float64).ravel()
     except (TypeError, ValueError):

@@ -15,7 +15,16 @@ from certinv_gym.core.model.ops import Num
 
 @dataclass(frozen=True, slots=True)
 class IntervalStatus:
-    """What a user's gain is told. It returns the amount q by which to move each end outward."""
+    """What a user's gain is told. It returns the amount q by which to move each end outward.
+
+    Attributes:
+        period: The first period of the window.
+        windows: The windows that fit in the episode.
+        errors: The misses so far, and the open intervals that may still miss.
+        bound: The paper's error bound b(t) in this period.
+        lower: The lower end of the nominal interval.
+        upper: Its upper end.
+    """
 
     period: int
     windows: int
@@ -31,8 +40,8 @@ class Tally(NamedTuple):
     period: int
     misses: Num
     errors: Num
-    bound: float
-    top: Num  # the upper end of the whole range
+    error_bound: float
+    ceiling: Num  # the upper end of the whole range
 
 
 class IntervalGain:
@@ -51,13 +60,16 @@ class IntervalGain:
     def interval(self, lower: Num, upper: Num, tally: Tally) -> tuple[Num, Num]:
         """The interval wanted: eq. (18), unclipped."""
         self._open.append((tally.period, lower))
+        ops = self.windows.ops
         is_point = lower == upper
-        below, above = (self.windows.ops.from_array(q.value()) * is_point for q in self._quantiles)
-        lower, upper = lower + below, upper + above
-        q = self.widening(lower, upper, tally.period, tally.errors, tally.bound)
-        return lower - q, upper + q
+        below, above = (ops.from_array(quantile.value()) for quantile in self._quantiles)
+        lower = lower + ops.where(is_point, below, 0.0)
+        upper = upper + ops.where(is_point, above, 0.0)
+        widening = self.widening(lower, upper, tally)
+        return lower - widening, upper + widening
 
-    def widening(self, lower: Num, upper: Num, period: int, errors: Num, bound: float) -> Num:
+    def widening(self, lower: Num, upper: Num, tally: Tally) -> Num:
+        """The paper's q: how far to move each end outward."""
         return 0.0
 
     def observe(self, cost: Num) -> None:
@@ -66,16 +78,16 @@ class IntervalGain:
     def resolve(self, start: int, cost: Num) -> None:
         """Learn the cost of the window that started in period ``start``."""
         if self._open and self._open[0][0] == start:  # a predictor that raised leaves a gap
-            error = cost - self._open.popleft()[1]
+            _, forecast = self._open.popleft()
             for quantile in self._quantiles:
-                quantile.add(error)
+                quantile.add(cost - forecast)
 
 
 class TangentIntervalGain(IntervalGain):
     """Eq. (20)."""
 
-    def widening(self, lower: Num, upper: Num, period: int, errors: Num, bound: float) -> Num:
-        return tangent(self.windows.ops, errors, bound, two_sided=True)
+    def widening(self, lower: Num, upper: Num, tally: Tally) -> Num:
+        return tangent(self.windows.ops, tally.errors, tally.error_bound, two_sided=True)
 
 
 class UsersIntervalGain(IntervalGain):
@@ -85,9 +97,10 @@ class UsersIntervalGain(IntervalGain):
         super().__init__(windows)
         self._function = function
 
-    def widening(self, lower: Num, upper: Num, period: int, errors: Num, bound: float) -> Num:
-        return self.windows.ops.each(partial(self._call, period), errors, bound, lower, upper)
+    def widening(self, lower: Num, upper: Num, tally: Tally) -> Num:
+        ask = partial(self._ask, tally.period)
+        return self.windows.ops.each(ask, tally.errors, tally.error_bound, lower, upper)
 
-    def _call(self, period: int, errors: float, *status: float) -> float:
-        q = self._function(IntervalStatus(period, self.windows.count, int(errors), *status))
-        return checks.returned("gain", q)
+    def _ask(self, period: int, errors: float, bound: float, lower: float, upper: float) -> float:
+        status = IntervalStatus(period, self.windows.count, int(errors), bound, lower, upper)
+        return checks.returned("gain", self._function(status))
