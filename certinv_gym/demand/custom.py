@@ -26,7 +26,17 @@ class DemandProcess(Protocol):
     """
 
     def sample(self, rng: np.random.Generator, period: int, stock: float, delivery: float) -> float:
-        """The demand of ``period`` (negative in the warm-up), given opening stock and delivery."""
+        """Draw the demand of one period.
+
+        Args:
+            rng: The environment's generator.
+            period: The period, counted from 0. It is negative in the warm-up.
+            stock: The opening stock.
+            delivery: What arrives in this period.
+
+        Returns:
+            A finite number, 0 or more. For anything else the environment raises an error.
+        """
         ...
 
 
@@ -36,7 +46,7 @@ class Custom(Process):
     def __init__(self, template: DemandProcess) -> None:
         self.template = copy.deepcopy(template)
 
-    def cut(self, ops: Ops, demand: Num, room: Num, blur: Num) -> Num:
+    def cut(self, ops: Ops, demand: Num, room: Num, rounding_error: Num) -> Num:
         return demand  # a user's demand is never cut
 
     def open(self, episode: Episode) -> Feed:
@@ -50,10 +60,12 @@ class _CustomFeed(Feed):
         self._drawn: list[float] = []
 
     def draw(self, period: int, stock: Num, delivery: Num) -> Num:
-        stocks, deliveries = np.atleast_1d(stock).tolist(), np.atleast_1d(delivery).tolist()
+        stocks = np.atleast_1d(stock).tolist()
+        deliveries = np.atleast_1d(delivery).tolist()
         # After an error the draws so far stand, so a repeated step does not draw them twice.
         for i in range(len(self._drawn), len(self._copies)):
             value = self._copies[i].sample(self.episode.rngs[i], period, stocks[i], deliveries[i])
             self._drawn.append(checks.number(f"The demand sampled in period {period}", value))
-        drawn, self._drawn = self._drawn, []
-        return self.episode.ops.from_array(np.array(drawn))
+        demands = np.array(self._drawn)
+        self._drawn = []
+        return self.episode.ops.from_array(demands)

@@ -33,13 +33,19 @@ def load_restaurant(column: str = "steak") -> np.ndarray:
     Args:
         column: calamari, fish, shrimp, chicken, koefte, lamb or steak.
 
+    Returns:
+        The demand of each day, oldest first.
+
+    Raises:
+        ValueError: If there is no such column.
+
     Examples:
         >>> load_restaurant("steak")[:3].tolist()
         [36.0, 30.0, 16.0]
     """
     checks.choice("column", column, RESTAURANT_COLUMNS)
     text = resources.files("certinv_gym.demand").joinpath("data/yaz_daily.csv").read_text("utf-8")
-    return _column(text, column, "The restaurant series")
+    return _parse_column(text, column, "The restaurant series")
 
 
 def load_elec2(path: str | os.PathLike[str] | None = None) -> np.ndarray:
@@ -48,6 +54,16 @@ def load_elec2(path: str | os.PathLike[str] | None = None) -> np.ndarray:
     Without ``path``, the file is looked for as ``elec2.csv`` or ``elec.csv`` in the folder named by
     the environment variable ``CERTINV_DATA_DIR``, then in the user's cache. Failing that it is
     downloaded into the cache and checked against its SHA-256 hash.
+
+    Args:
+        path: A CSV file with the column ``nswdemand``.
+
+    Returns:
+        The demand of each half-hour, oldest first.
+
+    Raises:
+        FileNotFoundError: If there is no file at ``path``, or none is found and the download fails.
+        ValueError: If the file has no such column of numbers.
 
     Examples:
         >>> load_elec2("no-such-file.csv")
@@ -62,7 +78,7 @@ def load_elec2(path: str | os.PathLike[str] | None = None) -> np.ndarray:
 
 def read_column(file: Path, name: str) -> np.ndarray:
     """A column of a clean CSV file. ``read_demand`` is for files as people save them."""
-    return _column(file.read_text("utf-8-sig", errors="replace"), name, str(file))
+    return _parse_column(file.read_text("utf-8-sig", errors="replace"), name, str(file))
 
 
 def _find_elec2() -> Path:
@@ -92,7 +108,7 @@ def _is_elec2(content: bytes) -> bool:
     return hashlib.sha256(content).hexdigest() == ELEC2_SHA256
 
 
-def _column(text: str, name: str, source: str) -> np.ndarray:
+def _parse_column(text: str, name: str, source: str) -> np.ndarray:
     try:
         header, *rows = filter(None, csv.reader(text.splitlines()))
         index = header.index(name)

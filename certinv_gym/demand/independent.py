@@ -1,27 +1,31 @@
 """Demand that is independent from period to period. Draws above ``max_demand`` are set to it."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from statistics import NormalDist
-from typing import Any
 
 import numpy as np
 
 from certinv_gym.core.model.ops import Num, Ops
-from certinv_gym.demand.base import Episode, Feed, Process, positive
+from certinv_gym.demand.base import Episode, Feed, Process, non_negative, positive
 
 _NEGLIGIBLE = 1e-7
 """The probability that a natural bound cuts off."""
-_CELLS = 4096
-_FEW = 1024  # draws, for which a search is faster than the table of cells
-_AT_ONCE = 2**14  # values that stay in the processor's cache
+_NEGLIGIBLE_Z = 5.2  # a normal draw exceeds it with that probability
+_CELLS = 4096  # equal parts of [0, 1), in the table that inverts a distribution function
+_MOST_DRAWS_SEARCHED = 1024  # up to here a search is faster than that table
+_VALUES_IN_CACHE = 2**14  # so many stay in the processor's cache
 _LARGEST_TABLE = 1_000_000
 
 
 @dataclass(frozen=True)
 class Exponential(Process):
     """Exponential demand.
+
+    Raises:
+        ValueError: If ``mean`` is not positive.
 
     Examples:
         >>> Exponential(mean=10)
@@ -44,6 +48,9 @@ class Exponential(Process):
 class Gamma(Process):
     """Gamma demand: never negative, and skewed to the right.
 
+    Raises:
+        ValueError: If ``mean`` or ``std`` is not positive.
+
     Examples:
         >>> Gamma(mean=4, std=2)
         Gamma(mean=4.0, std=2.0)
@@ -56,7 +63,7 @@ class Gamma(Process):
         self._check(mean=positive, std=positive)
 
     def natural_bound(self) -> float:
-        return _gamma_passed_with(self, _NEGLIGIBLE)
+        return _gamma_upper_quantile(self, _NEGLIGIBLE)
 
     def noise(self, rng: np.random.Generator, out: np.ndarray) -> None:
         out[:] = rng.gamma(*_shape_and_scale(self), len(out))
@@ -66,7 +73,8 @@ def _shape_and_scale(gamma: "Gamma | RoundedGamma") -> tuple[float, float]:
     return (gamma.mean / gamma.std) ** 2, gamma.std**2 / gamma.mean
 
 
-def _gamma_passed_with(gamma: "Gamma | RoundedGamma", probability: float) -> float:
+def _gamma_upper_quantile(gamma: "Gamma | RoundedGamma", probability: float) -> float:
+    """The demand that is exceeded with this probability, and at least the mean."""
     from scipy.special import gammainccinv  # here, as it is slow to import
 
     shape, scale = _shape_and_scale(gamma)
@@ -77,6 +85,9 @@ def _gamma_passed_with(gamma: "Gamma | RoundedGamma", probability: float) -> flo
 class Normal(Process):
     """Normal demand, with negative draws set to 0.
 
+    Raises:
+        ValueError: If ``mean`` is not positive, or ``std`` is negative.
+
     Examples:
         >>> Normal(mean=100, std=20)
         Normal(mean=100.0, std=20.0)
@@ -86,10 +97,10 @@ class Normal(Process):
     std: float
 
     def __post_init__(self) -> None:
-        self._check(mean=positive, std=0)
+        self._check(mean=positive, std=non_negative)
 
     def natural_bound(self) -> float:
-        return self.mean + 5.2 * self.std
+        return self.mean + _NEGLIGIBLE_Z * self.std
 
     def noise(self, rng: np.random.Generator, out: np.ndarray) -> None:
         rng.standard_normal(out=out)
@@ -117,6 +128,10 @@ class Discrete(Process):
         a, _ = self._recursion()
         return int(self.mean + 10 * math.sqrt(self.mean / (1 - a)) + 40 / (1 - a))
 
+    @property
+    def _too_wide_for_table(self) -> bool:
+        return self._reach > _LARGEST_TABLE
+
     @cached_property
     def _pmf(self) -> np.ndarray:
         a, b = self._recursion()
@@ -126,52 +141,65 @@ class Discrete(Process):
 
     @cached_property
     def _inverse(self) -> tuple[np.ndarray, np.ndarray]:
-        """The distribution function, and the demand for each cell of [0, 1) that has only one."""
+        """The distribution function, and the demand in each cell of [0, 1), or -1 for several."""
         cdf = np.cumsum(self._pmf)
         edges = np.searchsorted(cdf, np.arange(_CELLS + 1) / _CELLS, side="right")
         return cdf, np.where(edges[:-1] == edges[1:], edges[:-1], -1.0)
 
     def probabilities(self, max_demand: float) -> np.ndarray:
-        """P(demand = k) for k from 0, with everything above ``max_demand`` moved onto it."""
-        if self._reach > _LARGEST_TABLE:
+        """List the distribution, as an environment with this ``max_demand`` meets it.
+
+        Returns:
+            P(demand = k) for k from 0, with everything above ``max_demand`` moved onto it.
+
+        Raises:
+            ValueError: If the distribution spreads over more than a million values.
+        """
+        if self._too_wide_for_table:
             raise ValueError(f"{self} has too many values to list. Measure in a larger unit.")
         top = min(int(max_demand), self._reach)
         return np.append(self._pmf[:top], self._pmf[top:].sum())
 
     def natural_bound(self) -> float:
-        if self._reach > _LARGEST_TABLE:
+        if self._too_wide_for_table:
             return float(self._reach)
-        return max(float(np.searchsorted(self._inverse[0], 1 - _NEGLIGIBLE)), 1.0)
+        cdf, _ = self._inverse
+        return max(float(np.searchsorted(cdf, 1 - _NEGLIGIBLE)), 1.0)
 
-    def cut(self, ops: Ops, demand: Num, room: Num, blur: Num) -> Num:
-        return ops.minimum(demand, ops.floor(room + blur))
+    def cut(self, ops: Ops, demand: Num, room: Num, rounding_error: Num) -> Num:
+        return ops.minimum(demand, ops.floor(room + rounding_error))
 
     def open(self, episode: Episode) -> Feed:
         return _WholeFeed(self, episode)
 
     def noise(self, rng: np.random.Generator, out: np.ndarray) -> None:
-        if self._reach > _LARGEST_TABLE:
+        if self._too_wide_for_table:
             out[:] = self._sample(rng, len(out))
         else:
             rng.random(out=out)
 
     def values(self, noise: np.ndarray, first: int) -> np.ndarray:
-        if self._reach > _LARGEST_TABLE:
+        if self._too_wide_for_table:
             return noise
         cdf, table = self._inverse
-        if noise.size <= _FEW:
+        if noise.size <= _MOST_DRAWS_SEARCHED:
             return np.searchsorted(cdf, noise, side="right").astype(np.float64)
         # Inverting by table is exact, and five times faster than NumPy's Poisson sampler.
         cells = np.multiply(noise, _CELLS, out=np.empty_like(noise, np.int16), casting="unsafe")
-        values, step = np.empty(noise.shape), max(_AT_ONCE // len(noise.T), 1)
-        for row in range(0, len(noise), step):
-            table.take(cells[row : row + step], out=values[row : row + step], mode="clip")
-        unsure = np.divmod(np.flatnonzero(values < 0), len(noise.T))
-        values[unsure] = np.searchsorted(cdf, noise[unsure], side="right")
+        values = np.empty(noise.shape)
+        environments = len(noise.T)
+        rows_at_once = max(_VALUES_IN_CACHE // environments, 1)
+        for first_row in range(0, len(noise), rows_at_once):
+            rows = slice(first_row, first_row + rows_at_once)
+            table.take(cells[rows], out=values[rows], mode="clip")
+        ambiguous = np.divmod(np.flatnonzero(values < 0), environments)
+        values[ambiguous] = np.searchsorted(cdf, noise[ambiguous], side="right")
         return values
 
 
 class _WholeFeed(Feed):
+    """Clips to a whole number, even where ``max_demand`` is not one."""
+
     def block(self, first: int, count: int) -> np.ndarray:
         values = self.process.values(self.noise(count), first)
         most = np.floor(self.episode.max_demand) + self.episode.ops.zero  # faster than a number
@@ -181,6 +209,9 @@ class _WholeFeed(Feed):
 @dataclass(frozen=True)
 class Poisson(Discrete):
     """Poisson demand.
+
+    Raises:
+        ValueError: If ``mean`` is not positive.
 
     Examples:
         >>> Poisson(mean=1).probabilities(max_demand=2).round(3).tolist()
@@ -203,6 +234,9 @@ class Poisson(Discrete):
 class Geometric(Discrete):
     """Geometric demand on 0, 1, 2, ...
 
+    Raises:
+        ValueError: If ``mean`` is not positive.
+
     Examples:
         >>> Geometric(mean=1).probabilities(max_demand=2).round(3).tolist()
         [0.5, 0.25, 0.25]
@@ -223,6 +257,9 @@ class Geometric(Discrete):
 @dataclass(frozen=True)
 class NegativeBinomial(Discrete):
     """Negative binomial demand: whole numbers that vary more than Poisson demand does.
+
+    Raises:
+        ValueError: If ``mean`` is not positive, or ``std`` is not above its square root.
 
     Examples:
         >>> NegativeBinomial(mean=5, std=4)
@@ -256,18 +293,21 @@ class NegativeBinomial(Discrete):
 class _Rounded(Discrete):
     """A continuous distribution, rounded to the nearest whole number."""
 
-    def _below(self, values: np.ndarray) -> Any:
+    def _unrounded_cdf(self, values: np.ndarray) -> Iterable[float]:
         """The distribution function before rounding."""
         raise NotImplementedError
 
     @cached_property
     def _pmf(self) -> np.ndarray:
-        return np.diff([0.0, *self._below(np.arange(self._reach) + 0.5), 1.0])
+        return np.diff([0.0, *self._unrounded_cdf(np.arange(self._reach) + 0.5), 1.0])
 
 
 @dataclass(frozen=True)
 class RoundedNormal(_Rounded):
     """Normal demand rounded to whole numbers, with negative draws set to 0.
+
+    Raises:
+        ValueError: If ``mean`` or ``std`` is not positive.
 
     Examples:
         >>> RoundedNormal(mean=10, std=2).probabilities(20)[10].round(4).item()
@@ -284,7 +324,7 @@ class RoundedNormal(_Rounded):
     def _reach(self) -> int:
         return int(self.mean + 9 * self.std) + 1
 
-    def _below(self, values: np.ndarray) -> Any:
+    def _unrounded_cdf(self, values: np.ndarray) -> Iterable[float]:
         return map(NormalDist(self.mean, self.std).cdf, values.tolist())
 
     def _sample(self, rng: np.random.Generator, count: int) -> np.ndarray:
@@ -294,6 +334,9 @@ class RoundedNormal(_Rounded):
 @dataclass(frozen=True)
 class RoundedGamma(_Rounded):
     """Gamma demand rounded to whole numbers. ``mean`` and ``std`` are those before rounding.
+
+    Raises:
+        ValueError: If ``mean`` or ``std`` is not positive.
 
     Examples:
         >>> RoundedGamma(mean=4, std=2).probabilities(20)[:3].round(4).tolist()
@@ -308,9 +351,9 @@ class RoundedGamma(_Rounded):
 
     @cached_property
     def _reach(self) -> int:
-        return int(_gamma_passed_with(self, 1e-17)) + 1
+        return int(_gamma_upper_quantile(self, 1e-17)) + 1
 
-    def _below(self, values: np.ndarray) -> Any:
+    def _unrounded_cdf(self, values: np.ndarray) -> Iterable[float]:
         from scipy.special import gammainc
 
         shape, scale = _shape_and_scale(self)

@@ -7,6 +7,8 @@ import sys
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import numpy as np
+
 from certinv_gym.core import checks
 from certinv_gym.demand import independent, paper
 from certinv_gym.demand.base import Process
@@ -28,12 +30,17 @@ _KINDS: dict[str, Callable[..., Process]] = {
     "feedback": paper.Feedback,
     "replay": Replay,
 }
-_DATASETS: dict[str, Callable[..., Any]] = {"restaurant": load_restaurant, "elec2": load_elec2}
+_DATASETS: dict[str, Callable[..., np.ndarray]] = {
+    "restaurant": load_restaurant,
+    "elec2": load_elec2,
+}
+_REPLAY_KEYWORDS = ("start", "stop", "random_start", "features")
 _DEEPEST = 20  # levels of lists and dicts; a demand has three at most
 _EXAMPLE = "a sequence of numbers, a demand process, or a dict like {'kind': 'poisson', 'mean': 5}"
 
 
 def as_process(demand: Any) -> Process:
+    """The process for a series, a plain form, a user's ``DemandProcess`` or one of ours."""
     if isinstance(demand, Process):
         return demand
     require_readable("demand", demand)
@@ -82,14 +89,19 @@ def plain_form(process: object) -> dict[str, Any] | None:
 def _from_plain(settings: dict[str, Any]) -> Process:
     kind = checks.choice("demand['kind']", settings.pop("kind", None), [*_KINDS, *_DATASETS])
     if kind in _DATASETS:
-        load = _DATASETS[kind]
-        own = inspect.signature(load).parameters
-        known = [*own, "start", "stop", "random_start", "features"]
-        checks.keywords(f"{kind} demand", settings, known)
-        return Replay(load(**{k: settings.pop(k) for k in own if k in settings}), **settings)
+        return _replay_dataset(kind, settings)
     parameters = inspect.signature(_KINDS[kind]).parameters
     checks.keywords(f"{kind} demand", settings, parameters)
     for name, parameter in parameters.items():
         if parameter.default is parameter.empty and name not in settings:
             raise TypeError(f"{kind} demand needs {name!r}. Add it to the dict.")
     return _KINDS[kind](**settings)
+
+
+def _replay_dataset(kind: str, settings: dict[str, Any]) -> Replay:
+    load = _DATASETS[kind]
+    load_keywords = inspect.signature(load).parameters
+    checks.keywords(f"{kind} demand", settings, [*load_keywords, *_REPLAY_KEYWORDS])
+    for_loading = {key: value for key, value in settings.items() if key in load_keywords}
+    for_replay = {key: value for key, value in settings.items() if key in _REPLAY_KEYWORDS}
+    return Replay(load(**for_loading), **for_replay)

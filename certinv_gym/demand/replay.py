@@ -2,13 +2,17 @@
 
 import copy
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from certinv_gym.core import checks
 from certinv_gym.core.model.ops import Num, Ops
 from certinv_gym.demand.base import Episode, Feed, Process
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class Replay(Process):
@@ -23,6 +27,11 @@ class Replay(Process):
         features: Side information by name (a dict or a DataFrame), each as long as the series.
             Entry t is observed before the order of period t, so it must be known by then.
 
+    Raises:
+        ValueError: If a demand is negative or not finite, if there is none from ``start`` to
+            ``stop``, or if a feature does not have a finite number for each period.
+        TypeError: If the features have no names, or do not hold numbers.
+
     Examples:
         >>> import gymnasium as gym
         >>> demand = Replay([3, 9, 4], features={"holiday": [0, 1, 0]})
@@ -33,12 +42,12 @@ class Replay(Process):
 
     def __init__(
         self,
-        series: Any,
+        series: ArrayLike,
         *,
         start: int = 0,
         stop: int | None = None,
         random_start: bool = False,
-        features: Mapping[str, Any] | None = None,
+        features: "Mapping[str, ArrayLike] | pd.DataFrame | None" = None,
     ) -> None:
         values = checks.quantities("demand", series, dimensions=(1, 2))
         self.is_matrix = values.ndim == 2
@@ -63,7 +72,7 @@ class Replay(Process):
             map(np.array_equal, self.identity(), other.identity())
         )
 
-    def identity(self) -> Any:
+    def identity(self) -> tuple[Any, ...]:
         return (
             self.table,
             self.start,
@@ -91,23 +100,25 @@ class Replay(Process):
                 f"demand holds {items} series of {length} periods, for {size or 1} environment(s). "
                 f"Use {fix}, or transpose it if its rows are periods."
             )
-        room = self.stop - self.start - warmup
+        available = self.stop - self.start - warmup
         if periods is None and self.random_start:
             raise ValueError("random_start needs the length of a window. Pass periods=.")
-        if room < (periods or 1):
+        if available < (periods or 1):
             raise ValueError(
-                f"The series has {room + warmup} values, too few for warmup={warmup} and "
+                f"The series has {available + warmup} values, too few for warmup={warmup} and "
                 f"{periods or 1} period(s). Shorten warmup or periods, or pass a longer series."
             )
-        return periods or room
+        return periods or available
 
     def windows_before(self, stop: int) -> "Replay":
         """Random windows of the series up to index ``stop``."""
         past = copy.copy(self)
-        past.start, past.stop, past.random_start = 0, stop, True
+        past.start = 0
+        past.stop = stop
+        past.random_start = True
         return past
 
-    def cut(self, ops: Ops, demand: Num, room: Num, blur: Num) -> Num:
+    def cut(self, ops: Ops, demand: Num, room: Num, rounding_error: Num) -> Num:
         return demand  # real data is never cut
 
     def open(self, episode: Episode) -> Feed:
@@ -119,11 +130,13 @@ class _ReplayFeed(Feed):
 
     def __init__(self, process: Replay, episode: Episode) -> None:
         super().__init__(process, episode)
-        first, last = process.start + episode.warmup, process.stop - episode.periods
-        starts = np.full(len(episode.rngs), first)
+        earliest = process.start + episode.warmup
+        latest = process.stop - episode.periods
         if process.random_start:
-            starts = np.array([rng.integers(first, last + 1) for rng in episode.rngs])
-        self._starts = starts
+            starts = np.array([rng.integers(earliest, latest + 1) for rng in episode.rngs])
+        else:
+            starts = np.full(len(episode.rngs), earliest)
+        self._starts = starts  # for each environment, the index of period 0 in the series
         self._columns = np.arange(len(starts)) if process.is_matrix else 0
         self.offset = episode.ops.from_array(starts)
 
@@ -132,18 +145,20 @@ class _ReplayFeed(Feed):
         return self.process.table[rows, self._columns]
 
     def features(self, period: int) -> Sequence[Num]:
-        table, ops = self.process.features, self.episode.ops
+        table = self.process.features
         # The observation after the last period may lie past the end: it repeats the last row.
         rows = table[np.minimum(self.offset + period, len(table) - 1)]
-        return list(rows.T) if ops.batched else rows.tolist()
+        return list(rows.T) if self.episode.ops.batched else rows.tolist()
 
 
 def _checked_features(features: Any, length: int) -> tuple[tuple[str, ...], np.ndarray]:
     if features is None:
         features = {}
-    if not hasattr(features, "items") or hasattr(features, "to_frame"):
+    is_pandas_series = hasattr(features, "to_frame")  # whose items are periods, and not columns
+    if is_pandas_series or not hasattr(features, "items"):
         raise TypeError("features must name its columns: pass {'price': [...]} or a DataFrame.")
-    names, columns = [], []
+    names = []
+    columns = []
     for name, values in features.items():
         try:
             column = np.array(values, dtype=np.float64)

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import gymnasium as gym
 
@@ -11,6 +11,9 @@ from certinv_gym.core import checks
 from certinv_gym.demand.replay import Replay
 from certinv_gym.envs.inventory import InventoryEnv
 from certinv_gym.evaluation.essentials import changed_keywords
+
+Environment: TypeAlias = str | Mapping[str, Any] | gym.Env
+"""An id, a dict of keywords (with ``"id"`` for a preset), or the result of ``gym.make``."""
 
 
 @dataclass(frozen=True)

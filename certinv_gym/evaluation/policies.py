@@ -6,7 +6,7 @@ import sys
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypeGuard
+from typing import TYPE_CHECKING, Any, Protocol, TypeAlias, TypeGuard
 
 import numpy as np
 
@@ -41,6 +41,16 @@ _LEVELS = ("level", "cap", "quantity", "reorder_point")
 REBUILT = ("optimal", *FAMILIES, "ppo")
 """These are solved, tuned or trained anew for each promise."""
 BUILT_IN = (*REBUILT, "gradient", *_READY)
+
+
+class SupportsPredict(Protocol):
+    """An agent, a Stable-Baselines3 model, or anything else with a ``predict`` method."""
+
+    def predict(self, observation: Any, /) -> Any: ...
+
+
+Policy: TypeAlias = str | SupportsPredict | Callable[..., Any]
+"""A built-in name, an object that predicts, a function of the observation, or a maker of agents."""
 
 
 class Builder:

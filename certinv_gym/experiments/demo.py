@@ -30,8 +30,9 @@ def train(steps: int, seed: int, on_progress: Callable[[int], None]) -> Agent:
     """Train PPO on random windows of the training days. It needs Stable-Baselines3."""
     from certinv_gym.agents.sb3 import train_ppo
 
-    def report(training: dict[str, Any], _: dict[str, Any]) -> bool:
-        on_progress(training["self"].num_timesteps)
+    def report(training_locals: dict[str, Any], training_globals: dict[str, Any]) -> bool:
+        model = training_locals["self"]
+        on_progress(model.num_timesteps)
         return True
 
     envs = gym.make_vec(
@@ -46,6 +47,7 @@ def train(steps: int, seed: int, on_progress: Callable[[int], None]) -> Agent:
 
 
 def bare_and_certified(agent: Agent, service_level: float, seed: int) -> dict[str, Run]:
+    """The agent's episodes on the unseen days, without a certificate and with one."""
     envs = {"Bare": unseen_days(), "Certified": CertifyServiceLevel(unseen_days(), service_level)}
     return {
         name: run_episode(CostInterval(env, HORIZON, COVERAGE, observe=False), agent, seed)

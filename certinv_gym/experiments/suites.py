@@ -2,6 +2,7 @@
 
 import os
 import tomllib
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from itertools import product
 from pathlib import Path
@@ -12,6 +13,8 @@ import numpy as np
 from certinv_gym.core import checks
 from certinv_gym.demand import datasets
 from certinv_gym.demand.plain import require_readable
+from certinv_gym.evaluation.environments import Environment
+from certinv_gym.evaluation.policies import Policy
 from certinv_gym.experiments import testbeds
 from certinv_gym.experiments.paper import EXPERIMENTS
 from certinv_gym.experiments.user_policies import load_policy
@@ -25,10 +28,10 @@ LEARNERS = {"ppo": "stable_baselines3", "gradient": "torch"}
 class Suite:
     """The arguments of ``evaluate``, and notes on what had to be left out."""
 
-    environments: dict[str, Any]
-    policies: dict[str, Any]
+    environments: dict[str, Environment]
+    policies: dict[str, Policy]
     service_levels: list[float | None] = field(default_factory=lambda: [None, 0.95])
-    seeds: Any = 100
+    seeds: int | list[int] = 100
     gain: str = "paced"
     horizon: int = 10
     notes: list[str] = field(default_factory=list)
@@ -38,6 +41,7 @@ class Suite:
 
 
 def load_suite(name: str) -> Suite:
+    """The suite of that name, or the one in the TOML file at that path."""
     if name in SUITES:
         return SUITES[name]()
     if not name.lower().endswith(".toml"):
@@ -45,12 +49,14 @@ def load_suite(name: str) -> Suite:
     return _from_file(Path(name))
 
 
-def _built_in(*names: str) -> dict[str, str]:
+def _built_in(*names: str) -> dict[str, Policy]:
     return {name: name for name in names}
 
 
 def _paper() -> Suite:
-    environments = {experiment.title: experiment.env_id for experiment in EXPERIMENTS.values()}
+    environments: dict[str, Environment] = {
+        experiment.title: experiment.env_id for experiment in EXPERIMENTS.values()
+    }
     suite = Suite(environments, _built_in("arx", "quantile", *_TUNED, "ppo"), [None, 0.9, 0.95])
     try:
         datasets.load_elec2()
@@ -70,13 +76,18 @@ def _long() -> Suite:
     return Suite(_lost_sales(6, 8, 10), policies, [None])
 
 
-def _lost_sales(*lead_times: int) -> dict[str, Any]:
+def _lost_sales(*lead_times: int) -> dict[str, Environment]:
     cases = product(("poisson", "geometric"), (4, 9, 19, 39), lead_times)
-    return {"{} p={} L={}".format(*case): testbeds.lost_sales(*case) for case in cases}
+    return {
+        f"{kind} p={shortage_cost} L={lead_time}": testbeds.lost_sales(
+            kind, shortage_cost, lead_time
+        )
+        for kind, shortage_cost, lead_time in cases
+    }
 
 
 def _perishable() -> Suite:
-    environments = {
+    environments: dict[str, Environment] = {
         f"life={life} L={lead} waste={waste} {issue}": testbeds.perishable(life, lead, waste, issue)
         for life, lead in ((2, 1), (2, 2), (3, 1), (3, 2), (4, 1))
         for waste, issue in product((7, 10), ("lifo", "fifo"))
@@ -109,32 +120,39 @@ def _real() -> Suite:
     return suite
 
 
-def _serial() -> Suite:
-    def chain(mean: int, lead_times: list[int], holding: list[float], **rules: Any) -> Any:
-        return {
-            "id": "CertInv/Serial-v0",
-            "demand": {"kind": "poisson", "mean": mean},
-            "lead_times": lead_times,
-            "holding_costs": holding,
-            # Mean demand until the first orders arrive.
-            "initial_stocks": [mean * (x + (not i)) for i, x in enumerate(lead_times)],
-            "backorders": True,
-            "lot_size": 1,
-            "event": "unmet",
-            "demand_lags": 1,
-            "periods": 1000,
-        } | rules
+def _chain(
+    mean: int, lead_times: list[int], holding_costs: list[float], **rules: Any
+) -> dict[str, Any]:
+    # Each stage starts with the mean demand until its first order arrives. The stage that meets
+    # the demand has a period's more.
+    initial_stocks = [mean * lead_time for lead_time in lead_times]
+    initial_stocks[0] += mean
+    return {
+        "id": "CertInv/Serial-v0",
+        "demand": {"kind": "poisson", "mean": mean},
+        "lead_times": lead_times,
+        "holding_costs": holding_costs,
+        "initial_stocks": initial_stocks,
+        "backorders": True,
+        "lot_size": 1,
+        "event": "unmet",
+        "demand_lags": 1,
+        "periods": 1000,
+        **rules,
+    }
 
-    environments = {
+
+def _serial() -> Suite:
+    environments: dict[str, Environment] = {
         "beer game": {"id": "CertInv/BeerGame-v0", "periods": 1000},
-        "Shang and Song": chain(4, [0, 1, 1, 1], [1, 0.75, 0.5, 0.25], shortage_cost=9),
-        "Snyder and Shen": chain(5, [0, 1, 2], [7, 4, 2], shortage_cost=37.12),
-        "lost sales": chain(5, [1, 1, 2], [1, 0.5, 0.25], shortage_cost=4, backorders=False),
+        "Shang and Song": _chain(4, [0, 1, 1, 1], [1, 0.75, 0.5, 0.25], shortage_cost=9),
+        "Snyder and Shen": _chain(5, [0, 1, 2], [7, 4, 2], shortage_cost=37.12),
+        "lost sales": _chain(5, [1, 1, 2], [1, 0.5, 0.25], shortage_cost=4, backorders=False),
     }
     return Suite(environments, _built_in("optimal", "echelon_base_stock", *LEARNERS))
 
 
-SUITES = {
+SUITES: dict[str, Callable[[], Suite]] = {
     "paper": _paper,
     "zipkin": _zipkin,
     "long": _long,
@@ -150,23 +168,39 @@ def _from_file(path: Path) -> Suite:
     except (ValueError, RecursionError) as error:
         raise ValueError(f"{path} is not valid TOML in UTF-8: {error}") from None
     require_readable(str(path), settings)
-    checks.keywords(str(path), settings, [x.name for x in fields(Suite) if x.name != "notes"])
-    environments, policies = settings.get("environments"), settings.get("policies", [])
-    if not environments or not isinstance(environments, dict):
-        raise ValueError(f"{path} needs at least one table [environments.NAME].")
-    for environment in environments.values():
-        demand = isinstance(environment, dict) and environment.get("demand")
-        if isinstance(demand, dict) and "path" in demand:
-            if not isinstance(demand["path"], str):
-                raise ValueError(f"In {path}, the path of a demand must be in quotes.")
-            demand["path"] = str(path.parent / demand["path"])
-    if isinstance(policies, str | list):
-        policies = {str(text): text for text in np.atleast_1d(policies).tolist()}
-    if not isinstance(policies, dict):
-        raise ValueError(f"In {path}, policies must be a list of names or a table.")
-    settings["policies"] = {k: load_policy(v, path.parent) for k, v in policies.items()}
-    if "service_levels" in settings:  # TOML has no None
-        levels = settings["service_levels"]
-        levels = levels if isinstance(levels, list) else [levels]
-        settings["service_levels"] = [None if x == "bare" else x for x in levels]
+    keywords = [entry.name for entry in fields(Suite) if entry.name != "notes"]
+    checks.keywords(str(path), settings, keywords)
+    settings["environments"] = _read_environments(settings.get("environments"), path)
+    settings["policies"] = _read_policies(settings.get("policies", []), path)
+    if "service_levels" in settings:
+        settings["service_levels"] = _read_service_levels(settings["service_levels"])
     return Suite(**settings)
+
+
+def _read_environments(tables: object, path: Path) -> dict[str, Environment]:
+    """The environments of the file at ``path``, with each path of a demand taken from there."""
+    if not tables or not isinstance(tables, dict):
+        raise ValueError(f"{path} needs at least one table [environments.NAME].")
+    for environment in tables.values():
+        match environment:
+            case {"demand": {"path": str(relative)}}:
+                environment["demand"]["path"] = str(path.parent / relative)
+            case {"demand": {"path": _}}:
+                raise ValueError(f"In {path}, the path of a demand must be in quotes.")
+    return tables
+
+
+def _read_policies(written: object, path: Path) -> dict[str, Policy]:
+    if isinstance(written, str):
+        written = [written]
+    if isinstance(written, list):
+        written = {str(description): description for description in written}
+    if not isinstance(written, dict):
+        raise ValueError(f"In {path}, policies must be a list of names or a table.")
+    return {name: load_policy(description, path.parent) for name, description in written.items()}
+
+
+def _read_service_levels(written: float | str | list[float | str]) -> list[float | str | None]:
+    """TOML has no None, so a file says "bare". ``evaluate`` checks the levels."""
+    levels = written if isinstance(written, list) else [written]
+    return [None if level == "bare" else level for level in levels]

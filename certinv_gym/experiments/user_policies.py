@@ -8,9 +8,8 @@ import pickle
 import sys
 import zipfile
 from dataclasses import dataclass
-from functools import reduce
+from operator import attrgetter
 from pathlib import Path
-from typing import Any
 
 import cloudpickle
 
@@ -19,9 +18,12 @@ from certinv_gym.agents.gradient.agent import GradientAgent, parsed
 from certinv_gym.agents.terms import Terms
 from certinv_gym.core import checks
 from certinv_gym.core.gains import GainChoice
-from certinv_gym.evaluation.fingerprint import is_users_module
-from certinv_gym.evaluation.policies import BUILT_IN, Builder, trained_agent
+from certinv_gym.envs.inventory import InventoryEnv
+from certinv_gym.evaluation.origins import is_users_module
+from certinv_gym.evaluation.policies import BUILT_IN, Builder, Policy, trained_agent
 
+# By the package of the policy's class. A2C has PPO's policy and DDPG has TD3's, and only the
+# policy is used.
 _ALGORITHMS = {"common": "PPO", "sac": "SAC", "td3": "TD3", "dqn": "DQN"}
 
 
@@ -34,11 +36,11 @@ class SavedModel(Builder):
     max_order: float | None
     normalizer: bytes | None
 
-    def __call__(self, env: Any, terms: Terms, gain: GainChoice) -> Agent:
+    def __call__(self, env: InventoryEnv, terms: Terms, gain: GainChoice) -> Agent:
         importlib.import_module("certinv_gym.agents.sb3")  # says what to install, if need be
         algorithm = getattr(importlib.import_module("stable_baselines3"), self.algorithm)
         model = algorithm.load(io.BytesIO(self.model), device="cpu")
-        normalizer = self.normalizer and pickle.loads(self.normalizer)
+        normalizer = pickle.loads(self.normalizer) if self.normalizer else None
         return trained_agent(
             env, terms, gain, model, max_order=self.max_order, normalizer=normalizer
         )
@@ -50,12 +52,18 @@ class SavedNetwork(Builder):
 
     content: bytes
 
-    def __call__(self, env: Any, terms: Terms, gain: GainChoice) -> Agent:
+    def __call__(self, env: InventoryEnv, terms: Terms, gain: GainChoice) -> Agent:
         return GradientAgent(env, *parsed(self.content, env, "the saved file"))
 
 
-def load_policy(description: Any, folder: Path) -> Any:
-    """A built-in name, ``module:name``, or a dict with ``model``, ``max_order``, ``normalizer``."""
+def load_policy(description: object, folder: Path) -> Policy:
+    """The policy that ``evaluate`` is to be given.
+
+    Args:
+        description: A built-in name, ``module:name``, or a dict with the path of a ``model`` and
+            optionally its ``max_order`` and the path of its ``normalizer``.
+        folder: Where relative paths start, and where the module is looked for first.
+    """
     if isinstance(description, dict):
         checks.keywords("A saved model", description, ("model", "max_order", "normalizer"))
         if "model" not in description:
@@ -63,19 +71,19 @@ def load_policy(description: Any, folder: Path) -> Any:
         for key in ("model", "normalizer"):
             if not isinstance(description.get(key), str | os.PathLike | None):
                 raise ValueError(f"A saved model's {key} must be a path, in quotes.")
-        return _saved_model(folder, **description)
+        return _read_model(folder, **description)
     if isinstance(description, str) and ":" in description:
-        return _imported(description, folder)
+        return _import_policy(description, folder)
     return checks.choice("A policy", description, BUILT_IN, "module:name")
 
 
-def _imported(text: str, folder: Path) -> Any:
+def _import_policy(text: str, folder: Path) -> Policy:
     module_name, _, name = text.partition(":")
     sys.path.insert(0, str(folder.resolve()))
     try:
         importlib.invalidate_caches()
         module = importlib.import_module(module_name.removesuffix(".py"))
-        policy = reduce(getattr, name.split("."), module)
+        policy = attrgetter(name)(module)
     except Exception as error:
         raise ValueError(
             f"Cannot load the policy {text!r} ({type(error).__name__}: {error}). It must be "
@@ -86,7 +94,7 @@ def _imported(text: str, folder: Path) -> Any:
     return policy
 
 
-def _saved_model(
+def _read_model(
     folder: Path, model: str, max_order: float | None = None, normalizer: str | None = None
 ) -> Builder:
     content = (folder / model).read_bytes()
@@ -98,8 +106,8 @@ def _saved_model(
         return SavedNetwork(content)
     try:
         data = json.loads(zipfile.ZipFile(io.BytesIO(content)).read("data"))
-        # A2C has PPO's policy and DDPG has TD3's, and only the policy is used.
-        algorithm = _ALGORITHMS[data["policy_class"]["__module__"].split(".")[1]]
+        policy_module = data["policy_class"]["__module__"]  # stable_baselines3.sac.policies
+        algorithm = _ALGORITHMS[policy_module.split(".")[1]]
     except Exception:  # each decompressor has errors of its own, and the JSON may hold anything
         raise ValueError(
             f"{model} is not a saved PPO, A2C, SAC, TD3, DDPG or DQN model. Load any other in a "
