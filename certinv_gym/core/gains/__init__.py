@@ -25,8 +25,11 @@ GainChoice: TypeAlias = str | Callable[[OrderStatus], float]
 
 
 def kind_of_gain(gain: GainChoice, for_fill_rate: bool) -> type[Gain]:
+    """The class of a named gain, or the base class for a function. Refuses any other name."""
+    if callable(gain):
+        return Gain
     names = ("paced", "none") if for_fill_rate else GAINS
-    return Gain if callable(gain) else GAINS[checks.choice("gain", gain, names, "a function")]
+    return GAINS[checks.choice("gain", gain, names, "a function")]
 
 
 def control_for(
@@ -55,8 +58,10 @@ def control_for(
     chain = described if isinstance(described, SerialSystem) else None
     system: Any = chain.echelons[-1] if chain else described
     require_size(system, ops)
-    kind = kind_of_gain(gain, fill_rate is not None)
-    kind = paced if kind is PacedGain else kind
+    kind = kind_of_gain(gain, for_fill_rate=fill_rate is not None)
+    if kind is PacedGain:
+        kind = paced
+
     promise: Promise
     if fill_rate is not None:
         promise = FillRate(system, ops, fill_rate, min_total_demand, system.deadline + wait)
@@ -73,7 +78,8 @@ def control_for(
     def adviser() -> Gain:
         return UsersGain(promise, gain) if callable(gain) else kind(promise, seasons)
 
-    demand_bounds, trim = DemandBounds(system, ops, wait), checks.flag("trim", trim)
+    demand_bounds = DemandBounds(system, ops, wait)
+    trim = checks.flag("trim", trim)
     if chain:
         guard = chain_guard_for(chain, promise, demand_bounds, trim)
         return Control(books, ChainGain(chain, adviser), guard, demand_bounds)

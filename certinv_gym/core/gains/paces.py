@@ -1,7 +1,7 @@
 """For each promise: how often the paced gain may let demand pass its floor."""
 
 from dataclasses import dataclass
-from typing import cast
+from typing import NamedTuple, cast
 
 from certinv_gym.core.forecasting.pacing import TINY, paced_rate
 from certinv_gym.core.guarantee.demand_bounds import DemandBounds
@@ -18,83 +18,114 @@ _FILL_SPENT = 0.7  # of what the fill rate allows in a period, while the slack i
 _FILL_SURPLUS = 12.0  # tail scales of slack beyond the reserve add that allowance once more
 
 
+class Burst(NamedTuple):
+    """Events in a row, which mean that demand is outgrowing its forecast, as in an epidemic."""
+
+    size: Num  # a faded count of the recent events
+    events: Num  # all events so far, when it was measured
+    extra_stock: Num  # what it adds to the floor
+
+
 @dataclass(slots=True)
 class Plan:
-    """What changes slowly. It is renewed when the forecast is refitted or the bound rises."""
+    """What changes slowly. It is renewed when the forecast is refitted or the error bound rises."""
 
-    reached: int  # the first period that an order placed then can reach
     period: int
+    first_reached: int  # the first period that an order placed then can reach
     refits: int
-    bound: float
-    burst: tuple[Num, Num, Num]  # see PacedGain._burst
+    error_bound: float
+    burst: Burst
     mean: Num  # of one period's demand
     scale: Num  # of the tail of the errors until the next order has come
-    rate: Num
+    rate: Num  # the chance of an error in that tail
     cycle: Num  # the periods for each chance of an event
-    rounding: Num  # what the floor needs beyond the safety stock
+    extra_stock: Num  # what the floor needs beyond the safety stock
     batch: Num  # what a lift adds to spread a fixed cost
     alarm: Num | None  # what each recent event adds to the floor, if the budget is small
-    prepared: tuple[Num, ...] = ()  # what a pace need not work out again after each event
+    prepared: tuple[Num, Num, Num] | None = None  # see SharePace._prepare
 
 
 class SharePace:
-    """Spreads the events that are left over the periods that are left."""
+    """Spreads the events that are left over the periods that are left.
+
+    Attributes:
+        end: The period in which each environment's promise ends.
+        usual_chance: The chance of an event at an even pace.
+        harmless_share: The share of periods with an event that is no sign of a burst.
+        has_small_budget: Whether one surprise can use up most of the budget.
+        critical_level: The stock that must be left after demand.
+        tie_fails: Whether it is an event to be left with exactly that much.
+    """
 
     drifts = False  # whether the chance also changes in periods without an event
 
     def __init__(self, promise: EventPromise) -> None:
-        self.promise, self.system, self.ops = promise, promise.system, promise.ops
+        self.promise = promise
+        self.system = system = promise.system
+        self.ops = promise.ops
         self.end, self._budget = promise.own_terms()
-        self.usual = self._budget / getattr(promise, "window", self.end)
-        self.in_bursts = self.usual  # the share of periods with an event that is no cause for alarm
-        # The guard steps in as soon as the events left would not cover this wait.
-        self._wait = self.system.deadline + self.system.review_period - 1
-        self.level, self.tie_fails = self.system.critical_level, self.system.event == "critical"
+        self.usual_chance = self.harmless_share = self._budget / self.end
+        self.has_small_budget = self._budget <= _SMALL_BUDGET
+        self.critical_level = system.critical_level
+        self.tie_fails = system.event == "critical"
         self._one = self.ops.zero + 1.0
-        self.is_fragile = (self._budget <= _SMALL_BUDGET) & (not isinstance(promise, RollingWindow))
-        # The events in a run, and those that are set aside for the wait.
-        self._run, self._kept = 1.0, float(self._wait)
-        self._worst: Num | None = None
-        if self.system.backorders and (lead_time := self.system.deadline):
-            self._run = (lead_time + 1) ** _RUN
-            self._worst = DemandBounds(self.system, self.ops).any_totals(lead_time + 1)[
-                lead_time + 1
-            ]
-        elif not self.system.max_delay:
-            self._kept += self.system.lead_time**_LOST_WAIT - self.system.lead_time
+
+        # The guard steps in as soon as the events left would not cover this wait.
+        self._wait = system.deadline + system.review_period - 1
+        self._set_aside = float(self._wait)  # the events that are kept for it
+        self._run = 1.0  # the events that one shortage brings
+        self._worst_demand: Num | None = None  # until an order is sure to have come
+        if system.backorders and system.deadline:
+            periods = system.deadline + 1
+            self._run = periods**_RUN
+            self._worst_demand = _most_demand(promise, periods)
+        elif not system.max_delay:
+            self._set_aside += system.lead_time**_LOST_WAIT - system.lead_time
 
     def is_scarce(self) -> Flag:
         """Whether events are too few to risk one before any demand has been seen."""
         return self._budget - self.promise.unavoidable <= self._wait + 2
 
     def is_at_stake(self, periods: int) -> Flag:
-        """Not with an event to spare for each of the ``periods`` that are left."""
+        """Whether there is less than one event to spare for each of the ``periods`` left."""
         return self.promise.bound - self.promise.events < periods
 
     def chance(self, plan: Plan) -> Num:
-        ops, promise = self.ops, self.promise
-        if not plan.prepared:
-            released = plan.bound - (promise.budget - self._budget)
-            plan.prepared = (
-                ops.maximum(self.end - plan.reached, 1) / self._run / plan.cycle,
-                released - self._kept - ops.positive(promise.unavoidable - float(plan.period)),
-                plan.scale * (_LAST_EVENT / self._rescue(plan)),
-            )
-        chances, usable, last = plan.prepared
+        """The probability of an event to aim at now."""
+        ops = self.ops
+        promise = self.promise
+        if plan.prepared is None:
+            plan.prepared = self._prepare(plan)
+        occasions, usable, last_share = plan.prepared
         spare = usable - promise.events
         left = ops.maximum(spare, self._one)
-        if plan.bound < promise.budget:  # the rest of the budget is not released yet
-            chances = chances * left / ops.maximum(promise.budget - plan.bound + spare, 1.0)
+        if plan.error_bound < promise.budget:
+            unreleased = promise.budget - plan.error_bound
+            occasions = occasions * left / ops.maximum(unreleased + spare, 1.0)
         if self._run > 1.0:  # count runs of events, and not the events
             left = ops.maximum(left / self._run, self._one)
-        return paced_rate(ops, left, chances, last)
+        return paced_rate(ops, left, occasions, last_share)
 
-    def _rescue(self, plan: Plan) -> Num:
+    def _prepare(self, plan: Plan) -> tuple[Num, Num, Num]:
+        """What ``chance`` need not work out again after each event.
+
+        That is the occasions left for an event, the events that may be used in all, and the share
+        of the last one that is worth risking.
+        """
+        ops = self.ops
+        occasions = ops.maximum(self.end - plan.first_reached, 1) / self._run / plan.cycle
+        released = plan.error_bound - (self.promise.budget - self._budget)
+        still_unavoidable = ops.positive(self.promise.unavoidable - float(plan.period))
+        usable = released - self._set_aside - still_unavoidable
+        last_share = plan.scale * (_LAST_EVENT / self._forced_order(plan))
+        return occasions, usable, last_share
+
+    def _forced_order(self, plan: Plan) -> Num:
         """About what the guard orders once no event can be spared."""
-        if self._worst is None:
+        if self._worst_demand is None:
             return self.system.max_demand
         usual = self.system.deadline * plan.mean  # a backlog must be ruled out for the whole wait
-        return self.ops.maximum(self._worst - usual, self.system.max_demand)
+        return self.ops.maximum(self._worst_demand - usual, self.system.max_demand)
 
 
 class WindowPace(SharePace):
@@ -103,32 +134,46 @@ class WindowPace(SharePace):
     promise: RollingWindow
     drifts = True
 
+    def __init__(self, promise: RollingWindow) -> None:
+        super().__init__(promise)
+        self.usual_chance = self.harmless_share = self._budget / promise.window
+        self.has_small_budget = False  # spent events come back as the window moves on
+
     def chance(self, plan: Plan) -> Num:
-        ops, promise, window = self.ops, self.promise, self.promise.window
-        last, half = plan.scale * (_LAST_EVENT / self.system.max_demand), max(window // 2, 1)
+        ops = self.ops
+        promise = self.promise
+        half_window = max(promise.window // 2, 1)
+        last_share = plan.scale * (_LAST_EVENT / self.system.max_demand)
         # Events leave the window as time goes on, so count those that stay as their mean.
         spare = (promise.bound - self._wait) - 0.5 * promise.spent()
         left_whole = ops.maximum(spare, self._one)
-        left_half = ops.maximum(spare - 0.5 * promise.spent(half), self._one)
+        left_half = ops.maximum(spare - 0.5 * promise.spent(half_window), self._one)
         return ops.minimum(
-            paced_rate(ops, left_whole, window / plan.cycle, last),
-            paced_rate(ops, left_half, half / plan.cycle, last),
+            paced_rate(ops, left_whole, promise.window / plan.cycle, last_share),
+            paced_rate(ops, left_half, half_window / plan.cycle, last_share),
         )
 
 
 class FillPace:
-    """Saves slack until the guard can leave the usual position alone, and spends the rest."""
+    """Saves slack until the guard can leave the usual position alone, and spends the rest.
 
-    usual, is_fragile, end, drifts = 0.1, False, ENDLESS, True
-    in_bursts = 1.0  # many periods are a little short, and the slack already answers to that
+    Its attributes and methods mean the same as those of ``SharePace``.
+    """
+
+    drifts = True
+    end = ENDLESS
+    usual_chance = 0.1
+    harmless_share = 1.0  # many periods are a little short, and the slack already answers to that
+    has_small_budget = False
+    critical_level = 0.0  # a fill rate counts only unmet demand
+    tie_fails = False
 
     def __init__(self, promise: FillRate) -> None:
-        self.promise, self.system, self.ops = promise, promise.system, promise.ops
-        self.level, self.tie_fails = 0.0, False  # the critical level is not its concern
-        self._periods = periods = self.system.deadline + self.system.review_period
-        self._feared = (
-            promise.rate * DemandBounds(self.system, self.ops).any_totals(periods)[periods]
-        )
+        self.promise = promise
+        self.system = promise.system
+        self.ops = promise.ops
+        self._periods = self.system.deadline + self.system.review_period
+        self._due_at_worst = promise.rate * _most_demand(promise, self._periods)
 
     def is_scarce(self) -> Flag:
         return False
@@ -138,16 +183,24 @@ class FillPace:
 
     def chance(self, plan: Plan) -> Num:
         """Demand that passes the floor does so by one tail scale on average."""
-        ops, promise, scale = self.ops, self.promise, plan.scale + TINY
+        ops = self.ops
+        scale = plan.scale + TINY
         # In the worst case a backlog leaves nearly all demand waiting, whatever is on order.
         served = plan.mean if self.system.backorders else self._periods * plan.mean + scale
-        surplus = ops.positive(promise.slack - ops.positive(self._feared - served))
+        reserve = ops.positive(self._due_at_worst - served)
+        surplus = ops.positive(self.promise.slack - reserve)
         share = _FILL_SPENT + surplus / (_FILL_SURPLUS * scale)
-        return (1 - promise.rate) * plan.mean * share * plan.cycle / scale + TINY
+        return (1 - self.promise.rate) * plan.mean * share * plan.cycle / scale + TINY
 
 
 def pace_for(promise: Promise) -> SharePace | FillPace:
     if isinstance(promise, FillRate):
         return FillPace(promise)
-    kind = WindowPace if isinstance(promise, RollingWindow) else SharePace
-    return kind(cast(EventPromise, promise))
+    if isinstance(promise, RollingWindow):
+        return WindowPace(promise)
+    return SharePace(cast(EventPromise, promise))
+
+
+def _most_demand(promise: Promise, periods: int) -> Num:
+    """The most that any ``periods`` periods in a row can ask for."""
+    return DemandBounds(promise.system, promise.ops).any_totals(periods)[periods]

@@ -2,20 +2,31 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from certinv_gym.core import checks
 from certinv_gym.core.forecasting.pacing import tangent
 from certinv_gym.core.guarantee.control import Adviser
 from certinv_gym.core.guarantee.fill_rate import FillRate
 from certinv_gym.core.guarantee.promise import EventPromise, Promise
+from certinv_gym.core.guarantee.window import RollingWindow
 from certinv_gym.core.model.ops import Num, Ops
 from certinv_gym.core.model.period import State
 
 
 @dataclass(frozen=True, slots=True)
 class OrderStatus:
-    """What a user's gain is told. It returns the number of items to add."""
+    """What a user's gain is told. It returns the number of items to add.
+
+    Attributes:
+        period: The coming period, from 0.
+        periods: The length of the episode, or of the rolling window.
+        events: The events so far that count against ``bound``.
+        bound: The paper's error bound b(t) in this period.
+        proposed_order: The agent's order, made a permitted one.
+        stock: The stock on hand, net of backorders.
+        position: The stock plus all that is on order.
+        max_demand: The largest demand of one period.
+    """
 
     period: int
     periods: int
@@ -39,9 +50,9 @@ class FillStatus:
     max_demand: float
 
 
-def linear(ops: Ops, errors: Num, bound: float, max_demand: Num) -> Num:
+def linear(ops: Ops, errors: Num, error_bound: float, max_demand: Num) -> Num:
     """Eq. (15): zero up to E + 1 = b / 2, then a line to ``max_demand`` at E + 1 = b."""
-    used = (errors + 1) / max(bound, 1.0)
+    used = (errors + 1) / max(error_bound, 1.0)
     return max_demand * ops.minimum(ops.positive(2 * used - 1), 1.0)
 
 
@@ -52,13 +63,16 @@ class Gain(Adviser):
     risk = 1.0  # in a chain, this echelon's share of the chance of an event
 
     def __init__(self, promise: Promise, seasons: Sequence[int]) -> None:
-        self.promise, self.seasons = promise, seasons
-        self.system, self.ops = promise.system, promise.ops
+        self.promise = promise
+        self.seasons = seasons
+        self.system = promise.system
+        self.ops = promise.ops
 
-    def advise(self, state: State, proposed: Num) -> tuple[Num, Any]:
+    def advise(self, state: State, proposed: Num) -> tuple[Num, object]:
         return proposed + self.added(state, proposed), None
 
     def added(self, state: State, proposed: Num) -> Num:
+        """The number of items to add to the proposed order."""
         return 0.0
 
 
@@ -85,25 +99,25 @@ class LinearGain(Gain):
 class UsersGain(Gain):
     """A function from a status record to the number of items to add."""
 
+    promise: EventPromise | FillRate
+
     def __init__(self, promise: Promise, function: Callable[..., float]) -> None:
         super().__init__(promise, ())
         self.function = function
 
     def added(self, state: State, proposed: Num) -> Num:
-        promise: Any = self.promise
-        told = proposed, state.stock, state.position(), self.system.max_demand
-        tally = (
-            [promise.slack] if isinstance(promise, FillRate) else [promise.spent(), promise.bound]
-        )
-        return self.ops.each(self._call, *tally, *told)
-
-    def _call(self, tally: float, *told: float) -> float:
         promise = self.promise
-        status: FillStatus | OrderStatus
+        facts = proposed, state.stock, state.position(), self.system.max_demand
         if isinstance(promise, FillRate):
-            status = FillStatus(promise.period, tally, *told)
-        else:
-            status = OrderStatus(
-                promise.period, getattr(promise, "window", promise.periods), int(tally), *told
-            )
+            return self.ops.each(self._ask_with_slack, promise.slack, *facts)
+        return self.ops.each(self._ask_with_events, promise.spent(), promise.bound, *facts)
+
+    def _ask_with_slack(self, slack: float, *facts: float) -> float:
+        status = FillStatus(self.promise.period, slack, *facts)
+        return checks.returned("gain", self.function(status))
+
+    def _ask_with_events(self, events: float, error_bound: float, *facts: float) -> float:
+        promise = self.promise
+        periods = promise.window if isinstance(promise, RollingWindow) else promise.periods
+        status = OrderStatus(promise.period, periods, int(events), error_bound, *facts)
         return checks.returned("gain", self.function(status))
