@@ -1,6 +1,6 @@
 """Log inventory figures during training."""
 
-from collections import Counter
+from collections import defaultdict
 from typing import Any
 
 from stable_baselines3.common.callbacks import BaseCallback
@@ -16,6 +16,9 @@ class ServiceLevelCallback(BaseCallback):
     share of periods with an order changed) and ``inventory/certificates_held`` (of the episodes
     that ended, the share in which every certificate held).
 
+    Raises:
+        ValueError: During training, if the step info is not that of a CertInv environment.
+
     Examples:
         >>> import gymnasium as gym
         >>> from stable_baselines3 import PPO
@@ -25,37 +28,41 @@ class ServiceLevelCallback(BaseCallback):
 
     def __init__(self) -> None:
         super().__init__()
-        self._totals: Counter[str] = Counter()
-        self._counts: Counter[str] = Counter()
+        # Each figure of a rollout is its total divided by its weight.
+        self._totals: defaultdict[str, float] = defaultdict(float)
+        self._weights: defaultdict[str, float] = defaultdict(float)
 
     def _on_step(self) -> bool:
         infos = self.locals["infos"]
         if "critical" not in infos[0]:
             raise ValueError("ServiceLevelCallback needs the step info of a CertInv environment.")
-        self._add("service_level", [not info["critical"] for info in infos])
-        self._add("cost", [info["cost"] for info in infos])
-        certified = [info for info in infos if "proposed_order" in info]
-        self._add("interventions", [*map(_changed, certified)])
-        ended = ([info[name] for name in RECORDS if name in info] for info in infos)
-        self._add("certificates_held", [all(x.holds for x in own) for own in ended if own])
-        self._totals["fill_rate"] += sum(info["demand"] - info["unmet"] for info in infos)
-        self._counts["fill_rate"] += sum(info["demand"] for info in infos)
+        for info in infos:
+            self._add_flag("service_level", not info["critical"])
+            self._add("cost", info["cost"])
+            self._add("fill_rate", info["demand"] - info["unmet"], weight=info["demand"])
+            if "proposed_order" in info:
+                self._add_flag("interventions", _order_was_changed(info))
+            if certificates := [info[name] for name in RECORDS if name in info]:
+                self._add_flag("certificates_held", all(record.holds for record in certificates))
         return True
 
     def _on_rollout_end(self) -> None:
-        for name, count in self._counts.items():
-            if count:
+        for name, weight in self._weights.items():
+            if weight:
                 # Off-policy rollouts are a step or so long, and several pass between two dumps.
-                self.logger.record_mean(f"inventory/{name}", self._totals[name] / count)
+                self.logger.record_mean(f"inventory/{name}", self._totals[name] / weight)
         self._totals.clear()
-        self._counts.clear()
+        self._weights.clear()
 
-    def _add(self, name: str, values: list) -> None:
-        self._totals[name] += sum(values)
-        self._counts[name] += len(values)
+    def _add(self, name: str, amount: float, weight: float = 1.0) -> None:
+        self._totals[name] += amount
+        self._weights[name] += weight
+
+    def _add_flag(self, name: str, happened: bool) -> None:
+        self._add(name, 1.0 if happened else 0.0)
 
 
-def _changed(info: dict[str, Any]) -> bool:
+def _order_was_changed(info: dict[str, Any]) -> bool:
     if "proposed_orders" in info:
         return bool((info["orders"] != info["proposed_orders"]).any())
     return info["order"] != info["proposed_order"]

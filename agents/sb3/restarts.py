@@ -10,16 +10,18 @@ from certinv_gym.wrappers.scaling import LIMIT
 
 
 class EarlyRestarts(VecEnvWrapper):
-    """Cuts the episodes of a scaled batch once they have had ``periods`` and one is far off.
+    """Cuts the episodes of a scaled batch once they have had ``least_periods`` and one is far off.
 
     Under an untrained policy a chain drifts so far, in backlog or in stock, that its scaled
     observations are all clipped. The rest of a long episode then teaches nothing.
     """
 
-    def __init__(self, envs: VecEnv, periods: int) -> None:
+    def __init__(self, envs: VecEnv, least_periods: int) -> None:
         super().__init__(envs)
-        self._periods, self._period = periods, 0
-        self._goods = [*map(is_in_items, read_label(envs.observation_space)["fields"])]
+        self._least_periods = least_periods
+        self._period = 0
+        names = read_label(envs.observation_space)["fields"]
+        self._is_in_items = [is_in_items(name) for name in names]
 
     def reset(self) -> np.ndarray:
         self._period = 0
@@ -28,8 +30,8 @@ class EarlyRestarts(VecEnvWrapper):
     def step_wait(self) -> VecEnvStepReturn:
         observations, rewards, ended, infos = self.venv.step_wait()
         self._period = 0 if ended[0] else self._period + 1
-        farthest = np.abs(np.asarray(observations)[:, self._goods]).max()
-        if self._period < self._periods or farthest < LIMIT / 2:
+        farthest = np.abs(np.asarray(observations)[:, self._is_in_items]).max()
+        if self._period < self._least_periods or farthest < LIMIT / 2:
             return observations, rewards, ended, infos
         for info, last in zip(infos, observations, strict=True):
             info |= {"terminal_observation": last, "TimeLimit.truncated": True}

@@ -13,13 +13,20 @@ from certinv_gym.core.model.system import InventorySystem
 from certinv_gym.envs.vector import InventoryVectorEnv
 from certinv_gym.wrappers import stack
 
-_SINGLE = {name: f"single_{name}" for name in ("observation_space", "action_space")}
+_SINGLE_SPACES = {
+    "observation_space": "single_observation_space",
+    "action_space": "single_action_space",
+}
+_OF_GENERATOR = ("np_random", "np_random_seed")
 
 
 class SB3VecEnv(VecEnv):
     """Adapts a batch from ``gymnasium.make_vec``, with its wrappers, in any autoreset mode.
 
     It behaves as a ``DummyVecEnv`` of the single environments does, only faster.
+
+    Raises:
+        TypeError: If ``envs`` is not a native batch of CertInv environments.
 
     Examples:
         >>> import gymnasium as gym
@@ -41,7 +48,9 @@ class SB3VecEnv(VecEnv):
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
 
     def reset(self) -> np.ndarray:
-        observations = self._reset(self._seeds, next(filter(None, self._options), None))
+        """Start an episode in every environment, and return the observations."""
+        options = next(filter(None, self._options), None)  # a batch takes one set for all
+        observations = self._reset(self._seeds, options)
         if any(seed is not None for seed in self._seeds):
             self._last_seeds = self._seeds
         self._reset_seeds()
@@ -49,41 +58,64 @@ class SB3VecEnv(VecEnv):
         return observations
 
     def step_async(self, actions: np.ndarray) -> None:
+        """Keep the actions for ``step_wait``."""
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
+        """Take a step, and start new episodes if it was the last.
+
+        Returns:
+            The observations, the rewards, which episodes ended, and an info for each environment.
+        """
         observations, rewards, terminated, truncated, info = self.envs.step(self._actions)
-        last = observations
-        if "final_obs" in info:  # same-step autoreset
+        final_observations = observations
+        has_reset_itself = "final_obs" in info  # same-step autoreset
+        if has_reset_itself:
             self.reset_infos = _split(info, self.num_envs)
-            last, info = info["final_obs"], info["final_info"] | _statistics(info)
+            final_observations = info["final_obs"]
+            info = info["final_info"] | _statistics(info)
         infos = _split({**info, "TimeLimit.truncated": truncated}, self.num_envs)
-        if truncated[0]:
-            for own, observation in zip(infos, last, strict=True):
-                own["terminal_observation"] = observation
-            if last is observations:
+        if truncated[0]:  # the episodes of a batch end together
+            for env_info, observation in zip(infos, final_observations, strict=True):
+                env_info["terminal_observation"] = observation
+            if not has_reset_itself:
                 observations = self._reset(None, None)
         return observations, rewards.astype(np.float32), terminated | truncated, infos
 
     def close(self) -> None:
+        """Close the batch."""
         self.envs.close()
 
     def get_images(self) -> Sequence[Any]:
+        """Return a frame for each environment, or None for each if nothing is rendered."""
         return self.envs.render() or [None] * self.num_envs
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
+        """Return each chosen environment's part of an attribute of the batch.
+
+        Raises:
+            AttributeError: If no layer has it, or if it is a generator or an unknown seed.
+        """
         chosen = self._get_indices(indices)
         if attr_name == "np_random_seed" and None not in self._last_seeds:
             return [self._last_seeds[index] for index in chosen]
-        if attr_name in ("np_random", "np_random_seed"):
+        if attr_name in _OF_GENERATOR:
             raise AttributeError(f"A batch keeps each {attr_name} to itself. Use seed() to set it.")
-        name = _SINGLE.get(attr_name, attr_name)
+        name = _SINGLE_SPACES.get(attr_name, attr_name)
         value = getattr(stack.owner(self.envs, name), name)
-        return [value if name in self._shared else self._own(value, index) for index in chosen]
+        if name in self._shared:
+            return [value for _ in chosen]
+        return [self._part_of(value, index) for index in chosen]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
+        """Give an attribute the same value in all environments.
+
+        Raises:
+            ValueError: If ``indices`` leaves an environment out.
+            AttributeError: If it is a space, a generator, a seed or a fixed setting.
+        """
         self._require_all(indices)
-        if attr_name in (*_SINGLE, "np_random", "np_random_seed"):
+        if attr_name in (*_SINGLE_SPACES, *_OF_GENERATOR):
             raise AttributeError(f"The {attr_name} of a batch's environments cannot be set.")
         owner = stack.owner(self.envs, attr_name)
         present = getattr(owner, attr_name, None)
@@ -96,6 +128,12 @@ class SB3VecEnv(VecEnv):
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
     ) -> list[Any]:
+        """Call a method of the batch once, and return each environment's part of the result.
+
+        Raises:
+            ValueError: If ``indices`` leaves an environment out, unless the method is ``render``,
+                ``get_wrapper_attr`` or ``has_wrapper_attr``.
+        """
         if method_name == "get_wrapper_attr":
             return self.get_attr(args[0], indices)
         if method_name == "has_wrapper_attr":
@@ -108,31 +146,37 @@ class SB3VecEnv(VecEnv):
             self.set_attr(*args)
             return [True] * self.num_envs
         result = getattr(stack.owner(self.envs, method_name), method_name)(*args, **kwargs)
-        return [self._own(result, index) for index in self._get_indices(indices)]
+        return [self._part_of(result, index) for index in self._get_indices(indices)]
 
     def env_is_wrapped(self, wrapper_class: type, indices: VecEnvIndices = None) -> list[bool]:
+        """Return, for each chosen environment, whether the batch is inside such a wrapper."""
         wrapped = any(isinstance(layer, wrapper_class) for layer in stack.layers(self.envs))
         return [wrapped for _ in self._get_indices(indices)]
 
-    def _reset(self, seeds: Any, options: dict[str, Any] | None) -> np.ndarray:
-        observations, info = self.envs.reset(seed=seeds, options=options)
+    def _reset(self, seeds: list[int | None] | None, options: dict[str, Any] | None) -> np.ndarray:
+        # Unlike Gymnasium's base class, our batches take a seed for each environment.
+        observations, info = self.envs.reset(seed=seeds, options=options)  # type: ignore[arg-type]
         self.reset_infos = _split(info, self.num_envs)
         return observations
 
-    def _is_per_environment(self, value: Any) -> bool:
+    def _is_per_environment(self, value: object) -> bool:
         """Whether it is an array with a row for each environment, or a tuple of their records."""
         if isinstance(value, tuple):
             return len(value) == self.num_envs and all(map(is_dataclass, value))
         return isinstance(value, np.ndarray) and value.shape[:1] == (self.num_envs,)
 
-    def _own(self, value: Any, index: int) -> Any:
+    def _part_of(self, value: Any, index: int) -> Any:
         """One environment's part of a batch's value."""
         if isinstance(value, InventorySystem | SerialSystem):
-            parts = {x.name: self._own(getattr(value, x.name), index) for x in fields(value)}
+            parts = {
+                field.name: self._part_of(getattr(value, field.name), index)
+                for field in fields(value)
+            }
             return replace(value, **parts)
         if not self._is_per_environment(value):
             return value
-        return value[index].item() if isinstance(value[index], np.generic) else value[index]
+        part = value[index]
+        return part.item() if isinstance(part, np.generic) else part
 
     def _require_all(self, indices: VecEnvIndices) -> None:
         if set(self._get_indices(indices)) != set(range(self.num_envs)):
@@ -147,16 +191,19 @@ def _statistics(info: dict[str, Any]) -> dict[str, Any]:
 def _split(info: dict[str, Any], size: int) -> list[dict[str, Any]]:
     """Turn a batch's info into a dict of plain values for each environment, as its masks say."""
     keys = [key for key in info if not key.startswith(("_", "final_"))]
+    if not keys:
+        return [{} for _ in range(size)]
     columns = [_column(info[key], size) for key in keys]
     infos = [dict(zip(keys, row, strict=True)) for row in zip(*columns, strict=True)]
     for key in keys:
-        if (mask := info.get(f"_{key}")) is not None and not np.all(mask):
+        mask = info.get(f"_{key}")
+        if mask is not None and not np.all(mask):
             for index in np.flatnonzero(np.logical_not(mask)):
                 del infos[index][key]
-    return infos if keys else [{} for _ in range(size)]
+    return infos
 
 
-def _column(values: Any, size: int) -> list[Any]:
+def _column(values: dict[str, Any] | np.ndarray, size: int) -> list[Any]:
     if isinstance(values, dict):
         return _split(values, size)
     return values.tolist() if values.ndim == 1 else list(values)
