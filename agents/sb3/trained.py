@@ -1,11 +1,16 @@
 """A trained Stable-Baselines3 model as an agent that observes and orders in items."""
 
 import copy
+from collections.abc import Mapping
 from enum import Enum
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
+import gymnasium as gym
 import numpy as np
 from gymnasium.spaces import Box
+from gymnasium.vector import VectorEnv
+from numpy.typing import ArrayLike
+from stable_baselines3.common.vec_env import VecNormalize
 
 from certinv_gym.agents.base import Agent
 from certinv_gym.agents.sb3.normalizing import Normalizer, require_no_normalizer
@@ -13,13 +18,17 @@ from certinv_gym.agents.sb3.training import training_label
 from certinv_gym.agents.sb3.translation import (
     AS_TRAINED,
     OWN_POLICY,
+    Model,
     Translation,
     require_orders,
     require_wrappers,
 )
 from certinv_gym.envs.labels import Label, attached
-from certinv_gym.wrappers import fields
+from certinv_gym.wrappers import fields, stack
 from certinv_gym.wrappers.scaling import scaled_space, units
+
+_Memory: TypeAlias = tuple[np.ndarray, ...] | None
+"""The hidden state of a recurrent model. None is an empty one."""
 
 
 class _State(Enum):
@@ -38,6 +47,11 @@ class TrainedAgent(Agent):
         max_order: The ``max_order`` of ``ScaleForLearning``, for a model that does not carry it.
         normalizer: The ``VecNormalize`` of training, for a model that does not carry it.
 
+    Raises:
+        TypeError: If ``env`` is not a CertInv environment, or ``model`` is not a model.
+        ValueError: If the fields, the wrappers or the scaling of training cannot be repeated in
+            ``env``, or if ``max_order`` or ``normalizer`` is missing or contradicts the model.
+
     Examples:
         >>> import gymnasium as gym
         >>> from stable_baselines3 import SAC
@@ -51,43 +65,59 @@ class TrainedAgent(Agent):
 
     _memory_rows = 0  # the size of the batch that a recurrent model's memory is about
 
-    def __init__(self, env: Any, model: Any, max_order: Any = None, normalizer: Any = None) -> None:
+    def __init__(
+        self,
+        env: gym.Env | VectorEnv,
+        model: Model,
+        max_order: ArrayLike | None = None,
+        normalizer: VecNormalize | Normalizer | None = None,
+    ) -> None:
         super().__init__(env)
         if not hasattr(model, "predict") or not hasattr(model, "observation_space"):
             raise TypeError(f"model must be a Stable-Baselines3 model, got {model!r}.")
         known = training_label(model)
         if normalizer is None and known.get("normalizer"):
             normalizer = Normalizer(**known["normalizer"])
-        self.model, self.normalizer = model, normalizer
-        self._label = self._completed(known, env, max_order)
+        self.model: Any = model  # users call the methods of their own algorithm on it
+        self.normalizer = normalizer
+        self._label = self._complete_label(known, env, max_order)
         self.fields = tuple(self._label["fields"])
         self._attach(env)
         scaling = self._translation.scaling
-        self.max_order = scaling and scaling.max_order
-        if normalizer is None and "normalizer" not in known and not self._label["wrappers"]:
-            assumed = {key: x for key, x in self._label.items() if key != "lot_size"}
+        self.max_order = None if scaling is None else scaling.max_order
+
+        may_have_lost_normalizer = normalizer is None and "normalizer" not in known
+        if may_have_lost_normalizer and not self._label["wrappers"]:
+            # This environment's lots say nothing of those in training.
+            assumed = {key: value for key, value in self._label.items() if key != "lot_size"}
             require_no_normalizer(model, assumed | known, self._bounds)
         if getattr(model, "env", None) is not None:
             model.observation_space = attached(model.observation_space, known)
         self._deterministic = True
         self.reset()
 
-    def moved_to(self, env: Any) -> Self:
-        """A copy that acts in ``env``, with the scaling and the lots of this one."""
+    def moved_to(self, env: gym.Env | VectorEnv) -> Self:
+        """Return a copy that acts in ``env``, with the scaling and the lots of this one.
+
+        Raises:
+            ValueError: If ``env`` does not offer what the model was trained on.
+        """
         agent = copy.copy(self)
         Agent.__init__(agent, env)
         TrainedAgent._attach(agent, env)
         TrainedAgent.reset(agent)
         return agent
 
-    def reset(self, info: Any = None) -> None:
-        self._memory = self._episode_start = None  # for recurrent policies
+    def reset(self, info: Mapping[str, Any] | None = None) -> None:
+        """Start an episode, in which a recurrent model has an empty memory."""
+        self._memory: _Memory = None
+        self._episode_start: np.ndarray | None = None
 
     def predict(
         self,
-        observation: Any,
-        state: Any = _State.OWN,
-        episode_start: Any = None,
+        observation: ArrayLike,
+        state: _Memory | _State = _State.OWN,
+        episode_start: np.ndarray | None = None,
         deterministic: bool = True,
     ) -> tuple[np.ndarray, Any]:
         """Return the order in items, and the model's memory: None unless it is recurrent.
@@ -105,8 +135,9 @@ class TrainedAgent(Agent):
         rows = len(np.atleast_2d(observation))
         # An override has None as its default, so there it cannot be told from a state left out.
         overridden = type(self).predict is not TrainedAgent.predict
-        left_out = state is _State.OWN or (state is None and overridden)
-        if not left_out:
+        if state is None and overridden:
+            state = _State.OWN
+        if state is not _State.OWN:
             self._memory = state
         elif rows != self._memory_rows:
             self._memory = None
@@ -116,73 +147,96 @@ class TrainedAgent(Agent):
         return orders, self._memory
 
     def orders(self, observations: np.ndarray) -> np.ndarray:
+        """Return the model's orders in items, with a row for each row of ``observations``."""
         seen = self._translation.observations(observations)
         if self.normalizer is not None:
-            seen = self.normalizer.normalize_obs(seen)
+            seen = np.asarray(self.normalizer.normalize_obs(seen))
         actions, self._memory = self.model.predict(
             seen, self._memory, self._episode_start, self._deterministic
         )
         return self._translation.orders(actions)
 
-    def _begin_step(self, episode_start: Any, deterministic: bool) -> None:
-        self._episode_start, self._deterministic = episode_start, deterministic
+    def _begin_step(self, episode_start: np.ndarray | None, deterministic: bool) -> None:
+        self._episode_start = episode_start
+        self._deterministic = deterministic
 
-    def _completed(self, known: Label, env: Any, max_order: Any) -> Label:
+    def _complete_label(
+        self, known: Label, env: gym.Env | VectorEnv, max_order: ArrayLike | None
+    ) -> Label:
         """The model's label, with the caller's word for whatever it does not say."""
-        space, names = self.model.observation_space, self.observation_names
+        space = self.model.observation_space
+        names = self.observation_names
         require_wrappers(known, fields.describe(env, names))
-        own = env.unwrapped.observation_names
-        if space.shape not in [(len(known.get("fields", x)),) for x in (own, names)]:
+        if "fields" in known:
+            possible_fields = [known["fields"]]
+        else:
+            possible_fields = [stack.find(env.unwrapped, "observation_names"), names]
+        if space.shape not in [(len(possible),) for possible in possible_fields]:
             raise ValueError(
                 f"The model observes shape {space.shape}, but this environment has the fields "
                 f"{names}. {AS_TRAINED} If it stacks frames, write {OWN_POLICY}"
             )
-        label = fields.describe(env, known.get("fields", names[: space.shape[0]])) | known
+        (width,) = space.shape
+        label = fields.describe(env, known.get("fields", names[:width])) | known
         label.pop("normalizer", None)
-        if space != scaled_space(space.shape[0]):
-            if "max_order" in known:
-                raise ValueError(
-                    "The model was trained with an observation wrapper outside ScaleForLearning, "
-                    "which cannot be repeated here. Put ScaleForLearning outermost."
-                )
-            if max_order is not None:
-                raise ValueError(
-                    "The model was not trained inside ScaleForLearning. Leave max_order out."
-                )
-            return label
+        if space == scaled_space(width):
+            return label | self._scale_entries(known, max_order)
+        if "max_order" in known:
+            raise ValueError(
+                "The model was trained with an observation wrapper outside ScaleForLearning, "
+                "which cannot be repeated here. Put ScaleForLearning outermost."
+            )
+        if max_order is not None:
+            raise ValueError(
+                "The model was not trained inside ScaleForLearning. Leave max_order out."
+            )
+        return label
+
+    def _scale_entries(self, known: Label, max_order: ArrayLike | None) -> Label:
+        """What the caller's ``max_order`` adds to the label of a scaled model, or changes in it."""
         if max_order is None:
             if "max_order" in known:
-                return label
+                return {}
             raise ValueError(
                 "The model was trained inside ScaleForLearning. Pass the same max_order here."
             )
-        given, trained = units(self.system, max_order), known.get("max_order")
-        if trained is None or np.ptp(trained):  # trained on items of many sizes, it serves any
-            return label if given["max_order"] == trained else label | given
+        given = units(self.system, max_order)
+        trained = known.get("max_order")
+        if trained is None or np.ptp(trained) > 0:  # trained on items of many sizes, it serves any
+            return {} if given["max_order"] == trained else given
         if not np.allclose(given["max_order"], np.max(trained), atol=0):
             raise ValueError(
                 f"The model was trained with max_order={np.max(trained):g}, not {max_order}. It "
                 "carries its scaling, so leave max_order out."
             )
-        return label | {key: np.max(known[key]).item() for key in given}
+        # One number in place of one for each environment, so that it serves a batch of any size.
+        return {key: np.max(known[key]).item() for key in given}
 
-    def _attach(self, env: Any) -> None:
-        model, label, names = self.model, self._label, self.observation_names
+    def _attach(self, env: gym.Env | VectorEnv) -> None:
+        """Find the model's fields in ``env``, and refuse it if its spaces do not fit."""
+        model = self.model
+        is_scaled = "max_order" in self._label
+        names = self.observation_names
         if self.fields[:1] == ("field_0",):  # it was trained where the fields had no names
             names = fields.names_of(env, "TrainedAgent")
-        self._translation = Translation(label, fields.describe(env, names), model.action_space)
-        self._fields_read = max(self._translation.columns) + 1
-        in_items = getattr(env, "single_action_space", env.action_space)
-        require_orders(model.action_space, "max_order" in label, in_items)
-        offered, space = fields.single_space(env), model.observation_space
-        self._bounds = np.array([offered.low, offered.high])[:, self._translation.columns]
-        low, high = self._bounds
-        if "max_order" not in label and not (
-            isinstance(space, Box)
-            and np.allclose(space.high, high)
-            and np.allclose(space.low[1:], low[1:])  # the stock's depends on backorders
-        ):
+        offered = fields.describe(env, names)
+        self._translation = Translation(self._label, offered, model.action_space)
+        columns = self._translation.columns
+        self._fields_read = max(columns) + 1
+
+        order_space = getattr(env, "single_action_space", env.action_space)
+        require_orders(model.action_space, is_scaled, order_space)
+        space = fields.single_space(env)
+        self._bounds = np.array([space.low, space.high])[:, columns]
+        if not is_scaled and not _has_range(model.observation_space, *self._bounds):
             raise ValueError(
-                f"The model observes {space}, which is not the range of the fields {self.fields}. "
-                + AS_TRAINED
+                f"The model observes {model.observation_space}, which is not the range of the "
+                f"fields {self.fields}. {AS_TRAINED}"
             )
+
+
+def _has_range(space: gym.Space, low: np.ndarray, high: np.ndarray) -> bool:
+    """The least stock, which comes first, is not compared, as it depends on backorders."""
+    if not isinstance(space, Box):
+        return False
+    return np.allclose(space.high, high) and np.allclose(space.low[1:], low[1:])

@@ -1,80 +1,110 @@
 """Find out what a model was trained on: from the environments that it holds, or from its label."""
 
-from typing import Any
-
+import gymnasium as gym
+from gymnasium.vector import VectorEnv
 from gymnasium.wrappers import TransformAction, TransformObservation
 from stable_baselines3.common.vec_env import DummyVecEnv, VecEnv, VecEnvWrapper, VecNormalize
 
 from certinv_gym.agents.sb3.normalizing import Normalizer
+from certinv_gym.agents.sb3.translation import Model
 from certinv_gym.agents.sb3.vec_env import SB3VecEnv
 from certinv_gym.envs.labels import Label, attached, read_label
 from certinv_gym.wrappers import fields, stack
 
 
-def training_label(model: Any) -> Label:
+def training_label(model: Model) -> Label:
     """All that is known of the environments in which the model last learnt."""
-    carried, envs = read_label(model.observation_space), getattr(model, "env", None)
+    saved = read_label(model.observation_space)
+    envs = getattr(model, "env", None)
     if not isinstance(envs, VecEnv):
-        return carried
-    held = label_of(envs)
-    if model._last_obs is not None and "fields" in held:
-        return held
-    # It has learnt nothing in environments that load or set_env gave it. They only fill the gaps.
-    return held | carried | {key: held[key] for key in held.keys() & {"normalizer"}}
+        return saved
+    current = label_of(envs)
+    if model._last_obs is not None and "fields" in current:
+        return current
+    # It has learnt nothing in environments that load or set_env gave it. They only fill the gaps,
+    # and bring their normalizer.
+    label = current | saved
+    if "normalizer" in current:
+        label["normalizer"] = current["normalizer"]
+    return label
 
 
-def labelled_space(model: Any) -> Any:
+def labelled_space(model: Model) -> gym.Space:
     """The model's observation space, with all that would be lost with its environments."""
     return attached(model.observation_space, training_label(model))
 
 
 def label_of(envs: VecEnv) -> Label:
     """The label of what comes out of a ``VecEnv``, through all its wrappers."""
-    found: Label = {}
-    outer = []
+    normalizing: Label = {}
+    outer_wrappers = []
     while isinstance(envs, VecEnvWrapper):
-        if isinstance(envs, VecNormalize) and not envs.norm_obs:
-            found.setdefault("normalizer", None)
-        elif isinstance(envs, VecNormalize) and not found.get("normalizer"):
-            found["normalizer"] = {key: getattr(envs, key) for key in Normalizer._fields}
-        elif isinstance(envs, VecNormalize) or fields.changes_spaces(envs, envs.venv):
-            outer.append(type(envs).__name__)
+        if isinstance(envs, VecNormalize):
+            if not envs.norm_obs:
+                normalizing.setdefault("normalizer", None)
+            elif not normalizing.get("normalizer"):
+                normalizing["normalizer"] = {key: getattr(envs, key) for key in Normalizer._fields}
+            else:  # only one can be repeated
+                outer_wrappers.append(type(envs).__name__)
+        elif fields.changes_spaces(envs, envs.venv):
+            outer_wrappers.append(type(envs).__name__)
         envs = envs.venv
 
     if isinstance(envs, SB3VecEnv):
-        each = [_local(envs.envs)]
+        labels = [_local_label(envs.envs)]
+    elif isinstance(envs, DummyVecEnv):
+        labels = [_local_label(env) for env in envs.envs]
     else:
-        each = list(map(_local, envs.envs)) if isinstance(envs, DummyVecEnv) else _remote(envs)
-    label = each[0] | found | {"wrappers": outer + each[0].get("wrappers", [])}
-    if any(x.get("max_order") != label.get("max_order") for x in each):
-        label |= {key: [x.get(key) for x in each] for key in ("max_order", "cost_unit")}
+        labels = _remote_labels(envs)
+
+    first = labels[0]
+    label = first | normalizing
+    label["wrappers"] = outer_wrappers + first.get("wrappers", [])
+    if any(other.get("max_order") != first.get("max_order") for other in labels):
+        for key in ("max_order", "cost_unit"):
+            label[key] = [other.get(key) for other in labels]
     return label
 
 
-def _local(env: Any) -> Label:
+def _local_label(env: gym.Env | VectorEnv) -> Label:
     label = fields.describe(env, stack.find(env, "observation_names") or ())
     if label["fields"] and len(fields.single_space(env).shape or ()) == 1:
         label["fields"] = list(fields.names_of(env, "A model"))
     else:
         del label["fields"]
-    carried = (read_label(fields.single_space(layer)) for layer in stack.layers(env))
-    if scaled := next((x for x in carried if "max_order" in x), None):
-        outside = label["wrappers"][: len(label["wrappers"]) - len(scaled["wrappers"])]
-        outside = [f"{name} outside ScaleForLearning" for name in outside]
-        return scaled | {"wrappers": outside + scaled["wrappers"]}
-    return label
+    scaled = _label_of_scaling(env)
+    if scaled is None:
+        return label
+    count_outside = len(label["wrappers"]) - len(scaled["wrappers"])
+    outside = [f"{name} outside ScaleForLearning" for name in label["wrappers"][:count_outside]]
+    return scaled | {"wrappers": outside + scaled["wrappers"]}
 
 
-def _remote(envs: VecEnv) -> list[Label]:
+def _label_of_scaling(env: gym.Env | VectorEnv) -> Label | None:
+    """The label that ``ScaleForLearning`` has attached, if it is in the stack."""
+    for layer in stack.layers(env):
+        label = read_label(fields.single_space(layer))
+        if "max_order" in label:
+            return label
+    return None
+
+
+def _remote_labels(envs: VecEnv) -> list[Label]:
     """Environments in other processes can only be asked, and only while they are open."""
     if getattr(envs, "closed", False) or not envs.has_attr("observation_names"):
         return [read_label(envs.observation_space)]
     kinds = (TransformObservation, TransformAction)  # others give themselves away by their spaces
-    asked: Label = {"wrappers": [x.__name__ for x in kinds if envs.env_is_wrapped(x, 0)[0]]}
+    wrappers = [kind.__name__ for kind in kinds if envs.env_is_wrapped(kind, 0)[0]]
+    answers: Label = {"wrappers": wrappers}
     names = envs.get_attr("observation_names", 0)[0]
     if envs.observation_space.shape == (len(names),):
-        asked["fields"] = list(names)
+        answers["fields"] = list(names)
     if lot_size := envs.get_attr("system", 0)[0].lot_size:
-        asked["lot_size"] = lot_size
-    carried = map(read_label, envs.get_attr("observation_space"))
-    return [asked | x | {"wrappers": x.get("wrappers") or asked["wrappers"]} for x in carried]
+        answers["lot_size"] = lot_size
+
+    labels = []
+    for space in envs.get_attr("observation_space"):
+        label = answers | read_label(space)
+        label["wrappers"] = label["wrappers"] or wrappers
+        labels.append(label)
+    return labels

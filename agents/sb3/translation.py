@@ -1,13 +1,18 @@
 """Between an environment in items and the numbers that a model was trained on."""
 
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
-from gymnasium.spaces import Box, Discrete
+from gymnasium.spaces import Box, Discrete, Space
+from stable_baselines3.common.base_class import BaseAlgorithm
+from stable_baselines3.common.policies import BasePolicy
 
 from certinv_gym.envs.labels import Label
 from certinv_gym.envs.observation import is_in_items
 from certinv_gym.wrappers.scaling import Scaling
+
+Model: TypeAlias = BaseAlgorithm | BasePolicy
+"""A Stable-Baselines3 model, or its network alone."""
 
 AS_TRAINED = "Use the settings and the observation wrappers that it was trained with."
 OWN_POLICY = (
@@ -22,11 +27,14 @@ class Translation:
     It refuses an environment whose label, ``offered``, does not fit the model's, ``trained``.
     """
 
-    def __init__(self, trained: Label, offered: Label, action_space: Any) -> None:
+    def __init__(self, trained: Label, offered: Label, action_space: Space) -> None:
         require_wrappers(trained, offered)
-        wanted, names = trained["fields"], offered.get("fields", [])
+        wanted = trained["fields"]
+        names = offered.get("fields", [])
+        lacks_a_field = any(name not in names for name in wanted)
         # Goods that the model cannot see mean another lead time, chain, shelf life or memory.
-        if not {*filter(is_in_items, names)} <= {*wanted} <= {*names}:
+        has_unseen_goods = any(is_in_items(name) and name not in wanted for name in names)
+        if lacks_a_field or has_unseen_goods:
             raise ValueError(
                 f"The model observes the fields {tuple(wanted)}, but this environment has "
                 f"{tuple(names)}. {AS_TRAINED}"
@@ -43,6 +51,7 @@ class Translation:
             raise ValueError("The model chooses a number of lots. Pass lot_size to gym.make.")
 
     def observations(self, rows: np.ndarray) -> np.ndarray:
+        """What the model is to see for each row of observations in items."""
         seen = rows.take(self.columns, axis=1).astype(np.float32)
         if self.scaling is None:
             return seen
@@ -53,31 +62,42 @@ class Translation:
             )
         return self.scaling.observation(seen)
 
-    def orders(self, actions: Any) -> np.ndarray:
+    def orders(self, actions: np.ndarray) -> np.ndarray:
         """A row of orders for each action."""
         actions = np.asarray(actions, dtype=np.float64).reshape(len(actions), -1)
         if self._lot:
             return actions * self._lot
-        return np.array(self.scaling.order(actions.T), np.float32).T if self.scaling else actions
+        if self.scaling is None:
+            return actions
+        # The environments go last, where they meet a max_order for each of them.
+        return np.array(self.scaling.order(actions.T), np.float32).T
 
 
 def require_wrappers(trained: Label, offered: Label) -> None:
-    if missing := [x for x in trained.get("wrappers", ()) if x not in offered["wrappers"]]:
+    """Refuse an environment that lacks a foreign wrapper which the model was trained in."""
+    missing = [name for name in trained.get("wrappers", ()) if name not in offered["wrappers"]]
+    if missing:
         raise ValueError(
             f"The model was trained inside {', '.join(missing)}, which cannot be repeated here. "
             f"Train inside ScaleForLearning, or write {OWN_POLICY}"
         )
 
 
-def require_orders(space: Any, scaled: bool, in_items: Box) -> None:
+def require_orders(space: Space, scaled: bool, in_items: Space) -> None:
     """Refuse an action space that holds neither lots, nor items, nor ``ScaleForLearning``'s."""
     if isinstance(space, Discrete):
         return
-    if isinstance(space, Box) and space.shape == in_items.shape:
-        unscaled = space == in_items or np.all((space.low >= 0) & (space.high != 1))
-        if np.all((space.low == -1) & (space.high == 1)) if scaled else unscaled:
-            return
-    raise ValueError(
-        f"The model's actions, {space}, are not orders in items. Train inside ScaleForLearning, or "
-        f"write {OWN_POLICY}"
-    )
+    if not (isinstance(space, Box) and _holds_orders(space, scaled, in_items)):
+        raise ValueError(
+            f"The model's actions, {space}, are not orders in items. Train inside "
+            f"ScaleForLearning, or write {OWN_POLICY}"
+        )
+
+
+def _holds_orders(space: Box, scaled: bool, in_items: Space) -> bool:
+    if space.shape != in_items.shape:
+        return False
+    if scaled:
+        return bool(np.all(space.low == -1) and np.all(space.high == 1))
+    # Any other range that ends at 1 is taken for somebody's rescaling.
+    return space == in_items or bool(np.all(space.low >= 0) and np.all(space.high != 1))
