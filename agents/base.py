@@ -1,15 +1,20 @@
 """What all agents share: reading an observation by name, and Stable-Baselines3's interface."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Protocol, TypeAlias, cast
 
+import gymnasium as gym
 import numpy as np
+from numpy.typing import ArrayLike
 
 from certinv_gym.core.model.ops import float32_at_least, stage_table
 from certinv_gym.core.model.serial import Described, SerialSystem, customer_of
 from certinv_gym.core.model.system import InventorySystem
 from certinv_gym.envs.observation import observed_chain, observed_position
 from certinv_gym.wrappers import fields, stack
+
+AnyEnv: TypeAlias = gym.Env[Any, Any] | gym.vector.VectorEnv
+"""One environment or a batch, with or without wrappers."""
 
 _RESCALING = {
     "ScaleForLearning",
@@ -20,12 +25,29 @@ _RESCALING = {
 }
 
 
+class _OwnEnv(Protocol):
+    """What an agent reads from one of our environments."""
+
+    system: Described
+    observation_names: tuple[str, ...]
+
+
+def unwrapped(env: AnyEnv) -> _OwnEnv:
+    """The innermost environment, which the caller knows to be one of ours."""
+    return cast(_OwnEnv, env.unwrapped)
+
+
 class Agent:
     """The base of all agents. To write your own, override ``orders``.
 
     An agent takes the layout of observations from ``env`` and keeps no reference to it. It then
     serves any environment or batch whose observation starts with the same fields. On a chain,
     ``system`` is the ``SerialSystem``, and ``orders`` has a column for each stage.
+
+    Raises:
+        TypeError: If ``env`` is not a CertInv environment.
+        ValueError: If a wrapper rescales its observations or orders, or if the agent is for a
+            single stage and ``env`` has several.
 
     Examples:
         >>> import gymnasium as gym
@@ -42,7 +64,7 @@ class Agent:
     for_single_stage = False
     """Whether it refuses a chain of several stages, and takes a chain of one as that stage."""
 
-    def __init__(self, env: Any) -> None:
+    def __init__(self, env: AnyEnv) -> None:
         name = type(self).__name__
         if not hasattr(env, "observation_space") or not hasattr(env, "unwrapped"):
             if type(self) is Agent:  # a function that only looks at the environment
@@ -62,21 +84,25 @@ class Agent:
         self.system: Any = system_for(self, env)
         self.observation_names = fields.names_of(env, name)
         if "stock" not in self.observation_names:  # somebody's wrapper has appended fields
-            own = env.unwrapped.observation_names
+            own = unwrapped(env).observation_names
             self.observation_names = (*own, *self.observation_names[len(own) :])
-        self._fields_read = len(env.unwrapped.observation_names)
+        self._fields_read = len(unwrapped(env).observation_names)
 
     def reset(self, info: Mapping[str, Any] | None = None) -> None:
         """Start an episode. Agents that learn as they go pre-train on the reset info's history."""
 
     def predict(
         self,
-        observation: Any,
+        observation: ArrayLike,
         state: Any = None,
-        episode_start: Any = None,
+        episode_start: np.ndarray | None = None,
         deterministic: bool = True,
     ) -> tuple[np.ndarray, None]:
-        """Return the order in items, shaped (stages,) or (batch, stages), and None."""
+        """Return the order in items, shaped (stages,) or (batch, stages), and None.
+
+        Raises:
+            ValueError: If the observation lacks fields, or holds NaN or infinity.
+        """
         rows = np.asarray(observation, dtype=np.float64)
         if rows.ndim not in (1, 2) or rows.shape[-1] < self._fields_read:
             raise ValueError(
@@ -102,13 +128,13 @@ class Agent:
         """All that is at or below each stage or on its way there, shaped (rows, stages)."""
         return stage_table(observed_chain(self.observation_names, observations).positions())
 
-    def _begin_step(self, episode_start: Any, deterministic: bool) -> None:
+    def _begin_step(self, episode_start: np.ndarray | None, deterministic: bool) -> None:
         """Take note of the arguments of ``predict`` that only some agents need."""
 
 
-def system_for(agent: Agent, env: Any) -> Described:
+def system_for(agent: Agent, env: AnyEnv) -> Described:
     """What ``agent`` is to know as its ``system`` in ``env``."""
-    system = env.unwrapped.system
+    system = unwrapped(env).system
     return only_stage(system, type(agent).__name__) if agent.for_single_stage else system
 
 
@@ -122,7 +148,8 @@ def only_stage(system: Described, name: str) -> InventorySystem:
     return customer_of(system)
 
 
-def _within_caps(agent: Agent, orders: Any, size: int) -> np.ndarray:
+def _within_caps(agent: Agent, orders: np.ndarray, size: int) -> np.ndarray:
+    """The orders of ``size`` environments clipped to their range, shaped (size, stages)."""
     system = agent.system
     caps = system.order_caps if isinstance(system, SerialSystem) else (system.order_cap,)
     if len(caps) == 1:
@@ -143,11 +170,12 @@ class EpisodicAgent(Agent):
     def reset(self, info: Mapping[str, Any] | None = None) -> None:
         self._under_way = False
 
-    def _begin_step(self, episode_start: Any, deterministic: bool) -> None:
-        if self._under_way and episode_start is not None and np.any(episode_start):
-            if not np.all(episode_start):
-                raise ValueError("The episodes of a batch must start together. Use one agent each.")
-            self.reset()
+    def _begin_step(self, episode_start: np.ndarray | None, deterministic: bool) -> None:
+        if not self._under_way or episode_start is None or not np.any(episode_start):
+            return
+        if not np.all(episode_start):
+            raise ValueError("The episodes of a batch must start together. Use one agent each.")
+        self.reset()
 
     def _field_of_demand(self) -> int:
         if "demand_lag_1" not in self.observation_names:

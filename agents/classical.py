@@ -1,11 +1,12 @@
 """Policies that depend on the stock alone. A level may be one number per environment."""
 
 import math
-from typing import Any
+from collections.abc import Sequence
+from typing import TypeAlias
 
 import numpy as np
 
-from certinv_gym.agents.base import Agent
+from certinv_gym.agents.base import Agent, AnyEnv
 from certinv_gym.core import checks
 from certinv_gym.core.guarantee.choice import bare_guard
 from certinv_gym.core.guarantee.demand_bounds import DemandBounds
@@ -13,9 +14,16 @@ from certinv_gym.core.model.ops import Arrays
 from certinv_gym.core.model.tolerances import FLOAT32_EPS
 from certinv_gym.envs.observation import count_stages, observed_state
 
+PerEnvironment: TypeAlias = float | Sequence[float] | np.ndarray
+"""One number, or one for each environment of a batch."""
+
 
 class BaseStock(Agent):
     """Orders up to ``level`` on the inventory position, and at most ``cap`` at a time.
+
+    Raises:
+        TypeError: If ``level`` or ``cap`` is not a number, or a sequence of them.
+        ValueError: If either is not finite, or ``cap`` is negative.
 
     Examples:
         >>> import gymnasium as gym
@@ -26,7 +34,9 @@ class BaseStock(Agent):
 
     for_single_stage = True
 
-    def __init__(self, env: Any, level: Any, cap: Any = None) -> None:
+    def __init__(
+        self, env: AnyEnv, level: PerEnvironment, cap: PerEnvironment | None = None
+    ) -> None:
         super().__init__(env)
         self.level = checks.number_per_item("level", level, -math.inf)
         self.cap = None if cap is None else checks.number_per_item("cap", cap)
@@ -42,6 +52,10 @@ class ReorderPoint(Agent):
     That is the convention of textbooks. The paper's eq. (8) orders only below s, which for whole
     numbers is ``reorder_point = s - 1``.
 
+    Raises:
+        TypeError: If ``reorder_point`` or ``level`` is not a number, or a sequence of them.
+        ValueError: If either is not finite, or ``reorder_point`` is above ``level``.
+
     Examples:
         >>> import gymnasium as gym
         >>> env = gym.make("CertInv/FixedCost-v0", initial_stock=10)
@@ -51,7 +65,7 @@ class ReorderPoint(Agent):
 
     for_single_stage = True
 
-    def __init__(self, env: Any, reorder_point: Any, level: Any) -> None:
+    def __init__(self, env: AnyEnv, reorder_point: PerEnvironment, level: PerEnvironment) -> None:
         super().__init__(env)
         self.reorder_point = checks.number_per_item("reorder_point", reorder_point, -math.inf)
         self.level = checks.number_per_item("level", level, -math.inf)
@@ -66,6 +80,10 @@ class ReorderPoint(Agent):
 class ConstantOrder(Agent):
     """Orders ``quantity`` in every period.
 
+    Raises:
+        TypeError: If ``quantity`` is not a number, or a sequence of them.
+        ValueError: If it is negative or not finite.
+
     Examples:
         >>> import gymnasium as gym
         >>> env = gym.make("CertInv/LostSales-v0")
@@ -75,7 +93,7 @@ class ConstantOrder(Agent):
 
     for_single_stage = True
 
-    def __init__(self, env: Any, quantity: Any) -> None:
+    def __init__(self, env: AnyEnv, quantity: PerEnvironment) -> None:
         super().__init__(env)
         self.quantity = checks.number_per_item("quantity", quantity)
 
@@ -104,10 +122,10 @@ class AlwaysSafe(Agent):
 
     def orders(self, observations: np.ndarray) -> np.ndarray:
         # Observations are float32, which may overstate the books by half a step.
-        state = observed_state(
-            self.observation_names, observations - np.abs(observations) * (FLOAT32_EPS / 2)
-        )
+        lowest = observations - np.abs(observations) * (FLOAT32_EPS / 2)
+        state = observed_state(self.observation_names, lowest)
         ops = Arrays(len(observations))
         guard = bare_guard(self.system, ops, DemandBounds(self.system, ops))
         guard.learn(state, as_described=False)
-        return np.asarray(guard.limits(state)[1])
+        _, safe_order = guard.limits(state)
+        return np.asarray(safe_order)

@@ -1,11 +1,11 @@
 """The classical policy for a chain."""
 
 import math
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from certinv_gym.agents.base import Agent
+from certinv_gym.agents.base import Agent, AnyEnv
 from certinv_gym.core import checks
 from certinv_gym.envs.observation import count_stages
 
@@ -19,6 +19,10 @@ class EchelonBaseStock(Agent):
             below it, so it is the sum of their local levels. A batch may have a row for each
             environment.
 
+    Raises:
+        TypeError: If a level is not a number.
+        ValueError: If it is not finite, or there is not one for each stage.
+
     Examples:
         >>> import gymnasium as gym
         >>> env = gym.make("CertInv/BeerGame-v0")
@@ -26,9 +30,10 @@ class EchelonBaseStock(Agent):
         [8.0, 11.0, 12.0, 12.0]
     """
 
-    def __init__(self, env: Any, levels: Any) -> None:
+    def __init__(self, env: AnyEnv, levels: ArrayLike) -> None:
         super().__init__(env)
-        given, stages = np.array(levels, dtype=object), count_stages(self.observation_names)
+        given = np.array(levels, dtype=object)
+        stages = count_stages(self.observation_names)
         if given.ndim not in (1, 2) or given.shape[-1] != stages:
             raise ValueError(
                 f"levels needs one entry for each of the {stages} stages, the customer's stage "

@@ -6,17 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from certinv_gym.agents.base import EpisodicAgent
+from certinv_gym.agents.base import AnyEnv, EpisodicAgent
 from certinv_gym.core import checks
 from certinv_gym.core.forecasting.quantiles import RunningQuantile
 from certinv_gym.core.forecasting.rls import RecursiveLeastSquares
 from certinv_gym.envs.observation import observed_state
 
+_FIRST_CAPACITY = 512  # values; a running quantile is made anew whenever its sample outgrows it
+
 
 class _Forecaster(EpisodicAgent):
     """Sees each period once: call ``predict`` once per step, and ``reset`` for each episode."""
 
-    def __init__(self, env: Any) -> None:
+    def __init__(self, env: AnyEnv) -> None:
         super().__init__(env)
         self._demand_field = self._field_of_demand()
         self._span = self.system.deadline + self.system.review_period
@@ -33,7 +35,8 @@ class _Forecaster(EpisodicAgent):
         size = len(observations)
         if not self._under_way:
             self._start(size)
-            self._under_way, self._size = True, size
+            self._under_way = True
+            self._size = size
             for stock, demand in self._history:
                 self._see_stock(np.broadcast_to(stock, size))
                 self._see_demand(np.broadcast_to(demand, size))
@@ -45,12 +48,14 @@ class _Forecaster(EpisodicAgent):
         return self._target() + self.system.critical_level - self.position(observations)
 
     def _start(self, size: int) -> None:
+        """Forget everything, and prepare for a batch of ``size`` environments."""
         raise NotImplementedError
 
     def _see_stock(self, stock: np.ndarray) -> None:
         """Learn the opening stock of a period."""
 
     def _see_demand(self, demand: np.ndarray) -> None:
+        """Learn the demand of the period whose stock was seen last."""
         raise NotImplementedError
 
     def _target(self) -> np.ndarray:
@@ -70,6 +75,9 @@ class ARX(_Forecaster):
         stock_order: The paper's d_X: how many earlier stocks are used beside the current one.
         forgetting: The RLS forgetting factor.
 
+    Raises:
+        ValueError: If a setting is out of range, or ``env`` has no ``demand_lags``.
+
     Examples:
         >>> import gymnasium as gym
         >>> env = gym.make("CertInv/Inventory-v0", demand=[8] * 99, max_demand=9, warmup=50)
@@ -81,7 +89,7 @@ class ARX(_Forecaster):
     """
 
     def __init__(
-        self, env: Any, demand_order: int = 2, stock_order: int = 2, forgetting: float = 0.99
+        self, env: AnyEnv, demand_order: int = 2, stock_order: int = 2, forgetting: float = 0.99
     ) -> None:
         super().__init__(env)
         self.demand_order = checks.whole("demand_order", demand_order, 0, checks.MOST_TERMS)
@@ -89,6 +97,7 @@ class ARX(_Forecaster):
         self.forgetting = checks.forgetting(forgetting)
 
     def _start(self, size: int) -> None:
+        # The columns are a constant, the demands and the stocks, each with the newest first.
         self._features = np.zeros((size, 2 + self.demand_order + self.stock_order))
         self._features[:, 0] = 1.0
         self._rls = RecursiveLeastSquares(np.zeros_like(self._features), self.forgetting)
@@ -101,7 +110,8 @@ class ARX(_Forecaster):
         _push(self._features[:, 1 : 1 + self.demand_order], demand)
 
     def _target(self) -> np.ndarray:
-        features, total = self._features.copy(), np.zeros(len(self._features))
+        features = self._features.copy()
+        total = np.zeros(len(features))
         for _ in range(self._span):  # later periods are forecast from the earlier forecasts
             demand = np.clip(self._rls.predict(features), 0.0, self.system.max_demand)
             total += demand
@@ -114,6 +124,9 @@ class EmpiricalQuantile(_Forecaster):
 
     The paper's footnote 1. Call ``reset(info)`` after each ``env.reset`` to use the warm-up.
 
+    Raises:
+        ValueError: If ``quantile`` is out of range, or ``env`` has no ``demand_lags``.
+
     Examples:
         >>> import gymnasium as gym
         >>> env = gym.make("CertInv/Inventory-v0", demand=[4, 1, 3, 2, 0], max_demand=9, warmup=4)
@@ -124,13 +137,13 @@ class EmpiricalQuantile(_Forecaster):
         [3.0]
     """
 
-    def __init__(self, env: Any, quantile: float = 0.95) -> None:
+    def __init__(self, env: AnyEnv, quantile: float = 0.95) -> None:
         super().__init__(env)
         self.quantile = checks.share("quantile", quantile)
 
     def _start(self, size: int) -> None:
         self._sample: list[np.ndarray] = []
-        self._quantile = RunningQuantile(self.quantile, 512, size)
+        self._quantile = RunningQuantile(self.quantile, _FIRST_CAPACITY, size)
         self._latest: deque[np.ndarray] = deque(maxlen=self._span)
 
     def _see_demand(self, demand: np.ndarray) -> None:
@@ -153,6 +166,9 @@ class MovingAverage(_Forecaster):
     It keeps no safety stock of its own. Call ``reset(info)`` after each ``env.reset`` to use the
     warm-up.
 
+    Raises:
+        ValueError: If ``window`` is out of range, or ``env`` has no ``demand_lags``.
+
     Examples:
         >>> import gymnasium as gym
         >>> env = gym.make("CertInv/Inventory-v0", demand=[9, 2, 4, 0], max_demand=9, warmup=3)
@@ -163,7 +179,7 @@ class MovingAverage(_Forecaster):
         [3.0]
     """
 
-    def __init__(self, env: Any, window: int = 7) -> None:
+    def __init__(self, env: AnyEnv, window: int = 7) -> None:
         super().__init__(env)
         self.window = checks.whole("window", window, 1)
 

@@ -2,20 +2,27 @@
 
 import math
 from statistics import NormalDist
-from typing import Any
 
-from certinv_gym.agents.base import Agent, only_stage
+from certinv_gym.agents.base import Agent, AnyEnv, only_stage
 from certinv_gym.agents.exact.problem import Problem, refuse_wider_rules
+from certinv_gym.core.model.system import InventorySystem
 from certinv_gym.demand.independent import Discrete, Exponential, Normal
 from certinv_gym.wrappers import stack
 
 
-def newsvendor_level(env: Any) -> float:
+def newsvendor_level(env: AnyEnv) -> float:
     """The quantile p / (p + h) of the demand of ``lead_time + 1`` periods.
 
     Without a fixed cost it is the optimal base-stock level with backorders, or with lost sales and
     no lead time. With lost sales, p is the shortage cost less the unit cost. Continuous demand is
     taken without its clipping at 0 and ``max_demand``.
+
+    Returns:
+        The level to order up to, in items.
+
+    Raises:
+        ValueError: If demand is not independent, h or p is not above 0, or ``env`` has a rule that
+            the formula does not model.
 
     Examples:
         >>> import gymnasium as gym
@@ -23,13 +30,14 @@ def newsvendor_level(env: Any) -> float:
         7.0
     """
     system = only_stage(Agent(env).system, "newsvendor_level")
-    demand = stack.own_simulator(env).process
-    refuse_wider_rules(stack.own_simulator(env))
+    simulator = stack.own_simulator(env)
+    refuse_wider_rules(simulator)
+    demand = simulator.process
     periods = system.lead_time + 1
-    gain = system.shortage_cost - system.unit_cost * (not system.backorders)
-    if gain <= 0 or not system.holding_cost:
+    underage = _underage_cost(system)
+    if underage <= 0 or not system.holding_cost:
         raise ValueError("The newsvendor needs a holding_cost, and a shortage_cost worth avoiding.")
-    ratio = gain / (gain + system.holding_cost)
+    ratio = underage / (underage + system.holding_cost)
     if isinstance(demand, Discrete):
         return float(Problem(env).quantile(periods, ratio))
     if isinstance(demand, Normal):
@@ -41,11 +49,17 @@ def newsvendor_level(env: Any) -> float:
     raise ValueError(f"The newsvendor needs independent demand, not {type(demand).__name__}.")
 
 
-def exponential_levels(env: Any) -> tuple[float, float]:
+def exponential_levels(env: AnyEnv) -> tuple[float, float]:
     """The optimal (s, S) for exponential demand of mean m and no lead time.
 
     S - s = sqrt(2 K m / h) and s = m ln((h + p) / (h + h (S - s) / m)), where with lost sales p is
     the shortage cost less the unit cost.
+
+    Returns:
+        The reorder point s and the level S, as ``ReorderPoint`` takes them.
+
+    Raises:
+        ValueError: If ``env`` is not of that kind, has no holding cost, or s would be negative.
 
     Examples:
         >>> import gymnasium as gym
@@ -53,14 +67,25 @@ def exponential_levels(env: Any) -> tuple[float, float]:
         [10.46, 26.46]
     """
     system = only_stage(Agent(env).system, "exponential_levels")
-    demand = stack.own_simulator(env).process
-    refuse_wider_rules(stack.own_simulator(env))
+    simulator = stack.own_simulator(env)
+    refuse_wider_rules(simulator)
+    demand = simulator.process
     if not isinstance(demand, Exponential) or system.lead_time or not system.holding_cost:
         raise ValueError("The formula needs exponential demand, a holding cost and no lead time.")
-    mean, holding = demand.mean, system.holding_cost
-    gain = system.shortage_cost - system.unit_cost * (not system.backorders)
-    spread = math.sqrt(2 * system.fixed_cost * mean / holding)
-    if gain < holding * spread / mean:
+    mean = demand.mean
+    holding = system.holding_cost
+    underage = _underage_cost(system)
+    economic_lot = math.sqrt(2 * system.fixed_cost * mean / holding)
+    if underage < holding * economic_lot / mean:
         raise ValueError("The formula needs s of 0 or more; shortage_cost is too low for that.")
-    point = mean * math.log((holding + gain) / (holding + holding * spread / mean))
-    return point, point + spread
+    reorder_point = mean * math.log(
+        (holding + underage) / (holding + holding * economic_lot / mean)
+    )
+    return reorder_point, reorder_point + economic_lot
+
+
+def _underage_cost(system: InventorySystem) -> float:
+    """What one item too few costs. A lost sale at least saves the purchase."""
+    if system.backorders:
+        return system.shortage_cost
+    return system.shortage_cost - system.unit_cost
