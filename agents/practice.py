@@ -4,7 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from gymnasium.vector import VectorEnv
 
+from certinv_gym.agents.base import Agent, AnyEnv
 from certinv_gym.agents.terms import Terms
 from certinv_gym.core.gains import GainChoice
 from certinv_gym.core.model.costs import economic_lot
@@ -18,7 +20,12 @@ from certinv_gym.wrappers import stack
 
 FIRST_SEED = 2**31
 """Practice uses the seeds from here on. Scoring refuses them."""
-_SHORTEST_PAST = 30
+_SHORTEST_PAST = 30  # periods of a series
+_LONGEST_WARMUP = 60  # of a window of a series
+_LONGEST_WINDOW = 500
+_MOST_COPIES = 64  # of one series, in a recording
+_SAMPLED_EPISODES = 16  # for the scales of demand
+_SAMPLED_PERIODS = 500
 
 
 def rebuilt(settings: Mapping[str, Any], size: int | None = None) -> Any:
@@ -32,11 +39,13 @@ def rebuilt(settings: Mapping[str, Any], size: int | None = None) -> Any:
 class Practice:
     """Copies of an environment. For a replayed series, windows of what precedes its episode."""
 
-    def __init__(self, env: Any, terms: Terms, gain: GainChoice) -> None:
+    def __init__(self, env: AnyEnv, terms: Terms, gain: GainChoice) -> None:
         simulator = stack.own_simulator(env)
         require_size(simulator.system, FLOATS)
-        self._settings, self._terms = dict(simulator.settings), terms
-        self._gain, self.periods = gain, simulator.periods
+        self._settings = dict(simulator.settings)
+        self._terms = terms
+        self._gain = gain
+        self.periods = simulator.periods
         process = simulator.process
         if isinstance(process, Replay) and not process.random_start:
             past = process.start + simulator.warmup
@@ -45,8 +54,8 @@ class Practice:
                     f"Tuning on a series uses only what precedes the episode, here {past} periods. "
                     f"Pass warmup={_SHORTEST_PAST} or more."
                 )
-            warmup = min(simulator.warmup, past // 5, 60)
-            self.periods = min(self.periods, (past - warmup) * 3 // 4, 500)
+            warmup = min(simulator.warmup, past // 5, _LONGEST_WARMUP)
+            self.periods = min(self.periods, (past - warmup) * 3 // 4, _LONGEST_WINDOW)
             self._settings |= {"demand": process.windows_before(past), "warmup": warmup}
         self._settings["periods"] = self.periods
 
@@ -54,40 +63,46 @@ class Practice:
     def is_replayed(self) -> bool:
         return isinstance(self._settings["demand"], Replay)
 
-    def recording(self, least: int, most: int, cells: int) -> Any:
-        """A bare batch with about ``cells`` periods, in episodes of ``least`` to ``most``.
+    def recording(self, shortest: int, longest: int, cells: int) -> InventoryVectorEnv:
+        """A bare batch with about ``cells`` periods, in episodes of ``shortest`` to ``longest``.
 
         For a series, each episode is the whole of what may be practised on.
         """
         settings = dict(self._settings)
-        process, periods = settings["demand"], min(max(self.periods, least), most)
+        process = settings["demand"]
         if not isinstance(process, Replay):
+            periods = min(max(self.periods, shortest), longest)
             return rebuilt(settings | {"periods": periods}, max(cells // periods, 1))
         length = process.stop - process.start
         warmup = min(settings["demand_lags"], length // 5)
-        size = process.table.shape[1] if process.is_matrix else min(max(cells // length, 1), 64)
+        if process.is_matrix:
+            size = process.table.shape[1]
+        else:
+            size = min(max(cells // length, 1), _MOST_COPIES)
         return rebuilt(settings | {"periods": length - warmup, "warmup": warmup}, size)
 
-    def batch(self, size: int) -> Any:
+    def batch(self, size: int) -> VectorEnv:
+        """``size`` copies, inside the certificates."""
         return self._terms.wrap(rebuilt(self._settings, size), self._gain)
 
-    def mean_costs(self, envs: Any, agent: Any, seeds: Sequence[int]) -> np.ndarray:
+    def mean_costs(self, envs: VectorEnv, agent: Agent, seeds: Sequence[int]) -> np.ndarray:
         """Each environment's cost per period over one episode."""
-        observations, _ = envs.reset(seed=[FIRST_SEED + seed for seed in seeds])
+        own_seeds = [FIRST_SEED + seed for seed in seeds]
+        observations, _ = envs.reset(seed=own_seeds)  # type: ignore[arg-type]  # ours take a list
         total = np.zeros(len(seeds))
         for _ in range(self.periods):
-            observations, rewards, *_ = envs.step(agent.predict(observations)[0])
+            orders, _ = agent.predict(observations)
+            observations, rewards, *_ = envs.step(orders)
             total -= rewards
         return total / self.periods
 
     def scales(self) -> tuple[float, float, float]:
         """The mean and the 95th percentile of demand, and the economic lot for that mean."""
-        envs = rebuilt(self._settings, 16)
+        envs = rebuilt(self._settings, _SAMPLED_EPISODES)
         envs.reset(seed=FIRST_SEED)
-        steps = [
-            envs.step(np.zeros(envs.action_space.shape)) for _ in range(min(self.periods, 500))
-        ]
-        demand = np.array([step[4]["demand"] for step in steps])
+        nothing = np.zeros(envs.action_space.shape)
+        steps = [envs.step(nothing) for _ in range(min(self.periods, _SAMPLED_PERIODS))]
+        demand = np.array([info["demand"] for *_, info in steps])
         system = envs.certinv_core.system
         mean = float(demand.mean()) or system.max_demand
         lot = economic_lot(system, FLOATS, mean) if system.holding_cost else system.order_cap

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 from gymnasium.vector import VectorEnv
 
@@ -10,6 +10,9 @@ from certinv_gym import wrappers
 from certinv_gym.core import checks
 from certinv_gym.core.gains import GainChoice
 from certinv_gym.wrappers import vector
+
+Shares: TypeAlias = float | Iterable[float | None] | None
+"""One share or several. None stands for no promise."""
 
 
 @dataclass(frozen=True)
@@ -26,14 +29,22 @@ class Terms:
     min_total_demand: float | None = None
 
     @classmethod
-    def of(cls, service_level: Any, window: Any, fill_rate: Any, min_total_demand: Any) -> "Terms":
+    def of(
+        cls,
+        service_level: float | None,
+        window: int | None,
+        fill_rate: float | None,
+        min_total_demand: float,
+    ) -> "Terms":
         """Check what a user gave. A level and a fill rate are then promised together."""
-        level, *rate = cls.each([service_level], window, [fill_rate], min_total_demand)
-        return replace(level, fill_rate=rate[0].fill_rate) if rate else level
+        with_level, *with_rate = cls.each([service_level], window, [fill_rate], min_total_demand)
+        if with_rate:
+            return replace(with_level, fill_rate=with_rate[0].fill_rate)
+        return with_level
 
     @classmethod
     def each(
-        cls, service_levels: Any, window: Any, fill_rates: Any, min_total_demand: Any
+        cls, service_levels: Shares, window: int | None, fill_rates: Shares, min_total_demand: float
     ) -> list["Terms"]:
         """Check what a user gave. Each level and each fill rate is then promised alone."""
         levels = _shares("service_level", service_levels)
@@ -48,9 +59,9 @@ class Terms:
         if least and not rates:
             raise ValueError(f"min_total_demand={least:g} is part of a fill rate. Give fill_rate.")
         bare = cls(window=window, min_total_demand=least if rates else None)
-        return [replace(bare, service_level=x) for x in levels] + [
-            replace(bare, fill_rate=x) for x in rates
-        ]
+        with_levels = [replace(bare, service_level=level) for level in levels]
+        with_rates = [replace(bare, fill_rate=rate) for rate in rates]
+        return with_levels + with_rates
 
     @property
     def is_bare(self) -> bool:
@@ -63,7 +74,7 @@ class Terms:
 
     def wrap(self, env: Any, gain: GainChoice = "paced") -> Any:
         """An environment or a batch, inside the certificates."""
-        layers: Any = vector if isinstance(env, VectorEnv) else wrappers
+        layers = vector if isinstance(env, VectorEnv) else wrappers
         if self.service_level is not None:
             env = layers.CertifyServiceLevel(env, self.service_level, gain, window=self.window)
         if self.fill_rate is not None:
@@ -72,6 +83,7 @@ class Terms:
         return env
 
 
-def _shares(name: str, given: Any) -> list[float | None]:
+def _shares(name: str, given: Shares) -> list[float | None]:
+    """The checked shares in the order given, each once."""
     listed = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     return list(dict.fromkeys(x if x is None else checks.share(name, x) for x in listed))

@@ -3,27 +3,27 @@
 import itertools
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
-from certinv_gym.agents.base import Agent, only_stage
+from certinv_gym.agents.base import Agent, AnyEnv, only_stage
 from certinv_gym.agents.classical import BaseStock, ConstantOrder, ReorderPoint
 from certinv_gym.agents.echelon import EchelonBaseStock
 from certinv_gym.agents.practice import Practice
 from certinv_gym.agents.terms import Terms
 from certinv_gym.core import checks
 from certinv_gym.core.gains import GainChoice
-from certinv_gym.core.model.serial import SerialSystem, customer_of
+from certinv_gym.core.model.ops import Num
+from certinv_gym.core.model.serial import Described, SerialSystem, customer_of
 from certinv_gym.core.model.system import InventorySystem
 
 
-def _reorder_point(env: Any, point: Any, spread: Any) -> Agent:
-    return ReorderPoint(env, point, point + spread)
+def _reorder_point(env: AnyEnv, point: Num, gap: Num) -> Agent:
+    return ReorderPoint(env, point, point + gap)
 
 
-def _echelon(env: Any, *levels: Any) -> Agent:
-    return EchelonBaseStock(env, np.transpose(levels))
+def _echelon(env: AnyEnv, *levels: Num) -> Agent:
+    return EchelonBaseStock(env, np.array(levels).T)
 
 
 FAMILIES: dict[str, Callable[..., Agent]] = {
@@ -33,13 +33,14 @@ FAMILIES: dict[str, Callable[..., Agent]] = {
     "reorder_point": _reorder_point,
     "echelon_base_stock": _echelon,
 }
-_PERIODS = 100_000
+_PERIODS = 100_000  # simulated for each candidate at the finest step
+_COARSE_SAVING = 8  # at a coarser step, this many times fewer will do
 _MOST_ROUNDS = 16
 _LARGEST_BATCH = 4096
 
 
 def tuned_policy(
-    env: Any,
+    env: AnyEnv,
     family: str,
     service_level: float | None = None,
     *,
@@ -67,6 +68,15 @@ def tuned_policy(
         fill_rate: Tune inside a certificate of this fill rate; with a level, inside both.
         min_total_demand: As in ``CertifyFillRate``.
 
+    Returns:
+        A ``BaseStock``, ``ConstantOrder``, ``ReorderPoint`` or ``EchelonBaseStock`` with the best
+        parameters that were found.
+
+    Raises:
+        TypeError: If ``env`` is not a CertInv environment, or a setting has the wrong type.
+        ValueError: If the family is unknown or does not suit a chain, the promise cannot be kept,
+            or too little of a replayed series precedes the episode.
+
     Examples:
         >>> import gymnasium as gym
         >>> tuned_policy(gym.make("CertInv/LostSales-v0"), "base_stock").level
@@ -77,87 +87,124 @@ def tuned_policy(
 
 
 def tuned_inside(
-    env: Any, family: str, terms: Terms, gain: GainChoice, effort: float = 1.0
+    env: AnyEnv, family: str, terms: Terms, gain: GainChoice, effort: float = 1.0
 ) -> Agent:
+    """``tuned_policy``, for terms that are already checked."""
     build = FAMILIES[checks.choice("family", family, FAMILIES)]
-    described, practice = Agent(env).system, Practice(env, terms, gain)
+    described = Agent(env).system
+    practice = Practice(env, terms, gain)
     episodes = math.ceil(_PERIODS * checks.number("effort", effort, strict=True) / practice.periods)
     if build is _echelon or (family == "base_stock" and isinstance(described, SerialSystem)):
         return _echelon(env, *_echelon_levels(practice, described, episodes))
     system = only_stage(described, f"The family {family!r}")
-    mean, high, lot = practice.scales()
-    cycle, lot = system.review_period, max(lot, system.order_floor)
+    return build(env, *_grid_search(practice, system, family, episodes).tolist())
+
+
+def _grid_search(
+    practice: Practice, system: InventorySystem, family: str, episodes: int
+) -> np.ndarray:
+    """The best parameters of a family for a single stage.
+
+    Each round tries two steps either way in every parameter. A step halves when the best is not at
+    the edge. Steps and candidates are counted in units of the finest step.
+    """
+    mean, high, economic_lot = practice.scales()
+    ranges = np.array(_first_ranges(system, family, mean, high, economic_lot))
+    unit = _finest_step(system, mean)
+    lowest = np.zeros(len(ranges))
+    if system.backorders and family != "constant_order":
+        lowest[0] = -math.inf  # a level or a reorder point may be a backlog
+
+    steps = 2.0 ** np.ceil(np.log2(np.maximum(ranges / (4 * unit), 1)))
+    best = 2 * steps
+    offsets = np.array(list(itertools.product(range(-2, 3), repeat=len(ranges))))
+    offsets = offsets[np.argsort(np.abs(offsets).sum(axis=1), kind="stable")]  # ties stay put
+    for _ in range(_MOST_ROUNDS):
+        at_finest = bool(np.all(steps == 1))
+        candidates = np.maximum(best + offsets * steps, lowest)
+        runs = episodes if at_finest else math.ceil(episodes / _COARSE_SAVING)
+        winner = int(_costs(practice, FAMILIES[family], candidates * unit, runs).argmin())
+        best = candidates[winner]
+        inside = np.abs(offsets[winner]) < 2
+        if at_finest and inside.all():
+            break
+        steps = np.where(inside, np.maximum(steps / 2, 1), steps)
+    return best * unit
+
+
+def _first_ranges(
+    system: InventorySystem, family: str, mean: float, high: float, economic_lot: float
+) -> list[float]:
+    """How far the first round reaches in each parameter, given the mean and a high demand."""
+    cycle = system.review_period
+    lot = max(economic_lot, system.order_floor)
     level = system.critical_level + (system.deadline + cycle) * max(high, mean)
-    reach = {
+    return {
         "base_stock": [level + lot],
         "capped_base_stock": [level + lot, cycle * max(high, 2 * mean) + lot],
         "constant_order": [2 * cycle * mean],
         "reorder_point": [level, mean + 2 * lot],
     }[family]
-    finest, lowest = _finest(system, mean), np.zeros(len(reach))
-    lowest[0] = -math.inf if system.backorders and family != "constant_order" else 0.0
-
-    # Each round tries two steps either way. Steps halve when the best is not at the edge.
-    steps = 2.0 ** np.ceil(np.log2(np.maximum(np.array(reach) / (4 * finest), 1)))
-    best = 2 * steps
-    offsets = np.array(list(itertools.product(range(-2, 3), repeat=len(reach))))
-    offsets = offsets[np.argsort(np.abs(offsets).sum(axis=1), kind="stable")]  # ties stay put
-    for _ in range(_MOST_ROUNDS):
-        last = bool(np.all(steps == 1))
-        candidates = np.maximum(best + offsets * steps, lowest)
-        runs = episodes if last else math.ceil(episodes / 8)
-        winner = int(_costs(practice, build, candidates * finest, runs).argmin())
-        inside = np.abs(offsets[winner]) < 2
-        best, steps = candidates[winner], np.where(inside, np.maximum(steps / 2, 1), steps)
-        if last and inside.all():
-            break
-    return build(env, *(best * finest).tolist())
 
 
-def _finest(system: InventorySystem, mean: float) -> float:
+def _finest_step(system: InventorySystem, mean: float) -> float:
     """The smallest step worth taking."""
     finest = min(system.lot_size, 1.0) if system.lot_size else mean / 50
     return max(finest, finest * (mean / 200 // finest))
 
 
-def _echelon_levels(practice: Practice, described: Any, episodes: int) -> np.ndarray:
+def _echelon_levels(practice: Practice, described: Described, episodes: int) -> np.ndarray:
     """A pattern search. Its candidates in a round grow only in proportion to the stages."""
-    system, (mean, high, _) = customer_of(described), practice.scales()
+    system = customer_of(described)
+    mean, high, _ = practice.scales()
     echelons = getattr(described, "echelons", [system])
-    spans = np.array([x.deadline + x.review_period for x in echelons])
+    spans = np.array([echelon.deadline + echelon.review_period for echelon in echelons])
     safety = abs(high - mean) * np.sqrt(spans)
-    finest = _finest(system, mean) / (1 if system.lot_size else 4)
-    best = np.round((system.critical_level + mean * spans + safety) / finest)
-    step = 2.0 ** math.ceil(math.log2(max(safety[-1], mean / 2, 2 * finest) / (2 * finest)))
+    unit = _finest_step(system, mean) / (1 if system.lot_size else 4)
+    lowest = -math.inf if system.backorders else 0.0
+    best = np.round((system.critical_level + mean * spans + safety) / unit)
+    step = 2.0 ** math.ceil(math.log2(max(safety[-1], mean / 2, 2 * unit) / (2 * unit)))
 
-    # One level moves alone, with all above it, or with all below it.
-    alone, ones = np.eye(len(spans)), np.ones((len(spans), len(spans)))
-    moves = np.concatenate([alone, np.triu(ones), np.tril(ones)])
-    moves, leaps = np.concatenate([moves, -moves]), np.empty((0, len(spans)))
+    moves = _echelon_moves(len(spans))
+    moves_one_level = np.abs(moves).sum(axis=1) == 1
+    leaps = np.empty((0, len(spans)))
     for _ in range(_MOST_ROUNDS * 4):
         tried = np.concatenate([[best], best + step * moves, leaps])
         # A level above its supplier's is never reached, and the search would stall there.
         tried = np.minimum.accumulate(tried[:, ::-1], axis=1)[:, ::-1]
-        tried = np.maximum(tried, -math.inf if system.backorders else 0.0)
+        tried = np.maximum(tried, lowest)
         distinct, index = np.unique(tried, axis=0, return_inverse=True)
-        runs = episodes if step == 1 else math.ceil(episodes / 8)
-        costs = _costs(practice, _echelon, distinct * finest, runs)[index.ravel()]
-        if winner := int(costs.argmin()):
-            # Next, also try all the single moves that helped at once, and the best one twice more.
-            helped = (costs[1 : 1 + len(moves)] < costs[0]) & (np.abs(moves).sum(axis=1) == 1)
-            leaps = best + np.array([step * helped @ moves, 3 * (tried[winner] - best)])
-            best = tried[winner]
-        elif (step := step / 2) < 1:
-            break
-    return best * finest
+        runs = episodes if step == 1 else math.ceil(episodes / _COARSE_SAVING)
+        costs = _costs(practice, _echelon, distinct * unit, runs)[index.ravel()]
+        winner = int(costs.argmin())
+        if winner == 0:  # no move helped
+            step /= 2
+            if step < 1:
+                break
+            continue
+        # Next, also try all the single moves that helped at once, and the best one twice more.
+        helped = costs[1 : 1 + len(moves)] < costs[0]
+        all_at_once = step * moves[helped & moves_one_level].sum(axis=0)
+        leaps = best + np.array([all_at_once, 3 * (tried[winner] - best)])
+        best = tried[winner]
+    return best * unit
+
+
+def _echelon_moves(stages: int) -> np.ndarray:
+    """A row for each move up or down: of one level alone, with all above it, or with all below."""
+    ones = np.ones((stages, stages))
+    upward = np.concatenate([np.eye(stages), np.triu(ones), np.tril(ones)])
+    return np.concatenate([upward, -upward])
 
 
 def _costs(
     practice: Practice, build: Callable[..., Agent], candidates: np.ndarray, episodes: int
 ) -> np.ndarray:
-    total, together = np.zeros(len(candidates)), max(_LARGEST_BATCH // len(candidates), 1)
-    for first in range(0, episodes, together):
-        seeds = list(range(first, min(first + together, episodes)))
+    """Each candidate's cost per period, summed over the same ``episodes`` episodes."""
+    total = np.zeros(len(candidates))
+    episodes_per_batch = max(_LARGEST_BATCH // len(candidates), 1)
+    for first in range(0, episodes, episodes_per_batch):
+        seeds = list(range(first, min(first + episodes_per_batch, episodes)))
         envs = practice.batch(len(candidates) * len(seeds))
         agent = build(envs, *np.repeat(candidates, len(seeds), axis=0).T)
         costs = practice.mean_costs(envs, agent, seeds * len(candidates))
