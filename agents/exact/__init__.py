@@ -1,8 +1,6 @@
 """Exact optima for independent demand."""
 
-from typing import Any
-
-from certinv_gym.agents.base import Agent
+from certinv_gym.agents.base import Agent, AnyEnv
 from certinv_gym.agents.exact.backorders import solve_backorders
 from certinv_gym.agents.exact.certified import solve_certified
 from certinv_gym.agents.exact.lost_sales import solve_lost_sales
@@ -13,11 +11,10 @@ from certinv_gym.core import checks
 from certinv_gym.core.model.serial import SerialSystem
 
 
-def optimal_policy(env: Any, service_level: float | None = None, *, effort: float = 1.0) -> Agent:
+def optimal_policy(
+    env: AnyEnv, service_level: float | None = None, *, effort: float = 1.0
+) -> Agent:
     """The best possible policy, for a known distribution of whole-number demand, such as Poisson.
-
-    The agent's ``expected_cost`` is its exact cost per period. A problem that is too large, or that
-    the solvers do not model, is refused at once with a ``ValueError`` that says why.
 
     A chain needs backorders and no service level, and may have normal or exponential demand too.
     Its agent is an ``EchelonBaseStock``, with the optimal ``levels``.
@@ -30,6 +27,13 @@ def optimal_policy(env: Any, service_level: float | None = None, *, effort: floa
             events itself, so call ``reset`` at the start of each episode.
         effort: Multiplies the limits on size. At 1 they are about a minute and 1.5 GB.
 
+    Returns:
+        An agent whose ``expected_cost`` is its exact cost per period.
+
+    Raises:
+        ValueError: At once, if the problem is too large or the solvers do not model it. The message
+            says why.
+
     Examples:
         >>> import gymnasium as gym
         >>> env = gym.make("CertInv/LostSales-v0", lead_time=1)
@@ -40,7 +44,8 @@ def optimal_policy(env: Any, service_level: float | None = None, *, effort: floa
         >>> optimal_policy(gym.make("CertInv/BeerGame-v0")).levels.tolist()
         [48.0, 91.0, 132.0, 162.0]
     """
-    system, effort = Agent(env).system, checks.number("effort", effort, strict=True)
+    system = Agent(env).system
+    effort = checks.number("effort", effort, strict=True)
     if isinstance(system, SerialSystem):
         plain_stage = len(system.lead_times) == 1 and not any(system.transit_costs or ())
         if not plain_stage or (system.backorders and service_level is None):

@@ -1,6 +1,6 @@
 """The cheapest policy that keeps the hard guarantee, by backward induction over one episode."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -15,9 +15,11 @@ from certinv_gym.core.guarantee.closed_form import ClosedForm
 from certinv_gym.core.guarantee.demand_bounds import DemandBounds
 from certinv_gym.core.guarantee.guard import Guard
 from certinv_gym.core.guarantee.share import ShareOfPeriods
-from certinv_gym.core.model.ops import ARRAYS, FLOATS
+from certinv_gym.core.model.ops import ARRAYS, FLOATS, Flag, Num
 from certinv_gym.core.model.period import State, initial_state, is_event
 from certinv_gym.envs.observation import observed_state
+
+_POSITION_TOLERANCE = 1e-3  # items, for positions that float32 has rounded
 
 
 class CertifiedOptimalAgent(EpisodicAgent):
@@ -25,7 +27,9 @@ class CertifiedOptimalAgent(EpisodicAgent):
 
     def __init__(self, grid: Grid, lots: np.ndarray, expected_cost: float, level: float) -> None:
         super().__init__(grid.problem.env)
-        self._layout, self._lots, self.expected_cost = grid.layout, lots, expected_cost
+        self._layout = grid.layout
+        self._lots = lots
+        self.expected_cost = expected_cost
         self.keeps_level = level
         # With lost sales, closing stock does not show whether any demand went unserved.
         hidden = self.system.event == "unmet" and not self.system.backorders
@@ -34,42 +38,62 @@ class CertifiedOptimalAgent(EpisodicAgent):
 
     def reset(self, info: Mapping[str, Any] | None = None) -> None:
         super().reset(info)
-        self._period, self._left = 0, self._lots.shape[1] - 1
+        self._period = 0
+        self._left: int | np.ndarray = self._lots.shape[1] - 1  # the events that may still happen
 
     def orders(self, observations: np.ndarray) -> np.ndarray:
         state = observed_state(self.observation_names, observations)
-        stock, start = np.asarray(state.stock), initial_state(self.system)
-        at_start = np.all((start.stock, *start.pipeline) == np.array([stock, *state.pipeline]).T)
-        if at_start and self._period and not self._follows(observations):
+        stock = np.asarray(state.stock)
+        if self._period and self._is_initial(state) and not self._follows(observations):
             self.reset()  # a loop that did not call reset
         if self._period == len(self._lots):
             return np.zeros(len(stock))  # the observation after the last period
         if self._period:
-            field = self._demand_field
-            level = stock if field is None else self._available - observations[:, field]
-            self._left = np.maximum(self._left - is_event(self.system, level), 0)
-        orders = self._lots[self._period, self._left, *self._layout.locate(state)] * float(
-            self._layout.lot
-        )
-        self._available: np.ndarray = stock + (*state.pipeline, orders)[0]
+            self._count_event(stock, observations)
+
+        lots = self._lots[self._period, self._left, *self._layout.locate(state)]
+        orders = lots * float(self._layout.lot)
+        delivery = state.pipeline[0] if state.pipeline else orders
+        self._available: np.ndarray = stock + delivery
         self._supply = self.position(observations) + orders
         self._period += 1
         self._under_way = True
         return orders
 
+    def _count_event(self, stock: np.ndarray, observations: np.ndarray) -> None:
+        """Take the last period's event, if it had one, from those that are left."""
+        if self._demand_field is None:
+            level = stock
+        else:
+            level = self._available - observations[:, self._demand_field]
+        self._left = np.where(is_event(self.system, level), self._left - 1, self._left).clip(min=0)
+
+    def _is_initial(self, state: State) -> bool:
+        """Whether every environment has the stock and the pipeline that an episode starts with."""
+        start = initial_state(self.system)
+        rows = np.array([state.stock, *state.pipeline]).T
+        return bool(np.all((start.stock, *start.pipeline) == rows))
+
     def _follows(self, observations: np.ndarray) -> bool:
         """Whether the observation can be the one after the last, in the same episode."""
-        if self._period == len(self._lots) or "demand_lag_1" not in self.observation_names:
-            return self._period < len(self._lots)
+        if self._period == len(self._lots):
+            return False
+        if "demand_lag_1" not in self.observation_names:
+            return True
         sold = observations[:, self._field_of_demand()]
         if not self.system.backorders:
             sold = np.minimum(sold, self._available)
-        return bool(np.all(self.position(observations) >= self._supply - sold - 1e-3))
+        lowest = self._supply - sold - _POSITION_TOLERANCE
+        return bool(np.all(self.position(observations) >= lowest))
 
 
 def solve_certified(problem: Problem, level: float) -> CertifiedOptimalAgent:
-    system, periods, lead_time = problem.system, problem.periods, problem.system.lead_time
-    events, start = budget(level, periods), initial_state(system)
+    """The best policy for one episode. Its tables have a layer for each number of events left."""
+    system = problem.system
+    periods = problem.periods
+    lead_time = system.lead_time
+    events = budget(level, periods)
+    start = initial_state(system)
     promise = ShareOfPeriods(system, FLOATS, periods, level, "flat")
     require_keeping_up(system, FLOATS, DemandBounds(system, FLOATS))
     Guard(promise).start(start)  # or refuse
@@ -82,7 +106,7 @@ def solve_certified(problem: Problem, level: float) -> CertifiedOptimalAgent:
     left = np.arange(events + 1).reshape(-1, *[1] * len(grid.shape))
     state = State(grid.axes[0], (0.0, *grid.axes[1:]) if lead_time else (), ())
 
-    def spare(risks: Any, most: int) -> Any:
+    def spare(risks: Sequence[Flag], most: int) -> Num:
         return left - sum(risks)
 
     values = np.zeros((events + 1, *grid.shape))
@@ -93,10 +117,12 @@ def solve_certified(problem: Problem, level: float) -> CertifiedOptimalAgent:
             most = np.maximum(grid.room, least)
             outside = (grid.orders < least[..., None]) | (grid.orders > most[..., None])
             forbidden = np.where(outside, np.inf, np.float32(0))
-        unpaid = system.holding_on == "opening" and period == periods - 1
+        period_cost = grid.cost
+        if system.holding_on == "opening" and period == periods - 1:
+            period_cost = grid.cost - grid.holding  # no period opens with the last closing stock
         after_event = values[np.maximum(left.ravel() - 1, 0)]
         branches = (grid.moves[0], values), (grid.moves[1], after_event)
-        costs = grid.costs_to_go(grid.cost - unpaid * grid.holding, *branches)
+        costs = grid.costs_to_go(period_cost, *branches)
         costs += forbidden
         lots[period] = best = costs.argmin(axis=-1)
         values = np.take_along_axis(costs, best[..., None], -1)[..., 0]
@@ -108,18 +134,17 @@ def solve_certified(problem: Problem, level: float) -> CertifiedOptimalAgent:
 
 
 def _grid(problem: Problem, events: int) -> Grid:
-    system: Any = problem.system
-    start: Any = initial_state(system)
+    """A grid that holds every state which ``events`` events and useful orders can lead to."""
+    system = problem.system
+    start = initial_state(system)
     if system.lot_size is None and system.event == "critical":
         raise UnsolvableError(
             "A fraction of an item prevents a critical event, so there is no cheapest order. Pass "
             "lot_size=1."
         )
     numbers = (system.max_demand, start.stock, *(order / problem.lot for order in start.pipeline))
-    if (
-        not all(float(x).is_integer() for x in numbers)
-        or max(start.pipeline, default=0) > problem.cap
-    ):
+    all_whole = all(float(number).is_integer() for number in numbers)
+    if not all_whole or any(order > problem.cap for order in start.pipeline):
         raise UnsolvableError(
             "The solver needs whole numbers for max_demand and initial_stock, and permitted orders "
             "in initial_pipeline."
@@ -127,5 +152,7 @@ def _grid(problem: Problem, events: int) -> Grid:
     most = int(system.max_demand)
     safe = int(system.critical_level) + (system.lead_time + 1) * most + problem.lot
     high = max(safe + min(problem.batch, problem.periods * most), int(start.position()))
-    low = (min(int(start.stock), 0) - events * most) * system.backorders  # each backlog is an event
+    low = 0
+    if system.backorders:  # each period that adds to a backlog is an event
+        low = min(int(start.stock), 0) - events * most
     return Grid(problem, low, high, min(problem.cap, high - low + problem.lot))

@@ -18,12 +18,13 @@ from certinv_gym.core.model.period import State, is_event, serve
 class Layout:
     """Where a state lies in a table. It is all that an agent keeps of a grid."""
 
-    low: int
-    high: int
+    low: int  # the lowest stock
+    high: int  # the highest
     lot: int
-    choices: int
+    choices: int  # the number of orders, from 0 lots
 
     def index(self, stock: Num) -> np.ndarray:
+        """The nearest place on the axis of the stock."""
         return np.clip(np.rint(stock) - self.low, 0, self.high - self.low).astype(np.intp)
 
     def locate(self, state: State) -> tuple[np.ndarray, ...]:
@@ -37,26 +38,21 @@ class Grid:
     """Stock from ``low`` to ``high``, which also limits the position; orders up to ``largest``."""
 
     def __init__(self, problem: Problem, low: int, high: int, largest: int) -> None:
-        self.problem, self.system = problem, problem.system
-        self.low, self.high, self.lot = low, high, problem.lot
+        self.problem = problem
+        self.system = problem.system
         self.lead_time = problem.system.lead_time
-        self._choices = largest // self.lot + 1
-        self.layout = Layout(low, high, self.lot, self._choices)
+        self.high = high
+        self._choices = largest // problem.lot + 1
+        self.layout = Layout(low, high, problem.lot, self._choices)
         self.shape = (high - low + 1, *[self._choices] * max(self.lead_time - 1, 0))
 
     def build(self, layers: int, sweeps: int, kept: int) -> None:
         """Make the tables, if ``sweeps`` over ``layers`` grids and ``kept`` policies are small."""
-        levels, width = self.shape[0], max(self.shape[0], len(self.problem.pmf))
-        states = layers * levels * self._choices ** max(self.lead_time - 1, 0)
-        cells = states * self._choices
-        self.problem.require_small(
-            states,
-            memory=40 * cells + 2 * states * kept + 80 * levels * width,
-            operations=sweeps * cells * (60 + levels * bool(self.lead_time)),
-        )
-        system, pmf = self.system, self.problem.pmf
-        self.stock = np.arange(self.low, self.high + 1.0)
-        self.orders = np.arange(self._choices) * float(self.lot)
+        self._require_small(layers, sweeps, kept)
+        system = self.system
+        pmf = self.problem.pmf
+        self.stock = np.arange(self.layout.low, self.high + 1.0)
+        self.orders = np.arange(self._choices) * float(self.layout.lot)
 
         demand = np.arange(len(pmf), dtype=np.float64)
         level, closing, _, _ = serve(system, ARRAYS, self.stock[:, None], (), 0.0, demand)
@@ -65,18 +61,29 @@ class Grid:
         self.cost = period_cost(system, ARRAYS, closing, 0.0, closing, unmet, 0.0) @ pmf
         self.holding = system.holding_cost * np.maximum(closing, 0.0) @ pmf
         self.order_cost = period_cost(system, ARRAYS, 0.0, self.orders, 0.0, 0.0, 0.0)
-        # From stock before demand to closing stock: without an event, and with one.
+
+        # The chances to go from stock before demand to closing stock: without an event, and with.
+        levels = len(self.stock)
         self.moves = np.zeros((2, levels, levels))
+        table = np.where(is_event(system, level), 1, 0)
         source = np.arange(levels)[:, None]
-        np.add.at(
-            self.moves,
-            (np.asarray(is_event(system, level), int), source, self.layout.index(closing)),
-            pmf,
-        )
+        np.add.at(self.moves, (table, source, self.layout.index(closing)), pmf)
 
         self.axes = np.ix_(self.stock, *[self.orders] * (len(self.shape) - 1))
-        self.room = np.maximum(self.high - sum(self.axes), 0.0)
+        self.room = np.maximum(self.high - sum(self.axes), 0.0)  # for an order, in each state
         self._plus_order = self.layout.index(self.stock[:, None] + self.orders)
+
+    def _require_small(self, layers: int, sweeps: int, kept: int) -> None:
+        levels = self.shape[0]
+        width = max(levels, len(self.problem.pmf))
+        states = layers * levels * self._choices ** (len(self.shape) - 1)
+        cells = states * self._choices
+        operations_per_cell = 60 + levels if self.lead_time else 60
+        self.problem.require_small(
+            states,
+            memory=40 * cells + 2 * states * kept + 80 * levels * width,
+            operations=sweeps * cells * operations_per_cell,
+        )
 
     def costs_to_go(self, cost: np.ndarray, *branches: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
         """The cost of each order in each state, shaped (layers, *shape, orders).

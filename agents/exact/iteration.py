@@ -7,23 +7,25 @@ import numpy as np
 from certinv_gym.agents.exact.problem import UnsolvableError
 
 TOLERANCE = 1e-7  # relative width of the bounds that each sweep puts on the optimal cost
-USUAL_SWEEPS, _MOST_SWEEPS = 200, 20_000
+USUAL_SWEEPS = 200
+_MOST_SWEEPS = 20_000
+_DAMPING = 0.9  # a full step could cycle for ever with periodic orders
 
 
 def iterate(
-    costs_to_go: Callable[[np.ndarray], np.ndarray], counted: np.ndarray, dearest: float
+    costs_to_go: Callable[[np.ndarray], np.ndarray], possible: np.ndarray, largest_cost: float
 ) -> tuple[np.ndarray, float]:
     """Return the best choice in each state, and the optimal cost per period.
 
     ``costs_to_go`` turns the states' values into the cost of each choice, on a new last axis.
-    ``counted`` marks the states that can occur, and ``dearest`` is the largest cost of a period.
+    ``possible`` marks the states that can occur, and ``largest_cost`` is that of one period.
     """
-    values = np.zeros(counted.shape)
+    values = np.zeros(possible.shape)
     for _ in range(_MOST_SWEEPS):
         costs = costs_to_go(values)
         change = np.asarray(costs.min(axis=-1) - values)
-        low, high = change[counted].min(), change[counted].max()
-        if high - low <= TOLERANCE * max(high, 1e-3 * dearest):
+        low, high = change[possible].min(), change[possible].max()
+        if high - low <= TOLERANCE * max(high, 1e-3 * largest_cost):
             return np.asarray(costs.argmin(axis=-1)), float(low + high) / 2
-        values += 0.9 * (change - low)  # a full step could cycle for ever with periodic orders
+        values += _DAMPING * (change - low)
     raise UnsolvableError(f"Value iteration did not settle in {_MOST_SWEEPS:,} sweeps.")

@@ -5,7 +5,7 @@ import numpy as np
 from certinv_gym.agents.base import Agent
 from certinv_gym.agents.exact.grid import Grid
 from certinv_gym.agents.exact.iteration import TOLERANCE, USUAL_SWEEPS, iterate
-from certinv_gym.agents.exact.problem import Problem
+from certinv_gym.agents.exact.problem import Problem, critical_ratio
 from certinv_gym.envs.observation import observed_state
 
 
@@ -16,21 +16,23 @@ class OptimalAgent(Agent):
 
     def __init__(self, grid: Grid, lots: np.ndarray, expected_cost: float) -> None:
         super().__init__(grid.problem.env)
-        self._layout, self._lots, self.expected_cost = grid.layout, lots, expected_cost
+        self._layout = grid.layout
+        self._lots = lots
+        self.expected_cost = expected_cost
 
     def orders(self, observations: np.ndarray) -> np.ndarray:
-        return self._lots[
-            self._layout.locate(observed_state(self.observation_names, observations))
-        ] * float(self._layout.lot)
+        state = observed_state(self.observation_names, observations)
+        return self._lots[self._layout.locate(state)] * float(self._layout.lot)
 
 
 def solve_lost_sales(problem: Problem) -> Agent:
-    # Morton (1969): the optimal order and position stay below the newsvendor quantiles of one
-    # period's demand and of the demand until delivery. So max_demand does not set the size.
+    """The best policy, on a grid that is large enough to hold it.
+
+    Morton (1969): the optimal order and position stay below the newsvendor quantiles of one
+    period's demand and of the demand until delivery. So max_demand does not set the size.
+    """
     system = problem.system
-    ratio = system.shortage_cost and system.shortage_cost / (
-        system.shortage_cost + system.holding_cost
-    )
+    ratio = critical_ratio(system.shortage_cost, system.holding_cost)
     extra = problem.batch + problem.lot - 1
     largest = problem.quantile(1, ratio) + extra
     high = problem.quantile(system.lead_time + 1, ratio) + extra
@@ -40,8 +42,9 @@ def solve_lost_sales(problem: Problem) -> Agent:
     # Under a tight cap it pays to build stock ahead, by an amount that has no simple bound.
     while problem.cap < min(largest, system.max_demand):
         high += high // 2 + 1
-        previous, agent = agent, _iterate(Grid(problem, 0, high, problem.cap))
-        if agent.expected_cost >= previous.expected_cost * (1 - 10 * TOLERANCE):
+        previous_cost = agent.expected_cost
+        agent = _iterate(Grid(problem, 0, high, problem.cap))
+        if agent.expected_cost >= previous_cost * (1 - 10 * TOLERANCE):
             break
     return agent
 
@@ -57,4 +60,5 @@ def _iterate(grid: Grid) -> OptimalAgent:
         return costs
 
     on_grid = np.asarray(sum(grid.axes) <= grid.high)
-    return OptimalAgent(grid, *iterate(costs_to_go, on_grid, grid.cost.max()))
+    lots, cost = iterate(costs_to_go, on_grid, grid.cost.max())
+    return OptimalAgent(grid, lots, cost)

@@ -2,11 +2,10 @@
 
 import math
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from certinv_gym.agents.base import Agent
+from certinv_gym.agents.base import Agent, AnyEnv
 from certinv_gym.core.model.ops import FLOATS
 from certinv_gym.core.model.serial import customer_of
 from certinv_gym.core.model.system import require_size
@@ -16,8 +15,8 @@ from certinv_gym.wrappers import stack
 
 NEGLIGIBLE = 1e-4
 """The chance that a cap cuts an order, up to which the solvers leave the cap out."""
-_BYTES = 1.5e9
-_OPERATIONS = 4e11
+_MOST_BYTES = 1.5e9
+_MOST_OPERATIONS = 4e11
 
 
 class UnsolvableError(ValueError):
@@ -43,15 +42,16 @@ def refuse_wider_rules(simulator: Simulator) -> None:
 class Problem:
     """An environment with independent whole-number demand and linear costs."""
 
-    def __init__(self, env: Any, effort: float = 1.0, *, perishable: bool = False) -> None:
-        self.env, self.effort = env, effort
+    def __init__(self, env: AnyEnv, effort: float = 1.0, *, perishable: bool = False) -> None:
+        self.env = env
+        self.effort = effort
         self.system = system = customer_of(Agent(env).system)
-        simulator: Any = stack.own_simulator(env)
+        simulator = stack.own_simulator(env)
         require_size(system, FLOATS)
-        self.demand, self.periods = simulator.process, stack.episode_length(env)
+        self.periods: int = stack.episode_length(env)
         refuse_wider_rules(simulator)
-        if not isinstance(self.demand, Discrete):
-            kind = type(self.demand).__name__
+        if not isinstance(simulator.process, Discrete):
+            kind = type(simulator.process).__name__
             raise UnsolvableError(
                 f"The solvers need independent whole-number demand, such as Poisson, not {kind}."
             )
@@ -65,22 +65,27 @@ class Problem:
             raise UnsolvableError(
                 "With a fixed cost and no holding cost, no order is large enough."
             )
+        self.demand = simulator.process
         self.lot = int(system.lot_size or 1)
         self.cap = int(system.order_cap)
         # Beyond this many items, a second order next period is cheaper than holding them.
-        self.batch = math.ceil(system.holding_cost and system.fixed_cost / system.holding_cost)
+        self.batch = 0
+        if system.holding_cost:
+            self.batch = math.ceil(system.fixed_cost / system.holding_cost)
 
     @cached_property
     def pmf(self) -> np.ndarray:
-        return self.demand.probabilities(self.system.max_demand)
+        """The probability of each demand in one period, from 0."""
+        return self.demand.probabilities(float(self.system.max_demand))
 
     def pmf_over(self, periods: int) -> np.ndarray:
         """The distribution of the demand of ``periods`` periods."""
         size = periods * (len(self.pmf) - 1) + 1
-        self.require_small(size, 48 * size, 100 * size)
+        self.require_small(size, memory=48 * size, operations=100 * size)
         return np.maximum(np.fft.irfft(np.fft.rfft(self.pmf, size) ** periods, size), 0.0)
 
     def quantile(self, periods: int, level: float) -> int:
+        """The ``level`` quantile of the demand of ``periods`` periods."""
         cdf = np.cumsum(self.pmf_over(periods))
         return min(int(np.searchsorted(cdf, level - 1e-13)), len(cdf) - 1)
 
@@ -88,13 +93,20 @@ class Problem:
         require_small(self.effort, states, memory, operations)
 
 
+def critical_ratio(underage_cost: float, overage_cost: float) -> float:
+    """The newsvendor's quantile. It is 0 if an item too few costs nothing."""
+    if not underage_cost:
+        return 0.0
+    return underage_cost / (underage_cost + overage_cost)
+
+
 def require_small(effort: float, states: int, memory: int, operations: int) -> None:
     """Refuse before memory is taken. The sizes are Python integers, which cannot overflow."""
-    if memory > _BYTES * effort or operations > _OPERATIONS * effort:
+    if memory > _MOST_BYTES * effort or operations > _MOST_OPERATIONS * effort:
         raise UnsolvableError(
             f"The problem is too large to solve exactly: {_about(states)} states, "
             f"{_about(memory // 10**6)} MB and {_about(operations)} operations (the limits are "
-            f"{_BYTES * effort / 1e6:,.0f} MB and {_OPERATIONS * effort:.0e}). "
+            f"{_MOST_BYTES * effort / 1e6:,.0f} MB and {_MOST_OPERATIONS * effort:.0e}). "
             "Shorten lead_time or periods, count in larger units, or raise effort."
         )
 
