@@ -7,12 +7,17 @@ states far from any that it was trained on. The certificate's orders can lead to
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from certinv_gym.core.model.ops import Ops
 from certinv_gym.envs.observation import observed_chain
+
+Array: TypeAlias = Any
+"""A NumPy array, or in training a tensor. This module has to load without torch."""
+Layer: TypeAlias = tuple[Array, Array]
+"""The weights, and the biases as a column."""
 
 REACH = 4.0
 """Inputs are clipped to this many of their standard deviations. Saved agents rely on it."""
@@ -22,10 +27,10 @@ REACH = 4.0
 class Network:
     """Arrays or tensors. Observations are columns, and so are the orders."""
 
-    layers: Sequence[tuple[Any, Any]]  # weights and biases; the first only standardises
-    positions: Any  # adds the fields up to each stage's echelon position
+    layers: Sequence[Layer]  # the first only standardises
+    positions: Array  # adds the fields up to each stage's echelon position
 
-    def orders(self, ops: Ops, elu: Callable[[Any], Any], observations: Any) -> Any:
+    def orders(self, ops: Ops, elu: Callable[[Array], Array], observations: Array) -> Array:
         """What each stage lacks of its level, which may be negative."""
         (weights, bias), *hidden, (last_weights, last_bias) = self.layers
         values = ops.clip(weights @ observations + bias, -REACH, REACH)
@@ -45,4 +50,5 @@ def elu(values: np.ndarray) -> np.ndarray:
 
 
 def position_matrix(fields: tuple[str, ...]) -> np.ndarray:
+    """The matrix that turns a column of these fields into each stage's echelon position."""
     return np.array(observed_chain(fields, np.eye(len(fields))).positions())

@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 import torch
+from torch import Tensor
 
-from certinv_gym.agents.gradient.network import Network
+from certinv_gym.agents.gradient.network import Array, Network
 from certinv_gym.agents.gradient.tape import Tape
 from certinv_gym.agents.gradient.tensors import Tensors
 from certinv_gym.core.model.chain import chain_cost, run_chain_period
@@ -14,23 +15,32 @@ from certinv_gym.core.model.costs import period_cost
 from certinv_gym.core.model.orders import executed
 from certinv_gym.core.model.period import run_period
 from certinv_gym.core.model.serial import SerialSystem, customer_of
+from certinv_gym.core.model.system import InventorySystem
 from certinv_gym.envs.observation import books_fields, observed_chain, observed_state
+from certinv_gym.envs.simulator import Simulator
 
 
 class Rollouts:
     """A batch of episodes, each at its own place on the tape. ``books`` has a column for each."""
 
-    def __init__(self, simulator: Any, tape: Tape, ops: Tensors, rng: np.random.Generator) -> None:
-        self._ops, self._rng, self._names = ops, rng, simulator.names
-        self._described, self._system = simulator.described, customer_of(simulator.described)
+    def __init__(
+        self, simulator: Simulator, tape: Tape, ops: Tensors, rng: np.random.Generator
+    ) -> None:
+        self._ops = ops
+        self._rng = rng
+        self._names = simulator.names
+        self._described = simulator.described
+        self._system = customer_of(simulator.described)
         self._is_chain = isinstance(self._described, SerialSystem)
         self._stages = getattr(self._described, "echelons", [self._system])
-        self._smooth = [
-            replace(x, lot_size=None, min_order=0, max_order=x.order_cap) for x in self._stages
+        self._without_lots = [
+            replace(stage, lot_size=None, min_order=0, max_order=stage.order_cap)
+            for stage in self._stages
         ]
         self._tape = tape.map(ops.from_array)
         self._periods, self._episodes = tape.demand.shape
-        self._initial = ops.from_array(np.array(books_fields(simulator.initial_state()))[:, :1])
+        initial_books = np.array(books_fields(simulator.initial_state()))
+        self._initial = ops.from_array(initial_books[:, :1])
         self.books = self._initial.expand(-1, ops.size)
         self._episode = rng.integers(self._episodes, size=ops.size)
         self._period = rng.integers(self._periods, size=ops.size)
@@ -44,44 +54,56 @@ class Rollouts:
         self.books = torch.where(torch.tensor(ended, device=device), self._initial, self.books)
         periods = torch.tensor(self._period + np.arange(length)[:, None], device=device)
         episodes = torch.tensor(self._episode, device=device)
-        chosen = self._tape.map(lambda x: x[periods, ..., episodes].movedim(1, -1))
-        return [Tape(*each) for each in zip(*vars(chosen).values(), strict=True)]
+        chosen = self._tape.map(lambda array: array[periods, ..., episodes].movedim(1, -1))
+        return chosen.periods()
 
-    def advance(self, periods: int, books: Any) -> None:
-        self._period, self.books = self._period + periods, books.detach()
+    def advance(self, periods: int, books: Tensor) -> None:
+        """Move on by ``periods``, to these books. No gradient goes back beyond them."""
+        self._period = self._period + periods
+        self.books = books.detach()
 
     def run(
-        self, network: Network, books: Any, stretch: list[Tape], dither: float | None = None
-    ) -> tuple[Any, Any]:
+        self, network: Network, books: Array, stretch: list[Tape], dither: float | None = None
+    ) -> tuple[Tensor, Tensor]:
         """Return the books after these periods, and an episode's mean total cost in them.
 
         Orders are of any size, unless ``dither`` is given. They are then moved by noise of that
         width and rounded to permitted orders, but the gradient passes through as if they were not.
         """
-        ops, costs = self._ops, []
+        ops = self._ops
+        costs = []
         state: Any = (observed_chain if self._is_chain else observed_state)(self._names, books.T)
         for now in stretch:
             wanted = network.orders(ops, torch.nn.functional.elu, torch.cat([books, now.context]))
-            orders = tuple(executed(x, ops, y) for x, y in zip(self._smooth, wanted, strict=True))
+            orders = tuple(
+                executed(stage, ops, order)
+                for stage, order in zip(self._without_lots, wanted, strict=True)
+            )
             if dither is not None:
-                orders = tuple(map(self._rounded, self._stages, orders, [dither] * len(orders)))
+                orders = tuple(
+                    self._rounded(stage, order, dither)
+                    for stage, order in zip(self._stages, orders, strict=True)
+                )
             state, cost = self._period_of(state, orders, now)
-            fields: Any = books_fields(state)
+            fields: list[Array] = books_fields(state)
             books = torch.stack(fields)
             costs.append(cost)
         return books, torch.stack([ops.zero, *costs]).sum() / ops.size
 
-    def _rounded(self, stage: Any, order: Any, dither: float) -> Any:
+    def _rounded(self, stage: InventorySystem, order: Array, dither: float) -> Array:
+        """The straight-through estimator: the rounded order, with the gradient of the other."""
         noise = self._ops.from_array(dither * (self._rng.random(self._ops.size) - 0.5))
         return executed(stage, self._ops, order.detach() + noise) + (order - order.detach())
 
-    def _period_of(self, state: Any, orders: tuple[Any, ...], now: Tape) -> tuple[Any, Any]:
-        ops, system = self._ops, self._system
+    def _period_of(self, state: Any, orders: tuple[Array, ...], now: Tape) -> tuple[Any, Array]:
+        """The state after one period, and its cost."""
+        ops = self._ops
+        system = self._system
         if self._is_chain:
             state = run_chain_period(self._described, ops, state, orders, now.demand)
             return state, chain_cost(self._described, ops, state)
         order = orders[0] * now.may_order if system.review_period > 1 else orders[0]
-        arrivals: Any = None
+        arrivals: tuple[Array, ...] | None = None
         if system.max_delay:
             arrivals = tuple(map(torch.mul, (*state.pipeline, order), now.arrives))
         after = run_period(system, ops, state, order, now.demand, arrivals)

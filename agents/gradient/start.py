@@ -1,13 +1,15 @@
 """The network before training. It takes its scales from the tape, so a user gives none."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from certinv_gym.agents.gradient.network import Network, position_matrix
+from certinv_gym.agents.gradient.network import Array, Network, position_matrix
 from certinv_gym.agents.gradient.tape import Tape
+from certinv_gym.core.model.ops import Num
 from certinv_gym.envs.observation import is_in_items
+from certinv_gym.envs.simulator import Simulator
 
 _WIDTH = 64
 _DAMPING = 0.25  # of the last weights, so that one step of all of them moves a level only a little
@@ -18,21 +20,28 @@ _LEAST_SPREAD = 0.02  # of the mean, for demand that hardly varies
 class Scales:
     """Arrays or tensors, that stay as they are while the weights between them are trained."""
 
-    inputs: Any
-    centres: Any
-    positions: Any
-    levels: Any  # those of the untrained network
-    spreads: Any  # of each stage's demand until its next order has come
+    inputs: Array  # the weights of the first layer, which only standardises
+    centres: Array  # its biases
+    positions: Array  # see position_matrix
+    levels: Array  # those of the untrained network
+    spreads: Array  # of each stage's demand until its next order has come
 
-    def network(self, weights: list[Any]) -> Network:
+    def map(self, function: Callable[[Array], Array]) -> "Scales":
+        """The scales with ``function`` applied to each array."""
+        arrays = self.inputs, self.centres, self.positions, self.levels, self.spreads
+        return Scales(*map(function, arrays))
+
+    def network(self, weights: list[Array]) -> Network:
+        """The network with these trained weights and biases, which alternate in the list."""
         *hidden, (last, bias) = zip(weights[::2], weights[1::2], strict=True)
         in_items = last * self.spreads * _DAMPING, bias * self.spreads + self.levels
         return Network([(self.inputs, self.centres), *hidden, in_items], self.positions)
 
 
-def scales_of(simulator: Any, tape: Tape) -> Scales:
+def scales_of(simulator: Simulator, tape: Tape) -> Scales:
     """The network's inputs are the fields and the positions, each about 0 ± 1."""
-    system, names = simulator.system, simulator.names
+    system = simulator.system
+    names = simulator.names
     mean = float(tape.demand.mean(dtype=np.float64)) or system.max_demand * _LEAST_SPREAD
     spread = max(float(tape.demand.std(dtype=np.float64)), _LEAST_SPREAD * mean)
     cycle = system.review_period
@@ -42,24 +51,40 @@ def scales_of(simulator: Any, tape: Tape) -> Scales:
     spreads = spread * np.sqrt(waits + cycle)
     levels = mean * (waits + cycle) + spreads / 2
 
-    books = names[: len(names) - tape.context.shape[1]]
-    centres = [mean if "pipeline" in name else spread for name in books]
-    centres += [*tape.context.mean((0, 2), dtype=np.float64), *(levels - mean * (cycle + 1) / 2)]
-    own = tape.context.std((0, 2), dtype=np.float64)
-    is_goods = list(map(is_in_items, names[len(books) :]))
-    # A field that never changed in training is ignored, as nothing was learnt about it.
-    context = np.where(is_goods, spread, np.where(np.ptp(tape.context, (0, 2)) > 0, own, np.inf))
-    units = np.array([*[max(spread, lump)] * len(books), *context, *np.maximum(spreads, lump)])
+    book_fields = len(names) - tape.context.shape[1]
+    book_centres = [mean if "pipeline" in name else spread for name in names[:book_fields]]
+    context_centres = tape.context.mean((0, 2), dtype=np.float64)
+    position_centres = levels - mean * (cycle + 1) / 2
+    centres = np.array([*book_centres, *context_centres, *position_centres])
+
+    book_units = [max(spread, lump)] * book_fields
+    context_units = _context_units(names[book_fields:], tape, spread)
+    position_units = np.maximum(spreads, lump)
+    units = np.array([*book_units, *context_units, *position_units])
 
     positions = position_matrix(names)
-    inputs = np.vstack([np.eye(len(names)), positions]) / units[:, None]
-    columns = (x[:, None] for x in (-np.array(centres) / units, levels, spreads))
-    return Scales(inputs, next(columns), positions, *columns)
+    return Scales(
+        inputs=np.vstack([np.eye(len(names)), positions]) / units[:, None],
+        centres=(-centres / units)[:, None],
+        positions=positions,
+        levels=levels[:, None],
+        spreads=spreads[:, None],
+    )
+
+
+def _context_units(names: tuple[str, ...], tape: Tape, demand_spread: Num) -> np.ndarray:
+    """What each field after the books is divided by."""
+    deviations = tape.context.std((0, 2), dtype=np.float64)
+    # A field that never changed in training is ignored, as nothing was learnt about it.
+    changes = np.ptp(tape.context, (0, 2)) > 0
+    own_units = np.where(changes, deviations, np.inf)
+    return np.where([is_in_items(name) for name in names], demand_spread, own_units)
 
 
 def first_weights(scales: Scales, rng: np.random.Generator) -> list[np.ndarray]:
     """Two hidden layers. The last layer is 0, so that the levels start out constant."""
-    inputs, stages = len(scales.inputs), len(scales.positions)
+    inputs = len(scales.inputs)
+    stages = len(scales.positions)
     return [
         rng.normal(0, inputs**-0.5, (_WIDTH, inputs)),
         rng.normal(0, 0.5, (_WIDTH, 1)),

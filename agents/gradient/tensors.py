@@ -10,7 +10,10 @@ from certinv_gym.core import checks
 
 
 class Tensors:
-    """A batch of float32 tensors. It gives costs and their gradients, and certifies nothing."""
+    """A batch of float32 tensors. It gives costs and their gradients, and certifies nothing.
+
+    The formulas are typed for floats and NumPy's arrays. To pass for those, a tensor is ``Any``.
+    """
 
     batched = True
     sqrt: Any = staticmethod(torch.sqrt)
@@ -20,8 +23,9 @@ class Tensors:
     ceil: Any = staticmethod(torch.ceil)
     where: Any = staticmethod(torch.where)
 
-    def __init__(self, size: int, device: Any = "cpu") -> None:
-        self.size, self.device = size, device
+    def __init__(self, size: int, device: str | torch.device = "cpu") -> None:
+        self.size = size
+        self.device = device
         self.zero: Any = self.from_array(np.zeros(size))
 
     def any(self, x: Any) -> int:

@@ -6,16 +6,20 @@ import time
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from certinv_gym.agents.base import Agent
+from certinv_gym.agents.base import Agent, AnyEnv
 from certinv_gym.agents.gradient.agent import GradientAgent
 from certinv_gym.agents.practice import Practice
 from certinv_gym.agents.terms import Terms
 from certinv_gym.core import checks
+from certinv_gym.envs.simulator import Simulator
 from certinv_gym.wrappers import stack
+
+Device: TypeAlias = Any
+"""Whatever torch takes as a device. Its own type cannot be named, as torch may be missing."""
 
 _ROUNDS = 600
 _REPORTS = 5
@@ -23,7 +27,12 @@ _MOST_FIELDS = 500  # the tape then takes 2 GB
 
 
 def train_by_gradient(
-    env: Any, *, seed: int = 0, effort: float = 1.0, device: Any = "cpu", progress: bool = True
+    env: AnyEnv,
+    *,
+    seed: int = 0,
+    effort: float = 1.0,
+    device: Device = "cpu",
+    progress: bool = True,
 ) -> GradientAgent:
     """Train a neural policy on the gradient of its simulated cost, and return it as an agent.
 
@@ -32,14 +41,20 @@ def train_by_gradient(
     ``evaluate`` never uses. On a replayed series it learns from what precedes the episode, so give
     it a long ``warmup``; with ``random_start``, it learns from all between ``start`` and ``stop``.
 
-    A fixed ordering cost, a ``cost_function`` and demand that depends on the stock are refused.
-
     Args:
         env: A CertInv environment, with one stage or a chain.
         seed: The same seed gives the same agent. No global generator is used.
         effort: Multiplies the 600 rounds of training.
         device: Where torch computes, such as ``"cuda"``.
         progress: Whether to print the cost to standard error as training goes on.
+
+    Returns:
+        The trained agent, which runs without torch.
+
+    Raises:
+        ImportError: If torch is not installed.
+        ValueError: For a fixed ordering cost, a ``cost_function``, demand that depends on the
+            stock, too few periods to train on, or a device that torch cannot use.
 
     Examples:
         >>> import gymnasium as gym
@@ -52,19 +67,18 @@ def train_by_gradient(
     rng = np.random.default_rng(checks.whole("seed", seed))
     rounds = math.ceil(_ROUNDS * checks.number("effort", effort, strict=True))
     _require_gradient(stack.own_simulator(env))
-    practice, curve = (
-        Practice(env, Terms(), "none"),
-        _Curve(rounds, checks.flag("progress", progress)),
-    )
+    practice = Practice(env, Terms(), "none")
+    curve = _Curve(rounds, checks.flag("progress", progress))
     with _torch_on(device):
         from certinv_gym.agents.gradient.descent import Descent
 
-        last = getattr(described, "echelons", [described])[-1]
-        network = Descent(practice, last, rng, device).train(rounds, curve.add)
+        top_echelon = getattr(described, "echelons", [described])[-1]
+        network = Descent(practice, top_echelon, rng, device).train(rounds, curve.add)
     return GradientAgent(env, network.layers, curve.costs)
 
 
-def _require_gradient(simulator: Any) -> None:
+def _require_gradient(simulator: Simulator) -> None:
+    """Refuse an environment whose cost has no useful gradient."""
     system = simulator.system
     if system.fixed_cost:
         raise ValueError(
@@ -90,7 +104,8 @@ def _require_gradient(simulator: Any) -> None:
 
 
 @contextmanager
-def _torch_on(device: Any) -> Iterator[None]:
+def _torch_on(device: Device) -> Iterator[None]:
+    """Check torch and the device, then compute on one thread with gradients switched on."""
     try:
         import torch
     except ImportError as error:
@@ -118,11 +133,14 @@ class _Curve:
 
     def __init__(self, rounds: int, shown: bool) -> None:
         self.costs: list[float] = []
-        self._rounds, self._shown, self._start = rounds, shown, time.perf_counter()
+        self._rounds = rounds
+        self._shown = shown
+        self._start = time.perf_counter()
 
     def add(self, cost: float) -> None:
         self.costs.append(cost)
-        done, every = len(self.costs), math.ceil(self._rounds / _REPORTS)
+        done = len(self.costs)
+        every = math.ceil(self._rounds / _REPORTS)
         if self._shown and (done in (1, self._rounds) or done % every == 0):
             print(
                 f"Round {done} of {self._rounds}: cost per period {np.mean(self.costs[-20:]):.4g}, "
