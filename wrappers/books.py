@@ -11,9 +11,11 @@ from gymnasium.spaces import Box, Discrete
 from certinv_gym.core import checks
 from certinv_gym.core.guarantee.control import Control, Following, Order
 from certinv_gym.core.guarantee.demand_bounds import has_wider_premises
-from certinv_gym.core.keeping.audit import Auditor, Report, counted_state, refuse_backlog
-from certinv_gym.core.keeping.float32 import is_exact, padded, shaved
-from certinv_gym.core.model.ops import Num, float32_at_least
+from certinv_gym.core.keeping.audit import Auditor
+from certinv_gym.core.keeping.precision import has_float32, is_exact
+from certinv_gym.core.keeping.reports import Report, counted_state
+from certinv_gym.core.keeping.rounding_room import is_padded, lower_state, pad_demand_bounds
+from certinv_gym.core.model.ops import FLOATS, Num, float32_at_least
 from certinv_gym.core.model.orders import executed
 from certinv_gym.core.model.period import Outcome, State, initial_state
 from certinv_gym.core.model.serial import SerialSystem
@@ -36,6 +38,7 @@ class OwnBooks:
         self._env, self._simulator = env, stack.own_simulator(env)
         self.system = self.guarded = self._simulator.described
         self.state, system = self._simulator.initial_state(), self._simulator.system
+        self.premises = PremiseStatus(self._simulator.ops)
         # With nothing in between, nobody needs the order to be rounded into the action space.
         self._bare = type(env) in (InventoryEnv, InventoryVectorEnv, SerialEnv, SerialVectorEnv)
         # The environment rounds to the nearest lot, which undoes a small enough rounding error.
@@ -43,8 +46,13 @@ class OwnBooks:
             system.lot_size or 0
         )
 
+    @property
+    def booked_state(self) -> Any:
+        return self.state
+
     def start(self, observation: Any, info: dict[str, Any]) -> Sequence[Num]:
         """Read the state after a reset, and return the demand history."""
+        self.premises.reset()
         self.state, self._period = self._simulator.state, 0
         self.history = self._simulator.history
         return self.history
@@ -68,11 +76,11 @@ class OwnBooks:
             action = np.array(placed)
         return action.reshape(shape), placed
 
-    def check(self, premises: PremiseStatus) -> None:
+    def check(self) -> None:
         """Refuse to go on if the environment was stepped or reset behind the certificate."""
         if self._simulator.state is not self.state:
-            premises.lost_track = True
-            premises.withdraw("the environment was stepped or reset behind the wrapper")
+            self.premises.lost_track = True
+            self.premises.withdraw("the environment was stepped or reset behind the wrapper")
             raise RuntimeError(
                 "The environment was stepped or reset without going through its certificate, "
                 "which is therefore withdrawn. Call reset() on the outermost wrapper."
@@ -85,14 +93,17 @@ class OwnBooks:
             order, self._order = self.encode(order, proposed)
         return self._env.step(order)
 
-    def audit(self, result: Any, premises: PremiseStatus) -> Outcome:
+    def audit(self, result: Any) -> Outcome:
         simulator = self._simulator
         self._period += 1
         once = simulator.period == self._period
         if not once or (not self._bare and self._is_changed()):
-            _stop(premises, "changed the certified order" if once else "repeated or dropped a step")
+            _stop(
+                self.premises,
+                "changed the certified order" if once else "repeated or dropped a step",
+            )
         if not simulator.punctual and simulator.ops.any(simulator.supplier.late):
-            premises.late(simulator.supplier.late, self._period - 1)
+            self.premises.late(simulator.supplier.late, self._period - 1)
         self.state = simulator.state
         return simulator.state
 
@@ -115,6 +126,7 @@ class ForeignBooks:
     system: Any
     guarded: Any
     state: Any
+    booked_state: Any
 
     def __init__(self, env: gym.Env, system: Any, read_state: Any) -> None:
         if not isinstance(system, InventorySystem | SerialSystem) or not callable(read_state):
@@ -126,16 +138,17 @@ class ForeignBooks:
             )
         space: Any = env.action_space
         self._env, self._space, self._read, self._unread = env, space, read_state, False
+        self.premises = PremiseStatus(FLOATS)
+        self._expects_float32 = is_rounded(env)
         self._describe(env, system)
-        self._expects_float32 = self._auditor.rounded
 
     def _describe(self, env: gym.Env, system: Any) -> None:
         space = self._space
         self.system = system = fitted_to(space, system)
-        self._auditor = Auditor(system, is_rounded(env))
+        self._auditor = Auditor(system, float32=self._expects_float32, simulated=True)
         self._high = float(space.n - 1 if isinstance(space, Discrete) else space.high.item())
-        self.guarded = padded(system, self._high, self._auditor.rounded)
-        self.state = initial_state(system)
+        self.guarded = pad_demand_bounds(system, self._high, self._expects_float32)
+        self.state = self.booked_state = initial_state(system)
 
     def start(self, observation: Any, info: dict[str, Any]) -> Sequence[Num]:
         reading = self._reading(observation, info)
@@ -143,10 +156,10 @@ class ForeignBooks:
         if self.system.max_delay and reading.get("pipeline") is None:
             reading = {**reading, "pipeline": initial_state(self.system).pipeline}
         count = counted_state(self.system, reading)
-        refuse_backlog(self.system, count)
-        self._auditor.start(count)
+        self.premises.reset()
+        self._auditor.start(count, self.premises)
         self._unread = False
-        self._adopt(count)
+        self._adopt(self._auditor.state)
         self.history = history.tolist()
         return self.history
 
@@ -161,7 +174,7 @@ class ForeignBooks:
         action = np.full(space.shape, min(value.item(), self._high), space.dtype)
         return action, float(action.item())
 
-    def check(self, premises: PremiseStatus) -> None:
+    def check(self) -> None:
         if self._unread:
             raise RuntimeError("The state after the last step could not be read. Call reset().")
 
@@ -170,18 +183,18 @@ class ForeignBooks:
         *rest, info = self._env.step(action)
         return *rest, dict(info)  # it may reuse its own
 
-    def audit(self, result: Any, premises: PremiseStatus) -> Outcome:
+    def audit(self, result: Any) -> Outcome:
         (observation, *_, info), period = result, self._auditor.period
         try:
-            return self._audit_step(self._read_step(self._reading(observation, info)), premises)
+            return self._audit_step(self._read_step(self._reading(observation, info)))
         except Exception:
-            self._unread = premises.lost_track = True
-            premises.withdraw(f"the state after period {period} could not be read")
+            self._unread = self.premises.lost_track = True
+            self.premises.withdraw(f"the state after period {period} could not be read")
             raise
 
-    def _audit_step(self, read: Any, premises: PremiseStatus) -> Outcome:
-        outcome = self._auditor.audit(read, premises)
-        self._adopt(outcome)
+    def _audit_step(self, read: Any) -> Outcome:
+        outcome = self._auditor.audit(read, self.premises)
+        self._adopt(self._auditor.state)
         return outcome
 
     def _reading(self, observation: Any, info: dict[str, Any]) -> Mapping[str, Any]:
@@ -189,14 +202,15 @@ class ForeignBooks:
         if not isinstance(reading, Mapping):
             raise TypeError(f"read_state must return a dict like {{'stock': 3}}, got {reading!r}.")
         checks.keywords("The result of read_state", reading, self.readable)
-        if not self._auditor.rounded and _has_float32(list(reading.values())):
+        precision = self._auditor.precision
+        if not precision.float32 and has_float32(list(reading.values())):
             self._require_room()
-            self._auditor.rounded = True
+            precision.float32 = True
         return reading
 
     def _require_room(self) -> None:
         """Refuse a cap that float32 makes too close to call."""
-        padded(self.system, self._high, rounded=True)
+        pad_demand_bounds(self.system, self._high, float32=True)
 
     def _flows(self, reading: Mapping[str, Any]) -> dict[str, Any]:
         flows = {
@@ -206,9 +220,6 @@ class ForeignBooks:
         }
         if "demand" not in flows:
             raise ValueError("After a step, read_state must give the period's 'demand' too.")
-        top = float(self.system.max_demand)
-        if self._auditor.rounded and top < flows["demand"] <= float32_at_least(top):
-            flows["demand"] = top
         return {**flows, "event": bool(reading.get("event"))}
 
     def _read_step(self, reading: Mapping[str, Any]) -> Any:
@@ -220,21 +231,26 @@ class ForeignBooks:
         return Report(self._order, count=count, **flows)
 
     def _adopt(self, count: State) -> None:
-        inexact = self._auditor.certainty.inexact or not is_exact(self.system.max_demand)
-        blurred = self._is_blurred(inexact, self.system)
-        self.state = shaved(self.system, self.guarded, count) if blurred else count
+        self.state = self.booked_state = count
+        fractional = not is_exact(self.system.max_demand)
+        if self._rounding_matters(fractional, self.system):
+            precision = self._auditor.precision
+            if precision.inexact and not is_padded(self.system, self.guarded, precision):
+                count = self._auditor.least.sure_state()
+            self.state = lower_state(self.system, self.guarded, count, precision.coarseness)
 
-    def _is_blurred(self, inexact: bool, system: InventorySystem) -> bool:
-        """Whether rounding matters. Under wider premises the guard must know from the start."""
-        blurred = self._auditor.rounded and inexact
-        if blurred and not self._expects_float32 and has_wider_premises(system):
+    def _rounding_matters(self, fractional_bounds: bool, system: InventorySystem) -> bool:
+        """Under wider premises, the guard must know of float32 from the start."""
+        precision = self._auditor.precision
+        rounded = precision.float32 and (precision.fractional or fractional_bounds)
+        if rounded and not self._expects_float32 and has_wider_premises(system):
             raise ValueError(
                 "read_state reports float32 although the observation is not, and with "
                 "max_total_demand, max_delay or review_period the guard must allow for that from "
                 "the start. Keep the environment's books in float64, or wrap it in "
                 "gymnasium.wrappers.DtypeObservation(env, np.float32) first."
             )
-        return blurred
+        return rounded or precision.inexact
 
 
 class StackedBooks(Following):
@@ -255,9 +271,9 @@ class StackedBooks(Following):
         self._period, self._seen = 0, self.state
         return self.history
 
-    def check(self, premises: PremiseStatus) -> None:
+    def check(self) -> None:
         if self.state is not self._seen:
-            _stop(premises, "stepped or reset the environment")
+            _stop(self.premises, "stepped or reset the environment")
 
     def place(self, order: Order, proposed: Order, news: None) -> Any:
         # A trim inside stops at the safe order, which keeps every promise.
@@ -265,13 +281,13 @@ class StackedBooks(Following):
         self._expected = self.proposal(self.inner.guard.permitted(placed))
         return self._env.step(action)
 
-    def audit(self, result: Any, premises: PremiseStatus) -> Outcome:
+    def audit(self, result: Any) -> Outcome:
         *_, info = result
         self._period, self._seen = self._period + 1, self.state
         if self.inner.promise.period != self._period:
-            _stop(premises, "repeated or dropped a step")
+            _stop(self.premises, "repeated or dropped a step")
         if any(np.any(info[key] != value) for key, value in self._expected.items()):
-            _stop(premises, "changed the certified order")
+            _stop(self.premises, "changed the certified order")
         return self.inner.outcome
 
 
@@ -285,12 +301,6 @@ def is_rounded(env: gym.Env) -> bool:
     """Whether its observations may have gone through float32."""
     dtype = env.observation_space.dtype
     return dtype is None or (dtype.kind == "f" and dtype.itemsize < 8)
-
-
-def _has_float32(value: Any) -> bool:
-    if isinstance(value, list | tuple):
-        return any(map(_has_float32, value))
-    return getattr(value, "dtype", None) == np.float32
 
 
 def fitted_to(

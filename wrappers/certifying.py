@@ -3,6 +3,7 @@
 from typing import Any
 
 from certinv_gym.core import checks
+from certinv_gym.core.fixed import fix_settings, settings_of
 from certinv_gym.core.gains import control_for
 from certinv_gym.core.guarantee.control import Control, Decision
 from certinv_gym.core.model.ops import stage_orders
@@ -57,7 +58,7 @@ class Certifying(Layer):
         self.certinv_core = control_for(books, books.guarded, self._ops, seasons, **terms)
         if isinstance(books, ForeignBooks):
             self.certinv_core.hold_to(books.system)
-        self._fix({"system": books.system, "periods": self._last})
+        fix_settings(self, {"system": books.system, "periods": self._last}, reserved=["system"])
         if simulator and books.system is simulator.described:  # elsewhere it takes a reset to tell
             self.certinv_core.guard.start(simulator.initial_state())
         self._running = False
@@ -70,7 +71,7 @@ class Certifying(Layer):
         self._running = False
         control.start(self._books.start(observation, info))
         self._running = True
-        if not self.record_in_info:
+        if not settings_of(self)["record_in_info"]:
             info = info if self._simulator else dict(info)
             self._like_a_step(info)
             nothing = self._ops.zero + 0.0
@@ -96,7 +97,7 @@ class Certifying(Layer):
         if promise.period == self._last or (batch.ended if batch else terminated or truncated):
             control.end()
             self._running, truncated = False, truncated if batch else truncated or not terminated
-            if self.record_in_info:
+            if settings_of(self)["record_in_info"]:
                 entries[promise.record_name] = self._records(control.certificates(), for_info=True)
         if batch:
             info.update(self._masked(entries))
@@ -115,7 +116,7 @@ class Certifying(Layer):
         control = self.certinv_core
         if not self._running:
             raise reset_needed(control.promise.period)
-        self._books.check(control.premises)
+        self._books.check()
         if self._stages:
             return control.decide(stage_orders(self._ops, action, self._stages))
         return control.decide(self._ops.from_action(action))

@@ -9,16 +9,16 @@ import numpy as np
 from gymnasium.spaces import Box, MultiDiscrete
 
 from certinv_gym.core import checks
-from certinv_gym.core.keeping.audit import Auditor, Report, refuse_backlog
+from certinv_gym.core.keeping.audit import Auditor
 from certinv_gym.core.keeping.chain_audit import audit_chain, counted_chain
-from certinv_gym.core.keeping.float32 import is_exact
+from certinv_gym.core.keeping.precision import is_exact
+from certinv_gym.core.keeping.reports import Report
 from certinv_gym.core.model.chain import ChainState, Orders, initial_chain, permitted, send_down
 from certinv_gym.core.model.ops import FLOATS, Num, Ops, float32_at_least, stage_orders, stage_table
 from certinv_gym.core.model.period import Outcome, State
 from certinv_gym.core.model.serial import SerialSystem
 from certinv_gym.core.model.tolerances import FLOAT32_EPS, REPORT_TOLERANCE
-from certinv_gym.core.premises import PremiseStatus
-from certinv_gym.wrappers.books import ForeignBooks, OwnBooks, fitted_to, is_rounded
+from certinv_gym.wrappers.books import ForeignBooks, OwnBooks, fitted_to
 
 _NO_CAP = 1e6  # times max_demand: the cap that stands in for an action space without an end
 _ROOM = 1e-3  # of max_demand: what a cap needs beyond it, to make up for rounding to float32
@@ -45,8 +45,8 @@ class OwnChainBooks(OwnBooks):
             placed = tuple(stage_orders(ops, action, len(order)))
         return action, placed
 
-    def audit(self, result: Any, premises: PremiseStatus) -> Outcome:
-        state: Any = super().audit(result, premises)
+    def audit(self, result: Any) -> Outcome:
+        state: Any = super().audit(result)
         return state.stages[0]
 
     def _is_changed(self) -> Any:
@@ -72,9 +72,12 @@ class ForeignChainBooks(ForeignBooks):
         self.system = system = replace(system, max_orders=caps, lot_size=fitted[0].lot_size)
         if not system.lot_size:  # the space may end a rounding below the cap
             system = replace(system, max_orders=list(map(min, caps, highs)))
-        self._auditor, self._highs = Auditor(system.customer, is_rounded(env), in_chain=True), highs
-        self.guarded, self.state = system, initial_chain(system)
-        if self._auditor.rounded:
+        float32 = self._expects_float32
+        self._auditor = Auditor(system.customer, float32=float32, simulated=True, in_chain=True)
+        self._highs = highs
+        self.guarded = system
+        self.state = self.booked_state = initial_chain(system)
+        if float32:
             self._require_room()
             pad = 4 * REPORT_TOLERANCE * float(system.max_demand)
             totals = {n: x + n * pad for n, x in (system.max_total_demand or {}).items()}
@@ -84,10 +87,10 @@ class ForeignChainBooks(ForeignBooks):
         reading = self._reading(observation, info)
         history = checks.quantities("demand_history", reading.get("demand_history", ()))
         count = counted_chain(self.system, reading)
-        refuse_backlog(self.system.customer, count.stages[0])
-        self._auditor.start(count.stages[0])
+        self.premises.reset()
+        self._auditor.start(count.stages[0], self.premises)
         self._unread = False
-        self._adopt_stages(*count.stages)
+        self._adopt_stages(self._auditor.state, *count.stages[1:])
         self.history = history.tolist()
         return self.history
 
@@ -103,21 +106,24 @@ class ForeignChainBooks(ForeignBooks):
     def _read_step(self, reading: Mapping[str, Any]) -> tuple[Report, ChainState]:
         return Report(0.0, **self._flows(reading)), counted_chain(self.system, reading)
 
-    def _audit_step(self, read: tuple[Report, ChainState], premises: PremiseStatus) -> Outcome:
+    def _audit_step(self, read: tuple[Report, ChainState]) -> Outcome:
         report, count = read
-        outcome = audit_chain(self._auditor, self.state, self._order, count, report, premises)
-        self._adopt_stages(outcome, *count.stages[1:])
+        outcome = audit_chain(self._auditor, self.state, self._order, count, report, self.premises)
+        self._adopt_stages(self._auditor.state, *count.stages[1:])
         return outcome
 
     def _adopt_stages(self, *stages: State) -> None:
         """The guard may count on a tie only where the auditor will still see it as one."""
-        system, certainty = self.system, self._auditor.certainty
+        system = self.system
+        precision = self._auditor.precision
         for stage in stages:
-            certainty.see(stage.stock, *stage.pipeline)
+            precision.see(stage.stock, *stage.pipeline)
         needed = (sum(system.lead_times) + 1) * system.max_demand
         whole = system.lot_size and all(map(is_exact, (system.lot_size, system.max_demand, needed)))
-        blurred = self._is_blurred(certainty.inexact or not whole, system.echelons[-1])
-        self.state = ChainState(stages, blur=FLOAT32_EPS * blurred)
+        self.state = self.booked_state = ChainState(stages)
+        if self._rounding_matters(not whole, system.echelons[-1]):
+            error = 4 * REPORT_TOLERANCE if precision.coarseness else FLOAT32_EPS
+            self.state = ChainState(stages, blur=error)
 
     def _require_room(self) -> None:
         system, need = self.system, float(self.system.customer.need)

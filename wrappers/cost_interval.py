@@ -9,6 +9,7 @@ from gymnasium.utils import RecordConstructorArgs
 
 from certinv_gym.core import checks
 from certinv_gym.core.budget import Bound
+from certinv_gym.core.fixed import fix_settings, settings_of
 from certinv_gym.core.guarantee.control import Control
 from certinv_gym.core.intervals.coverage import Coverage, IntervalGainChoice
 from certinv_gym.core.model.chain import largest_chain_cost
@@ -51,7 +52,7 @@ class Covering(Layer):
             dear = horizon * period_cost(simulator.system, ops, most, most, most, 0.0, 0.0)
             method["shock"] = ops.minimum(dear, max_cost)
         self.certinv_core = Coverage(periods, horizon, max_cost=max_cost, ops=ops, **method)
-        self._fix({"horizon": horizon, "max_cost": max_cost, "periods": periods})
+        fix_settings(self, {"horizon": horizon, "max_cost": max_cost, "periods": periods})
         if observe:
             names, space = fields.extended(env, "CostInterval", fields.INTERVAL, UNLIMITED)
             self.observation_names = names
@@ -70,7 +71,7 @@ class Covering(Layer):
         observation, info = self.env.reset(seed=seed, options=options)
         self.certinv_core.reset()
         self._running = True
-        if not self.record_in_info:
+        if not settings_of(self)["record_in_info"]:
             self._like_a_step(info)
         return self._forecast(observation, info if self._simulator else dict(info))
 
@@ -91,7 +92,7 @@ class Covering(Layer):
                 coverage.end_early()
             self._running = False
             truncated = truncated if self._batch else truncated or not terminated
-            if self.record_in_info:
+            if settings_of(self)["record_in_info"]:
                 records = self._records(coverage.records(), for_info=True)
                 info.update(self._masked({"coverage_record": records}))
         observation, info = self._forecast(observation, info)

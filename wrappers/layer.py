@@ -9,13 +9,14 @@ from gymnasium.utils import RecordConstructorArgs
 from gymnasium.vector.utils import batch_space
 from gymnasium.wrappers.vector import DictInfoToList
 
-from certinv_gym.core.fixed import FixedSettings
+from certinv_gym.core.fixed import FixedSettings, fix_settings
 from certinv_gym.core.model.ops import FLOATS, Num
 from certinv_gym.envs.autoreset import Autoresetting, Batch
 from certinv_gym.envs.specs import with_objects_restored
 from certinv_gym.envs.vector import InventoryVectorEnv
 from certinv_gym.wrappers import stack
 
+_RESERVED_NAMES = ("system", "horizon", "max_cost")
 _HISTORY = ("demand_history", "stock_history")
 
 
@@ -38,7 +39,7 @@ class Layer(FixedSettings):
         self._simulator = simulator = stack.simulator_of(env)
         self._ops = simulator.ops if simulator else FLOATS
         self._screen = simulator.screen if simulator else None
-        self._fix(settings, stack.layers(env))
+        fix_settings(self, settings, inside=stack.layers(env), reserved=_RESERVED_NAMES)
 
     def _attach(self, env: Any) -> None:
         if not isinstance(env, gym.Env):

@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 import gymnasium as gym
 
 from certinv_gym.core import checks
+from certinv_gym.core.fixed import settings_of
 from certinv_gym.core.guarantee.control import Control
 from certinv_gym.core.guarantee.promise import ENDLESS
 from certinv_gym.core.intervals.coverage import Coverage
@@ -33,6 +34,10 @@ def owner(env: Any, name: str) -> Any:
 
 
 def find(env: Any, name: str) -> Any:
+    """The outermost setting with this name; failing that, the outermost attribute, or None."""
+    for layer in layers(env):
+        if name in settings_of(layer):
+            return settings_of(layer)[name]
     return getattr(owner(env, name), name, None)
 
 
@@ -85,9 +90,8 @@ def episode_length(env: Any, periods: int | None = None, required: bool = True) 
             limits.append(layer._max_episode_steps)  # noqa: SLF001 (its only record of it)
     promised = [control.promise.periods for control in cores(env, Control)]
     promised = [horizon for horizon in promised if horizon != ENDLESS]
-    limits += [
-        x.periods for x in layers(env) if hasattr(x, "certinv_core") and getattr(x, "periods", None)
-    ]
+    stated = (settings_of(layer).get("periods") for layer in layers(env))
+    limits += [length for length in stated if isinstance(length, int)]
     if not limits and not required:
         return None
     if not limits:

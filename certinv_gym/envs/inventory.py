@@ -6,11 +6,11 @@ import gymnasium as gym
 import numpy as np
 from numpy import fromiter
 
-from certinv_gym.core.fixed import FixedSettings
+from certinv_gym.core.fixed import FixedSettings, fix_settings, settings_of
 from certinv_gym.core.model.ops import FLOATS
 from certinv_gym.envs import observation
 from certinv_gym.envs.rendering import METADATA
-from certinv_gym.envs.simulator import Simulator
+from certinv_gym.envs.simulator import RESERVED_NAMES, Simulator
 from certinv_gym.envs.specs import HasPortableSpec
 
 _FLOAT32 = np.dtype(np.float32)
@@ -38,11 +38,11 @@ class InventoryEnv(FixedSettings, HasPortableSpec, gym.Env[np.ndarray, np.ndarra
         self.action_space = observation.action_space(simulator.described)
         self.observation_names = simulator.names
         self._screen, self._width = simulator.screen, len(simulator.names)
-        self._fix(simulator.shown)
+        fix_settings(self, simulator.shown, reserved=RESERVED_NAMES)
 
     def __setattr__(self, name: str, value: Any) -> None:
         super().__setattr__(name, value)
-        if name == "_np_random" and value and self.fixed_names:  # where np_random is kept
+        if name == "_np_random" and value and settings_of(self):  # where np_random is kept
             self.certinv_core.redraw([value])
 
     def reset(

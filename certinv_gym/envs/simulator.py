@@ -51,6 +51,10 @@ class Period:
     cost: float
 
 
+RESERVED_NAMES = ("system", "periods", "render_mode")
+"""The attributes that an environment sets even where a subclass has them."""
+
+
 class Simulator:
     """Runs episodes, in as many environments as ``ops`` has.
 

@@ -9,12 +9,12 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from certinv_gym.core import checks
-from certinv_gym.core.fixed import FixedSettings
+from certinv_gym.core.fixed import FixedSettings, fix_settings
 from certinv_gym.core.model.ops import Arrays
 from certinv_gym.envs import observation
 from certinv_gym.envs.autoreset import Autoresetting, Batch, Step
 from certinv_gym.envs.rendering import METADATA, Screen
-from certinv_gym.envs.simulator import Simulator, reset_needed
+from certinv_gym.envs.simulator import RESERVED_NAMES, Simulator, reset_needed
 from certinv_gym.envs.specs import HasPortableSpec
 
 
@@ -52,18 +52,20 @@ class InventoryVectorEnv(FixedSettings, HasPortableSpec, Autoresetting, VectorEn
         self.metadata = {**METADATA, "autoreset_mode": mode}
         self.certinv_core = simulator = self.simulator_class(Arrays(size), render_mode, **settings)
         self.batch = Batch(size, mode)
-        self.system, self.periods = simulator.described, simulator.periods
+        system = simulator.described
+        periods = simulator.periods
         # The simulator still plans the whole episode, so that a seed gives the same demand.
         if max_episode_steps not in (None, -1):  # Gymnasium's two ways to say no limit
             limit = checks.whole("max_episode_steps", max_episode_steps, 1)
-            self.periods = min(self.periods, limit)
-        self.single_observation_space = observation.observation_space(self.system, simulator.names)
-        self.single_action_space = observation.action_space(self.system)
+            periods = min(periods, limit)
+        self.__periods = periods
+        self.single_observation_space = observation.observation_space(system, simulator.names)
+        self.single_action_space = observation.action_space(system)
         self.observation_space = batch_space(self.single_observation_space, size)
         self.action_space = batch_space(self.single_action_space, size)
         self.observation_names, self._screen = simulator.names, simulator.screen
         self._rngs: list[np.random.Generator | None] = [None] * size
-        self._fix(simulator.shown | {"periods": self.periods})
+        fix_settings(self, simulator.shown | {"periods": periods}, reserved=RESERVED_NAMES)
 
     def __setattr__(self, name: str, value: Any) -> None:
         super().__setattr__(name, value)
@@ -99,14 +101,14 @@ class InventoryVectorEnv(FixedSettings, HasPortableSpec, Autoresetting, VectorEn
     def step_once(self, actions: Any) -> Step:
         simulator, batch = self.certinv_core, self.batch
         if batch.ended:
-            raise reset_needed(self.periods)
+            raise reset_needed(self.__periods)
         entries = simulator.step(actions)
         for key in ("order", "delivered", "demand", "stock", "position"):
             entries[key] = entries[key].copy()  # the books keep the original
         if not simulator.system.shelf_life:
             entries["waste"] = np.zeros(self.num_envs)
         info = batch.masked(entries)
-        batch.ended = simulator.period == self.periods
+        batch.ended = simulator.period == self.__periods
         if self._screen:
             self._screen.add(info)
         return self._observe(), -simulator.cost, batch.flags(False), batch.flags(batch.ended), info

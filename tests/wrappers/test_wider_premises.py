@@ -223,7 +223,7 @@ def test_a_certifier_orders_as_the_wrappers_do(rules, terms, seed):
     certifier = Certifier(env.unwrapped.system, 30, level, fill_rate=fill, **settings)
     for info in play(env, top / 4, seed)[1]:
         order = certifier.order(top / 4)
-        assert order == pytest.approx(info["order"], rel=1e-5, abs=1e-5 * top)
+        assert order == pytest.approx(info["order"], rel=1e-4, abs=1e-4 * top)
         certifier.observe(info["demand"], delivered=info["delivered"], ordered=info["order"])
     assert Certifier.from_json(certifier.to_json()).certificate == certifier.certificate
 

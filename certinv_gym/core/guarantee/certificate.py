@@ -83,7 +83,7 @@ class Certificate:
             if not self.met:
                 tally = f"{self.worst_window} events in one window, with {self.budget} allowed"
             reached += f" over {self.periods} periods"
-        if self.holds and not self.complete:
+        if self.holds and self.protected and not self.complete:
             return f"On course for {promise}: {tally} in the first {self.periods}.{_trust(self)}"
         return _verdict(self, promise, tally, reached)
 
@@ -158,6 +158,9 @@ class FillRateCertificate:
 def _verdict(
     record: Certificate | FillRateCertificate, promise: str, tally: str, reached: str
 ) -> str:
+    if record.holds and not record.protected:
+        warning = "The promise is met so far, but the rest is no longer protected."
+        return f"Certified so far for {promise}: {tally}, {reached}. {warning}{_trust(record)}"
     if record.holds:
         return f"Certified for {promise}: {tally}, {reached}.{_trust(record)}"
     outlook = "The promise is met so far, but the rest is no longer protected."

@@ -54,26 +54,28 @@ def _event_guard(
 
 def is_played_out(system: InventorySystem) -> bool:
     """Whether the guard plays out one worst case. With a shelf life, that ignores any totals."""
-    return not has_wider_premises(system) or (bool(system.shelf_life) and carried(system) == 1)
+    return not has_wider_premises(system) or (
+        bool(system.shelf_life) and periods_per_order(system) == 1
+    )
 
 
-def carried(system: InventorySystem) -> int:
+def periods_per_order(system: InventorySystem) -> int:
     """The periods that one order must be able to serve. Stock that expires cannot be built up."""
     return system.review_period + system.max_delay * bool(system.shelf_life)
 
 
-def carried_demand(system: InventorySystem, demand_bounds: DemandBounds) -> Num:
+def demand_per_order(system: InventorySystem, demand_bounds: DemandBounds) -> Num:
     return (
         system.max_demand
         if is_played_out(system)
-        else demand_bounds.max_over_any(carried(system))[-1]
+        else demand_bounds.max_over_any(periods_per_order(system))[-1]
     )
 
 
 def require_keeping_up(
     system: InventorySystem, ops: Ops, demand_bounds: DemandBounds, name: str = "max_order"
 ) -> None:
-    periods, life = carried(system), system.shelf_life
+    periods, life = periods_per_order(system), system.shelf_life
     if life and periods > life:
         raise ValueError(
             f"shelf_life={life} with max_delay={system.max_delay} and review_period="
@@ -82,7 +84,7 @@ def require_keeping_up(
             "together."
         )
     cap, demand = np.broadcast_arrays(
-        np.atleast_1d(system.order_cap), carried_demand(system, demand_bounds)
+        np.atleast_1d(system.order_cap), demand_per_order(system, demand_bounds)
     )
     short = cap < demand * (1 - FLOAT64_ERROR)
     if life:

@@ -1,5 +1,6 @@
 """The one control loop: decide, place, audit, record."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Protocol, TypeAlias
@@ -25,13 +26,22 @@ class Books(Protocol):
     """The world as the loop sees it: a simulator, somebody else's environment, or a shop."""
 
     @property
-    def state(self) -> Any: ...
+    def premises(self) -> PremiseStatus:
+        """What has become of the premises in this episode."""
+
+    @property
+    def booked_state(self) -> Any:
+        """The state, with every report taken at its word."""
+
+    @property
+    def state(self) -> Any:
+        """The state that the guard may count on. It is lower where reports are rounded."""
 
     def place(self, order: Order, proposed: Order, news: Any) -> Any:
         """Have the period run with this order, and return whatever comes back."""
 
-    def audit(self, result: Any, premises: PremiseStatus) -> Outcome:
-        """Bring ``state`` up to date from that result, and note any premise that failed."""
+    def audit(self, result: Any) -> Outcome:
+        """Bring the state up to date from that result, and note any premise that failed."""
 
 
 class Following:
@@ -39,6 +49,11 @@ class Following:
 
     def __init__(self, inner: "Control") -> None:
         self.inner = inner
+        self.premises = inner.premises
+
+    @property
+    def booked_state(self) -> Any:
+        return self.inner.books.booked_state
 
     @property
     def state(self) -> Any:
@@ -47,7 +62,7 @@ class Following:
     def place(self, order: Order, proposed: Order, news: Any) -> Any:
         return news
 
-    def audit(self, result: Any, premises: PremiseStatus) -> Outcome:
+    def audit(self, result: Any) -> Outcome:
         return self.inner.outcome
 
 
@@ -64,6 +79,9 @@ class Adviser:
     def observe(self, demand: Num, note: Any) -> None:
         """Learn the demand of the period that the note was made for."""
 
+    def report_sales(self, sold_out: bool) -> None:
+        """Learn that the next ``observe`` gets sales, and whether demand may have been higher."""
+
 
 class Control:
     """Keeps one promise, for one environment or a batch."""
@@ -75,10 +93,8 @@ class Control:
         self.guard: Any = guard
         self.system, self.ops, self.demand_bounds = guard.system, guard.ops, demand_bounds
         self._follows = isinstance(books, Following)  # then the inner loop watches the premises
-        self.premises: PremiseStatus = (
-            books.inner.premises if isinstance(books, Following) else PremiseStatus(self.ops)
-        )
-        self._wide = has_wider_premises(guard.system)  # otherwise the outlook never changes
+        self.premises = books.premises
+        self._wide = has_wider_premises(guard.system)  # otherwise the bounds never change
         self._cut_short: str | None = None
         self._max_demand, self._stated = self.system.max_demand, demand_bounds
 
@@ -92,7 +108,6 @@ class Control:
 
     def start(self, history: Sequence[Num] = ()) -> None:
         """Start an episode, or refuse if the promise cannot be kept from the books' state."""
-        self.premises.reset()
         self._cut_short = None
         self.demand_bounds.reset()
         self._stated.reset()
@@ -109,10 +124,13 @@ class Control:
         return self.guard.certify(state, proposed, wanted), proposed, note
 
     def carry_out(self, decision: Decision, news: Any = None) -> Any:
-        """Run the period, and return what the books did. Afterwards, call ``standing.warn``."""
+        """Run the period, and return what the books did. Afterwards, call ``premises.warn``."""
         order, proposed, note = decision
         result = self.books.place(order, proposed, news)
-        self.outcome = outcome = self.books.audit(result, self.premises)
+        self.outcome = outcome = self.books.audit(result)
+        if outcome.sold_out is not None:
+            self.guard.forbid_ties()
+            self.gain.report_sales(outcome.sold_out)
         above = outcome.demand > self._max_demand
         if self.ops.any(above) and not self._follows:
             self._violate(above, outcome.demand, self._max_demand, "max_demand")
@@ -129,10 +147,17 @@ class Control:
             self.premises.announce(self._cut_short)
 
     def certificates(self) -> list[Any]:
-        def protected() -> Flag:
-            return not self.premises.lost_track and self.guard.protects(self.books.state)
+        return self.promise.certificates(self.premises, self._is_protected(), self._cut_short)
 
-        return self.promise.certificates(self.premises, protected, self._cut_short)
+    def _is_protected(self) -> Flag:
+        """Ask a guard that takes nothing for granted whether the promise can still be kept."""
+        if self.premises.lost_track:
+            return False
+        state = self.books.booked_state
+        guard = copy.copy(self.guard)
+        guard.system = self.system  # a tie is allowed again, as it is no stockout
+        guard.learn(state, as_described=False)
+        return guard.protects(state)
 
     def _look_ahead(self, demand: Num, above_one_period: Flag) -> None:
         most, blur = self._stated.room()

@@ -53,8 +53,9 @@ class FillRate(Promise):
             if self.ops.any(slack < 0.0):
                 # Rounded reports are counted against us, after the guard has ordered for them.
                 system = self.system
-                blur = outcome.blur * system.max_demand * (system.deadline + system.review_period)
-                self._broken = self._broken | (slack < -TIE_TOLERANCE * self.unmet - blur)
+                covered = system.max_demand * (system.deadline + system.review_period)
+                rounding = outcome.relative_error * covered
+                self._broken = self._broken | (slack < -TIE_TOLERANCE * self.unmet - rounding)
 
     def room(self, more_demand: Num) -> Num:
         """How much more may go unmet, by the time that ``more_demand`` has come."""
@@ -125,6 +126,4 @@ class FillRate(Promise):
         reason, violations, protected, unmet, demand, met = row
         reason = reason or (None if met else "too much demand went unmet")
         tally = unmet, demand, self.period, self.rate, self.least_demand, int(violations)
-        return FillRateCertificate(
-            *tally, reason, met, not reason or protected, trusted, self.first
-        )
+        return FillRateCertificate(*tally, reason, met, protected, trusted, self.first)

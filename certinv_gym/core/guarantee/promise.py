@@ -1,7 +1,7 @@
 """A promise is told each outcome, and says whether a worst case still fits."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -62,12 +62,11 @@ class Promise:
         raise NotImplementedError
 
     def certificates(
-        self, premises: PremiseStatus, protected: Callable[[], Flag], cut_short: str | None
+        self, premises: PremiseStatus, protected: Flag, cut_short: str | None
     ) -> list[Any]:
-        """One for each environment. While all holds the proof protects, so nothing is computed."""
+        """One for each environment."""
         reasons = premises.reasons(self.period, cut_short)
-        sure = protected() if any(reasons) or self.ops.any(self.is_met() == 0) else True
-        columns: Any = premises.violations, (self.ops.zero == 0) & sure, *self._tally()
+        columns: Any = premises.violations, (self.ops.zero == 0) & protected, *self._tally()
         columns = (x.tolist() if self.ops.batched else [np.asarray(x).item()] for x in columns)
         rows = list(zip(reasons, *columns, strict=True))
         shared = {row: self._certificate(premises.trusted, *row) for row in set(rows)}

@@ -87,7 +87,7 @@ class ShareOfPeriods(EventPromise):
         if reason is None and events > budget:
             reason = "the events exceed the budget"
         tally = int(events), budget, self.period, periods, self.level
-        return Certificate(*tally, int(violations), reason, trusted, not reason or protected)
+        return Certificate(*tally, int(violations), reason, trusted, protected)
 
     def _release(self) -> None:
         if not self._schedule.flat:

@@ -105,6 +105,4 @@ class RollingWindow(EventPromise):
         if reason is None and worst > self.budget:
             reason = "the events exceed the budget"
         tally = int(events), self.budget, self.period, None, self.level, int(violations)
-        return Certificate(
-            *tally, reason, trusted, not reason or protected, self.window, int(worst)
-        )
+        return Certificate(*tally, reason, trusted, protected, self.window, int(worst))

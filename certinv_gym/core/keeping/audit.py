@@ -1,227 +1,335 @@
 """Compare a system that we do not simulate with its description, period by period."""
 
-import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
 
 from certinv_gym.core import checks
-from certinv_gym.core.keeping.float32 import Certainty, is_exact
-from certinv_gym.core.model.ops import FLOATS, Num
+from certinv_gym.core.guarantee.demand_bounds import DemandBounds
+from certinv_gym.core.keeping.deliveries import Deliveries
+from certinv_gym.core.keeping.least_books import LeastBooks, RoundedOutcome
+from certinv_gym.core.keeping.precision import Precision, last_digit
+from certinv_gym.core.keeping.reports import Report
+from certinv_gym.core.model.ops import FLOATS, Num, float32_at_least, floats
 from certinv_gym.core.model.period import Outcome, State, initial_state, is_event, run_period
 from certinv_gym.core.model.system import InventorySystem
-from certinv_gym.core.model.tolerances import FLOAT32_EPS, FLOAT64_ERROR, REPORT_TOLERANCE
+from certinv_gym.core.model.tolerances import (
+    FLOAT64_ERROR,
+    LOT_TIE_TOLERANCE,
+    REPORT_TOLERANCE,
+    TIE_TOLERANCE,
+)
 from certinv_gym.core.premises import PremiseStatus
-
-_HALF_AN_ITEM = 0.5
-
-
-@dataclass(frozen=True)
-class Report:
-    """What is known of a period. ``event`` is the reporter's own verdict."""
-
-    order: float
-    demand: float
-    delivered: float | None = None
-    count: State | None = None
-    event: bool = False
-
-
-def counted_state(system: InventorySystem, count: Mapping[str, Any]) -> State:
-    """Check a reported ``stock``, ``pipeline`` and ``ages``, and return them as a state."""
-    if count.get("stock") is None:
-        known = sorted(name for name, value in count.items() if value is not None)
-        raise ValueError(f"The reported state needs 'stock', but has only {known}.")
-    stock = checks.number("stock", count["stock"], -math.inf)
-    parts = []
-    for name, length, meaning in (
-        ("pipeline", system.deadline, "what is open of the latest orders, oldest first"),
-        ("ages", system.shelf_life or 0, "the stock by age, newest first"),
-    ):
-        given = count.get(name)
-        values = checks.quantities(name, () if given is None else given)
-        if len(values) != length:
-            raise ValueError(f"{name} must hold {length} numbers ({meaning}), got {len(values)}.")
-        parts.append(tuple(values.tolist()))
-    pipeline, ages = parts
-    if ages and abs(sum(ages) - stock) > REPORT_TOLERANCE * len(ages) * abs(stock):
-        total, given = checks.apart(sum(ages), stock)
-        raise ValueError(f"ages add up to {total}, but stock is {given}. They must agree.")
-    return State(stock, pipeline, ages)
-
-
-def refuse_backlog(system: InventorySystem, count: State) -> None:
-    """Refuse a count that is negative by more than rounding, where sales are lost."""
-    if not system.backorders and count.stock < -REPORT_TOLERANCE * system.max_demand:
-        raise ValueError(
-            f"The stock is {count.stock:g}, but only a backlog can make it negative. Report 0 for "
-            "an empty shelf, or describe the system with backorders=True."
-        )
 
 
 class Auditor:
-    """Keeps books from reports. ``rounded`` says that their numbers went through float32."""
+    """Keeps books from reports. A count is the truth, and an event on either side counts.
+
+    Attributes:
+        state: The books, with every report taken at its word.
+        least: Beside them, the least that there can be if reports are rounded.
+        period: The coming period.
+    """
 
     def __init__(
-        self, system: InventorySystem, rounded: bool = False, in_chain: bool = False
+        self,
+        system: InventorySystem,
+        *,
+        float32: bool = False,
+        simulated: bool = False,
+        in_chain: bool = False,
     ) -> None:
-        self.system, self.rounded = system, rounded
-        # An order that comes in one piece is a number of ours. Parts of it are the reporter's.
-        whole_lots = system.lot_size is not None and system.lot_size.is_integer()
-        self._exact_supply = whole_lots or not (in_chain or system.max_delay)
-        self._largest = 0.0  # of all orders: parts of it may be reported with its rounding
+        self.system = system
+        self.precision = Precision(float32)
+        self.deliveries = Deliveries(system, self.precision)
+        self.least = LeastBooks(system, self.precision, simulated, in_chain)
+        self._demand_bounds = DemandBounds(system, FLOATS)
         self.start(initial_state(system))
 
-    def start(self, count: State) -> None:
-        self.state: Any = count
-        self.period, self.certainty = 0, Certainty(self.system, count, self._exact_supply)
+    def start(self, count: State, premises: PremiseStatus | None = None) -> None:
+        """Begin an episode from a count. ``premises`` hears if it is one that cannot be."""
+        faults = self._impossible_stock(count)
+        if faults and premises:
+            premises.withdraw(f"at the start, {faults[0]}")
+        self.state = self._without_backlog(count)
+        self.period = 0
+        self.deliveries.overdue = 0.0
+        self._demand_bounds.reset()
+        self.precision.reset()
+        self.precision.see(*_parts(count))
+        self.precision.inspect(*_parts(count))
+        self.least.start(self.state)
 
     def audit(
         self, report: Report, premises: PremiseStatus, upstream: Sequence[str] = ()
     ) -> Outcome:
-        """Run the period as reported. A count is the truth, and an event on either side counts.
+        """Run the period as reported, and tell ``premises`` of any that failed.
 
         ``upstream`` are the faults that were found in the other stages of a chain.
         """
-        system, state, count, faults = self.system, self.state, report.count, [*upstream]
-        queue = *state.pipeline, report.order
-        arrivals = self.arrivals(report.order, report.delivered, count)
-        delivered = sum(arrivals)
-        slip, off = self._slip(delivered, *queue), abs(delivered - queue[0])
-        if not system.max_delay and off > self.rounding(
-            REPORT_TOLERANCE * queue[0], delivered, queue[0]
-        ):
-            shown, due = checks.apart(delivered, queue[0])
-            faults.append(f"{shown} was delivered where {due} was due")
-        elif arrivals[0] < queue[0] - slip:
-            premises.late(True, self.period)
-        elif arrivals[0] > queue[0] + slip and not premises.violations:  # else it may be overdue
-            faults.append(f"{delivered:.9g} was delivered, which is more than could have come")
-        outcome = run_period(system, FLOATS, state, report.order, report.demand, arrivals)
-        closing = outcome.stock
+        report = self._take_in(report)
+        queue = floats((*self.state.pipeline, report.order))
+        arrivals = self.deliveries.arrivals(self.state, report)
+        faults = [*upstream, *self.deliveries.check(queue, arrivals, premises, self.period)]
+        faults += self.oversold(report)
 
-        rounding_error = state.rounding_error + FLOAT64_ERROR * (
-            abs(state.stock) + delivered + report.demand
-        )
-        size = sum(state.pipeline, abs(state.stock) + report.order + report.demand)
-        counted = (count.stock, *count.pipeline, *count.ages) if count else ()
-        tolerance = (
-            self.rounding(REPORT_TOLERANCE * size, size, closing, *queue, *counted)
-            + 2 * rounding_error
-        )
-        # Only the closing stock tells of the delivery, and an empty shelf tells nothing.
-        hidden = count is None or (not system.backorders and closing <= tolerance)
-        trusted = hidden and delivered > 0 and report.delivered is None
-        if count is not None:
-            faults += _disagreements(outcome, count, tolerance)
-            outcome = self._with_count(outcome, count, delivered, rounding_error)
-            missing = closing - count.stock > tolerance or (trusted and faults)
-            if missing and count.stock <= tolerance:
-                # Goods are missing and the shelf is empty. It may have been so before any demand.
-                unmet = min(-count.stock, report.demand) if system.backorders else report.demand
-                outcome = replace(outcome, unmet=max(unmet, outcome.unmet))
-                outcome.event = outcome.event or unmet > tolerance
+        booked = run_period(self.system, FLOATS, self.state, report.order, report.demand, arrivals)
+        tolerance = self._tolerance(report, arrivals, booked)
+        self._learn_precision(report, arrivals, booked, tolerance)
+        trusted = self._is_on_trust(report, arrivals, booked, tolerance)
+
+        outcome = booked
+        if report.count is not None:
+            faults += self._check_count(report, report.count, booked, tolerance)
+            outcome = self._with_count(booked, report.count, arrivals)
+            may_be_short = trusted and bool(faults)
+            outcome = self._with_missing_goods(outcome, booked, report.count, may_be_short)
+        outcome = self._with_doubt_settled(outcome, report, arrivals)
+
         if faults:
             premises.withdraw(f"in period {self.period}, {faults[0]}")
         if trusted:
             premises.trust(self.period)
-        self.state, self.period = outcome, self.period + 1
-        self._largest = max((self._largest, *queue))
+        self._demand_bounds.record(max(self.precision.at_least(report.demand), 0.0))
+        self.state = outcome
+        self.period += 1
         return replace(outcome, event=outcome.event or report.event)
 
     def pipeline_after(self, order: float, delivered: float | None) -> tuple[Num, ...]:
         """The open orders at the end of this period, for a count that does not list them."""
-        arrivals = self.arrivals(order, delivered, None)
+        arrivals = self.deliveries.arrivals(self.state, Report(order, 0.0, delivered))
         return run_period(self.system, FLOATS, self.state, order, 0.0, arrivals).pipeline
 
-    def arrivals(self, order: float, delivered: float | None, count: Any) -> tuple[float, ...]:
-        """What came of each order that could come, oldest first.
+    def on_hand(self, report: Report) -> float:
+        """What the books hold after the period's delivery. It changes nothing."""
+        return float(self.state.stock) + sum(self.deliveries.arrivals(self.state, report))
 
-        Without a list of the open orders, a delivery goes to the oldest. If a later one overtook
-        it, the books then rely on a later deadline than they could, which is safe.
-        """
-        oldest, *others = (*self.state.pipeline, order)[: self.system.max_delay + 1]
-        blur = (
-            (FLOAT32_EPS if self.rounded else FLOAT64_ERROR)
-            * (1 + len(others))
-            * (delivered or 0.0)
-        )
-        blur = self.rounding(blur, delivered or 0.0, oldest, *others)
-        came: list[float] = []
-        if count is not None:
-            # It may move an earlier credit to a later order, which brings no deadline further off.
-            for each, left in reversed(list(zip(others, count.pipeline, strict=False))):
-                came.insert(0, max(each - left, 0.0 - sum(came)))
-        elif delivered is not None:
-            left = delivered - oldest
-            for each in others:
-                in_full = left >= max(each - self._slip(left, each), each / 2)
-                came.append(each if in_full else left * (left > blur))
-                left -= came[-1]
-        elif others:
-            raise ValueError(
-                "With max_delay, the books cannot know what has arrived. Report 'delivered', or "
-                "a count with 'stock' and the open orders as 'pipeline'."
+    def oversold(self, report: Report) -> list[str]:
+        """The fault, if more was sold than the books held. It changes nothing."""
+        if not report.is_sales:
+            return []
+        on_hand = self.on_hand(report)
+        if report.demand <= on_hand + self._sales_tolerance(report.demand, on_hand):
+            return []
+        sold, held = checks.apart(report.demand, on_hand)
+        return [f"{sold} was sold where the books held {held}"]
+
+    # What the reports say of their own precision
+
+    def _take_in(self, report: Report) -> Report:
+        """Note the digits of a report, and undo a rounding that took demand above its bound."""
+        precision = self.precision
+        counted = _parts(report.count) if report.count else ()
+        precision.see(report.order, report.demand, report.delivered or 0.0, *counted)
+        precision.inspect(report.demand)
+        if report.float32:
+            precision.rounding_seen = True
+        max_demand = float(self.system.max_demand)
+        is_rounded = precision.float32 or precision.rounding_seen
+        if is_rounded and max_demand < report.demand <= float(float32_at_least(max_demand)):
+            return replace(report, demand=max_demand)
+        return report
+
+    def _size(self, report: Report) -> float:
+        """All the goods that the period has to do with."""
+        state = self.state
+        return sum(floats(state.pipeline), abs(float(state.stock)) + report.order + report.demand)
+
+    def _float64_error(self, arrivals: tuple[float, ...], demand: Num) -> float:
+        """How far float64 can have moved the stock, in our books or in the reporter's."""
+        moved = abs(float(self.state.stock)) + sum(arrivals) + demand
+        return float(self.state.rounding_error + FLOAT64_ERROR * moved)
+
+    def _tolerance(self, report: Report, arrivals: tuple[float, ...], booked: Outcome) -> float:
+        """How far a count may be from the books and still agree."""
+        size = self._size(report)
+        counted = _parts(report.count) if report.count else ()
+        quantities = size, booked.stock, *self.state.pipeline, report.order, *counted
+        rounding = self.precision.tolerance(REPORT_TOLERANCE * size, *quantities)
+        return rounding + 2 * self._float64_error(arrivals, report.demand)
+
+    def _learn_precision(
+        self, report: Report, arrivals: tuple[float, ...], booked: Outcome, tolerance: float
+    ) -> None:
+        pairs: list[tuple[Num, Num]] = []
+        if report.delivered is not None:
+            due = (*self.state.pipeline, report.order)[0]
+            pairs.append((report.delivered, due + sum(arrivals[1:])))
+        if report.count is not None:
+            pairs += zip(_parts(report.count), _parts(booked), strict=True)
+            # Without this, a rounded open order would pass for a tiny early delivery.
+            pairs += zip(
+                report.count.pipeline, (*self.state.pipeline, report.order)[1:], strict=True
             )
-        if delivered is not None and abs(delivered - sum(came) - oldest) > blur:
-            oldest = delivered - sum(came)
-        return oldest, *came
+        size = self._size(report)
+        float64_error = 2 * self._float64_error(arrivals, report.demand)
+        for reported, expected in pairs:
+            if abs(float(reported - expected)) > float64_error:
+                self.precision.compare(reported, expected, size, tolerance)
 
-    def _slip(self, delivered: float, *orders: float) -> float:
-        """How far a delivery may be from what is due. Each part of an order has its rounding."""
-        most = REPORT_TOLERANCE * (1 + self.system.max_delay) * max((self._largest, *orders))
-        return self.rounding(most, delivered, *orders)
+    # Counts
 
-    def rounding(self, most: float, *quantities: Num) -> float:
-        """The difference that counts as rounding. Exact whole numbers must agree to the item."""
-        if most <= _HALF_AN_ITEM or (self.rounded and self.certainty.inexact):
-            return most
-        whole = (is_exact(x) if self.rounded else float(x).is_integer() for x in quantities)
-        return _HALF_AN_ITEM if all(whole) else most
+    def _is_on_trust(
+        self, report: Report, arrivals: tuple[float, ...], booked: Outcome, tolerance: float
+    ) -> bool:
+        """Only the closing stock tells of the delivery, and an empty shelf tells nothing."""
+        if report.delivered is not None or sum(arrivals) <= 0:
+            return False
+        is_empty = not self.system.backorders and bool(booked.stock <= tolerance)
+        return report.count is None or is_empty
 
-    def _with_count(
-        self, books: Any, count: Any, delivered: float, rounding_error: float
-    ) -> Outcome:
+    def _check_count(
+        self, report: Report, count: State, booked: Outcome, tolerance: float
+    ) -> list[str]:
+        """The ways in which a count differs from the books."""
+        missing = float(booked.stock - count.stock)
+        late = "a late delivery" if missing > tolerance else "an order changed, lost or early"
+        lost = "lost stock or a short delivery" if missing > 0 else "stock from nowhere"
+        compared = [
+            ("the pipeline", booked.pipeline, count.pipeline, late),
+            ("the stock", (booked.stock,), (count.stock,), lost),
+            ("the stock by age", booked.ages, count.ages, "another issue rule"),
+        ]
+        if report.delivered is None and abs(missing) > tolerance:
+            if missing > 0:
+                self.deliveries.overdue += missing
+            elif self.deliveries.accept_overdue(-missing, tolerance):
+                compared = compared[:1]
+        return self._impossible_stock(count) + [
+            f"{what} is {listed(theirs)} where the description gives {listed(ours)} ({cause})"
+            for what, ours, theirs, cause in compared
+            if any(abs(float(x - y)) > tolerance for x, y in zip(ours, theirs, strict=True))
+        ]
+
+    def _impossible_stock(self, count: State) -> list[str]:
+        if self.system.backorders or count.stock >= -REPORT_TOLERANCE * self.system.max_demand:
+            return []
+        return [
+            f"the stock is {count.stock:g}, but only a backlog can make it negative (the shelf is "
+            "taken as empty; if demand waits, describe the system with backorders=True)"
+        ]
+
+    def _without_backlog(self, count: State) -> State:
+        if self.system.backorders or count.stock >= 0:
+            return count
+        return replace(count, stock=0.0)
+
+    def _with_count(self, booked: Outcome, count: State, arrivals: tuple[float, ...]) -> Outcome:
+        """The period with the count in place of the books, and any shortage that it shows."""
         system = self.system
-        rounding_error *= not (count.stock + books.waste).is_integer()
-        event = books.event or is_event(system, count.stock + books.waste, rounding_error)
-        least = self.certainty.least_level(self.state, delivered, books.demand, count)
-        if self.rounded and self.certainty.inexact:
-            blur = FLOAT32_EPS * (abs(self.state.stock) + delivered + books.demand)
-            level = books.stock + (books.waste - books.unmet) * (not system.backorders)
-            # Too close to call is an event, unless not even the largest demand could cause one.
-            if is_event(system, level - blur):
-                event = event or is_event(system, least)
-                rounding_error = (
-                    max(rounding_error, blur)
-                    if event and system.event == "critical"
-                    else rounding_error
-                )
-            books = self.certainty.blurred(books, least)
-        elif system.backorders:
-            waiting = min(0.0 - count.stock - rounding_error, books.demand)
-            books = replace(books, unmet=max(books.unmet, waiting))
-        rounding_error = (
-            rounding_error if system.backorders else min(rounding_error, max(count.stock, 0.0))
+        level = float(count.stock + booked.waste)
+        error = 0.0 if level.is_integer() else self._float64_error(arrivals, booked.demand)
+        unmet = booked.unmet
+        if system.backorders:
+            unmet = max(unmet, min(0.0 - count.stock - error, booked.demand))
+        if not self._impossible_stock(count):  # then less than nothing is only rounding
+            level = float(self._without_backlog(count).stock + booked.waste)
+        stock = self._without_backlog(count).stock
+        return replace(
+            booked,
+            stock=stock,
+            pipeline=count.pipeline,
+            ages=count.ages,
+            rounding_error=error if system.backorders else min(error, stock),
+            unmet=unmet,
+            event=booked.event or is_event(system, level, error),
         )
-        counted = {"stock": count.stock, "pipeline": count.pipeline, "ages": count.ages}
-        return replace(books, **counted, rounding_error=rounding_error, event=event)
+
+    def _with_missing_goods(
+        self, outcome: Outcome, booked: Outcome, count: State, may_be_short: bool
+    ) -> Outcome:
+        """If goods are missing and the shelf is empty, it may have been so before any demand."""
+        # Large orders under way widen the tolerance of a count, but must hide no empty shelf.
+        on_shelf = abs(float(booked.stock)) + float(booked.waste + booked.demand)
+        most = REPORT_TOLERANCE * on_shelf
+        tolerance = self.precision.tolerance(most, on_shelf, booked.stock, count.stock)
+        tolerance += 2 * float(booked.rounding_error)
+        is_missing = booked.stock - count.stock > tolerance or may_be_short
+        if not is_missing or count.stock > tolerance:
+            return outcome
+        unmet = booked.demand
+        if self.system.backorders:
+            unmet = min(-count.stock, unmet)
+        event = outcome.event or unmet > tolerance
+        return replace(outcome, unmet=max(unmet, outcome.unmet), event=event)
+
+    # Doubt
+
+    def _with_doubt_settled(
+        self, outcome: Outcome, report: Report, arrivals: tuple[float, ...]
+    ) -> Outcome:
+        """Add the event and the unmet demand that rounding or a sell-out may have hidden."""
+        precision = self.precision
+        if report.is_sales:
+            outcome = replace(outcome, sold_out=self._is_sold_out(report, arrivals, outcome))
+        if not (precision.inexact or outcome.sold_out):
+            self.least.state = outcome
+            return outcome
+
+        lowest, highest = self._demand_range(report.demand, bool(outcome.sold_out))
+        worst = self.least.run(report, arrivals, highest)
+        outcome = replace(outcome, event=outcome.event or worst.event)
+        if not precision.inexact:
+            self.least.state = outcome
+            return outcome
+
+        if report.count is None:
+            self.least.state = _lower_of(worst, outcome)
+        else:
+            self.least.adopt(outcome, known=worst)
+        unmet = float(max(worst.unmet, outcome.unmet))
+        rounded = RoundedOutcome(*(getattr(outcome, name) for name in Outcome.__match_args__))
+        return replace(rounded, unmet=unmet, least_demand=min(lowest + unmet, highest))
+
+    def _demand_range(self, reported: float, sold_out: bool) -> tuple[float, float]:
+        """The least and the most that demand can have been."""
+        max_demand = float(self.system.max_demand)
+        if reported > max_demand:
+            return reported, reported
+        lowest = max(self.precision.at_least(reported), 0.0)
+        highest = min(self.precision.at_most(reported), max_demand)
+        if sold_out:
+            highest = max(highest, self._most_demand())
+        return lowest, highest
+
+    def _most_demand(self) -> float:
+        most, _ = self._demand_bounds.room()
+        return float(most)
+
+    def _is_sold_out(self, report: Report, arrivals: tuple[float, ...], outcome: Outcome) -> bool:
+        """Whether the sales may have emptied the shelf, so that demand may have been higher."""
+        on_hand = float(self.least.state.stock) + self.least.delivery(report, arrivals)
+        if on_hand > self._most_demand() + self.system.margin / 2:
+            return False  # no demand that the bounds allow could
+        left = on_hand - report.demand
+        if report.count is not None:
+            left = min(left, float(outcome.stock + outcome.waste))
+        if left > self._sales_tolerance(report.demand, on_hand):
+            return False
+        if left > self._float64_error(arrivals, report.demand):  # the books keep what is gone
+            self.precision.rounding_seen = True
+        return True
+
+    def _sales_tolerance(self, sales: float, on_hand: float) -> float:
+        """How far sales may be from all that was on hand, and still be all of it."""
+        rounding = self.precision.tolerance(REPORT_TOLERANCE * (on_hand + sales), on_hand, sales)
+        rounding += self.precision.coarseness
+        rounding += float(self.state.rounding_error + TIE_TOLERANCE * self.system.max_demand)
+        # A whole last digit that is left over was really not sold.
+        return max(rounding, last_digit(sales) - LOT_TIE_TOLERANCE * on_hand)
 
 
-def _disagreements(books: Any, count: Any, tolerance: float) -> list[str]:
-    missing = books.stock - count.stock
-    late = "a late delivery" if missing > tolerance else "an order changed, lost or early"
-    lost = "lost stock or a short delivery" if missing > 0 else "stock from nowhere"
-    return [
-        f"{what} is {listed(theirs)} where the description gives {listed(ours)} ({cause})"
-        for what, ours, theirs, cause in (
-            ("the pipeline", books.pipeline, count.pipeline, late),
-            ("the stock", [books.stock], [count.stock], lost),
-            ("the stock by age", books.ages, count.ages, "another issue rule"),
-        )
-        if any(abs(x - y) > tolerance for x, y in zip(ours, theirs, strict=True))
-    ]
+def _parts(state: State) -> tuple[Num, ...]:
+    return state.stock, *state.pipeline, *state.ages
 
 
-def listed(values: Any) -> str:
+def _lower_of(one: State, other: State) -> State:
+    return State(
+        min(one.stock, other.stock),
+        tuple(map(min, one.pipeline, other.pipeline)),
+        tuple(map(min, one.ages, other.ages)),
+        max(one.rounding_error, other.rounding_error),
+    )
+
+
+def listed(values: Iterable[Num]) -> str:
     return ", ".join(f"{x:.9g}" for x in values)

@@ -1,27 +1,34 @@
 """The service-level guarantee for someone who places real orders, without an environment."""
 
-import copy
 import math
 import os
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from certinv_gym.core import checks
 from certinv_gym.core.budget import Bound
-from certinv_gym.core.fixed import FixedSettings
-from certinv_gym.core.gains import GainChoice, OrderStatus, control_for
-from certinv_gym.core.gains.sales import SalesGain
+from certinv_gym.core.fixed import FixedSettings, Readout, Settings, fix_settings
+from certinv_gym.core.gains import GainChoice, OrderStatus
 from certinv_gym.core.guarantee.certificate import FillRateCertificate
-from certinv_gym.core.guarantee.control import Control, Following
 from certinv_gym.core.keeping import ledger
-from certinv_gym.core.keeping.audit import counted_state, refuse_backlog
-from certinv_gym.core.keeping.shop import Shop
-from certinv_gym.core.model.ops import FLOATS
-from certinv_gym.core.model.serial import SerialSystem
-from certinv_gym.core.model.system import InventorySystem, uncapped, vars_of
+from certinv_gym.core.keeping.entries import (
+    Log,
+    Start,
+    checked_entry,
+    reopened,
+    report_of,
+    stored_count,
+)
+from certinv_gym.core.keeping.journal import Journal
+from certinv_gym.core.keeping.precision import has_float32
+from certinv_gym.core.keeping.reports import counted_state
+from certinv_gym.core.keeping.terms import Terms, later_defaults
+from certinv_gym.core.model.ops import floats
+from certinv_gym.core.model.system import InventorySystem, vars_of
+
+Kind = TypeVar("Kind", bound="Certifier")
 
 
 class Certifier(FixedSettings):
@@ -53,7 +60,11 @@ class Certifier(FixedSettings):
         51.0
     """
 
-    _start: dict[str, Any] | None = None  # the books that a renewed promise began with
+    # Private names are mangled, and attributes are never read back, as subclasses have their own.
+    __start: Start | None = None
+    certinv_settings = Settings(
+        fixed=frozenset({"fill_rate_certificate", "pipeline", "ages", "pending_order"})
+    )
 
     def __init__(
         self,
@@ -70,82 +81,75 @@ class Certifier(FixedSettings):
         demand_history: Sequence[float] = (),
         season: int | Sequence[int] | None = None,
     ) -> None:
-        if isinstance(system, SerialSystem):
-            raise TypeError(
-                "Certifier does not support chains. Wrap the chain as an environment: see "
-                "docs/chains.md."
-            )
-        if not isinstance(system, InventorySystem):
-            raise TypeError(f"system must be an InventorySystem(max_demand=...), got {system!r}.")
-        history = checks.quantities("demand_history", demand_history).tolist()
-        seasons = checks.seasons(season)
-        self._settings: dict[str, Any] = {
-            "system": system,
-            "periods": periods if periods is None else checks.whole("periods", periods, 1),
-            "service_level": _share("service_level", service_level),
-            "window": window if window is None else checks.whole("window", window, 1),
-            "fill_rate": _share("fill_rate", fill_rate),
-            "min_total_demand": checks.number("min_total_demand", min_total_demand),
-            "gain": gain,
-            "bound": bound,
-            "trim": checks.flag("trim", trim),
-            "demand_history": history,
-            "season": seasons,
-        }
-        _refuse_contradictions(**self._settings)
-        self._undone: list[list[dict[str, Any]]] = []
-        self._replay([])
-        self._fix(vars_of(system) | self._settings)
+        terms = Terms(
+            system=system,
+            periods=periods,
+            service_level=service_level,
+            window=window,
+            fill_rate=fill_rate,
+            min_total_demand=min_total_demand,
+            gain=gain,
+            bound=bound,
+            trim=trim,
+            demand_history=demand_history,
+            season=season,
+        ).checked()
+        self.__journal = Journal(terms, self.__start)
+        self.__undone: list[Log] = []
+        fix_settings(self, vars_of(system) | terms.by_name())
 
     @property
     def certificate(self) -> Any:
         """The state of the service-level promise; without one, that of the fill rate."""
-        return self._controls[0].certificates()[0]
+        return self.__journal.shop.controls[0].certificates()[0]
 
-    @property
+    @Readout
     def fill_rate_certificate(self) -> FillRateCertificate | None:
         """The state of the fill-rate promise, if there is one."""
-        return None if self._settings["fill_rate"] is None else self._controls[-1].certificates()[0]
+        if self.__journal.terms.fill_rate is None:
+            return None
+        return self.__journal.shop.controls[-1].certificates()[0]
 
     @property
     def stock(self) -> float:
         """Stock at the end of the last observed period, net of backorders."""
-        return self._books.state.stock
+        return float(self.__journal.shop.booked_state.stock)
 
     @property
     def position(self) -> float:
         """That stock plus the orders that were then under way."""
-        return self._books.state.position()
+        return float(self.__journal.shop.booked_state.position())
 
-    @property
+    @Readout
     def pipeline(self) -> tuple[float, ...]:
         """What was then still open of each of the latest orders, oldest first."""
-        return self._books.state.pipeline
+        return floats(self.__journal.shop.booked_state.pipeline)
 
-    @property
+    @Readout
     def ages(self) -> tuple[float, ...]:
         """With a shelf life: that stock by its periods on the shelf, newest first."""
-        return self._books.state.ages
+        return floats(self.__journal.shop.booked_state.ages)
 
-    @property
+    @Readout
     def pending_order(self) -> float | None:
         """This period's order, between ``order`` and ``observe``; otherwise None."""
-        return self._log[-1]["order"] if len(self._log) > self._books.period else None
+        return self.__journal.pending_order
 
     def order(self, proposed: float = 0.0) -> float:
-        """Return the order to place in this period, given the one that you would have placed."""
-        if self.pending_order is not None:
+        """Return the order to place in this period, given the one that you would have placed.
+
+        Raises:
+            RuntimeError: If this period's order is already set, or all periods are over.
+        """
+        journal = self.__journal
+        if journal.pending_order is not None:
             raise RuntimeError(
-                f"This period's order is already set at {self.pending_order:.15g}. Place it, "
+                f"This period's order is already set at {journal.pending_order:.15g}. Place it, "
                 "and call observe(demand) at the end of the period."
             )
-        if self._books.period == self._settings["periods"]:
-            raise RuntimeError(f"All {self._books.period} periods are over. Go on with renewed().")
-        proposed = checks.number("proposed", proposed, -math.inf)
-        self._decisions = self._books.decide(self._controls, proposed)
-        order = float(self._decisions[0][0])
-        self._log.append({"proposed": proposed, "order": order})
-        return order
+        if journal.period == journal.terms.periods:
+            raise RuntimeError(f"All {journal.period} periods are over. Go on with renewed().")
+        return journal.open(checks.number("proposed", proposed, -math.inf))
 
     def observe(
         self,
@@ -172,74 +176,100 @@ class Certifier(FixedSettings):
             pipeline: With a count: what is open of the latest orders, oldest first. By default, as
                 in the books.
             ages: With a count and a shelf life: the stock by age, newest first.
+
+        Raises:
+            RuntimeError: If ``order`` was not called first.
+            ValueError: If the report cannot be true, in which case nothing is changed.
         """
-        books, system = self._books, self._books.system
-        if self.pending_order is None:
+        journal = self.__journal
+        system = journal.shop.system
+        if journal.pending_order is None:
             raise RuntimeError("Call order() first: each period has one order, then its demand.")
-        given = {"demand": demand, "sales": sales, "delivered": delivered, "ordered": ordered}
-        entry = self._log[-1] | {name: x for name, x in given.items() if x is not None}
-        entry = ledger.checked_entry(entry, system, closed=True)
+        flows = {"demand": demand, "sales": sales, "delivered": delivered, "ordered": ordered}
+        given = {name: value for name, value in flows.items() if value is not None}
+        entry = checked_entry({**journal.log[-1], **given}, system, closed=True)
         if not (stock is None and pipeline is None and ages is None):
-            counted: dict[str, Any] = {"stock": stock, "pipeline": pipeline, "ages": ages}
+            count: dict[str, object] = {"stock": stock, "pipeline": pipeline, "ages": ages}
             if pipeline is None:
-                placed = entry.get("ordered", entry["order"])
-                counted["pipeline"] = books.pipeline_after(placed, entry.get("delivered"))
-            count = counted_state(system, counted)
-            refuse_backlog(system, count)
-            entry["count"] = ledger.stored_count(count)
-        books.close(self._controls, self._decisions, entry)
-        self._log[-1] = entry
-        self._controls[0].premises.warn()
+                order = report_of(entry, system).order
+                count["pipeline"] = journal.shop.auditor.pipeline_after(
+                    order, entry.get("delivered")
+                )
+            entry["count"] = stored_count(counted_state(system, count))
+        if has_float32([*given.values(), stock, pipeline, ages]):
+            entry["rounded"] = True
+        journal.close(entry)
+        journal.shop.premises.warn()
 
     def undo(self) -> None:
-        """Take back the last ``order`` or ``observe``, with all that followed from it."""
-        if not (log := self._log):
-            raise RuntimeError("There is nothing to undo: no order has been set.")
-        reopened = {name: log[-1][name] for name in ("proposed", "order")}
-        earlier = copy.copy(self)  # so that nothing is changed if your own gain raises
-        Certifier._replay(earlier, log[:-1] + [reopened] * (self.pending_order is None))
-        vars(self).update(vars(earlier), _undone=[*self._undone, log])
+        """Take back the last ``order`` or ``observe``, with all that followed from it.
 
-    def renewed(self, **changes: Any) -> "Certifier":
+        Raises:
+            RuntimeError: If no order has been set.
+        """
+        journal = self.__journal
+        if not journal.log:
+            raise RuntimeError("There is nothing to undo: no order has been set.")
+        kept = journal.log[:-1]
+        if journal.pending_order is None:
+            kept.append(reopened(journal.log[-1]))
+        earlier = Journal(journal.terms, journal.start)
+        for entry in kept:
+            earlier.replay(entry)
+        self.__journal = earlier
+        self.__undone = [*self.__undone, journal.log]
+
+    def renewed(self: Kind, **changes: object) -> Kind:
         """A new promise that starts from today's books, order days and demand history.
 
         Args:
             **changes: The arguments of ``Certifier`` to change, such as ``periods``. A new
                 ``system`` must have the same lead time, delay and shelf life.
+
+        Raises:
+            RuntimeError: If a period is still open.
         """
-        if self.pending_order is not None:
+        journal = self.__journal
+        system = journal.shop.system
+        if journal.pending_order is not None:
             raise RuntimeError("This period is still open. Call observe() or undo() first.")
-        seen = [entry.get("sales", entry.get("demand")) for entry in self._log]
-        settings = self._settings | {"demand_history": self._settings["demand_history"] + seen}
-        waits = getattr((settings | changes)["system"], "backorders", True)
-        if self.stock < 0 and self._books.system.backorders and not waits:
+        seen = [report_of(entry, system).demand for entry in journal.log]
+        arguments = journal.terms.by_name()
+        arguments["demand_history"] = [*journal.terms.demand_history, *seen]
+        arguments |= changes
+        start = journal.handover()
+        new_system = arguments["system"]
+        loses_sales = isinstance(new_system, InventorySystem) and not new_system.backorders
+        if start["stock"] < 0 and system.backorders and loses_sales:
             raise ValueError(
-                f"The books hold a backlog of {-self.stock:g}, which a system with lost sales "
+                f"The books hold a backlog of {-start['stock']:g}, which a system with lost sales "
                 "cannot take over. Keep backorders=True, or clear the backlog first."
             )
-        start = ledger.stored_count(self._books.state) | {
-            "wait": self._controls[0].demand_bounds.wait
-        }
-        return self._starting(
-            start | {"drift": self._books.state.rounding_error}, settings | changes
-        )
+        return self.__starting(start, arguments)
 
     def to_json(self) -> str:
         """The settings and every period so far, as versioned JSON."""
-        return ledger.dumps(self._settings, self._start, self._log)
+        journal = self.__journal
+        return ledger.dumps(journal.terms, journal.start, journal.log)
 
     @classmethod
     def from_json(
-        cls,
+        cls: type[Kind],
         text: str | bytes,
         *,
         gain: Callable[[OrderStatus], float] | None = None,
         bound: Callable[[int], float] | None = None,
-    ) -> "Certifier":
-        """Resume exactly. JSON holds no code, so pass your own ``gain`` or ``bound`` again."""
-        settings, start, log = ledger.loads(text, gain=gain, bound=bound)
-        certifier = cls._starting(start, settings)
-        cls._replay(certifier, log)
+    ) -> Kind:
+        """Resume exactly. JSON holds no code, so pass your own ``gain`` or ``bound`` again.
+
+        Raises:
+            ValueError: If the text is no saved ``Certifier``, is damaged, or is of a later release.
+        """
+        terms, start, log = ledger.loads(text, gain, bound)
+        certifier = cls.__starting(start, terms.by_name())
+        for entry in log:
+            certifier.order(entry["proposed"])
+            certifier.__journal.replay(entry)
         return certifier
 
     def save(self, path: str | os.PathLike[str]) -> None:
@@ -247,7 +277,7 @@ class Certifier(FixedSettings):
 
         A ledger there that this one does not continue is kept beside it, with a warning.
         """
-        if kept := ledger.save(Path(path), self.to_json(), self._undone):
+        if kept := ledger.save(Path(path), self.to_json(), self.__undone):
             warnings.warn(
                 f"{path} held a ledger that this one does not continue. It is kept as {kept}. To "
                 "carry a ledger on, get it with Certifier.load.",
@@ -256,70 +286,28 @@ class Certifier(FixedSettings):
 
     @classmethod
     def load(
-        cls,
+        cls: type[Kind],
         path: str | os.PathLike[str],
         *,
         gain: Callable[[OrderStatus], float] | None = None,
         bound: Callable[[int], float] | None = None,
-    ) -> "Certifier":
+    ) -> Kind:
         """Resume from a file written by ``save``."""
         return cls.from_json(Path(path).read_bytes(), gain=gain, bound=bound)
 
     @classmethod
-    def _starting(cls, start: dict[str, Any] | None, settings: dict[str, Any]) -> "Certifier":
-        certifier = cls.__new__(cls)
-        vars(certifier)["_start"] = start
-        cls.__init__(certifier, **settings)
+    def __starting(cls: type[Kind], start: Start | None, arguments: dict[str, Any]) -> Kind:
+        """Build one on the books of ``start``. A subclass need not know the later arguments."""
+
+        def build(given: dict[str, Any]) -> Kind:
+            certifier = cls.__new__(cls)
+            certifier.__start = start
+            cls.__init__(certifier, **given)
+            return certifier
+
+        left_out = later_defaults(arguments)
+        certifier = build({name: x for name, x in arguments.items() if name not in left_out})
+        built = certifier.__journal.terms.by_name()
+        if any(built[name] != value for name, value in left_out.items()):
+            return build(arguments)  # the subclass has other defaults
         return certifier
-
-    def _replay(self, log: list[dict[str, Any]]) -> None:
-        """Start afresh and run a log. What was ordered then stands, whatever the gain says now."""
-        terms, start = dict(self._settings), self._start
-        self._books = books = Shop(uncapped(terms.pop("system")))
-        history, seasons = terms.pop("demand_history"), terms.pop("season")
-        if start:
-            books.start(replace(counted_state(books.system, start), rounding_error=start["drift"]))
-            terms["wait"] = start["wait"] % books.system.review_period
-        promises: list[dict[str, Any]] = [{"fill_rate": None}] * (
-            terms["service_level"] is not None
-        )
-        promises += [{}] * (terms["fill_rate"] is not None)
-        self._controls: list[Control] = []
-        for own in promises:
-            seen = Following(self._controls[0]) if self._controls else books
-            control = control_for(
-                seen, books.system, FLOATS, seasons, paced=SalesGain, **terms | own
-            )
-            control.start(history)
-            self._controls.append(control)
-        self._log: list[dict[str, Any]] = []
-        for entry in log:
-            self.order(entry["proposed"])
-            self._log[-1] = entry
-            if ledger.is_closed(entry):
-                try:
-                    books.close(self._controls, self._decisions, entry)
-                except ValueError as error:
-                    raise ledger.damaged(error, books.period) from None
-        self._controls[0].premises.warning = None  # it was given when it arose
-
-
-def _share(name: str, value: float | None) -> float | None:
-    return None if value is None else checks.share(name, value)
-
-
-def _refuse_contradictions(
-    periods: Any, service_level: Any, window: Any, fill_rate: Any, bound: Any, **others: Any
-) -> None:
-    if service_level is None and (fill_rate is None or window is not None or bound is not None):
-        raise ValueError(
-            "service_level=None leaves only the fill rate. Pass fill_rate=, and neither window "
-            "nor bound."
-        )
-    if periods is None and service_level is not None and window is None:
-        raise ValueError(
-            "A share of periods needs their number. Pass periods=; or to run for ever, window= or "
-            "service_level=None with a fill_rate."
-        )
-    if others["min_total_demand"] and fill_rate is None:
-        raise ValueError("min_total_demand belongs to a fill rate. Pass fill_rate= too.")

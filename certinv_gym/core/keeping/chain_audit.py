@@ -6,9 +6,10 @@ from dataclasses import replace
 from typing import Any
 
 from certinv_gym.core import checks
-from certinv_gym.core.keeping.audit import Auditor, Report, listed
+from certinv_gym.core.keeping.audit import Auditor, listed
+from certinv_gym.core.keeping.reports import Report
 from certinv_gym.core.model.chain import ChainState, Orders, send_down
-from certinv_gym.core.model.ops import FLOATS, Num, magnitude
+from certinv_gym.core.model.ops import FLOATS, Num
 from certinv_gym.core.model.period import Outcome, State
 from certinv_gym.core.model.serial import SerialSystem
 from certinv_gym.core.model.tolerances import REPORT_TOLERANCE, TIE_TOLERANCE
@@ -50,16 +51,24 @@ def audit_chain(
 ) -> Outcome:
     """Check the stages upstream, and leave the customer's to the auditor of a single stage."""
     sent, upstream = send_down(FLOATS, before, orders)
-    faults, hair = [], TIE_TOLERANCE * customer.system.max_demand
+    precision = customer.precision
+    precision.see(*orders)
+    tie = TIE_TOLERANCE * customer.system.max_demand
+    faults = []
     for stage, books in enumerate(upstream, 1):
         ours, theirs = _on_hand_by_period(books), _on_hand_by_period(after.stages[stage])
+        precision.see(*theirs)
         coming = sum(before.stages[stage].pipeline, sent[stage])
-        # A large stock blurs only itself, and not what is still on its way.
+        # The rounding of a large stock says nothing of what is still on its way.
         sizes = before.stages[stage].stock + coming, *[coming] * len(ours)
-        if any(
-            magnitude(x - y) > customer.rounding(float(REPORT_TOLERANCE * size + hair), size, x, y)
-            for x, y, size in zip(ours, theirs, sizes, strict=False)
-        ):
+        agrees = True
+        for booked, reported, size in zip(ours, theirs, sizes, strict=False):
+            most = float(REPORT_TOLERANCE * size + tie)
+            tolerance = precision.tolerance(most, size, booked, reported)
+            precision.compare(reported, booked, float(size + customer.system.max_demand), tolerance)
+            if abs(float(booked - reported)) > tolerance:
+                agrees = False
+        if not agrees:
             faults.append(
                 f"stage {stage + 1} has {listed(theirs)} in stock and on its way, where the "
                 f"description gives {listed(ours)}"

@@ -5,41 +5,67 @@ file cannot claim more than its orders support. docs/real-orders.md describes th
 """
 
 import json
-import math
-from dataclasses import asdict
+from collections.abc import Callable, Mapping
+from dataclasses import MISSING, asdict, fields, replace
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 from certinv_gym.core import checks, files
 from certinv_gym.core.budget import RisingBound
-from certinv_gym.core.keeping.audit import counted_state
-from certinv_gym.core.model.period import State
+from certinv_gym.core.gains import OrderStatus
+from certinv_gym.core.keeping.entries import Log, Start, checked_entry, checked_start, is_closed
+from certinv_gym.core.keeping.terms import Terms
 from certinv_gym.core.model.system import InventorySystem
 
 FORMAT = "certinv-gym certifier"
-VERSION = 2
+VERSION = 3
 _OWN = "own function"
-_PLAIN = ("periods", "service_level", "trim", "demand_history", "season")
-_SINCE_VERSION_2: dict[str, Any] = {"window": None, "fill_rate": None, "min_total_demand": 0.0}
-_NUMBERS = ("order", "ordered", "demand", "sales", "delivered")
-Log: TypeAlias = list[dict[str, Any]]
-_COUNTED = ("stock", "pipeline", "ages")
+_Json: TypeAlias = dict[str, Any]
+_Setting = TypeVar("_Setting")
 
 
-def dumps(settings: dict[str, Any], start: Any, log: Log) -> str:
-    stored = {
-        name: _OWN if callable(value) else asdict(value) if _is_record(value) else value
-        for name, value in settings.items()
-    }
-    stored |= {"start": start, "log": log}
-    return json.dumps({"format": FORMAT, "version": VERSION, **stored}, indent=1)
+def dumps(terms: Terms, start: Start | None, log: Log) -> str:
+    settings = {name: _storable(value) for name, value in terms.by_name().items()}
+    stored = {"format": FORMAT, "version": VERSION, **settings, "start": start, "log": log}
+    return json.dumps(stored, indent=1)
 
 
-def loads(text: str | bytes, **functions: Any) -> tuple[dict[str, Any], Any, Log]:
+def loads(
+    text: str | bytes,
+    gain: Callable[[OrderStatus], float] | None,
+    bound: Callable[[int], float] | None,
+) -> tuple[Terms, Start | None, Log]:
+    """Read a ledger of any version. ``gain`` and ``bound`` are the user's own functions."""
+    stored = _parsed(text)
+    try:
+        terms = _terms(stored)
+        start = checked_start(stored["start"], terms.system) if stored.get("start") else None
+        entries = list(stored["log"])
+        if terms.periods and len(entries) > terms.periods:
+            raise ValueError("the log is longer than the periods")
+    except (KeyError, TypeError, ValueError) as error:
+        raise damaged(error) from None
+    log = _checked_log(entries, terms.system)
+    terms = replace(terms, gain=_own_or_stored("gain", gain, terms.gain))
+    terms = replace(terms, bound=_own_or_stored("bound", bound, terms.bound))
+    return terms, start, log
+
+
+def _storable(value: object) -> object:
+    if callable(value):
+        return _OWN
+    if isinstance(value, InventorySystem | RisingBound):
+        return asdict(value)
+    return value
+
+
+def _parsed(text: str | bytes) -> _Json:
     try:
         stored = json.loads(text, object_pairs_hook=_without_repeats)
     except KeyError as error:
         raise damaged(f"it has {error} twice in one place") from None
+    except RecursionError:
+        raise ValueError("This is not a saved Certifier: it is nested too deeply.") from None
     except ValueError as error:
         raise ValueError(f"This is not a saved Certifier: it is not JSON ({error}).") from None
     if not isinstance(stored, dict) or stored.get("format") != FORMAT:
@@ -49,43 +75,42 @@ def loads(text: str | bytes, **functions: Any) -> tuple[dict[str, Any], Any, Log
             f"This Certifier was saved in format version {stored.get('version')!r}, and this "
             f"release reads up to version {VERSION}. Upgrade certinv-gym."
         )
-    try:
-        names = (*_PLAIN, *_SINCE_VERSION_2, *functions)
-        stored = _SINCE_VERSION_2 | stored
-        checks.keywords("it", stored, ("format", "version", "system", *names, "start", "log"))
-        settings = {name: stored[name] for name in names}
-        settings["system"] = InventorySystem(**stored["system"])
-        if isinstance(settings["bound"], dict):
-            settings["bound"] = RisingBound(**settings["bound"])
-        if start := stored.get("start"):
-            checks.keywords("the start", start, (*_COUNTED, "wait", "drift"))
-            counted_state(settings["system"], start)
-            start |= {"wait": checks.whole("wait", start["wait"])}
-            checks.number("drift", start["drift"])
-        entries = list(stored["log"])
-        if len(entries) > (settings["periods"] or math.inf):
-            raise ValueError("the log is longer than the periods")
-    except (KeyError, TypeError, ValueError) as error:
-        raise damaged(error) from None
+    return stored
+
+
+def _terms(stored: _Json) -> Terms:
+    """A setting that an older version lacks has its default."""
+    names = [field.name for field in fields(Terms)]
+    checks.keywords("it", stored, ("format", "version", *names, "start", "log"))
+    settings = {
+        field.name: stored[field.name]
+        for field in fields(Terms)
+        if field.name in stored or field.default is MISSING
+    }
+    settings["system"] = InventorySystem(**settings["system"])
+    if isinstance(settings["bound"], dict):
+        settings["bound"] = RisingBound(**settings["bound"])
+    return Terms(**settings)
+
+
+def _checked_log(entries: list[Mapping[str, object]], system: InventorySystem) -> Log:
     log = []
     for period, entry in enumerate(entries):
         try:
-            closed = period < len(entries) - 1 or bool(entry.keys() - {"proposed", "order"})
-            log.append(checked_entry(entry, settings["system"], closed))
+            may_be_open = period == len(entries) - 1
+            closed = not may_be_open or bool(entry.keys() - {"proposed", "order"})
+            log.append(checked_entry(entry, system, closed))
         except (AttributeError, KeyError, TypeError, ValueError) as error:
             raise damaged(error, period) from None
-
-    for name, function in functions.items():
-        if settings[name] == _OWN and function is None:
-            raise ValueError(f"This Certifier used your own {name}. Pass it again as {name}=.")
-        if settings[name] != _OWN and function is not None:
-            raise ValueError(f"This Certifier was saved with a built-in {name}. Leave {name}= out.")
-        settings[name] = function or settings[name]
-    return settings, start, log
+    return log
 
 
-def stored_count(count: State) -> dict[str, Any]:
-    return {name: getattr(count, name) for name in _COUNTED}
+def _own_or_stored(name: str, own: _Setting | None, stored: _Setting) -> _Setting:
+    if stored == _OWN and own is None:
+        raise ValueError(f"This Certifier used your own {name}. Pass it again as {name}=.")
+    if stored != _OWN and own is not None:
+        raise ValueError(f"This Certifier was saved with a built-in {name}. Leave {name}= out.")
+    return stored if own is None else own
 
 
 def save(path: Path, text: str, undone: list[Log]) -> Path | None:
@@ -94,7 +119,8 @@ def save(path: Path, text: str, undone: list[Log]) -> Path | None:
     ``undone`` are the logs that this one had before each ``undo``.
     """
     files.require_writable(path)
-    path, kept = path.resolve(), None
+    path = path.resolve()
+    kept = None
     with files.locked(path.parent):
         if path.exists() and not _continues(json.loads(text), undone, path.read_bytes()):
             kept = files.keep_copy(path, "displaced")
@@ -102,38 +128,39 @@ def save(path: Path, text: str, undone: list[Log]) -> Path | None:
     return kept
 
 
-def _continues(new: dict[str, Any], undone: list[Log], content: bytes) -> bool:
+def _continues(new: _Json, undone: list[Log], content: bytes) -> bool:
     """Whether ``new`` has, or has taken back, all that the file with this content has."""
     try:
         old = json.loads(content)
-        if old["format"] != FORMAT or not (old["log"] or old.get("start")):
-            return old["format"] == FORMAT
-        settings = old.keys() - {"version", "system", "log"}
-        same = InventorySystem(**old["system"]) == InventorySystem(**new["system"])
-        same = same and all(new[name] == old[name] for name in settings)
+        if old["format"] != FORMAT:
+            return False
+        if not old["log"] and not old.get("start"):
+            return True  # it holds nothing that could be lost
+        if InventorySystem(**old["system"]) != InventorySystem(**new["system"]):
+            return False
+        if any(new[name] != old[name] for name in old.keys() - {"version", "system", "log"}):
+            return False
         logs = new["log"], *json.loads(json.dumps(undone))
-        return same and any(_extends(log, old["log"]) for log in logs)
-    except (LookupError, TypeError, ValueError):
+        return any(_extends(log, old["log"]) for log in logs)
+    except (LookupError, TypeError, ValueError, RecursionError):
         return not content.strip()
 
 
 def _extends(log: Log, old: Log) -> bool:
-    """An entry that awaited its demand may have been closed since."""
-    pairs = zip(log, old, strict=False)
-    alike = (a == b if is_closed(b) else a.items() >= b.items() for a, b in pairs)
-    return len(log) >= len(old) and all(alike)
+    if len(log) < len(old):
+        return False
+    for entry, earlier in zip(log, old, strict=False):
+        if is_closed(earlier):
+            agrees = entry == earlier
+        else:  # it may have been closed since
+            agrees = all(entry.get(name) == value for name, value in earlier.items())
+        if not agrees:
+            return False
+    return True
 
 
-def is_closed(entry: dict[str, Any]) -> bool:
-    return "demand" in entry or "sales" in entry
-
-
-def _is_record(value: Any) -> bool:
-    return isinstance(value, InventorySystem | RisingBound)
-
-
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    result: dict[str, Any] = {}
+def _without_repeats(pairs: list[tuple[str, object]]) -> _Json:
+    result: _Json = {}
     for key, value in pairs:
         if key in result:
             raise KeyError(key)
@@ -145,18 +172,3 @@ def damaged(cause: object, period: int | None = None) -> ValueError:
     place = "" if period is None else f"in period {period} of the log, "
     text = f"{cause} is missing" if isinstance(cause, KeyError) else str(cause).rstrip(".")
     return ValueError(f"This saved Certifier is damaged ({place}{text}). Mend it or use a backup.")
-
-
-def checked_entry(given: dict[str, Any], system: InventorySystem, closed: bool) -> dict[str, Any]:
-    checks.keywords("the entry", given, ("proposed", *_NUMBERS, "count"))
-    entry: dict[str, Any] = {"proposed": checks.number("proposed", given["proposed"], -math.inf)}
-    entry["order"] = given["order"]
-    entry |= {name: checks.number(name, given[name]) for name in _NUMBERS if name in given}
-    if closed and ("demand" in entry) == ("sales" in entry):
-        raise TypeError("A period needs either its demand or its sales, and not both.")
-    if "sales" in entry and system.backorders:
-        raise ValueError("With backorders no demand is turned away. Report demand, not sales.")
-    if "count" in given:
-        checks.keywords("the count", given["count"], _COUNTED)
-        entry["count"] = stored_count(counted_state(system, dict(given["count"])))
-    return entry

@@ -1,67 +1,79 @@
 """The books of a ``Certifier``, whose user places each order and reports each period."""
 
-from dataclasses import replace
-from typing import Any
-
 from certinv_gym.core import checks
-from certinv_gym.core.gains.sales import SalesGain
 from certinv_gym.core.guarantee.control import Control, Decision
-from certinv_gym.core.guarantee.fill_rate import FillRate
-from certinv_gym.core.keeping.audit import Auditor, Report, counted_state
-from certinv_gym.core.model.ops import Num
+from certinv_gym.core.keeping.audit import Auditor
+from certinv_gym.core.keeping.reports import Report
+from certinv_gym.core.keeping.rounding_room import lower_state
+from certinv_gym.core.model.ops import FLOATS, Num
+from certinv_gym.core.model.period import Outcome, State
+from certinv_gym.core.model.system import InventorySystem
 from certinv_gym.core.model.tolerances import ORDER_MARGIN, REPORT_TOLERANCE, TIE_TOLERANCE
+from certinv_gym.core.premises import PremiseStatus
 
 
-class Shop(Auditor):
+class Shop:
+    """Books that are kept from the user's reports.
+
+    Attributes:
+        controls: The loop of each promise, the innermost first.
+    """
+
+    def __init__(self, system: InventorySystem) -> None:
+        self.system = system
+        self.auditor = Auditor(system)
+        self.premises = PremiseStatus(FLOATS)
+        self.controls: list[Control] = []
+        self._decisions: list[Decision] = []
+
+    @property
+    def booked_state(self) -> State:
+        return self.auditor.state
+
+    @property
+    def state(self) -> State:
+        precision = self.auditor.precision
+        if not precision.inexact:
+            return self.auditor.state
+        return lower_state(self.system, self.system, self.auditor.least.state, precision.coarseness)
+
     def place(self, order: Num, proposed: Num, news: Report) -> Report:
         return news
 
-    def decide(self, controls: list[Control], proposed: float) -> list[Decision]:
-        """Hand the order from the outermost promise to the innermost, which is the first."""
+    def audit(self, result: Report) -> Outcome:
+        return self.auditor.audit(result, self.premises)
+
+    def decide(self, proposed: float) -> float:
+        """Hand the order from the outermost promise to the innermost, and return the result."""
         decisions: list[Decision] = []
-        for control in reversed(controls):
-            decisions.insert(0, control.decide(decisions[0][0] if decisions else proposed))
-        return decisions
+        order = proposed
+        for control in reversed(self.controls):
+            decisions.insert(0, control.decide(order))
+            order = decisions[0][0]
+        self._decisions = decisions
+        return float(order)
 
-    def close(self, controls: list[Control], decisions: list[Decision], entry: Any) -> None:
-        """Run the period of a log entry. An entry that is refused changes nothing."""
-        order, system, control = entry.get("ordered", entry["order"]), self.system, controls[0]
-        count = counted_state(system, entry["count"]) if "count" in entry else None
-        report = Report(
-            order, entry.get("sales", entry.get("demand")), entry.get("delivered"), count
-        )
-        delivered = sum(self.arrivals(order, report.delivered, count))
-        least = 0.0
-        if not control.demand_bounds.wait and order < decisions[0][0]:
-            least = max(float(each.guard.limits(self.state)[0]) for each in controls)
-        if "sales" in entry:
-            if isinstance(controls[-1].promise, FillRate):
-                raise ValueError("A fill rate cannot be told from sales alone. Report demand.")
-            report = self._from_sales(control, report, self.state.stock + delivered)
-        if order < least * (1 - TIE_TOLERANCE):
-            fault = "{} was ordered where the guard needed {}".format(*checks.apart(order, least))
-            if least - order < 2 * ORDER_MARGIN * system.need:
-                fault += " (it keeps a margin for rounding; with lot_size it asks for whole lots)"
-            control.premises.withdraw(f"in period {self.period}, {fault}")
-        for each, decision in zip(controls, decisions, strict=True):
-            each.carry_out(decision, report)
+    def close(self, report: Report) -> None:
+        """Run the period that was decided last. A report that is refused changes nothing."""
+        on_hand = self.auditor.on_hand(report)  # raises if the report does not tell
+        beyond_rounding = report.demand > on_hand * (1 + REPORT_TOLERANCE)
+        oversold = self.auditor.oversold(report)
+        if oversold and beyond_rounding and report.count is None:
+            raise ValueError(f"{oversold[0]}. Correct the sales, or add 'delivered' or a count.")
+        self._check_order(report.order)
+        for control, decision in zip(self.controls, self._decisions, strict=True):
+            control.carry_out(decision, report)
 
-    def _from_sales(self, control: Control, report: Report, on_hand: float) -> Report:
-        """Sales move the books as that much demand would, but selling out counts as an event."""
-        slip = (
-            REPORT_TOLERANCE * on_hand
-            + self.state.rounding_error
-            + TIE_TOLERANCE * self.system.max_demand
-        )
-        if report.demand > on_hand + slip:
-            sold, held = checks.apart(report.demand, on_hand)
-            fault = f"{sold} was sold where the books held {held}"
-            if report.count is None:
-                raise ValueError(f"{fault}. Correct the sales, or add 'delivered' or a count.")
-            control.premises.withdraw(f"in period {self.period}, {fault}")
-        sold_out = report.demand >= on_hand - min(slip, float(self.system.margin) / 2)
-        most, _ = control.demand_bounds.room()  # after that much, nobody can have been turned away
-        control.guard.forbid_ties()
-        if isinstance(control.gain, SalesGain):
-            control.gain.report_sales(sold_out)
-        return replace(report, event=sold_out and report.demand < float(most))
+    def _check_order(self, ordered: float) -> None:
+        """Withdraw the certificate if less was ordered than the guard needed."""
+        certified = self._decisions[0][0]
+        if ordered >= certified:
+            return
+        needed = max(float(each.guard.limits(self.booked_state)[0]) for each in self.controls)
+        if ordered >= needed * (1 - TIE_TOLERANCE):
+            return
+        shown, least = checks.apart(ordered, needed)
+        fault = f"{shown} was ordered where the guard needed {least}"
+        if needed - ordered < 2 * ORDER_MARGIN * self.system.need:
+            fault += " (it keeps a margin for rounding; with lot_size it asks for whole lots)"
+        self.premises.withdraw(f"in period {self.auditor.period}, {fault}")

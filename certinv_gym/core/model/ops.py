@@ -190,3 +190,8 @@ def float32_at_least(value: Num, dtype: Any = np.float32) -> np.ndarray:
     exact = np.asarray(value, dtype=np.float64)
     near = exact.astype(dtype)
     return np.where(near < exact, np.nextafter(near, near.dtype.type(np.inf)), near)
+
+
+def floats(values: tuple[Num, ...]) -> tuple[float, ...]:
+    """The values of one environment, which is not a batch."""
+    return tuple(map(float, values))

@@ -39,7 +39,8 @@ class Outcome(State):
     unmet: Num = 0.0
     waste: Num = 0.0
     event: Flag = False
-    blur: ClassVar[float] = 0.0  # the share by which counted demand and unmet demand may be off
+    sold_out: bool | None = None  # only where sales are reported in place of demand
+    relative_error: ClassVar[float] = 0.0  # of the counted demand and the unmet demand
 
     def counted_demand(self) -> Num:
         """The demand that a fill rate counts. It differs only where reports are rounded."""

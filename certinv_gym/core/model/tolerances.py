@@ -16,3 +16,5 @@ FLOAT32_EPS = 2.0**-23
 """The distance between two float32 numbers."""
 REPORT_TOLERANCE = 5e-7
 """How far a reported number may lie from the books and still agree: about four of those steps."""
+HALF_AN_ITEM = 0.5
+"""Whole numbers that differ by more than this differ by an item, however large they are."""

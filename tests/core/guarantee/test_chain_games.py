@@ -4,6 +4,7 @@ import itertools
 import os
 from fractions import Fraction
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -110,7 +111,15 @@ class Game:
         history = batched(pasts).reshape(each * len(nodes), -1, 3).transpose(1, 2, 0)
         guards = []
         for terms in self.promises:
-            control = control_for(None, self.system, ops, (), gain="none", trim=False, **terms)
+            control = control_for(
+                SimpleNamespace(premises=None),
+                self.system,
+                ops,
+                (),
+                gain="none",
+                trim=False,
+                **terms,
+            )
             for demand, unmet, event in history:
                 control.promise.record(Outcome(0.0, demand=demand, unmet=unmet, event=event > 0))
                 control.demand_bounds.record(demand)

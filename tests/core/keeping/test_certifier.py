@@ -82,7 +82,7 @@ def test_own_functions_must_be_passed_again():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 3}, "Upgrade"),
+        ({"version": 4}, "Upgrade"),
         ({"format": "other"}, "not a saved Certifier"),
         ({"log": [{"proposed": 1}]}, "damaged"),
         ({"log": [{"proposed": 1, "order": 1}] * 2}, "damaged"),

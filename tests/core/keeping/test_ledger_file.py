@@ -116,12 +116,19 @@ def test_unknown_and_repeated_settings_are_refused():
         Certifier.from_json(text.replace('"demand"', '"demand": 30, "demand"'))
 
 
-def test_a_negative_count_needs_backorders():
+def test_a_negative_count_without_backorders_is_an_empty_shelf_and_a_miscount():
     certifier = after()
     certifier.order(10)
-    with pytest.raises(ValueError, match=r"stock is -2.*backorders=True"):
+    with pytest.warns(PremiseWarning, match=r"stock is -2.*backorders=True"):
         certifier.observe(12, stock=-2)
-    certifier.observe(10, stock=-1e-16)  # rounding in the user's own books
+    assert certifier.stock == 0
+    assert not certifier.certificate.holds
+
+
+def test_a_count_a_rounding_below_nothing_is_no_miscount():
+    certifier = after()
+    certifier.order(10)
+    certifier.observe(10, stock=-1e-16)
     assert certifier.certificate.holds
 
 
