@@ -27,7 +27,10 @@ def number(name: str, value: Any, least: float = 0.0, *, strict: bool = False) -
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a number, got {value!r}.")
-    result = float(value)
+    try:
+        result = float(value)
+    except OverflowError:
+        raise ValueError(f"{name} is far beyond {LARGEST:g}. Measure in a larger unit.") from None
     if not math.isfinite(result):
         raise ValueError(f"{name} must be a finite number, got {result}.")
     if abs(result) > LARGEST:
@@ -99,6 +102,8 @@ def quantities(name: str, values: Any, *, dimensions: Collection[int] = (1,)) ->
         result = np.array(values, dtype=np.float64)
     except (TypeError, ValueError) as error:
         raise TypeError(f"{name} must be a sequence of numbers: {error}.") from None
+    except OverflowError:
+        raise ValueError(f"{name} holds a number far beyond {LARGEST:g}. Correct it.") from None
     if result.ndim not in dimensions:
         raise ValueError(f"{name} must be a sequence of numbers, got shape {result.shape}.")
     bad = np.argwhere(~((result >= 0) & (result <= LARGEST)))
@@ -119,7 +124,7 @@ def order(action: Any) -> float:
             value = float(np.asarray(value).item() + 0.0)
         if value - value == 0.0:  # finite
             return value
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise ValueError(f"An action must be one number, got {action!r}.") from None
     raise ValueError(
         f"An action must be a finite number, got {value}. Nothing was ordered; check the agent "

@@ -1,6 +1,5 @@
 """The one control loop: decide, place, audit, record."""
 
-import copy
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Protocol, TypeAlias
@@ -150,14 +149,9 @@ class Control:
         return self.promise.certificates(self.premises, self._is_protected(), self._cut_short)
 
     def _is_protected(self) -> Flag:
-        """Ask a guard that takes nothing for granted whether the promise can still be kept."""
         if self.premises.lost_track:
             return False
-        state = self.books.booked_state
-        guard = copy.copy(self.guard)
-        guard.system = self.system  # a tie is allowed again, as it is no stockout
-        guard.learn(state, as_described=False)
-        return guard.protects(state)
+        return self.guard.protects(self.books.booked_state)
 
     def _look_ahead(self, demand: Num, above_one_period: Flag) -> None:
         most, blur = self._stated.room()

@@ -4,15 +4,20 @@ import math
 from collections.abc import Sequence
 from typing import TypeAlias
 
+import numpy as np
+
 from certinv_gym.core.guarantee.fill_guard import CYCLES_TO_CLEAR, FillGuard
 from certinv_gym.core.model.ops import Flag, Num, Ops, magnitude
 from certinv_gym.core.model.orders import covering
 from certinv_gym.core.model.period import State
-from certinv_gym.core.model.tolerances import FLOAT64_ERROR, TIE_TOLERANCE
+from certinv_gym.core.model.tolerances import FLOAT64_ERROR, SUM_TOLERANCE, TIE_TOLERANCE
 
 _Term: TypeAlias = tuple[Num, Num, Num]
 """Of one period: what it lacks without today's order, the most that can go unmet in it, and the
 most that may go unmet up to and including it."""
+
+_MANY_TERMS = 200  # beyond this, halving is quicker than going from bend to bend
+_HALVINGS = 30
 
 
 class FastFillGuard(FillGuard):
@@ -51,7 +56,7 @@ class FastFillGuard(FillGuard):
             return most - promise.room(most) - state.position()
         most = self.demand_bounds.any_totals(periods)[periods - skipped]
         holding_todays = min(skipped, system.lead_time)
-        supply = self.counted_supply(state, list(state.pipeline), holding_todays)
+        *_, supply = self.counted_supplies(state, (*state.pipeline, 0.0), holding_todays)
         # Even if all of `most` may go unmet, a lack of supply would carry over to later cycles.
         return most - promise.room(most) - supply
 
@@ -111,6 +116,8 @@ def least_within(ops: Ops, terms: Sequence[_Term], order: Num) -> Num:
     Unmet demand is piecewise linear in the order. Each pass goes as far as some period needs, but
     no further than the next bend.
     """
+    if len(terms) > _MANY_TERMS:
+        order = _just_short(ops, terms, order)
     while True:
         unmet = slope = ops.zero
         bend: Num = math.inf
@@ -132,3 +139,19 @@ def least_within(ops: Ops, terms: Sequence[_Term], order: Num) -> Num:
         if not ops.any(further > order):
             return order
         order = further
+
+
+def _just_short(ops: Ops, terms: Sequence[_Term], order: Num) -> Num:
+    """An order, from ``order``, that is at most the least one and so near that few bends remain."""
+    lack, most, room = (
+        np.array([value + ops.zero for value in column]) for column in zip(*terms, strict=True)
+    )
+    low = np.asarray(order + ops.zero)
+    high = np.maximum(lack.max(axis=0), low)
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        unmet = np.clip(lack - middle, 0.0, most).cumsum(axis=0)
+        is_short = np.any(unmet - np.maximum(room, 0.0) > SUM_TOLERANCE * (unmet + middle), axis=0)
+        low = np.where(is_short, middle, low)
+        high = np.where(is_short, high, middle)
+    return ops.from_array(low)

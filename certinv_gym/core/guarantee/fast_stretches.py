@@ -1,15 +1,16 @@
 """The fast path of the guard under wider premises. Tests compare it with the plain one."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
 from certinv_gym.core.checks import LARGEST
 from certinv_gym.core.guarantee.stretches import StretchGuard
-from certinv_gym.core.model.ops import ARRAYS, Num, magnitude
+from certinv_gym.core.model.ops import ARRAYS, Flag, Num, magnitude
 from certinv_gym.core.model.orders import covering
 from certinv_gym.core.model.period import Outcome, State, is_event
-from certinv_gym.core.model.tolerances import FLOAT64_ERROR
+from certinv_gym.core.model.tolerances import FLOAT64_ERROR, LOT_TIE_TOLERANCE
 
 
 class FastStretchGuard(StretchGuard):
@@ -37,6 +38,17 @@ class FastStretchGuard(StretchGuard):
         with_order, without = self._levels(state, len(needs))
         unmet = np.clip(-np.maximum(with_order + order, without), 0.0, self.system.max_demand)
         return (Outcome(0.0, unmet=x, event=y) for x, y in zip(unmet, needs > order, strict=True))
+
+    def protects(self, state: State) -> Flag:
+        if self.system.event == "unmet":
+            # The books take a shortage within rounding for a tie, and so must this judgement.
+            tie = LOT_TIE_TOLERANCE * self.system.need * (self.system.deadline + 1)
+            state = State(
+                state.stock + tie,
+                tuple(order + tie for order in state.pipeline),
+                tuple(part + tie for part in state.ages),
+            )
+        return super().protects(state)
 
     def shortfalls(self, state: State) -> list[tuple[Num, Num]]:
         """For each period until the next order's deadline: what today's order would have to make
@@ -88,9 +100,9 @@ class FastStretchGuard(StretchGuard):
         if not system.backorders:
             if fixed:
                 without[:fixed] = np.maximum(without[:fixed], self._later)
-            for n in range(fixed, periods):
-                level, without[n] = self._stretches(supply, most, n)
-                with_order[n] = np.maximum(with_order[n], level)
+            early, late = self._later_stretches(supply, most)
+            with_order[fixed:] = np.maximum(with_order[fixed:], early[fixed:])
+            without[fixed:] = late[fixed:]
         return with_order, without
 
     def _needs_of(self, state: State, periods: int) -> np.ndarray:
@@ -121,6 +133,40 @@ class FastStretchGuard(StretchGuard):
         first = fixed + (self.demand_bounds.wait or system.review_period)
         orders[first :: system.review_period] = system.order_cap
         return orders.cumsum(axis=0)
+
+    def _later_stretches(
+        self, supply: np.ndarray, most: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """``_stretches`` for every period from the deadline on.
+
+        Of two stretches with the same orders, the shorter has the better level. So after the
+        deadline, only the shortest counts, and those that begin as late as an order day allows.
+        """
+        system = self.system
+        periods = len(supply)
+        fixed = system.deadline
+        delay = system.max_delay
+        life = system.shelf_life or periods
+        early = np.full(supply.shape, -np.inf)
+        late = np.full(supply.shape, -np.inf)
+
+        next_order = fixed + (self.demand_bounds.wait or system.review_period)
+        first_orders = chain(
+            range(delay + 1, fixed + 1), range(next_order, periods, system.review_period)
+        )
+        for first_order in first_orders:  # the period of its deadline
+            start = first_order - delay
+            ends = slice(max(first_order, fixed), min(start + life, periods))
+            if ends.start < ends.stop:
+                demand = most[ends.start - start + 1 : ends.stop - start + 1]
+                best = early if first_order <= fixed else late
+                best[ends] = np.maximum(best[ends], supply[ends] - supply[first_order - 1] - demand)
+
+        shortest = max(fixed, delay) + 1
+        if delay < life and shortest < periods:
+            levels = supply[shortest:] - supply[shortest - 1 : -1] - most[delay + 1]
+            late[shortest:] = np.maximum(late[shortest:], levels)
+        return early, late
 
     def _stretches(self, supply: np.ndarray, most: np.ndarray, last: int) -> tuple[Num, Num]:
         """The best level of the later stretches to ``last``: of those that begin early enough to

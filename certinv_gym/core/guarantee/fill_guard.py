@@ -4,15 +4,17 @@ An item is served on time if supply has reached its place in the queue when it i
 demand is worst when it comes as early as the bounds allow, and supply when it comes as late.
 """
 
-from collections.abc import Iterator
+import copy
+import math
+from collections.abc import Iterable, Iterator
 from functools import reduce
-from itertools import count
+from operator import sub
 
 from certinv_gym.core.guarantee.closed_form import FastGuard
 from certinv_gym.core.guarantee.demand_bounds import DemandBounds
 from certinv_gym.core.guarantee.fast_stretches import FastStretchGuard
 from certinv_gym.core.guarantee.fill_rate import FillRate
-from certinv_gym.core.guarantee.guard import Guard
+from certinv_gym.core.guarantee.guard import Guard, orders_by_deadline
 from certinv_gym.core.model.ops import Num
 from certinv_gym.core.model.period import Outcome, State
 
@@ -43,6 +45,12 @@ class FillGuard(Guard):
         if self.system.shelf_life:
             self.events.learn(state, as_described)
 
+    def afresh(self, state: State) -> Guard:
+        guard = copy.copy(self)
+        guard.events = copy.copy(self.events)
+        guard.learn(state, as_described=False)
+        return guard
+
     def worst_case(self, state: State, order: Num) -> Iterator[Outcome]:
         if not self.system.shelf_life:
             return self._earliest_demand(state, order)
@@ -51,53 +59,54 @@ class FillGuard(Guard):
         return (Outcome(0.0, demand=each.unmet, unmet=each.unmet) for each in periods)
 
     def _earliest_demand(self, state: State, order: Num) -> Iterator[Outcome]:
-        system, ops, demand_bounds = self.system, self.ops, self.demand_bounds
-        skipped, orders, cycle = (
-            self.promise.uncounted(),
-            list(state.pipeline),
-            system.review_period,
-        )
+        system = self.system
+        ops = self.ops
+        cycle = system.review_period
+        skipped = self.promise.uncounted()
+        last_chance = system.deadline + self.demand_bounds.wait + cycle * (CYCLES_TO_CLEAR - 1)
+        # Demand may hold back until it counts, so until then the past says nothing of it.
+        totals_to = self.demand_bounds.any_totals if skipped else self.demand_bounds.next_totals
         asked = lost = ops.zero
         clear_since = max(system.deadline, skipped)
-        for ahead in count():
-            if (later := ahead - system.deadline) >= 0:
-                orders.append(
-                    (system.order_cap if later else order) * (later % cycle == demand_bounds.wait)
-                )
+        supplies = self.counted_supplies(
+            state, orders_by_deadline(system, state, order, self.demand_bounds.wait), skipped
+        )
+        for ahead, supply in enumerate(supplies):
             if ahead < skipped:
                 yield Outcome(0.0)
                 continue
-            # Demand may hold back until it counts, so until then the past says nothing of it.
-            totals_to = demand_bounds.any_totals if skipped else demand_bounds.next_totals
             total = totals_to(ahead + 1)[ahead + 1 - skipped]
-            short = total - self.counted_supply(state, orders[: ahead + 1], skipped)
+            short = total - supply
             unmet = ops.clip(short - lost, 0.0, total - asked)
-            if later >= cycle * (CYCLES_TO_CLEAR - 1) + demand_bounds.wait:
-                unmet = ops.where(short > lost, float("inf"), 0.0)
+            if ahead >= last_chance:
+                unmet = ops.where(short > lost, math.inf, 0.0)
             yield Outcome(0.0, demand=total - asked, unmet=unmet)
             if ops.any(short > lost):
                 clear_since = max(clear_since, ahead + 1)
-            if (
-                ahead + 1 >= clear_since + cycle
-                or later + 1 >= cycle * CYCLES_TO_CLEAR + demand_bounds.wait
-            ):
+            if ahead + 1 >= min(clear_since, last_chance) + cycle:
                 return
-            asked, lost = total, lost if system.backorders else lost + unmet
+            asked = total
+            if not system.backorders:
+                lost = lost + unmet
 
-    def counted_supply(self, state: State, orders: list[Num], latest: int) -> Num:
-        """What is sure to be there for the counted periods, of the stock and these orders.
+    def counted_supplies(self, state: State, orders: Iterable[Num], latest: int) -> Iterator[Num]:
+        """After each of these orders, what is sure to be there for the counted periods.
 
         With lost sales, the stretch that is relied on may begin as late as period ``latest``.
         """
-        system, demand_bounds, skipped = self.system, self.demand_bounds, self.promise.uncounted()
-        supplies = [sum(orders, state.stock) - demand_bounds.next_totals(skipped)[skipped]]
-        if not system.backorders:
-            supplies += [
-                sum(orders[first + system.max_delay :])
-                - demand_bounds.any_totals(skipped)[skipped - first]
-                for first in range(1, latest + 1)
-            ]
-        return reduce(self.ops.maximum, supplies)
+        system = self.system
+        skipped = self.promise.uncounted()
+        starts = range(1 if system.backorders else latest + 1)
+        # For each period in which a stretch may begin: its supply, and its uncounted demand.
+        supplies = [state.stock if start == 0 else 0.0 for start in starts]
+        most = self.demand_bounds.any_totals(skipped)
+        uncounted = [most[skipped - start] for start in starts]
+        uncounted[0] = self.demand_bounds.next_totals(skipped)[skipped]
+        for deadline, order in enumerate(orders):
+            for start in starts:
+                if start == 0 or deadline >= start + system.max_delay:
+                    supplies[start] = supplies[start] + order
+            yield reduce(self.ops.maximum, map(sub, supplies, uncounted))
 
     def _safe(self, state: State) -> Num:
         if not self.system.shelf_life:  # else it is up to date

@@ -5,6 +5,7 @@ the largest order in every period. The guard plays that future out and asks the 
 fits. There is no statistics here; docs/guarantee.md has the proof.
 """
 
+import copy
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -31,7 +32,7 @@ class Guard:
     def start(self, state: State) -> None:
         """Start the promise, which refuses if even the largest orders could not keep it."""
         self.promise.period = 0  # what a promise needs to see depends on it
-        self.promise.start(self._best_effort(state))
+        self.promise.start(self.best_effort(state))
 
     def learn(self, state: State, as_described: bool) -> None:
         """See the state after a period. Only a fast path that remembers something needs to."""
@@ -42,8 +43,15 @@ class Guard:
             self.system = replace(self.system, event="critical")
 
     def protects(self, state: State) -> Flag:
-        """Whether the promise can still be kept from this state."""
-        return self.promise.survives(self._best_effort(state))
+        """Whether the promise can still be kept from this state. It changes nothing."""
+        return self.promise.survives(self.afresh(state).best_effort(state))
+
+    def afresh(self, state: State) -> "Guard":
+        """A copy that knows only this state, and takes a tie as the promise does."""
+        guard = copy.copy(self)
+        guard.system = self.promise.system
+        guard.learn(state, as_described=False)
+        return guard
 
     def certify(self, state: State, proposed: Num, wanted: Num) -> Num:
         """The order to place, given the agent's and the one that the gain wants."""
@@ -77,7 +85,8 @@ class Guard:
             if ahead >= len(deliveries) and not ops.any(event):
                 return  # the largest order keeps up with the largest demand
 
-    def _best_effort(self, state: State) -> Iterator[Outcome]:
+    def best_effort(self, state: State) -> Iterator[Outcome]:
+        """The worst case that is left if every order is the largest."""
         return islice(self.worst_case(state, self.system.order_cap), self.promise.sight())
 
     def _safe(self, state: State) -> Num:
@@ -88,6 +97,18 @@ class Guard:
             return sum((outcome.event for outcome in served), self.ops.zero) == 0
 
         return least_accepted(self.system, self.ops, is_safe)
+
+
+def orders_by_deadline(
+    system: InventorySystem, state: State, order: Num, wait: int
+) -> Iterator[Num]:
+    """What is due in each coming period: the open orders, today's, and then the largest."""
+    yield from state.pipeline
+    for day in count():
+        if day % system.review_period != wait:
+            yield 0.0
+        else:
+            yield order if day == 0 else system.order_cap
 
 
 def least_accepted(system: InventorySystem, ops: Ops, accepts: Callable[[Num], Flag]) -> Num:

@@ -9,10 +9,9 @@ clear, which is the whole proof; docs/guarantee.md has it.
 import math
 from collections.abc import Iterator
 from functools import reduce
-from itertools import count
 
 from certinv_gym.core.guarantee.demand_bounds import DemandBounds
-from certinv_gym.core.guarantee.guard import Guard
+from certinv_gym.core.guarantee.guard import Guard, orders_by_deadline
 from certinv_gym.core.guarantee.promise import EventPromise
 from certinv_gym.core.model.ops import Num
 from certinv_gym.core.model.period import Outcome, State, is_event
@@ -30,18 +29,19 @@ class StretchGuard(Guard):
         self.demand_bounds = demand_bounds
 
     def worst_case(self, state: State, order: Num) -> Iterator[Outcome]:
-        system, ops, orders = self.system, self.ops, list(state.pipeline)
+        system = self.system
+        ops = self.ops
+        orders: list[Num] = []
         last_event = system.deadline - 1
-        for ahead in count():
-            if ahead >= system.deadline:
-                later = ahead - system.deadline
-                placed = system.order_cap if later else order
-                orders.append(placed * (later % system.review_period == self.demand_bounds.wait))
+        wait = self.demand_bounds.wait
+        for ahead, due in enumerate(orders_by_deadline(system, state, order, wait)):
+            orders.append(due)
             levels = (self.sure_level(state, orders, first, ahead) for first in range(ahead + 1))
             level = reduce(ops.maximum, levels)
             at_risk = is_event(system, level)
             yield Outcome(level, unmet=ops.clip(0.0 - level, 0.0, system.max_demand), event=at_risk)
-            last_event = max(last_event, ahead * bool(ops.any(at_risk)))
+            if ops.any(at_risk):
+                last_event = max(last_event, ahead)
             if ahead == last_event + system.review_period:
                 return  # a whole cycle is clear, and the largest order keeps up with the next
 

@@ -108,7 +108,11 @@ class Auditor:
         if not report.is_sales:
             return []
         on_hand = self.on_hand(report)
-        if report.demand <= on_hand + self._sales_tolerance(report.demand, on_hand):
+        tolerance = self._sales_tolerance(report.demand, on_hand)
+        if self.precision.inexact:  # the rounding of earlier reports is still in the books
+            tolerance += float(self.state.stock - self.least.state.stock)
+            tolerance += REPORT_TOLERANCE * float(self.system.max_demand)
+        if report.demand <= on_hand + tolerance:
             return []
         sold, held = checks.apart(report.demand, on_hand)
         return [f"{sold} was sold where the books held {held}"]

@@ -137,4 +137,5 @@ def _entries(name: str, values: Any) -> list[tuple[str, Any]]:
             f"{name} must be a list with one entry for each stage, the customer's stage first; "
             f"got {values!r}."
         )
+    checks.whole(f"The number of stages in {name}", len(values), 0, _MOST_STAGES)
     return [(f"{name}[{stage}]", value) for stage, value in enumerate(values)]
