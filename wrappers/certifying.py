@@ -61,6 +61,7 @@ class Certifying(Layer):
         fix_settings(self, {"system": books.system, "periods": self._last}, reserved=["system"])
         if simulator and books.system is simulator.described:  # elsewhere it takes a reset to tell
             self.certinv_core.guard.start(simulator.initial_state())
+        self.certinv_core.warn_of_expense()
         self._running = False
         if self._screen:
             self._screen.drawn_by = self

@@ -1,5 +1,6 @@
 """The one control loop: decide, place, audit, record."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Protocol, TypeAlias
@@ -104,6 +105,11 @@ class Control:
         if own := guarded.max_total_demand:
             totals = {n: min(own[n], total * slip) for n, total in stated.max_total_demand.items()}
             self._stated = DemandBounds(replace(guarded, max_total_demand=totals), self.ops)
+
+    def warn_of_expense(self) -> None:
+        """Call it once, when the user makes the promise."""
+        if expense := self.promise.expense():
+            warnings.warn(expense, stacklevel=3)
 
     def start(self, history: Sequence[Num] = ()) -> None:
         """Start an episode, or refuse if the promise cannot be kept from the books' state."""

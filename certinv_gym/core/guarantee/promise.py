@@ -53,6 +53,10 @@ class Promise:
         """Why the promise is broken if the episode ends here. It needs a horizon for that."""
         return None
 
+    def expense(self) -> str | None:
+        """What to tell the user, if the promise needs far more stock than it seems to."""
+        return None
+
     def describe(self, info: dict[str, Any]) -> None:
         """Add the tally to a step's info."""
         raise NotImplementedError
@@ -122,6 +126,19 @@ class EventPromise(Promise):
     def describe(self, info: dict[str, Any]) -> None:
         info["events"] = self.ops.whole(self.events)
         info["allowance"] = self.ops.whole(self._last_allowance)
+
+    def expense(self) -> str | None:
+        system = self.system
+        wait = system.deadline + system.review_period - 1
+        if wait == 0 or self.budget > wait:
+            return None
+        return (
+            f"This promise will be expensive: it allows {self.budget} event(s), and an order takes "
+            f"up to {wait} period(s) to help. So the guard must soon hold stock for demand at "
+            f"max_demand over {wait + 1} periods, whatever the agent does, which can add half to a "
+            "good agent's cost, or more. To pay less, promise over more periods or a lower "
+            "service_level, or bound the totals with max_total_demand. See docs/promises.md."
+        )
 
     def _require_room(self, periods: int, within: str, lengthen: str) -> None:
         """Refuse if the unavoidable events exceed the budget of ``periods`` periods."""

@@ -62,6 +62,7 @@ class Certifier(FixedSettings):
 
     # Private names are mangled, and attributes are never read back, as subclasses have their own.
     __start: Start | None = None
+    __is_new = True  # and not loaded or renewed
     certinv_settings = Settings(
         fixed=frozenset({"fill_rate_certificate", "pipeline", "ages", "pending_order"})
     )
@@ -97,6 +98,8 @@ class Certifier(FixedSettings):
         self.__journal = Journal(terms, self.__start)
         self.__undone: list[Log] = []
         fix_settings(self, vars_of(system) | terms.by_name())
+        if self.__is_new:
+            self.__journal.shop.controls[0].warn_of_expense()
 
     @property
     def certificate(self) -> Any:
@@ -302,6 +305,7 @@ class Certifier(FixedSettings):
         def build(given: dict[str, Any]) -> Kind:
             certifier = cls.__new__(cls)
             certifier.__start = start
+            certifier.__is_new = False
             cls.__init__(certifier, **given)
             return certifier
 
