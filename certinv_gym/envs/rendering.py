@@ -4,7 +4,7 @@ import io
 import itertools
 import sys
 from collections import deque
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from certinv_gym.envs.trace import info_of, promises_of, trajectory, window_in
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from matplotlib.image import AxesImage
 
     from certinv_gym.core.guarantee.promise import Promise
 
@@ -22,6 +23,12 @@ _SHOWN_PERIODS = 100
 _SHOWN_LINES = 10
 _COLUMNS = ("period", "proposed_order", "order", "demand", "stock", "cost", "fill_rate_slack")
 _WINDOW_NUMBERS = itertools.count(1)
+
+
+class _CellOutput(Protocol):
+    """IPython's handle on something that a notebook cell has displayed."""
+
+    def update(self, content: object, /) -> None: ...
 
 
 class Screen:
@@ -38,16 +45,18 @@ class Screen:
         self._infos: deque[dict[str, Any]] = deque(maxlen=_SHOWN_PERIODS + 1)
         self._period = 0
         self._promises: list[Promise] = []
-        self._window: Any = None
+        self._window: AxesImage | None = None
+        self._window_title = ""
         self._cell: int | None = None  # the notebook cell that holds `_output`
-        self._output: Any = None
+        self._output: _CellOutput | None = None
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_window": None, "_cell": None, "_output": None}
 
     def start(self, info: dict[str, Any]) -> None:
         self._infos.clear()
-        self._period, self._promises = -1, []
+        self._period = -1
+        self._promises = []
         self.add(info)
 
     def add(self, info: dict[str, Any]) -> None:
@@ -57,7 +66,9 @@ class Screen:
 
     def refresh(self, caller: object) -> None:
         """Redraw the window, once per step, when ``caller`` is the last to add to the info."""
-        self._promises += [x for x in promises_of(caller) if x not in self._promises]
+        for promise in promises_of(caller):
+            if promise not in self._promises:
+                self._promises.append(promise)
         if self.mode == "human" and caller is self.drawn_by:
             self.render()
 
@@ -66,12 +77,14 @@ class Screen:
         if not self._infos:
             raise RuntimeError("There is nothing to render yet. Call reset() first.")
         infos = list(self._infos)
-        if np.ndim(infos[0]["stock"]):
+        is_batch = np.ndim(infos[0]["stock"]) > 0
+        if is_batch:
             infos = [info_of(info, index or 0) for info in infos]
-        run = trajectory(infos, self.horizon, self._period - len(infos) + 1, self._promises)
+        first_period = self._period - len(infos) + 1
+        run = trajectory(infos, self.horizon, first_period, self._promises)
         status = self._status(infos[-1], run)
         if self.mode == "ansi":
-            return self._text(run, status)
+            return _as_text(run, status)
         image = _pixels(self._figure(run, status))
         if self.mode == "rgb_array":
             return image
@@ -85,16 +98,18 @@ class Screen:
         if self._window is not None:
             import matplotlib.pyplot as plt
 
-            plt.close(self._window.figure)
+            plt.close(self._window_title)
             self._window = None
 
     def _status(self, info: dict[str, Any], run: dict[str, np.ndarray]) -> str:
         parts = [f"Period {self._period}", f"stock {info['stock']:.6g}"]
         if info["position"] != info["stock"]:
             parts.append(f"on order {info['position'] - info['stock']:.6g}")
-        if len(upstream := info.get("stocks", ())[1:]):
+        upstream = info.get("stocks", ())[1:]
+        if len(upstream):
             parts.append(f"upstream {sum(upstream):.6g}")
-        if (rolling := window_in(self._promises)) and "window_events" in run:
+        rolling = window_in(self._promises)
+        if rolling and "window_events" in run:
             tally = f"{run['window_events'][-1]} of {rolling.budget} allowed"
             parts.append(f"events {tally} in the last {rolling.window}")
         elif "allowance" in info:
@@ -105,17 +120,6 @@ class Screen:
             span = f"{info['cost_lower']:.4g} to {info['cost_upper']:.4g}"
             parts.append(f"next {self.horizon} periods cost {span}")
         return ", ".join(parts)
-
-    def _text(self, run: dict[str, np.ndarray], status: str) -> str:
-        columns = {_title(key): run[key] for key in _COLUMNS if key in run}
-        for number, stage in enumerate(stages_of(run)[1:], 2):
-            columns |= {f" {_title(key)}_{number}": values for key, values in stage.items()}
-        widths = {title: max(len(title), 10) for title in columns}
-        lines = ["".join(f"{title:>{widths[title]}}" for title in columns) + "  event"]
-        for row in range(len(run["period"]))[-_SHOWN_LINES:]:
-            cells = "".join(f"{x[row]:>{widths[title]}.5g}" for title, x in columns.items())
-            lines.append(cells + "      X" * bool(run["critical"][row]))
-        return "\n".join([*lines, status, ""])
 
     def _figure(self, run: dict[str, np.ndarray], status: str) -> "Figure":
         from certinv_gym.plots.episode import episode_figure
@@ -135,25 +139,42 @@ class Screen:
 
         png = io.BytesIO()
         imsave(png, image, format="png")
-        if cell == self._cell:
-            self._output.update(Image(png.getvalue()))
+        frame = Image(png.getvalue())
+        if self._output is not None and cell == self._cell:
+            self._output.update(frame)
         else:
-            self._cell, self._output = cell, display(Image(png.getvalue()), display_id=True)
+            self._cell = cell
+            self._output = display(frame, display_id=True)
 
     def _show_in_window(self, image: np.ndarray) -> None:
         import matplotlib.pyplot as plt
 
         # By its title, as pyplot gives the number of a closed figure to the next one.
-        if self._window is None or not plt.fignum_exists(self._window.figure.get_label()):
+        if self._window is None or not plt.fignum_exists(self._window_title):
             height, width, _ = image.shape
-            title = f"CertInv {next(_WINDOW_NUMBERS)}"
-            figure = plt.figure(title, figsize=(width / 100, height / 100), dpi=100)
+            self._window_title = f"CertInv {next(_WINDOW_NUMBERS)}"
+            figure = plt.figure(self._window_title, figsize=(width / 100, height / 100), dpi=100)
             axes = figure.add_axes((0, 0, 1, 1))
             axes.set_axis_off()
             self._window = axes.imshow(image)
         self._window.set_data(image)
-        if self._window.figure.canvas.required_interactive_framework:
+        if self._window.axes.figure.canvas.required_interactive_framework:
             plt.pause(1 / METADATA["render_fps"])
+
+
+def _as_text(run: dict[str, np.ndarray], status: str) -> str:
+    """A table of the latest periods, with an X beside each event, and then the status."""
+    columns = {_title(key): run[key] for key in _COLUMNS if key in run}
+    for number, stage in enumerate(stages_of(run)[1:], 2):
+        columns |= {f" {_title(key)}_{number}": values for key, values in stage.items()}
+    widths = {title: max(len(title), 10) for title in columns}
+    lines = ["".join(f"{title:>{widths[title]}}" for title in columns) + "  event"]
+    for row in range(len(run["period"]))[-_SHOWN_LINES:]:
+        cells = [f"{values[row]:>{widths[title]}.5g}" for title, values in columns.items()]
+        if run["critical"][row]:
+            cells.append("      X")
+        lines.append("".join(cells))
+    return "\n".join([*lines, status, ""])
 
 
 def _title(key: str) -> str:
@@ -162,13 +183,18 @@ def _title(key: str) -> str:
 
 def _running_cell() -> int | None:
     """The number of the notebook cell being run, unless ``%matplotlib`` has asked for windows."""
-    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    if shell is None or not hasattr(shell, "kernel") or shell.active_eventloop:
+    if "IPython" not in sys.modules:
+        return None
+    shell = sys.modules["IPython"].get_ipython()
+    is_notebook = hasattr(shell, "kernel")
+    if not is_notebook or shell.active_eventloop:
         return None
     return shell.execution_count
 
 
 def _pixels(figure: "Figure") -> np.ndarray:
-    canvas: Any = figure.canvas
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+    canvas = FigureCanvasAgg(figure)
     canvas.draw()
     return np.array(canvas.buffer_rgba())[:, :, :3]

@@ -2,7 +2,7 @@
 
 import io
 import warnings
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 import matplotlib
 import numpy as np
@@ -10,16 +10,27 @@ from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+Keywords: TypeAlias = dict[str, Any]
+"""Keyword arguments for one of matplotlib's functions."""
 
 # Okabe and Ito's palette. Series also differ in dashes or markers, never in colour alone.
-BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
-PURPLE, SKY, GREY, BLACK = "#CC79A7", "#56B4E9", "#777777", "#000000"
+BLUE = "#0072B2"
+ORANGE = "#E69F00"
+GREEN = "#009E73"
+RED = "#D55E00"
+PURPLE = "#CC79A7"
+SKY = "#56B4E9"
+LIGHT_GREY = "#CCCCCC"
+GREY = "#777777"
+BLACK = "#000000"
 _COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, BLACK)
 _MARKERS = "osD^vPX*"
 _DASHES = ("-", "--", "-.", ":")
 
 
-def series_style(index: int) -> dict[str, Any]:
+def series_style(index: int) -> Keywords:
     """Colour, marker and dashes for the ``index``-th of several comparable lines."""
     return {
         "color": _COLOURS[index % len(_COLOURS)],
@@ -54,22 +65,33 @@ def use_style() -> None:
         True
     """
     dashes = [_DASHES[index % len(_DASHES)] for index in range(len(_COLOURS))]
-    cycle: Any = cycler(color=_COLOURS) + cycler(linestyle=dashes)
-    matplotlib.rcParams.update({**_SETTINGS, "axes.prop_cycle": cycle, "figure.figsize": (7, 3.2)})
+    matplotlib.rcParams.update(_SETTINGS)
+    matplotlib.rcParams["axes.prop_cycle"] = cycler(color=_COLOURS, linestyle=dashes)
+    matplotlib.rcParams["figure.figsize"] = (7, 3.2)
 
 
 def new_figure(
-    rows: int = 1, columns: int = 1, size: tuple[float, float] = (7, 4), **shared: Any
+    rows: int = 1,
+    columns: int = 1,
+    size: tuple[float, float] = (7, 4),
+    *,
+    sharex: bool | Literal["col"] = False,
 ) -> tuple[Figure, np.ndarray]:
     """A figure and its grid of axes. It needs no screen and leaves pyplot's state alone."""
     with matplotlib.rc_context(_SETTINGS):
         figure = Figure(figsize=size, dpi=100)
         FigureCanvasAgg(figure)
-        grid = figure.subplots(rows, columns, squeeze=False, **shared)
+        grid = figure.subplots(rows, columns, squeeze=False, sharex=sharex)
     for axes in grid.flat:
         axes.set_prop_cycle(color=_COLOURS)  # whatever the user's own cycle is
         axes.tick_params(labelsize=9, grid_color=_SETTINGS["grid.color"])
     return figure, grid
+
+
+def count_on_y(axes: Axes) -> None:
+    """Give the y axis whole ticks, and reach from 0 to 1 even if the count stays at zero."""
+    axes.update_datalim([(0, 0), (0, 1)], updatex=False)
+    axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
 
 
 def legend_above(axes: Axes) -> None:
@@ -89,7 +111,9 @@ def legend_above(axes: Axes) -> None:
 def literal(text: object, longest: int = 90) -> str:
     """A user's text for matplotlib: no formula between dollar signs, and short enough to fit."""
     shown = "".join(char if char.isprintable() else " " for char in str(text))
-    return (shown if len(shown) <= longest else shown[: longest - 1] + "…").replace("$", r"\$")
+    if len(shown) > longest:
+        shown = shown[: longest - 1] + "…"
+    return shown.replace("$", r"\$")
 
 
 def png(figure: Figure) -> bytes:
