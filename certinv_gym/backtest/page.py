@@ -8,7 +8,7 @@ from certinv_gym.backtest.pictures import item_figure, ranking_figure
 from certinv_gym.backtest.results import Results
 from certinv_gym.backtest.running import POLICIES
 from certinv_gym.backtest.verdict import reason_void, verdict
-from certinv_gym.reports.files import Section, Table
+from certinv_gym.reports.files import Picture, Section, Table
 from certinv_gym.reports.wording import amount, percent, quantity
 
 _BARS = 15
@@ -110,9 +110,9 @@ def sections(results: Results) -> list[Section]:
     extra = f"Extra cost is the certified cost per {period} above that of the base policy."
     if len(ranked) > 1:
         found.append(
-            Section("The dearest items", [(ranking_figure(ranked[:_BARS], period), extra)])
+            Section("The dearest items", [Picture(ranking_figure(ranked[:_BARS], period), extra)])
         )
-    found += [Section(x.name, [item_figure(x, results.reading)]) for x in results.drawn]
+    found += [Section(x.name, [Picture(*item_figure(x, results.reading))]) for x in results.drawn]
     found += [Section("What was read", [*what_was_read(results)])]
     found += [Section("What was assumed", [*what_was_assumed(results)])]
     if not results.is_many:

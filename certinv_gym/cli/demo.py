@@ -10,6 +10,7 @@ from certinv_gym.agents import ARX, Agent
 from certinv_gym.cli import terminal
 from certinv_gym.core import checks
 from certinv_gym.core.files import require_writable, write_atomically
+from certinv_gym.evaluation.rollout import Run
 from certinv_gym.experiments import demo as experiment
 
 _LARGEST_SEED = 2**32 - 1  # that Stable-Baselines3 takes
@@ -33,25 +34,9 @@ def demo(
 
     days = len(runs["Bare"].trajectory["period"])
     terminal.say(f"{name} on the {days} days that follow:")
-    terminal.table(
-        [
-            "",
-            "Service level",
-            "Cost per day",
-            "Mean stock",
-            f"{experiment.HORIZON}-day costs covered",
-        ],
-        [
-            [
-                label,
-                f"{run.service_level:.1%}",
-                f"{run.mean('cost'):.1f}",
-                f"{run.mean('stock'):.1f}",
-                f"{run.coverage()[0]:.1%}",
-            ]
-            for label, run in runs.items()
-        ],
-    )
+    covered = f"{experiment.HORIZON}-day costs covered"
+    header = ["", "Service level", "Cost per day", "Mean stock", covered]
+    terminal.table(header, [_row(label, run) for label, run in runs.items()])
     terminal.say(runs["Certified"].last_info["certificate"])
     terminal.say(f"The cost intervals were promised to cover {experiment.COVERAGE:.0%}.")
     titled = {
@@ -60,6 +45,16 @@ def demo(
     }
     write_atomically(output, style.png(episode.episode_figure(titled)))
     terminal.say(f"Picture: {output}")
+
+
+def _row(label: str, run: Run) -> list[str]:
+    return [
+        label,
+        f"{run.service_level:.1%}",
+        f"{run.mean('cost'):.1f}",
+        f"{run.mean('stock'):.1f}",
+        f"{run.coverage()[0]:.1%}",
+    ]
 
 
 def _agent(steps: int, seed: int) -> tuple[str, Agent]:

@@ -16,7 +16,17 @@ from certinv_gym.experiments.paper import EXPERIMENTS, REORDER_POINT, Experiment
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_FIGURES = {"periodic": 1, "epidemic": 3, "feedback": 4, "elec2": 5}
+_FIGURE_NUMBERS = {"periodic": 1, "epidemic": 3, "feedback": 4, "elec2": 5}
+_HEADER = (
+    "Experiment",
+    "Service,\npaper",
+    "Service,\nhere",
+    "Service,\nbase policy",
+    "Coverage,\npaper",
+    "Coverage,\nhere",
+    "Closing\nstock",
+    "Cost\n(base)",
+)
 
 
 def paper(
@@ -28,13 +38,14 @@ def paper(
     from certinv_gym.plots import style
 
     output.mkdir(parents=True, exist_ok=True)
-    rows, skipped = [], None
+    rows = []
+    missing_data: FileNotFoundError | None = None
     with terminal.progress("Experiments", len(EXPERIMENTS)) as done:
         for index, (name, experiment) in enumerate(EXPERIMENTS.items()):
             try:
                 certified = experiment.run(seeds, seed)
             except FileNotFoundError as error:
-                skipped = error
+                missing_data = error
                 continue
             base = experiment.run(seeds, seed, certified=False)
             rows.append(_row(experiment, certified, base))
@@ -43,28 +54,26 @@ def paper(
             done(index + 1)
 
     terminal.say(f"5th to 95th percentile over {seeds} seeds (Elec2 is one run), or the mean.")
-    header = ["Experiment", "Service,\npaper", "Service,\nhere", "Service,\nbase policy"]
-    header += ["Coverage,\npaper", "Coverage,\nhere", "Closing\nstock", "Cost\n(base)"]
-    terminal.table(header, rows)
+    terminal.table(_HEADER, rows)
     terminal.say(f"Figures: {output}")
-    if skipped:
-        raise FileNotFoundError(f"Elec2 and figures 2 and 5 are left out. {skipped}")
+    if missing_data:
+        raise FileNotFoundError(f"Elec2 and figures 2 and 5 are left out. {missing_data}")
 
 
 def _row(experiment: Experiment, certified: Run, base: Run) -> list[str]:
     return [
         experiment.title,
         experiment.printed["service"],
-        _spread(certified.service_level),
-        _spread(base.service_level),
+        _percentiles(certified.service_level),
+        _percentiles(base.service_level),
         experiment.printed.get("coverage", ""),
-        _spread(certified.coverage()) if experiment.intervals else "",
+        _percentiles(certified.coverage()) if experiment.intervals else "",
         f"{certified.mean('stock').mean():.3g}",
         f"{certified.mean('cost').mean():.3g} ({base.mean('cost').mean():.3g})",
     ]
 
 
-def _spread(shares: np.ndarray) -> str:
+def _percentiles(shares: np.ndarray) -> str:
     if len(shares) == 1:
         return f"{shares[0]:.2%}"
     low, high = 100 * np.percentile(shares, [5, 95])
@@ -75,7 +84,8 @@ def _figures(name: str, certified: Run, base: Run) -> Iterator[tuple[int, "Figur
     from certinv_gym.plots.episode import episode_figure
     from certinv_gym.plots.paper import comparison_figure, error_figure
 
-    run, settings = certified.of(0), EXPERIMENTS[name].intervals
+    run = certified.of(0)
+    settings = EXPERIMENTS[name].intervals
     if settings is None:
         yield 6, comparison_figure(base.of(0), run, REORDER_POINT)
         return
@@ -85,9 +95,10 @@ def _figures(name: str, certified: Run, base: Run) -> Iterator[tuple[int, "Figur
     )
     figure = episode_figure({title: run}, width=9)
     figure.axes[-1].set_ylim(0, 1.02 * settings["max_cost"])  # as in the paper: the whole range
-    yield _FIGURES[name], figure
+    yield _FIGURE_NUMBERS[name], figure
     if name == "elec2":
-        record, horizon = certified.last_info["coverage_record"][0], settings["horizon"]
+        record = certified.last_info["coverage_record"][0]
+        horizon = settings["horizon"]
         schedule = Schedule(settings["bound"], record.promised_coverage, record.windows, horizon)
-        bounds = np.array([schedule.at(period)[0] for period in range(record.windows)])
-        yield 2, error_figure(run, horizon, settings["max_cost"], bounds)
+        allowed_errors = np.array([schedule.at(period)[0] for period in range(record.windows)])
+        yield 2, error_figure(run, horizon, settings["max_cost"], allowed_errors)

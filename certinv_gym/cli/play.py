@@ -1,7 +1,6 @@
 """``certinv play``."""
 
-import math
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import gymnasium as gym
 import numpy as np
@@ -13,7 +12,10 @@ from certinv_gym.core import checks
 from certinv_gym.evaluation.rollout import run_episode
 from certinv_gym.wrappers import CertifyServiceLevel
 
-_MEAN, _MAX_DEMAND, _SHORTAGE_COST = 5, 15, 4
+_MEAN = 5
+_MAX_DEMAND = 15
+_SHORTAGE_COST = 4
+_LONGEST_ANSWER = 8  # digits
 
 
 def play(
@@ -29,9 +31,10 @@ def play(
     """Order by hand, then see how the base policies do on the same demand."""
     if service_level is not None:
         checks.share("--service-level", service_level)
-    seed = int(np.random.default_rng().integers(10_000)) if seed is None else seed
+    if seed is None:
+        seed = int(np.random.default_rng().integers(10_000))
 
-    def shop() -> Any:
+    def shop() -> gym.Env:
         env = gym.make(
             "CertInv/LostSales-v0",
             max_demand=_MAX_DEMAND,
@@ -66,10 +69,10 @@ def play(
         "Base-stock (newsvendor)": BaseStock(env, newsvendor_level(env)),
         f"Always {_MEAN}": ConstantOrder(env, _MEAN),
     }
-    runs = {"You": {key: np.array([x[key] for x in played]) for key in ("cost", "critical")}}
+    runs = {"You": {key: np.array([info[key] for info in played]) for key in ("cost", "critical")}}
     runs |= {name: run_episode(shop(), agent, seed).trajectory for name, agent in rivals.items()}
     days = len(played)
-    inside = ", all inside the certificate" * (service_level is not None)
+    inside = "" if service_level is None else ", all inside the certificate"
     terminal.say(f"\nThe same {days} day(s){inside}:")
     terminal.table(
         ["Policy", "Total cost", "Days with all demand met"],
@@ -79,18 +82,23 @@ def play(
         ],
     )
     if service_level is not None:
-        terminal.say(env.certificate)
+        terminal.say(env.get_wrapper_attr("certificate"))
 
 
-def _by_hand(env: Any, seed: int) -> list[dict[str, Any]]:
+def _by_hand(env: gym.Env, seed: int) -> list[dict[str, Any]]:
+    """Ask for orders until the episode ends or the player stops. Return each day's info."""
     env.reset(seed=seed)
-    terminal.say(env.render().splitlines()[-1])
+    terminal.say(str(env.render()).splitlines()[-1])
+    largest = cast(gym.spaces.Box, env.action_space).high[0]
     played: list[dict[str, Any]] = []
     truncated = False
-    while not truncated and (order := _ask(env.action_space.high[0])) is not None:
+    while not truncated:
+        order = _ask(largest)
+        if order is None:
+            break
         *_, truncated, info = env.step([order])
         played.append(info)
-        terminal.say("\n" + env.render().rstrip())
+        terminal.say("\n" + str(env.render()).rstrip())
         if info["order"] > order:
             terminal.say(f"The certificate raised your order to {info['order']:g}.")
     return played
@@ -104,7 +112,6 @@ def _ask(largest: float) -> int | None:
             return None
         if answer in ("q", "quit"):
             return None
-        order = int(answer) if answer.isdecimal() and len(answer) < 9 else math.inf
-        if order <= largest:
-            return int(order)
+        if answer.isdecimal() and len(answer) <= _LONGEST_ANSWER and int(answer) <= largest:
+            return int(answer)
         terminal.say(f"Type a whole number from 0 to {largest:g}, or q to stop.")

@@ -3,8 +3,9 @@
 import io
 import re
 import sys
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import Protocol
 
 from rich import box
 from rich.console import Console
@@ -14,6 +15,11 @@ from rich.text import Text
 
 _CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _ESCAPE = "backslashreplace"  # unlike "?", it keeps two names apart
+_WIDTH_OF_A_PIPE = 400  # a file or a pipe has no width to keep to
+
+
+class ReportProgress(Protocol):
+    def __call__(self, done: int, total: int | None = ..., /) -> None: ...
 
 
 def escape_what_cannot_be_encoded() -> None:
@@ -51,21 +57,23 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]], labels: int =
     for index, name in enumerate(header):
         if index < labels:
             result.add_column(plain(name, console), overflow="fold")
-        else:  # only labels and headings wrap
-            width = max([1, *map(len, name.split()), *(row[index].cell_len for row in cells)])
-            result.add_column(
-                plain(name, console), justify="right", width=width if console.is_terminal else None
-            )
+            continue
+        # Only labels and headings wrap.
+        width = max([1, *map(len, name.split()), *(row[index].cell_len for row in cells)])
+        fixed_width = width if console.is_terminal else None
+        result.add_column(plain(name, console), justify="right", width=fixed_width)
     for row in cells:
         result.add_row(*row)
-    least = sum((column.width or 8) + 2 for column in result.columns)
-    # A file or a pipe has no width to keep to, and in a narrow terminal no figure is cut off.
-    console.width = max(console.width, least) if console.is_terminal else 400
+    if console.is_terminal:  # however narrow it is, no figure is cut off
+        narrowest = sum((column.width or 8) + 2 for column in result.columns)
+        console.width = max(console.width, narrowest)
+    else:
+        console.width = _WIDTH_OF_A_PIPE
     console.print(result)
 
 
 @contextmanager
-def progress(description: str, total: int | None) -> Iterator[Callable[..., None]]:
+def progress(description: str, total: int | None) -> Iterator[ReportProgress]:
     """Show a progress bar on a terminal, and yield a function of the work done (and its total)."""
     console = Console(stderr=True)
     if not console.is_terminal:  # older Rich prints an empty line even for a disabled bar

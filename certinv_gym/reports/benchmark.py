@@ -5,7 +5,6 @@ import platform
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from importlib.metadata import PackageNotFoundError, version
-from typing import Any
 
 import pandas as pd
 
@@ -13,9 +12,10 @@ from certinv_gym.evaluation.summary import standard_for_bare, summarize, terms_o
 from certinv_gym.plots.episode import episode_figure
 from certinv_gym.plots.frontier import frontier_figure
 from certinv_gym.reports import wording
-from certinv_gym.reports.files import Section, Table
+from certinv_gym.reports.files import Picture, Section, Table
 
 _PACKAGES = ("certinv-gym", "gymnasium", "numpy", "pandas", "stable-baselines3", "torch")
+_TOO_WIDE_FOR_A_TERMINAL = ("Above best", "Worst window", "Fill rate", "Parameters")
 _GUIDE = (
     "All policies met the same demand. Cost is per period, and ± is a 95% confidence interval over "
     "the seeds. The other differences are paired by seed, so one is real if it exceeds its ±. "
@@ -40,21 +40,28 @@ class Board:
 
 
 def boards(
-    results: pd.DataFrame, summary: pd.DataFrame, bounds: Mapping[str, float], idle: Sequence[str]
+    results: pd.DataFrame,
+    summary: pd.DataFrame,
+    max_demands: Mapping[str, float],
+    idle: Sequence[str],
 ) -> list[Board]:
     """Leave out the bare rows of the ``idle`` policies, and those that serve and cost nothing."""
     found = []
     for environment, rows in summary.groupby("environment", sort=False):
-        free = (rows["fill_rate"] < 0.005) & (rows["cost"] <= rows["cost"].max() / 1000)
-        names = [x for x in rows["policy"][free & _is_bare(rows)] if x not in idle]
-        own = results[results["environment"] == environment]
-        own = own[~(_is_bare(own) & own["policy"].isin([*names, *idle]))]
-        note = (
-            f"Without a certificate, these order nothing and cost nothing, as a shortage is free "
-            f"here: {', '.join(names)}."
-        )
-        title = f"{environment} (max_demand={bounds[environment]:g})"
-        found.append(Board(title, summarize(own) if len(own) else rows[:0], [note] * bool(names)))
+        serves_nothing = rows["fill_rate"] < 0.005
+        costs_nothing = rows["cost"] <= rows["cost"].max() / 1000
+        useless = rows["policy"][serves_nothing & costs_nothing & _is_bare(rows)]
+        left_out = [policy for policy in useless if policy not in idle]
+        notes = []
+        if left_out:
+            notes.append(
+                "Without a certificate, these order nothing and cost nothing, as a shortage is "
+                f"free here: {', '.join(left_out)}."
+            )
+        episodes = results[results["environment"] == environment]
+        episodes = episodes[~(_is_bare(episodes) & episodes["policy"].isin([*left_out, *idle]))]
+        title = f"{environment} (max_demand={max_demands[environment]:g})"
+        found.append(Board(title, summarize(episodes) if len(episodes) else rows[:0], notes))
     return found
 
 
@@ -65,41 +72,44 @@ def _is_bare(table: pd.DataFrame) -> pd.Series:
 def leaderboard(summary: pd.DataFrame, *, brief: bool = False) -> Table:
     """One environment's policies, cheapest first for each promise."""
     done = summary[summary["episodes"] > 0]
-    rows = []
     order = [name for name in ("promised_fill_rate", "promised_level", "cost") if name in done]
-    for _, row in done.sort_values(order, na_position="first").iterrows():
+    ranked = done.sort_values(order, na_position="first")
+    rows = [_leaderboard_cells(row, brief) for _, row in ranked.iterrows()]
+    header = [title for title in rows[0] if any(row[title] for row in rows)] if rows else []
+    if brief:
+        header = [title for title in header if title not in _TOO_WIDE_FOR_A_TERMINAL]
+    return Table(header, [[row[title] for title in header] for row in rows], labels=2)
 
-        def money(name: str, row: Any = row) -> str:
-            value, half_width = getattr(row, name), getattr(row, f"{name}_ci")
-            return wording.spread(*(wording.amount(x, row.cost) for x in (value, half_width)))
 
-        gap = wording.spread(wording.percent(row.gap), wording.percent(row.gap_ci))
-        rows.append(
-            [
-                wording.promise(terms_of(row)),
-                row.policy,
-                money("cost"),
-                money("difference") if row.difference or row.difference_ci > 0 else "best",
-                wording.percent(row.gap) if brief or not row.gap_ci else gap,
-                wording.amount(row.price, row.cost) if brief else money("price"),
-                wording.percent(row.service_level),
-                wording.percent(row.missed, 0),
-                wording.amount(row.get("worst_window", math.nan), 10),
-                wording.percent(row.fill_rate),
-                wording.percent(row.get("lowest_fill_rate", math.nan)),
-                wording.percent(row.orders_changed, 0) * (not terms_of(row).is_bare),
-                wording.percent(1 - row.certificate_holds, 0) * (row.certificate_holds < 1),
-                row.parameters,
-            ]
-        )
-    header = ["Promise", "Policy", "Cost", "Above best", "Gap", "Price", "Service", "Missed"]
-    header += ["Worst window", "Fill rate", "Lowest fill", "Orders changed", "Void certificates"]
-    header += ["Parameters"]
-    used = [i for i in range(len(header)) if any(row[i] for row in rows)]
-    if brief:  # for the width of a terminal
-        wide = ("Above best", "Worst window", "Fill rate", "Parameters")
-        used = [i for i in used if header[i] not in wide]
-    return Table([header[i] for i in used], [[row[i] for i in used] for row in rows], labels=2)
+def _leaderboard_cells(row: pd.Series, brief: bool) -> dict[str, str]:
+    """One policy's cells by their headings. A cell is empty where there is nothing to say."""
+
+    def money(name: str) -> str:
+        value = wording.amount(row[name], like=row["cost"])
+        return wording.spread(value, wording.amount(row[f"{name}_ci"], like=row["cost"]))
+
+    terms = terms_of(row)
+    gap = wording.percent(row["gap"])
+    if row["gap_ci"] and not brief:
+        gap = wording.spread(gap, wording.percent(row["gap_ci"]))
+    differs_from_best = row["difference"] or row["difference_ci"] > 0
+    void_share = 1 - row["certificate_holds"]
+    return {
+        "Promise": wording.promise(terms),
+        "Policy": row["policy"],
+        "Cost": money("cost"),
+        "Above best": money("difference") if differs_from_best else "best",
+        "Gap": gap,
+        "Price": wording.amount(row["price"], like=row["cost"]) if brief else money("price"),
+        "Service": wording.percent(row["service_level"]),
+        "Missed": wording.percent(row["missed"], 0),
+        "Worst window": wording.amount(row.get("worst_window", math.nan), like=10),
+        "Fill rate": wording.percent(row["fill_rate"]),
+        "Lowest fill": wording.percent(row.get("lowest_fill_rate", math.nan)),
+        "Orders changed": "" if terms.is_bare else wording.percent(row["orders_changed"], 0),
+        "Void certificates": wording.percent(void_share, 0) if void_share > 0 else "",
+        "Parameters": row["parameters"],
+    }
 
 
 def failures(summary: pd.DataFrame) -> list[str]:
@@ -116,10 +126,13 @@ def guide(summary: pd.DataFrame, rebuilt: Sequence[str]) -> list[str]:
 
 def about_price(rebuilt: Sequence[str]) -> str:
     """``rebuilt`` are the policies that are made anew for each promise."""
-    return "'Price' is a row's cost above the bare row of the same name." + bool(rebuilt) * (
-        " That is the same policy, except for those that are solved, tuned or trained anew for "
-        f"each promise: {', '.join(rebuilt)}."
-    )
+    text = "'Price' is a row's cost above the bare row of the same name."
+    if rebuilt:
+        text += (
+            " That is the same policy, except for those that are solved, tuned or trained anew "
+            f"for each promise: {', '.join(rebuilt)}."
+        )
+    return text
 
 
 def sections(
@@ -128,23 +141,23 @@ def sections(
     sample: Mapping[str, pd.DataFrame],
     settings: Sequence[Sequence[str]],
 ) -> list[Section]:
-    result = [Section("", [*introduction])]
-    for board in shown:
-        section, ran = Section(board.title), board.summary[board.summary["episodes"] > 0]
-        section.parts += [
-            *[leaderboard(ran)] * bool(len(ran)),
-            *board.notes,
-            *failures(board.summary),
-        ]
-        if len(ran):
-            caption = "Cost against the service reached. The bars are 95% confidence intervals."
-            section.parts.append((frontier_figure(ran), caption))
-        result.append(section)
+    result = [Section("", [*introduction]), *map(_board_section, shown)]
     if sample:
         caption = "The first seed. The band is the 95% interval for the cost of the next periods."
-        result.append(Section("A sample episode", [(episode_figure(sample), caption)]))
+        result.append(Section("A sample episode", [Picture(episode_figure(sample), caption)]))
     table = Table(["Setting", "Value"], [*settings, ["Versions", _versions()]], labels=2)
     return [*result, Section("To repeat this run", [table])]
+
+
+def _board_section(board: Board) -> Section:
+    ran = board.summary[board.summary["episodes"] > 0]
+    remarks = [*board.notes, *failures(board.summary)]
+    if ran.empty:
+        return Section(board.title, [*remarks])
+    caption = "Cost against the service reached. The bars are 95% confidence intervals."
+    return Section(
+        board.title, [leaderboard(ran), *remarks, Picture(frontier_figure(ran), caption)]
+    )
 
 
 def _how_counted(summary: pd.DataFrame) -> list[str]:
@@ -156,14 +169,18 @@ def _how_counted(summary: pd.DataFrame) -> list[str]:
             f"Each service level is promised in every {terms.window} periods in a row. 'Worst "
             "window' is the most events in any of them, as a mean over the episodes."
         )
-    if (least := terms.min_total_demand) is not None:
-        lines.append(
+    if terms.min_total_demand is not None:
+        line = (
             "A fill rate is promised after every period, counted from the first that an order is "
             "sure to reach. 'Lowest fill' is the least that it was, as a mean over the episodes, "
             "and 'Fill rate' is that of all periods."
-            + f" Until demand reaches {least:,g}, the promise counts as if it had."
-            * bool(least)
         )
+        if terms.min_total_demand:
+            line += (
+                f" Until demand reaches {terms.min_total_demand:,g}, the promise counts as if it "
+                "had."
+            )
+        lines.append(line)
     if len(lines) > 1:
         lines.append(
             "The exact optimum models neither a window nor a fill rate, so they have no gap."

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from importlib import resources
 from pathlib import Path
+from typing import NamedTuple
 
 import jinja2
 import pandas as pd
@@ -23,12 +24,17 @@ class Table:
     labels: int = 1
 
 
+class Picture(NamedTuple):
+    figure: Figure
+    caption: str
+
+
 @dataclass
 class Section:
-    """A heading and, in order, paragraphs (str), tables and pictures (a figure and its caption)."""
+    """A heading and, in order, paragraphs, tables and pictures."""
 
     title: str
-    parts: list[str | Table | tuple[Figure, str]] = field(default_factory=list)
+    parts: list[str | Table | Picture] = field(default_factory=list)
 
 
 def write_csv(path: Path, table: pd.DataFrame) -> None:
@@ -38,8 +44,10 @@ def write_csv(path: Path, table: pd.DataFrame) -> None:
 def csv_bytes(table: pd.DataFrame, *, header: bool = True) -> bytes:
     """Spreadsheets run a cell that starts like a formula, so such text gets an apostrophe."""
     table = table.copy(deep=False)
-    for column in table.columns[[not pd.api.types.is_numeric_dtype(x) for x in table.dtypes]]:
-        table[column] = table[column].map({x: _as_text(x) for x in table[column].dropna().unique()})
+    for name, column in table.items():
+        if not pd.api.types.is_numeric_dtype(column):
+            escaped = {cell: _escape_formula(cell) for cell in column.dropna().unique()}
+            table[name] = column.map(escaped)
     text = table.to_csv(index=False, header=header, lineterminator="\n")
     return text.encode("utf-8-sig" if header else "utf-8")  # the mark tells Excel the encoding
 
@@ -52,8 +60,8 @@ def write_page(path: Path, title: str, sections: Sequence[Section]) -> None:
     write_atomically(path, page.encode("utf-8", "replace"))
 
 
-def _as_text(cell: object) -> object:
-    risky = isinstance(cell, str) and (
-        cell.lstrip()[:1] in tuple("=+-@") or cell[:1] in ("\t", "\r")
-    )
-    return f"'{cell}" if risky else cell
+def _escape_formula(cell: object) -> object:
+    if not isinstance(cell, str):
+        return cell
+    starts_formula = cell.lstrip().startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\r"))
+    return f"'{cell}" if starts_formula else cell

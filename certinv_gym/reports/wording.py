@@ -3,15 +3,17 @@
 import math
 import shlex
 from collections.abc import Sequence
-from typing import Any
 
 from certinv_gym.agents.terms import Terms
 
 
-def as_flags(name: str, value: Any) -> str:
+def as_flags(name: str, value: object) -> str:
     """An option of reading, as it is written on the command line."""
-    flag, values = "--" + name.replace("_", "-"), value if type(value) is list else [value]
-    return " ".join(flag if x is True else f"{flag} {shlex.quote(str(x))}" for x in values)
+    flag = "--" + name.replace("_", "-")
+    if value is True:
+        return flag
+    values = value if isinstance(value, list) else [value]
+    return " ".join(f"{flag} {shlex.quote(str(each))}" for each in values)
 
 
 def amount(value: float, like: float | None = None) -> str:
@@ -32,26 +34,29 @@ def level(value: float | None) -> str:
 
 
 def promise(terms: Terms) -> str:
+    """The promise, short enough for a cell of a table."""
     parts = []
     if terms.service_level is not None:
-        parts.append(level(terms.service_level) + f" in every {terms.window}" * bool(terms.window))
+        window = f" in every {terms.window}" if terms.window else ""
+        parts.append(level(terms.service_level) + window)
     if terms.fill_rate is not None:
         parts.append(f"fill rate {level(terms.fill_rate)}")
     return " and ".join(parts) or "bare"
 
 
 def promise_in_full(terms: Terms, period: str = "period") -> str:
-    """As part of a sentence."""
+    """The promise as part of a sentence."""
     parts = []
     if terms.service_level is not None:
-        span = f" in every {terms.window} {period}s" * bool(terms.window)
-        parts.append(level(terms.service_level) + span)
+        window = f" in every {terms.window} {period}s" if terms.window else ""
+        parts.append(level(terms.service_level) + window)
     if terms.fill_rate is not None:
         parts.append(f"a fill rate of {level(terms.fill_rate)}")
     return " and ".join(parts)
 
 
 def spread(value: str, half_width: str) -> str:
+    """A value with its confidence interval, if it has one."""
     return f"{value} ± {half_width}" if value and half_width else value
 
 
@@ -61,5 +66,7 @@ def quantity(value: float) -> str:
 
 
 def span(values: Sequence[float]) -> str:
-    low, high = quantity(min(values)), quantity(max(values))
+    """The range of the values, or the one value that they all have."""
+    low = quantity(min(values))
+    high = quantity(max(values))
     return low if low == high else f"{low} to {high}"
