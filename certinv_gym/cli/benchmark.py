@@ -14,6 +14,8 @@ from certinv_gym.cli import terminal
 if TYPE_CHECKING:
     import pandas as pd
 
+    from certinv_gym.evaluation.environments import Environment
+    from certinv_gym.evaluation.policies import Policy
     from certinv_gym.experiments.suites import Suite
 
 
@@ -117,7 +119,7 @@ def benchmark(
 
 def _load_policies(
     names: list[str], model: Path | None, max_order: float | None, normalizer: Path | None
-) -> dict[str, object]:
+) -> "dict[str, Policy]":
     from certinv_gym.experiments.user_policies import load_policy
 
     policies = {name: load_policy(name, Path()) for name in names}
@@ -137,7 +139,9 @@ def _drop_learners_not_installed(plan: "Suite") -> None:
             plan.notes.append(f"{shown} is left out. It needs the rl extra: pip install '.[rl]'")
 
 
-def _matching(environments: Mapping[str, object], part: str | None) -> dict[str, object]:
+def _matching(
+    environments: "Mapping[str, Environment]", part: str | None
+) -> "dict[str, Environment]":
     """The environments whose name contains ``part``."""
     if part is None:
         return dict(environments)
