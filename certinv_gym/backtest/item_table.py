@@ -13,7 +13,7 @@ from certinv_gym.reading import words
 from certinv_gym.reading.assemble import Reading
 from certinv_gym.reading.calendar import Calendar
 from certinv_gym.reading.cells import load_cells
-from certinv_gym.reading.numbers import decimal_mark, number
+from certinv_gym.reading.numbers import decimal_mark, parse_number
 from certinv_gym.reading.options import Options, ReadError
 from certinv_gym.reading.texts import Texts
 
@@ -42,7 +42,7 @@ def with_item_table(plan: Plan, path: Path, reading: Reading, options: Options) 
 
     own: dict[str, dict[str, Any]] = {}
     for place, row in rows:
-        values = {rule: number(row[index], mark) for rule, index in columns.items()}
+        values = {rule: parse_number(row[index], mark) for rule, index in columns.items()}
         if bad := [rule for rule, value in values.items() if value is None]:
             raise ReadError(f"Row {place}: {row[columns[bad[0]]]!r} is no number for {bad[0]}.")
         rules = {rule: x for rule, x in values.items() if x is not None and not math.isnan(x)}
@@ -102,7 +102,7 @@ def _columns(header: tuple[str, ...], calendar: Calendar) -> tuple[dict[str, int
     for index in others:
         if close := difflib.get_close_matches(keywords[index], {*COLUMNS} - {*columns}, 1, 0.85):
             raise ReadError(f"There is no setting {header[index]!r}. Did you mean {close[0]!r}?")
-    for heading in (header[index] for index in columns.values() if calendar.unit):
+    for heading in (header[index] for index in columns.values() if calendar.is_dated):
         if {_UNITS.get(x, calendar.name) for x in words.parts(heading)} != {calendar.name}:
             raise ReadError(
                 f"{heading!r} is in another unit than the demand, which is per {calendar.name}. "

@@ -54,7 +54,7 @@ def item_figure(outcome: Outcome, reading: Reading) -> tuple[Figure, str]:
             counts = runs[label]["critical"][part].cumsum()
             if label != "bare":  # its many shortages would flatten the other two
                 events.step(times[part], counts, where="post", label=POLICIES[label], **look)
-        _dress(events, calendar.unit, period)
+        _dress(events, calendar.is_dated, period)
     level = outcome.certificates.get("certificate")
     if level and not level.window:
         grid[2, 0].axhline(level.budget, color=style.BLACK, linewidth=0.8, label="Allowed in all")
@@ -67,7 +67,7 @@ def item_figure(outcome: Outcome, reading: Reading) -> tuple[Figure, str]:
     return figure, caption
 
 
-def _dress(axes: Any, dated: str, period: str) -> None:
+def _dress(axes: Any, dated: bool, period: str) -> None:
     axes.update_datalim([(0, 0), (0, 1)], updatex=False)
     axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
     axes.xaxis.set_major_locator(

@@ -9,7 +9,7 @@ import numpy as np
 from certinv_gym.agents.terms import Terms
 from certinv_gym.core import checks
 from certinv_gym.envs.inventory import InventoryEnv
-from certinv_gym.reading.calendar import DAY, Calendar
+from certinv_gym.reading.calendar import DAY, Calendar, Unit
 
 BOUND_FACTOR = 3
 """A missing ``max_demand`` is this many times the largest demand of the warm-up."""
@@ -18,7 +18,7 @@ _SHORTEST_WARMUP, _USUAL_WARMUP = 3, 60
 
 def usual_seasons(calendar: Calendar) -> tuple[int, ...]:
     """The cycles that demand usually has, in periods."""
-    cycles = {"s": (DAY, 7 * DAY), "M": (12,), "": ()}[calendar.unit]
+    cycles = {Unit.SECOND: (DAY, 7 * DAY), Unit.MONTH: (12,), Unit.NUMBER: ()}[calendar.unit]
     lengths = (cycle // calendar.step for cycle in cycles if not cycle % calendar.step)
     return tuple(length for length in lengths if 1 < length <= 1000)
 

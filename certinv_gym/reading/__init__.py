@@ -56,14 +56,37 @@ def read_demand(
         encoding: The encoding of a text file.
         oldest: Without dates, whether the ``"first"`` or ``"last"`` row or heading is the oldest.
 
+    Returns:
+        The demand of each period, named after the item.
+
+    Raises:
+        FileNotFoundError: If there is no such file.
+        ValueError: If an option is invalid, or the file is faulty or can be read in two ways.
+
     Examples:
         >>> from pathlib import Path
         >>> _ = Path("sales.csv").write_text("Datum;Menge\\n31.01.2025;1.204,5\\n30.01.2025;980\\n")
         >>> read_demand("sales.csv").tolist()
         [980.0, 1204.5]
     """
-    settings = dict(locals())
-    reading = read_items(settings.pop("path"), Options(**settings))
+    options = Options(
+        column=column,
+        item=item,
+        date_column=date_column,
+        item_column=item_column,
+        period=period,
+        count=count,
+        repeats=repeats,
+        gaps=gaps,
+        negatives=negatives,
+        date_order=date_order,
+        date_format=date_format,
+        decimal=decimal,
+        sheet=sheet,
+        encoding=encoding,
+        oldest=oldest,
+    )
+    reading = read_items(path, options)
     names = [*reading.items, *reading.problems]
     if len(names) > 1:
         raise ReadError.among(f"The file has {len(names)} items.", "item", names)

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from certinv_gym.reading.decoding import as_utf8
 from certinv_gym.reading.delimited import from_text
-from certinv_gym.reading.options import Options, ReadError, chosen_part, limit
+from certinv_gym.reading.options import Options, ReadError, check_size, chosen_part
 from certinv_gym.reading.parquet import from_parquet
 from certinv_gym.reading.workbooks import compound_file
 from certinv_gym.reading.workbooks.sheets import from_workbook, is_calamine_panic
@@ -28,7 +28,7 @@ def load_cells(path: Path, options: Options, notes: list[str]) -> tuple[list[pa.
     """Columns of equal length, and a text file's separator."""
     if not path.is_file():
         raise FileNotFoundError(f"There is no file {path}.")
-    limit("The file has", path.stat().st_size, LARGEST_FILE, "bytes")
+    check_size("The file has", path.stat().st_size, LARGEST_FILE, "bytes")
     content = path.read_bytes()
     separator = None
     with _reporting_damage():
@@ -89,5 +89,5 @@ def _is_visible_file(name: str) -> bool:
 
 
 def _within_limit(content: bytes) -> bytes:
-    limit("The file unpacks to at least", len(content), LARGEST_FILE, "bytes")
+    check_size("The file unpacks to at least", len(content), LARGEST_FILE, "bytes")
     return content

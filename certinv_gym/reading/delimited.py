@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from certinv_gym.reading.options import MOST_CELLS, Options, ReadError, limit
+from certinv_gym.reading.options import MOST_CELLS, Options, ReadError, check_size
 
 _SEPARATORS = "\t;|,"  # the comma comes last, as it may be a decimal mark
 _UNUSED_SEPARATOR = "\x1f"  # for a single column
@@ -84,7 +84,7 @@ def _split(content: bytes, separator: str, width: int) -> list[pa.Array]:
         content += b"\n"
     content += (_END + separator * (width - 1)).encode()
     if len(content) * width > MOST_CELLS:  # otherwise the lines need no counting
-        limit("The table has", content.count(b"\n") * width, MOST_CELLS, "cells")
+        check_size("The table has", content.count(b"\n") * width, MOST_CELLS, "cells")
     odd_rows: dict[int, list[str]] = {}  # titles, footers and other rows of another width
 
     def set_aside(row: pyarrow.csv.InvalidRow) -> str:
@@ -116,7 +116,7 @@ def _insert_rows(columns: list[pa.Array], rows: dict[int, list[str]]) -> list[pa
     """Put rows at their numbers. Empty cells make all rows as wide as the widest."""
     usual_count = len(columns[0])
     height = usual_count + len(rows)
-    limit("The table has", height * max(map(len, rows.values())), MOST_CELLS, "cells")
+    check_size("The table has", height * max(map(len, rows.values())), MOST_CELLS, "cells")
     usual_numbers = np.delete(np.arange(height), list(rows))
     order = np.append(usual_numbers, list(rows)).argsort(kind="stable")
     merged = []

@@ -2,6 +2,8 @@
 
 import re
 from collections import Counter, defaultdict
+from enum import Enum, auto
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,34 +11,55 @@ from certinv_gym.reading import words
 from certinv_gym.reading.numbers import is_number
 from certinv_gym.reading.spelling import is_date, month_of
 
-DATES, MONTHS, COUNTED = "dates", "months", "counted"
-_COUNTED = re.compile(r"([^\W\d_]*)[ _.-]{0,3}([0-9]{1,6}) ?([^\W\d_]*?)s?(?: ago)?")
+_COUNTED = re.compile(
+    r"(?P<before>[^\W\d_]*)[ _.-]{0,3}[0-9]{1,6} ?(?P<after>[^\W\d_]*?)s?(?: ago)?"
+)
 _PACKED = re.compile(r"20\d\d-?[0-5]\d|0?[01]\d\.20\d\d")
-_FISCAL = re.compile(r"(?i)^f?y ?(\d{1,4})[ _./-]*(?=[pmwq])")
-_LABEL = words.ITEM | words.PLACE | {"id", "code", "ref"}
-_PERIOD = words.TIME | {"", "d", "w", "m", "q"}
+_FISCAL_YEAR = re.compile(r"(?i)^f?y ?(\d{1,4})[ _./-]*(?=[pmwq])")
+_LABEL_WORDS = words.ITEM | words.PLACE | {"id", "code", "ref"}
+_PERIOD_WORDS = words.TIME | {"", "d", "w", "m", "q"}
+_DAYS_IN_A_PERIOD = ({1}, {7}, {28, 29, 30, 31})
+
+
+class Style(Enum):
+    """How headings name their periods."""
+
+    DATES = auto()  # 2025-01, or Jan 2025
+    MONTHS = auto()  # Jan, or Q1
+    COUNTED = auto()  # Week 1, or d_1
+
+
+class TimeHeadings(NamedTuple):
+    style: Style
+    is_time: np.ndarray  # for each cell of the row
+    texts: np.ndarray  # the cells without the words that say nothing about time
 
 
 def time_headings(
-    row: np.ndarray, dates_below: bool = False, chosen: bool = False
-) -> tuple[str, np.ndarray, np.ndarray]:
-    """How a row names periods, in which of its cells (none if it is no such header), and its texts.
+    row: np.ndarray, dates_below: bool = False, columns_are_items: bool = False
+) -> TimeHeadings:
+    """How a row names periods. If it is no such header, no cell is marked as a time.
 
     If the first column has dates, time runs down, and headings such as 2001 or May are items.
-    ``chosen`` says that the user has asked for columns as items.
+    ``columns_are_items`` says that the user has asked for them as such.
     """
     row = np.array([words.tidy(text) for text in row], object)
-    styles = [(DATES, np.array([is_date(text) for text in row]), row)]
-    if (years := [int(x[1]) for x in map(_FISCAL.match, row) if x]) == sorted(years):
-        row = np.array([_FISCAL.sub("", text) for text in row], object)  # as in FY23 P01
-    for x in () if dates_below else (row, _without_measure(row, chosen)):
-        styles += [(DATES, np.array([is_date(text) for text in x]), x)]
-        styles += [(MONTHS, np.array([month_of(text) > 0 for text in x]), x)]
-        styles += [(DATES, _years_or_serials(x), x), (COUNTED, _counted(x), x)]
-    style, cells, row = max(styles, key=lambda each: each[1].sum())
+    candidates = [TimeHeadings(Style.DATES, _dates(row), row)]
+    if not dates_below:
+        row = _without_fiscal_years(row)
+        for texts in (row, _without_measure(row, columns_are_items)):
+            candidates += [
+                TimeHeadings(Style.DATES, _dates(texts), texts),
+                TimeHeadings(Style.MONTHS, _months(texts), texts),
+                TimeHeadings(Style.DATES, _numbers_that_are_dates(texts), texts),
+                TimeHeadings(Style.COUNTED, _counted(texts), texts),
+            ]
+    best = max(candidates, key=lambda candidate: np.count_nonzero(candidate.is_time))
     # Two dates may as well be a title's "from" and "to", unless they end a header.
-    short = style == DATES and not dates_below and len(row) > 2 and cells[-2:].all()
-    return style, cells & (cells.sum() >= 3 or short), row
+    ends_with_dates = best.style is Style.DATES and len(row) > 2 and best.is_time[-2:].all()
+    if np.count_nonzero(best.is_time) >= 3 or (ends_with_dates and not dates_below):
+        return best
+    return best._replace(is_time=np.zeros(len(row), bool))
 
 
 def count_of(heading: str) -> int:
@@ -44,58 +67,111 @@ def count_of(heading: str) -> int:
     return int(re.sub("[^0-9]", "", heading))
 
 
-def _without_measure(row: np.ndarray, chosen: bool) -> np.ndarray:
-    """Drop the words that many headings share, as in "Usage 1" or "Units sold Jan 2025"."""
-    own = [[x for x in words.parts(text) if x not in _PERIOD and not month_of(x)] for text in row]
-    shared = [x for x, n in Counter(map(" ".join, own)).most_common() if x and n >= 3]
-    shared = [x for x in shared if not words.says(x, words.ITEM | words.PLACE | words.NOT_DEMAND)]
-    of_items = any(words.says(text, _LABEL) for text in (*row[:3], row[-1]))
-    measure = [x for each in (words.QUANTITY, words.DEMAND) for x in shared if words.says(x, each)]
-    measure += shared * of_items
-    if not measure or (chosen and not of_items):
+def _dates(row: np.ndarray) -> np.ndarray:
+    return np.array([is_date(text) for text in row])
+
+
+def _months(row: np.ndarray) -> np.ndarray:
+    return np.array([month_of(text) > 0 for text in row])
+
+
+def _without_fiscal_years(row: np.ndarray) -> np.ndarray:
+    """Drop the year from FY23 P01, if the order of the headings already tells it."""
+    years = [int(match[1]) for match in map(_FISCAL_YEAR.match, row) if match]
+    if years != sorted(years):
         return row
-
-    def stripped(text: str, shared: list[str]) -> str:
-        text = re.sub("|".join(shared), "", words.without_accents(text)).strip(" _.:-()[]#")
-        return f"t{text}" if text.isdecimal() and len(text) < 4 else text
-
-    pairs = zip(row, own, strict=True)
-    return np.array([stripped(x, y) if " ".join(y) == measure[0] else x for x, y in pairs], object)
+    return np.array([_FISCAL_YEAR.sub("", text) for text in row], object)
 
 
-def _years_or_serials(row: np.ndarray) -> np.ndarray:
+def _without_measure(row: np.ndarray, columns_are_items: bool) -> np.ndarray:
+    """Drop the words that many headings share, as in "Usage 1" or "Units sold Jan 2025"."""
+    rows_are_items = any(words.says(text, _LABEL_WORDS) for text in (*row[:3], row[-1]))
+    if columns_are_items and not rows_are_items:
+        return row
+    phrases = [_words_beside_time(text) for text in row]
+    measure = _likely_measure(phrases, rows_are_items)
+    if measure is None:
+        return row
+    texts = row.copy()
+    for index, phrase in enumerate(phrases):
+        if phrase == measure:
+            rest = re.sub("|".join(measure.split()), "", words.without_accents(row[index]))
+            rest = rest.strip(" _.:-()[]#")
+            texts[index] = f"t{rest}" if rest.isdecimal() and len(rest) < 4 else rest
+    return texts
+
+
+def _words_beside_time(heading: str) -> str:
+    parts = words.parts(heading)
+    return " ".join(word for word in parts if word not in _PERIOD_WORDS and not month_of(word))
+
+
+def _likely_measure(phrases: list[str], rows_are_items: bool) -> str | None:
+    """The frequent phrase that most likely stands for demand."""
+    other_things = words.ITEM | words.PLACE | words.NOT_DEMAND
+    frequent = [
+        phrase
+        for phrase, count in Counter(phrases).most_common()
+        if phrase and count >= 3 and not words.says(phrase, other_things)
+    ]
+    for vocabulary in (words.QUANTITY, words.DEMAND):
+        for phrase in frequent:
+            if words.says(phrase, vocabulary):
+                return phrase
+    return frequent[0] if frequent and rows_are_items else None
+
+
+def _numbers_that_are_dates(row: np.ndarray) -> np.ndarray:
     """Which cells form a run of years, or of a spreadsheet's serial dates, or such as 202501."""
-    packed = np.array([bool(_PACKED.fullmatch(x)) for x in row])
+    packed = np.array([bool(_PACKED.fullmatch(text)) for text in row])
     if len(set(row[packed])) >= max(4, len(row) / 2):
         return packed
-    values = np.array([int(x) if re.fullmatch("[0-9]{4,5}", x) else 0 for x in row])
-    for low, high, steps in ((1900, 2100, [{1}]), (15_000, 80_000, [{1}, {7}, {28, 29, 30, 31}])):
-        run = (low <= values) & (values < high)
+    values = np.array([int(text) if re.fullmatch("[0-9]{4,5}", text) else 0 for text in row])
+
+    run = (values >= 1900) & (values < 2100)
+    has_label = words.says(row[0], words.ITEM | words.PLACE | (words.CALENDAR - words.YEAR))
+    fewest_years = 2 if has_label and not any(map(is_number, row[~run])) else 4
+    gaps = np.diff(values[run])
+    is_regular = len(gaps) + 1 >= fewest_years and set(abs(gaps)) <= {1}
+    if not is_regular:
+        run = (values >= 15_000) & (values < 80_000)
         gaps = np.diff(values[run])
-        named = words.says(row[0], words.ITEM | words.PLACE | words.CALENDAR - words.YEAR)
-        few = low == 1900 and named and not any(map(is_number, row[~run]))
-        if len(gaps) >= (1 if few else 3) and any(set(abs(gaps)) <= each for each in steps):
-            return run & (abs(np.sign(gaps).sum()) == len(gaps))
-    return np.zeros(len(row), bool)
+        is_regular = len(gaps) >= 3 and any(set(abs(gaps)) <= days for days in _DAYS_IN_A_PERIOD)
+    runs_one_way = (gaps > 0).all() or (gaps < 0).all()
+    return run if is_regular and runs_one_way else np.zeros(len(row), bool)
 
 
 def _counted(row: np.ndarray) -> np.ndarray:
     """Which cells count periods, as d_1, d_2 or plain 1, 2 do after a label."""
+    cells = np.zeros(len(row), bool)
+    word, run = _longest_counted_run(row)
+    if len(run) < (4 if word else 8):
+        return cells
+    counts = np.array([count_of(row[index]) for index in run])
+    new_year = (counts[1:] == 1) & (counts[:-1] >= 4)
+    steps = np.diff(counts)[~new_year]
+    in_order = len(set(np.sign(steps))) == 1 and np.mean(abs(steps) == 1) > 0.8
+    sorted_as_text = bool(word) and set(np.diff(np.sort(counts))) == {1}
+    has_label = run[0] > 0 or words.says(row[-1], _LABEL_WORDS)
+    looks_counted = bool(word) or counts.min() == 1
+    # After a column of weeks, say, the headings are those of shops or machines.
+    time_runs_down = not new_year.any() and any(map(_heads_a_column_of_time, row[: run[0]]))
+    cells[run] = (in_order or sorted_as_text) and has_label and looks_counted and not time_runs_down
+    return cells
+
+
+def _longest_counted_run(row: np.ndarray) -> tuple[str, list[int]]:
+    """The word for a period that most numbered headings have, if any, and where those stand."""
     runs = defaultdict(list)
     for index, text in enumerate(row):
-        if (match := _COUNTED.fullmatch(text.casefold())) and match[1] + match[3] in _PERIOD:
-            runs[match[1] + match[3]].append(index)
-    prefix, run = max(runs.items(), key=lambda pair: len(pair[1]), default=("", []))
-    counts = np.array([count_of(row[index]) for index in run])
-    again = (counts[1:] == 1) & (counts[:-1] >= 4)  # with a new year
-    steps = np.diff(counts)[~again]
-    regular = len(set(np.sign(steps))) == 1 and np.mean(abs(steps) == 1) > 0.8
-    regular |= bool(prefix) and set(np.diff(np.sort(counts))) == {1}  # perhaps sorted as text
-    cells = np.zeros(len(row), bool)
-    labelled = run and (run[0] or words.says(row[-1], _LABEL))
-    if labelled and len(run) >= (4 if prefix else 8) and regular:
-        # After a column of weeks, say, the headings are those of shops or machines.
-        before = (x for x in row[: run[0]] if not words.says(x, words.RATE | {"lead"}))
-        timed = any(words.says(x, words.TIME - words.YEAR) for x in before) and not again.any()
-        cells[run] = not timed and bool(prefix or min(counts) == 1)
-    return cells
+        if match := _COUNTED.fullmatch(text.casefold()):
+            word = match["before"] + match["after"]
+            if word in _PERIOD_WORDS:
+                runs[word].append(index)
+    word = max(runs, key=lambda word: len(runs[word]), default="")
+    return word, runs[word]
+
+
+def _heads_a_column_of_time(heading: str) -> bool:
+    is_duration = words.says(heading, words.RATE | {"lead"})
+    return words.says(heading, words.TIME - words.YEAR) and not is_duration

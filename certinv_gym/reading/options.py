@@ -3,12 +3,12 @@
 import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import NamedTuple
 
 from certinv_gym.core import checks
 from certinv_gym.reading.words import folded
 
-CHOICES = {
+_ALLOWED_VALUES = {
     "period": ("day", "week", "month", "quarter", "year"),
     "repeats": ("sum", "drop"),
     "gaps": ("zero", "skip", "previous"),
@@ -48,10 +48,11 @@ class Options:
     oldest: str | None = None
 
     def __post_init__(self) -> None:
-        for name, choices in CHOICES.items():
+        for name, allowed in _ALLOWED_VALUES.items():
             if getattr(self, name) is not None:
-                checks.choice(name, getattr(self, name), choices)
-        if checks.flag("count", self.count) + self.all_columns + (self.column is not None) > 1:
+                checks.choice(name, getattr(self, name), allowed)
+        sources = [checks.flag("count", self.count), self.all_columns, self.column is not None]
+        if sources.count(True) > 1:
             raise ValueError("Choose one of: a column, all columns, or counting the rows.")
 
     @property
@@ -64,42 +65,65 @@ class Options:
         return folded(self.date_column or "") == "none"
 
 
-class ReadError(ValueError):
-    """What is wrong or unclear in a file, with each way out as (option, value, meaning)."""
+class Choice(NamedTuple):
+    """One way to answer a question about a file: an option, its value, and what that says."""
 
-    def __init__(self, problem: str, *choices: tuple[str, Any, str]) -> None:
+    option: str
+    value: object
+    meaning: str = ""
+
+
+Spelling = Callable[[str, object], str]
+"""Writes an option with its value as the user would pass it, in Python or on the command line."""
+
+
+def as_keyword(option: str, value: object) -> str:
+    return f"{option}={value!r}"
+
+
+class ReadError(ValueError):
+    """What is wrong or unclear in a file, with each way out."""
+
+    def __init__(self, problem: str, *choices: Choice) -> None:
         super().__init__(problem, *choices)
-        self.problem, self.choices = problem, choices
+        self.problem = problem
+        self.choices = choices
 
     @classmethod
     def among(cls, problem: str, option: str, values: Iterable[str]) -> "ReadError":
-        return cls(problem, *((option, value, "") for value in values))
+        """The error for a problem that any of these values of one option settles."""
+        return cls(problem, *(Choice(option, value) for value in values))
 
     def __str__(self) -> str:
         # Python returns one series, so it has no use for all the columns.
-        return self.text(lambda name, value: f"{name}={value!r}", without="all_columns")
+        return self.text(as_keyword, without="all_columns")
 
-    def text(self, spell: Callable[[str, Any], str], without: str = "") -> str:
-        choices = [choice for choice in self.choices if choice[0] != without]
-        ways = [spell(name, value) + f" ({why})" * bool(why) for name, value, why in choices]
+    def text(self, spell: Spelling, without: str = "") -> str:
+        """The problem and the ways out, apart from those that need the option ``without``."""
+        ways = []
+        for option, value, meaning in self.choices:
+            if option != without:
+                way = spell(option, value)
+                ways.append(f"{way} ({meaning})" if meaning else way)
         if len(ways) > _MOST_SHOWN:
             ways[_MOST_SHOWN:] = [f"one of {len(ways) - _MOST_SHOWN:,} more"]
         message = f"{self.problem} Pass {' or '.join(ways)}." if ways else self.problem
         return _ENDLESS_WORD.sub(r"\1...\2", message)
 
 
-def limit(subject: str, size: int, most: int, unit: str) -> None:
+def check_size(subject: str, size: int, most: int, unit: str) -> None:
     if size > most:
         raise ReadError(f"{subject} {size:,} {unit}; the limit is {most:,}. Export less at a time.")
 
 
 def chosen_part(
-    kind: str, names: list[str], likely: list[str], wanted: Any, notes: list[str]
+    kind: str, names: list[str], likely: list[str], wanted: str | None, notes: list[str]
 ) -> str:
     """The sheet of a workbook, or the file of an archive."""
     found = likely if wanted is None else [x for x in names if folded(x) == folded(wanted)]
     if len(found) != 1:
         problem = f"Several {kind}s could be read." if found else f"There is no {kind} {wanted!r}."
         raise ReadError.among(problem, "sheet", found or names)
-    notes += [f"Read the {kind} {found[0]!r}."] * (len(names) > 1)
+    if len(names) > 1:
+        notes.append(f"Read the {kind} {found[0]!r}.")
     return found[0]

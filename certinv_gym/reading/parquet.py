@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from certinv_gym.reading.options import MOST_CELLS, limit
+from certinv_gym.reading.options import MOST_CELLS, check_size
 
 _IMPOSSIBLE_DATE = "0000-00-00 (out of range)"  # is taken for a faulty date, and not for a remark
 
@@ -17,9 +17,9 @@ def from_parquet(content: bytes, most_bytes: int, notes: list[str]) -> list[pa.A
     """Columns that cannot be written as text, such as lists or pictures, are left out."""
     source = pa.BufferReader(content)
     about = pq.read_metadata(source)
-    limit("The table has", about.num_rows * about.num_columns, MOST_CELLS, "cells")
+    check_size("The table has", about.num_rows * about.num_columns, MOST_CELLS, "cells")
     size = sum(about.row_group(index).total_byte_size for index in range(about.num_row_groups))
-    limit("The file unpacks to", size, most_bytes, "bytes")
+    check_size("The file unpacks to", size, most_bytes, "bytes")
     flat_names = [leaf.name for leaf in about.schema if leaf.path == leaf.name]
     uuids = {leaf.path for leaf in about.schema if leaf.logical_type.type == "UUID"}
     table = pq.ParquetFile(source, read_dictionary=flat_names).read(use_threads=False)
@@ -31,7 +31,7 @@ def from_parquet(content: bytes, most_bytes: int, notes: list[str]) -> list[pa.A
         if pa.types.is_nested(column.type) or column.type == pa.dictionary("int32", "binary"):
             continue
         text_size += _size_of_repeated_texts(column)
-        limit("The file unpacks to at least", text_size, most_bytes, "bytes")
+        check_size("The file unpacks to at least", text_size, most_bytes, "bytes")
         if "pandas.period" in f"{field.type}{field.metadata}":
             texts = _periods_as_text(source, field.name)
         elif field.name in uuids:

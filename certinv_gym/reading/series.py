@@ -5,13 +5,14 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from certinv_gym.reading.calendar import DAY, Calendar, distinct
-from certinv_gym.reading.options import NO_VALUE, UNCALCULATED, Options, ReadError
+from certinv_gym.reading.calendar import Calendar, sorted_distinct
+from certinv_gym.reading.options import NO_VALUE, UNCALCULATED, Choice, Options, ReadError
 from certinv_gym.reading.records import Records
+from certinv_gym.reading.repeats import Repeats
 
 MOST_PERIODS = 5_000_000
-_RETURNS = [("negatives", "zero", "ignore them"), ("negatives", "net", "subtract them")]
-_RETURNS += [("negatives", "demand", "they are the demand, and positive values reverse it")]
+_WEEKEND = {2, 3}  # days since 1970, which began on a Thursday, modulo 7
+_DONE_TO_GAPS = {"zero": "Set to zero", "skip": "Left out", "previous": "Filled in"}
 
 
 @dataclass
@@ -24,180 +25,209 @@ class Item:
 
 
 class SeriesMaker:
-    """Holds what the items of one file share."""
+    """Holds what the items of one file share.
 
-    def __init__(self, records: Records, values: np.ndarray, bad: np.ndarray, options: Options):
-        self._records, self._values, self._bad, self._options = records, values, bad, options
-        self._base = base = records.calendar
-        self.periods = base.number(records.times)
-        self._open_periods = distinct(self.periods) if records.transactions else None
-        # Where only sales have rows, an item that has stopped selling goes on to the file's end.
-        sold = ~np.isnan(values) | (options.gaps is None)  # in a pivot table, a blank is no sale
-        lasting = records.transactions or (options.gaps in (None, "zero") and self._is_sparse(sold))
-        ends = self.periods[sold] if sold.any() and len(records.names) > 1 else self.periods
-        self._span = (self.periods.min(), ends.max()) if lasting else None
-        self._negative_share = np.sum(values < 0) / (np.sum(abs(values) > 0) or 1)
-        self.calendar = Calendar.named(options.period) if options.period else base
-        if options.period and not base.unit:
-            raise ReadError("The file has no dates, so it cannot be added up to longer periods.")
-        months = self.calendar.step * (self.calendar.unit == "M")
-        if self.calendar.name == base.name:
-            self.calendar = base
-        elif DAY % base.step if base.unit == "s" else months < base.step:
-            raise ReadError(
-                f"The file has one value per {base.name}, which does not add up to whole "
-                f"{self.calendar.name}s. Leave the period out."
-            )
+    In its methods, ``own`` is the numbers of one item's records, in the order of time.
+    """
 
-    def _is_sparse(self, sold: np.ndarray) -> bool:
+    def __init__(
+        self, records: Records, values: np.ndarray, bad: np.ndarray, options: Options
+    ) -> None:
+        self._records = records
+        self._values = values
+        self._bad = bad
+        self._options = options
+        self._file_calendar = records.calendar
+        self.calendar = _wanted_calendar(records.calendar, options.period)
+        self._periods = records.calendar.period_at(records.times)
+        self._repeats = Repeats(records, self._periods, values, options.repeats)
+        self._open_periods = sorted_distinct(self._periods) if records.transactions else None
+        self._file_span = self._span_if_only_sales_are_listed()
+        nonzero = int(np.count_nonzero(abs(values) > 0))
+        self._negative_share = np.count_nonzero(values < 0) / max(nonzero, 1)
+
+    def _span_if_only_sales_are_listed(self) -> tuple[int, int] | None:
+        """In such a file, an item that has stopped selling goes on to the file's last period."""
+        gaps = self._options.gaps
+        is_listed = np.ones(len(self._values), bool)
+        if gaps is not None:  # in a pivot table, a blank is no sale
+            is_listed[np.isnan(self._values)] = False
+        gaps_may_be_zero = gaps in (None, "zero")
+        if not (self._records.transactions or (gaps_may_be_zero and self._is_sparse(is_listed))):
+            return None
+        if is_listed.any() and len(self._records.names) > 1:
+            return self._periods.min(), self._periods[is_listed].max()
+        return self._periods.min(), self._periods.max()
+
+    def _is_sparse(self, is_listed: np.ndarray) -> bool:
         """Whether some item often lacks a value, between its first and last, in a listed period."""
-        records = self._records
-        if sold.sum() >= (np.ptp(self.periods) + 1) * len(records.names):
+        records_if_complete = (np.ptp(self._periods) + 1) * len(self._records.names)
+        if np.count_nonzero(is_listed) >= records_if_complete:
             return False
-        places = pd.Series(pd.factorize(self.periods, sort=True)[0])[sold]
-        by_item = places.groupby(records.items[sold])
+        ranks = pd.Series(pd.factorize(self._periods, sort=True)[0])[is_listed]
+        by_item = ranks.groupby(self._records.items[is_listed])
         return (by_item.size() < 0.8 * (by_item.max() - by_item.min())).any()
 
     def ends(self, own: np.ndarray) -> tuple[int, int]:
-        """An item's first and last period. With a span, its first month, say, is filled out too."""
-        first, last = self.periods[own[[0, -1]]].tolist()
-        if not self._span:
+        """An item's first and last period in the file's calendar."""
+        first, last = self._periods[own[[0, -1]]].tolist()
+        if self._file_span is None:
             return first, last
-        start = self.calendar.start(self.calendar.number(self._base.start(np.array(first))))
-        return max(int(self._base.number(start)), self._span[0]), self._span[1]
+        # The item had no sale before, so its first month, say, is complete.
+        file_first, file_last = self._file_span
+        start = self.calendar.start(self._longer_periods(np.array(first)))
+        return max(int(self._file_calendar.period_at(start)), file_first), file_last
 
     def make(self, own: np.ndarray) -> Item:
-        """``own`` are the item's records, in the order of time."""
-        records, notes = self._records, []
-        values, periods = self._values[own], self.periods[own]
-        end = self._span[1] if self._span else periods[-1]
-        in_a_row = len(own) == end - periods[0] + 1 and (periods[1:] > periods[:-1]).all()
-        if in_a_row and values.min() >= 0 and self.calendar is self._base:
-            return Item(periods, values)  # nothing to mend
-        if self._bad[own].any():
-            record = own[self._bad[own]].min()
-            fault = f"{(text := records.text(record))[:40]!r} is not a number that can be used"
-            fault = UNCALCULATED if text == NO_VALUE else f"{fault}. Correct it, or empty the cell."
-            raise ReadError(f"{records.place(record)}: {fault}")
-        blank = np.isnan(self._values[own])
-        blanks, own = own[blank], own[~blank]
+        """The item's series. A fault or a question about it is a ``ReadError``."""
+        if self._needs_no_mending(own):
+            return Item(self._periods[own], self._values[own])
+        self._refuse_bad_cells(own)
+        is_blank = np.isnan(self._values[own])
+        blanks = own[is_blank]
+        own = own[~is_blank]
         if not len(own):
-            raise ReadError(f"{records.place(blanks[0])}: there are no values for this item.")
+            raise ReadError(f"{self._records.place(blanks[0])}: there are no values for this item.")
         first, last = self.ends(own)
-        if last - first >= MOST_PERIODS:
-            raise ReadError(
-                f"From {self._base.label(first)} ({records.place(own[0])}) to "
-                f"{self._base.label(last)} ({records.place(own[-1])}) are {last - first + 1:,} "
-                f"periods; the limit is {MOST_PERIODS:,}. Check those dates."
-            )
-        inside = (first <= self.periods[blanks]) & (self.periods[blanks] <= last)
-        if not inside.all():
-            notes.append(f"Left out {np.sum(~inside):,} blank(s) at the start or the end.")
+        self._check_length(own, first, last)
 
-        own = self._without_repeats(own, notes)
-        slots = self.periods[own] - first
-        values = np.bincount(slots, self._without_returns(own, notes), last - first + 1)
-        known = np.bincount(slots, minlength=len(values)) > 0
-        if self._open_periods is not None:  # the file has rows then, only not of this item
-            quiet = np.isin(np.arange(first, last + 1), self._open_periods, kind="table")
-            if count := np.sum(quiet & ~known):
-                notes.append(f"{count:,} period(s) with rows of other items only have no demand.")
-            known |= quiet
-            known[self.periods[blanks[inside]] - first] = False
+        notes = []
+        is_inside = (first <= self._periods[blanks]) & (self._periods[blanks] <= last)
+        if outside := np.count_nonzero(~is_inside):
+            notes.append(f"Left out {outside:,} blank(s) at the start or the end.")
+        blanks = blanks[is_inside]
+
+        own = self._repeats.to_add_up(own, notes)
+        periods = np.arange(first, last + 1)
+        slots = self._periods[own] - first
+        values = np.bincount(slots, self._with_returns_settled(own, notes), len(periods))
+        is_known = np.bincount(slots, minlength=len(periods)) > 0
+        if self._open_periods is not None:
+            is_open = np.isin(periods, self._open_periods, kind="table")
+            if quiet := np.count_nonzero(is_open & ~is_known):
+                notes.append(f"{quiet:,} period(s) with rows of other items only have no demand.")
+            is_known |= is_open
+            is_known[self._periods[blanks] - first] = False
         if excess := -values[values < 0].sum():
             notes.append(f"{excess:,.10g} unit(s) of them found no demand in their own period.")
-        item = Item(np.arange(first, last + 1), np.maximum(values, 0.0), notes)
-        if not known.all():
-            self._fill(item, known, blanks[inside])
-        return item if self.calendar is self._base else self._added_up(item, first, last)
 
-    def _without_repeats(self, own: np.ndarray, notes: list[str]) -> np.ndarray:
-        records, policy = self._records, self._options.repeats
-        if not (np.diff(self.periods[own]) == 0).any() or not (records.columns or policy == "drop"):
-            return own
-        if policy != "sum":
-            copies = self._copies(own)
-            if policy == "drop" and copies.any():
-                notes.append(f"Dropped {copies.sum():,} row(s) that repeat another.")
-                own = own[~copies]
-            same = np.flatnonzero(np.diff(self.periods[own]) == 0)
-            if not policy and copies.any() and (records.transactions or len(same) == copies.sum()):
-                raise ReadError(
-                    f"{records.place(own[copies][0])} repeats an earlier row exactly "
-                    f"({copies.sum():,} in all).",
-                    ("repeats", "drop", "they are copies"),
-                    ("repeats", "sum", "each is real demand"),
-                )
-            if len(same) and not records.transactions:
-                one, other = own[same[0] : same[0] + 2]
-                raise ReadError(
-                    f"{records.place(one)} and {records.place(other).lower().split(',')[0]} are "
-                    f"both for {self._base.label(self.periods[one])} ({len(same):,} such rows).",
-                    ("repeats", "sum", "the rows are transactions"),
-                    *[("date_column", "none", "they run on, oldest first")] * (not self._base.unit),
-                    *(("item_column", name, "") for name in records.spare_keys),
-                )
-        if added := np.sum(np.diff(self.periods[own]) == 0):
-            notes.append(f"Added {added:,} row(s) to others of the same {self._base.name}.")
-        return own
+        item = Item(periods, np.maximum(values, 0.0), notes)
+        if not is_known.all():
+            self._settle_gaps(item, is_known, blanks)
+        if self.calendar is self._file_calendar:
+            return item
+        return self._added_up(item, first, last)
 
-    def _copies(self, own: np.ndarray) -> np.ndarray:
-        """Which records are in a row that equals an earlier row of the item."""
-        records = self._records
-        times = records.times[own]
-        tied = np.flatnonzero(np.isin(times, times[1:][np.diff(times) == 0]))
-        rows = records.rows[own[tied] // max(len(records.columns), 1)]
-        cells = [column.cells[rows] for column in records.table.columns]
-        copies = np.zeros(len(own), bool)
-        keys = pd.MultiIndex.from_arrays([times[tied], self._values[own[tied]], *cells])
-        copies[tied] = keys.duplicated()
-        return copies
+    def _needs_no_mending(self, own: np.ndarray) -> bool:
+        periods = self._periods[own]
+        last = self._file_span[1] if self._file_span else periods[-1]
+        one_per_period = len(own) == last - periods[0] + 1 and (periods[1:] > periods[:-1]).all()
+        all_usable = (self._values[own] >= 0).all()  # which NaN is not
+        return bool(one_per_period and all_usable and self.calendar is self._file_calendar)
 
-    def _without_returns(self, own: np.ndarray, notes: list[str]) -> np.ndarray:
-        values, policy = self._values[own], self._options.negatives
-        negative = own[values < 0]
-        if not len(negative):
-            return values
-        if policy is None:
-            share = self._negative_share  # an answer that would leave next to nothing is no advice
-            raise ReadError(
-                f"{self._records.place(negative[0])}: {self._records.text(negative[0])} is "
-                f"negative ({len(negative):,} in all), as a return or an issue from stock may be.",
-                *(x for x in _RETURNS if (share > 1 / 3 if x[1] == "demand" else share < 2 / 3)),
+    def _refuse_bad_cells(self, own: np.ndarray) -> None:
+        bad = own[self._bad[own]]
+        if not len(bad):
+            return
+        text = self._records.text(bad.min())
+        if text == NO_VALUE:
+            fault = UNCALCULATED
+        else:
+            fault = (
+                f"{text[:40]!r} is not a number that can be used. Correct it, or empty the cell."
             )
-        done = "Ignored" if policy == "zero" else "Subtracted, down to zero,"
-        notes.append(f"{done} {len(negative):,} return(s) or reversal(s).")
-        return np.maximum(values, 0.0) if policy == "zero" else values
+        raise ReadError(f"{self._records.place(bad.min())}: {fault}")
 
-    def _fill(self, item: Item, known: np.ndarray, blanks: np.ndarray) -> None:
-        base, policy, missing = self._base, self._options.gaps, item.periods[~known]
-        which = f"{len(missing):,} {base.name}(s) without a value"
-        which += f", the first {base.label(missing[0])}"
+    def _check_length(self, own: np.ndarray, first: int, last: int) -> None:
+        if last - first < MOST_PERIODS:
+            return
+        label = self._file_calendar.label
+        place = self._records.place
+        raise ReadError(
+            f"From {label(first)} ({place(own[0])}) to {label(last)} ({place(own[-1])}) are "
+            f"{last - first + 1:,} periods; the limit is {MOST_PERIODS:,}. Check those dates."
+        )
+
+    def _with_returns_settled(self, own: np.ndarray, notes: list[str]) -> np.ndarray:
+        """The records' values. Negative ones stay if they are to be subtracted."""
+        values = self._values[own]
+        returns = own[values < 0]
+        if not len(returns):
+            return values
+        if self._options.negatives is None:
+            raise self._question_about_returns(returns)
+        if self._options.negatives == "zero":
+            notes.append(f"Ignored {len(returns):,} return(s) or reversal(s).")
+            return np.maximum(values, 0.0)
+        notes.append(f"Subtracted, down to zero, {len(returns):,} return(s) or reversal(s).")
+        return values
+
+    def _question_about_returns(self, returns: np.ndarray) -> ReadError:
+        """An answer that would leave next to nothing of the file is not offered."""
+        choices = []
+        if self._negative_share < 2 / 3:
+            choices.append(Choice("negatives", "zero", "ignore them"))
+            choices.append(Choice("negatives", "net", "subtract them"))
+        if self._negative_share > 1 / 3:
+            meaning = "they are the demand, and positive values reverse it"
+            choices.append(Choice("negatives", "demand", meaning))
+        return ReadError(
+            f"{self._records.place(returns[0])}: {self._records.text(returns[0])} is negative "
+            f"({len(returns):,} in all), as a return or an issue from stock may be.",
+            *choices,
+        )
+
+    def _settle_gaps(self, item: Item, is_known: np.ndarray, blanks: np.ndarray) -> None:
+        calendar = self._file_calendar
+        policy = self._options.gaps
+        missing = item.periods[~is_known]
+        gaps = f"{len(missing):,} {calendar.name}(s) without a value"
+        gaps += f", the first {calendar.label(missing[0])}"
         if policy is None:
-            weekdays = {(period + 3) % 7 for period in missing[:1000].tolist()}
-            weekends = base.name == "day" and len(missing) > 3 and weekdays <= {5, 6}
-            place = f" ({self._records.place(blanks[0])} has none)" if len(blanks) else ""
+            if len(blanks):
+                gaps += f" ({self._records.place(blanks[0])} has none)"
+            if calendar.name == "day" and len(missing) > 3 and set(missing[:1000] % 7) <= _WEEKEND:
+                gaps += ", all at weekends"
             raise ReadError(
-                f"There are {which}{place}{', all at weekends' * weekends}.",
-                ("gaps", "zero", "there was no demand"),
-                ("gaps", "skip", "leave them out"),
-                ("gaps", "previous", "repeat the value before"),
+                f"There are {gaps}.",
+                Choice("gaps", "zero", "there was no demand"),
+                Choice("gaps", "skip", "leave them out"),
+                Choice("gaps", "previous", "repeat the value before"),
             )
         if policy == "skip":
-            item.periods, item.values = item.periods[known], item.values[known]
+            item.periods = item.periods[is_known]
+            item.values = item.values[is_known]
         elif policy == "previous":
-            item.values = item.values[np.maximum.accumulate(np.arange(len(known)) * known)]
-        done = {"zero": "Set to zero", "skip": "Left out", "previous": "Filled in"}
-        item.notes.append(f"{done[policy]} {which}.")
+            known_slots = np.where(is_known, np.arange(len(is_known)), 0)
+            item.values = item.values[np.maximum.accumulate(known_slots)]
+        item.notes.append(f"{_DONE_TO_GAPS[policy]} {gaps}.")
+
+    def _longer_periods(self, periods: np.ndarray) -> np.ndarray:
+        """The period of the wanted calendar in which each of the file's lies."""
+        return self.calendar.period_at(self._file_calendar.start(periods))
 
     def _added_up(self, item: Item, first: int, last: int) -> Item:
         """A period that the file covers only in part would look like a drop in demand."""
-        longer = self.calendar.number(self._base.start(item.periods))
-        outside = self.calendar.number(self._base.start(np.array([first - 1, last + 1])))
-        whole = ~np.isin(longer, outside)
-        if not whole.any():
+        longer = self._longer_periods(item.periods)
+        reaching_outside = self._longer_periods(np.array([first - 1, last + 1]))
+        is_whole = ~np.isin(longer, reaching_outside)
+        if not is_whole.any():
             raise ReadError(f"The item does not cover one whole {self.calendar.name}.")
-        if not whole.all():
+        if not is_whole.all():
             item.notes.append(f"Left out the incomplete {self.calendar.name} at the start or end.")
-        periods, slots = np.unique(longer[whole], return_inverse=True)
-        return Item(periods, np.bincount(slots, item.values[whole]), item.notes)
+        periods, slots = np.unique(longer[is_whole], return_inverse=True)
+        return Item(periods, np.bincount(slots, item.values[is_whole]), item.notes)
+
+
+def _wanted_calendar(of_file: Calendar, period: str | None) -> Calendar:
+    if period is None or period == of_file.name:
+        return of_file
+    if not of_file.is_dated:
+        raise ReadError("The file has no dates, so it cannot be added up to longer periods.")
+    wanted = Calendar.named(period)
+    if not of_file.adds_up_to(wanted):
+        raise ReadError(
+            f"The file has one value per {of_file.name}, which does not add up to whole "
+            f"{period}s. Leave the period out."
+        )
+    return wanted

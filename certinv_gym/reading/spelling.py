@@ -26,7 +26,7 @@ MONTHS = {
     for month, names in enumerate(_MONTH_NAMES, 1)
     for name in names.split()
     for length in (3, 4, 99)
-    if name[:length] != "jui"
+    if name[:length] != "jui"  # which is both juin and juillet
 }
 _DAY_NAMES = (
     "monday tuesday wednesday thursday friday saturday sunday montag dienstag mittwoch donnerstag "
@@ -35,25 +35,39 @@ _DAY_NAMES = (
 )
 WEEKDAYS = {name[:n] for name in _DAY_NAMES.split() for n in (2, 3, 4, 5, 99)} - set(MONTHS)
 _FILLERS = WEEKDAYS | {"st", "nd", "rd", "th", "er", "of", "de", "del", *"年月日년월일"}
-_MARKERS = {"q": 4, "qtr": 4, "quarter": 4, "quartal": 4, "t": 4, "m": 12}
-_MARKERS |= dict.fromkeys(("w", "wk", "week", "kw"), 53)
+_PARTS_IN_A_YEAR = {  # by the word that marks the part, as in 2024-Q1
+    **dict.fromkeys(("q", "qtr", "quarter", "quartal", "t"), 4),
+    "m": 12,
+    **dict.fromkeys(("w", "wk", "week", "kw"), 53),
+}
+_RANGE = re.compile(r" (?:-|\u2013|to|bis) |(?<=\d{4}-\d\d-\d\d)/")
+_FOREIGN_SIGN = re.compile(r"[^\w\s.,/'\u2013-]")
+_DECIMAL_NUMBER = re.compile(r"-?\d+[., ]\d+")
+_LONGEST_DATE = 60
 _CLOCK = re.compile(
-    r"(?:[T,\s]\s*)(\d{1,2}):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?\s*([ap]\.?m\.?)?"
+    r"[T,\s]\s*(?P<hours>\d{1,2}):(?P<minutes>\d\d)(?::(?P<seconds>\d\d)(?:[.,]\d+)?)?"
+    r"\s*(?:(?P<half>[ap])\.?m\.?)?"
     r"\s*(?:Z|UTC|GMT|[+-]\d\d:?(?:\d\d)?)?\s*$",
     re.IGNORECASE,
 )
 _FOOTNOTE = re.compile(r"\s*(\*+|[(\[]([a-z]|note \d+)[)\]])$")
 Day = datetime.date | None
+Readings = tuple[Day, Day, Day]
+"""The day under each of ``ORDERS``, or None where that order gives no valid one."""
 
 
 def split_clock(text: str) -> tuple[str, int]:
     """The date part, and the seconds on the local clock."""
-    if ":" not in text or not (clock := _CLOCK.search(text)):
+    clock = _CLOCK.search(text) if ":" in text else None
+    if clock is None:
         return text, 0
-    hours = int(clock[1])
-    if clock[4]:
-        hours = hours % 12 + 12 * (clock[4][0] in "pP")
-    return text[: clock.start()], 3600 * hours + 60 * int(clock[2]) + int(clock[3] or 0)
+    hours = int(clock["hours"])
+    if clock["half"]:
+        hours %= 12
+        if clock["half"].lower() == "p":
+            hours += 12
+    seconds = 3600 * hours + 60 * int(clock["minutes"]) + int(clock["seconds"] or 0)
+    return text[: clock.start()], seconds
 
 
 def is_year(text: str) -> bool:
@@ -68,65 +82,87 @@ def month_of(text: str) -> int:
 
 
 def is_date(text: str) -> bool:
-    return len(text) < 60 and any(readings(split_clock(text)[0]))
+    return len(text) < _LONGEST_DATE and any(readings(split_clock(text)[0]))
 
 
 @lru_cache(maxsize=2**16)
-def readings(text: str) -> tuple[Day, Day, Day]:
-    """The day under each of ``ORDERS``. A month, quarter or week is its first day."""
+def readings(text: str) -> Readings:
+    """The days that a text may mean. A month, quarter, week or range is its first day."""
     text = _FOOTNOTE.sub("", without_accents(text).strip())
-    start, *end = re.split(r" (?:-|\u2013|to|bis) |(?<=\d{4}-\d\d-\d\d)/", text, maxsplit=1)
-    if end and len(text) < 60 and any(readings(start)) and any(readings(end[0])):
-        return readings(start)  # a range
-    if len(text) > 60 or re.search(r"[^\w\s.,/'\u2013-]", text):
-        return None, None, None
+    start, *end = _RANGE.split(text, maxsplit=1)
+    if end and len(text) < _LONGEST_DATE and any(readings(start)) and any(readings(end[0])):
+        return readings(start)
+    if len(text) > _LONGEST_DATE or _FOREIGN_SIGN.search(text):
+        return _in_any_order(None)
     words = [word for word in re.findall(r"[^\W\d_]+", text) if word not in _FILLERS]
-    digits = re.findall("[0-9]+", text)
-    if not words and len(digits) == 3:
-        a, b, c = digits
-        if len(a) == 4:
-            return (_day(a, b, c),) * 3
-        return _day(c, b, a), _day(c, a, b), _day(a, b, c)
-    if not words and len(digits) == 2 and not re.fullmatch(r"-?\d+[., ]\d+", text):
-        month, year = sorted(digits, key=len)
-        return (_day(year, month, "1") if len(year) == 4 else None,) * 3
+    numbers = re.findall("[0-9]+", text)
+    if not words:
+        return _with_numbers_only(text, numbers)
     if len(words) == 1 and words[0] in MONTHS:
-        return _with_month_name(str(MONTHS[words[0]]), digits, text[0].isdigit())
-    if len(words) == 1 and words[0] in _MARKERS and len(digits) == 2:
-        return (_with_marker(text, words[0], digits),) * 3
-    return None, None, None
+        return _with_month_name(str(MONTHS[words[0]]), numbers, text[0].isdigit())
+    if len(words) == 1 and words[0] in _PARTS_IN_A_YEAR and len(numbers) == 2:
+        return _in_any_order(_with_marker(text, words[0], numbers))
+    return _in_any_order(None)
 
 
-def _with_month_name(month: str, digits: list[str], digit_first: bool) -> tuple[Day, Day, Day]:
-    if len(digits) == 1:  # Jan-22 is January 2022
-        return (_day(digits[0], month, "1"),) * 3
-    if len(digits) != 2:
-        return None, None, None
-    a, b = digits
-    if len(a) == 4:
-        return (_day(a, month, b),) * 3
-    usual = _day(b, month, a)
-    return usual, usual, _day(a, month, b) if digit_first and len(b) < 4 else usual
+def _in_any_order(day: Day) -> Readings:
+    return day, day, day
 
 
-def _with_marker(text: str, marker: str, digits: list[str]) -> Day:
-    """2024-Q1, Q1_86, 1Q86, 2024M01, 2024-W05."""
-    part, year = digits
-    if len(part) > len(year) or (len(part) == len(year) and not text.startswith(marker)):
-        year, part = part, year
-    start, parts = _day(year, "1", "1"), _MARKERS[marker]
-    if start is None or len(part) > 2 or not 1 <= int(part) <= parts:
+def _with_numbers_only(text: str, numbers: list[str]) -> Readings:
+    if len(numbers) == 3:
+        first, second, third = numbers
+        year_first = _day(first, second, third)
+        if len(first) == 4:
+            return _in_any_order(year_first)
+        return _day(third, second, first), _day(third, first, second), year_first
+    if len(numbers) == 2 and not _DECIMAL_NUMBER.fullmatch(text):
+        month, year = sorted(numbers, key=len)
+        if len(year) == 4:
+            return _in_any_order(_day(year, month, "1"))
+    return _in_any_order(None)
+
+
+def _with_month_name(month: str, numbers: list[str], starts_with_number: bool) -> Readings:
+    if len(numbers) == 1:  # Jan-22 is January 2022
+        return _in_any_order(_day(numbers[0], month, "1"))
+    if len(numbers) != 2:
+        return _in_any_order(None)
+    first, second = numbers
+    year_first = _day(first, month, second)
+    year_last = _day(second, month, first)
+    if len(first) == 4:
+        return _in_any_order(year_first)
+    if starts_with_number and len(second) < 4:  # as in 22-Jan-05
+        return year_last, year_last, year_first
+    return _in_any_order(year_last)
+
+
+def _with_marker(text: str, marker: str, numbers: list[str]) -> Day:
+    """Read a numbered part of a year, as in 2024-Q1, Q1_86, 1Q86, 2024M01 or 2024-W05."""
+    first, second = numbers
+    if len(first) == len(second):
+        year_is_first = not text.startswith(marker)
+    else:
+        year_is_first = len(first) > len(second)
+    year, part = (first, second) if year_is_first else (second, first)
+    new_year = _day(year, "1", "1")
+    parts = _PARTS_IN_A_YEAR[marker]
+    if new_year is None or len(part) > 2 or not 1 <= int(part) <= parts:
         return None
-    if parts != 53:
-        return start.replace(month=(int(part) - 1) * 12 // parts + 1)
-    return datetime.date.fromisocalendar(start.year, 1, 1) + datetime.timedelta(weeks=int(part) - 1)
+    parts_before = int(part) - 1
+    if parts == 53:
+        first_monday = datetime.date.fromisocalendar(new_year.year, 1, 1)
+        return first_monday + datetime.timedelta(weeks=parts_before)
+    return new_year.replace(month=parts_before * 12 // parts + 1)
 
 
 def _day(year: str, month: str, day: str) -> Day:
     if len(year) not in (2, 4) or len(month) > 2 or len(day) > 2:
         return None
-    century = 0 if len(year) == 4 else 2000 if int(year) < 40 else 1900
+    if len(year) == 2:
+        year = f"20{year}" if int(year) < 40 else f"19{year}"
     try:
-        return datetime.date(century + int(year), int(month), int(day))
+        return datetime.date(int(year), int(month), int(day))
     except ValueError:
         return None

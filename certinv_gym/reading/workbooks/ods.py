@@ -48,7 +48,9 @@ def _spell_out_faults(content: bytes) -> bytes:
 def _pack(sheet: bytes) -> tuple[bytes, Packing]:
     packing = Packing()
     packed_rows: dict[int, list[bytes]] = {}
-    row = height = column = 0
+    row = 0
+    height = 0
+    column = 0
     for element in _ROW_OR_CELL.finditer(sheet):
         if element["row"] is not None:
             row += height

@@ -5,7 +5,7 @@ import zipfile
 from pathlib import PurePosixPath
 from xml.etree import ElementTree
 
-from certinv_gym.reading.options import limit
+from certinv_gym.reading.options import check_size
 from certinv_gym.reading.workbooks import compound_file, ods, xls, xlsb, xlsx
 from certinv_gym.reading.workbooks.packing import Packing
 
@@ -27,7 +27,8 @@ def prepare(content: bytes) -> tuple[bytes, dict[int, Packing]]:
 def _prepare_excel_parts(parts: dict[str, bytes]) -> dict[int, Packing]:
     """An xlsx or xlsb workbook has a part for each sheet, which is replaced in ``parts``."""
     is_binary = _find(parts, "workbook.bin") is not None
-    module, main_name = (xlsb, "workbook.bin") if is_binary else (xlsx, "workbook.xml")
+    module = xlsb if is_binary else xlsx
+    main_name = "workbook.bin" if is_binary else "workbook.xml"
     main_part = _find(parts, main_name)
     relations_part = _find(parts, f"_rels/{main_name}.rels")
     if main_part is None or relations_part is None:
@@ -57,7 +58,7 @@ def _steps(path: str) -> tuple[str, ...]:
 def _unzip(content: bytes) -> dict[str, bytes]:
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         size = sum(part.file_size for part in archive.infolist())
-        limit("The workbook unpacks to", size, LARGEST_WORKBOOK, "bytes")
+        check_size("The workbook unpacks to", size, LARGEST_WORKBOOK, "bytes")
         return {name: archive.read(name) for name in archive.namelist()}
 
 
