@@ -14,7 +14,7 @@ from certinv_gym.core.guarantee.demand_bounds import has_wider_premises
 from certinv_gym.core.keeping.audit import Auditor
 from certinv_gym.core.keeping.precision import has_float32, is_exact
 from certinv_gym.core.keeping.reports import Report, counted_state
-from certinv_gym.core.keeping.rounding_room import is_padded, lower_state, pad_demand_bounds
+from certinv_gym.core.keeping.rounding_room import lower_state, pad_demand_bounds
 from certinv_gym.core.model.ops import FLOATS, Num, float32_at_least
 from certinv_gym.core.model.orders import executed
 from certinv_gym.core.model.period import Outcome, State, initial_state
@@ -235,8 +235,11 @@ class ForeignBooks:
         fractional = not is_exact(self.system.max_demand)
         if self._rounding_matters(fractional, self.system):
             precision = self._auditor.precision
-            if precision.inexact and not is_padded(self.system, self.guarded, precision):
-                count = self._auditor.least.sure_state()
+            least = self._auditor.least
+            if self._expects_float32:  # the room that is left for it covers a rounded stock
+                count = replace(count, pipeline=least.state.pipeline)
+            else:
+                count = least.sure_state()
             self.state = lower_state(self.system, self.guarded, count, precision.coarseness)
 
     def _rounding_matters(self, fractional_bounds: bool, system: InventorySystem) -> bool:

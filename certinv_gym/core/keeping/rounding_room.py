@@ -7,7 +7,6 @@ import numpy as np
 from certinv_gym.core import checks
 from certinv_gym.core.guarantee.choice import demand_per_order, periods_per_order
 from certinv_gym.core.guarantee.demand_bounds import DemandBounds
-from certinv_gym.core.keeping.precision import Precision
 from certinv_gym.core.model.ops import FLOATS, floats
 from certinv_gym.core.model.period import State
 from certinv_gym.core.model.system import InventorySystem
@@ -61,12 +60,6 @@ def pad_demand_bounds(
     pad_of_totals = max(wanted_pad, pad) if periods == 1 else pad
     totals = {n: total + n * pad_of_totals for n, total in (system.max_total_demand or {}).items()}
     return replace(system, max_demand=max_demand + pad, max_total_demand=totals, max_order=cap)
-
-
-def is_padded(system: InventorySystem, padded: InventorySystem, precision: Precision) -> bool:
-    """Whether the bounds of ``padded`` cover the rounding of a count, besides that to come."""
-    rounding = REPORT_TOLERANCE * _usual_size(system) + precision.coarseness
-    return bool(padded.max_demand - system.max_demand >= 2 * rounding)
 
 
 def lower_state(

@@ -73,13 +73,13 @@ class TrueShop:
 
 
 class ReportingEnv(gym.Env):
-    def __init__(self, system, rounded, *, reports_delivery=True, demand=None, early=0.5):
+    def __init__(self, system, rounded, *, reports_delivery=True, demand=None, early=0.5, cap=8):
         self.system = system
         self.rounded = rounded
         self.reports_delivery = reports_delivery
         self.demand = demand
         self.early = early
-        self.action_space = gym.spaces.Box(0, 8 * system.max_demand, (1,), np.float64)
+        self.action_space = gym.spaces.Box(0, cap * system.max_demand, (1,), np.float64)
         dtype = np.float32 if isinstance(rounded(1), np.float32) else np.float64
         self.observation_space = gym.spaces.Box(-1e30, 1e30, (1,), dtype)
         self.nothing = np.zeros(1, dtype)
@@ -224,6 +224,15 @@ def test_a_certifier_misses_no_event(rounding, seed):
     certificate = certifier.certificate
     assert_true_to(shop, certificate, rounding)
     assert Certifier.from_json(certifier.to_json()).certificate == certificate
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_a_cap_at_max_demand_leaves_no_room_for_rounding_and_needs_none(seed):
+    rng = np.random.default_rng(seed)
+    system = InventorySystem(max_demand=1000.5, lead_time=seed % 3, event="unmet")
+    world = ReportingEnv(system, ROUNDINGS["float32"], reports_delivery=seed % 2, cap=1)
+    certificate = run_wrapped(world, awkward_orders(system, rng), 40, 0.7, seed)
+    assert_true_to(world.shop, certificate, "float32")
 
 
 def test_a_fault_in_a_guard_shows_as_unprotected(monkeypatch):
