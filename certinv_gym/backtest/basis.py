@@ -6,67 +6,113 @@ from certinv_gym.core.model.system import RATES
 from certinv_gym.reports.wording import quantity, span
 
 
-def what_was_read(results: Results) -> list[str]:
-    reading, items = results.reading, results.reading.items.values()
-    first, last = min(x.periods[0] for x in items), max(x.periods[-1] for x in items)
-    count, total = sum(len(x.values) for x in items), sum(x.values.sum() for x in items)
-    subject = f"{len(items):,} items" if results.is_many else repr(next(iter(reading.items)))
-    return [
+def what_was_read(results: Results) -> str:
+    reading = results.reading
+    items = reading.items.values()
+    first = reading.calendar.label(min(item.periods[0] for item in items))
+    last = reading.calendar.label(max(item.periods[-1] for item in items))
+    count = sum(len(item.values) for item in items)
+    total = sum(item.values.sum() for item in items)
+    subject = f"{len(items):,} items" if results.is_many else repr(results.items[0].name)
+    return (
         f"Read {subject} from {results.file} ({reading.source}): one value per {results.period}, "
-        f"from {reading.calendar.label(first)} to {reading.calendar.label(last)}, {count:,} "
-        f"values, total {total:,.13g}.",
-        *reading.notes,
-        *([] if results.is_many else results.records[0]["notes"]),
-    ]
+        f"from {first} to {last}, {count:,} values, total {total:,.13g}."
+    )
+
+
+def reading_notes(results: Results) -> list[str]:
+    """The notes on the file, and those on its item if it has only one."""
+    if results.is_many:
+        return results.reading.notes
+    return results.reading.notes + results.items[0].notes
 
 
 def what_was_assumed(results: Results) -> list[str]:
-    records, plan, period = results.records, results.plan, results.period
-    given = [plan.given(x["item"]) for x in records]
+    """A paragraph each about demand, supply, the policies and any fill rate."""
+    paragraphs = [_about_demand(results), _about_supply(results), _about_policies(results)]
+    if results.plan.terms.fill_rate is not None:
+        paragraphs.append(_about_fill_rate(results))
+    return paragraphs
 
-    def rule(name: str) -> str:
-        """Empty if no item has it."""
-        values = [x[name] for x in given if x.get(name)]
-        return span(values) + " for some items" * (len(values) < len(given)) if values else ""
 
-    warmup, bound, lead = (
-        span([x[key] for x in records]) for key in ("warmup", "max_demand", "lead_time")
-    )
-    guessed = sum(x["max_demand_derived"] for x in records)
-    derived = f", derived as {BOUND_FACTOR} times the largest demand of the warm-up alone"
-    derived = (derived + f" for {guessed:,} item(s)" * (guessed < len(records))) * bool(guessed)
-    totals = plan.rules.get("max_total_demand", {}).items()
-    lots = {x["lot_size"] for x in records}
-    size = (
-        "of any size"
-        if lots == {None}
-        else "in whole units" + " where the warm-up is" * (None in lots)
-    )
-    late = rule("max_delay") or len(plan.rules.get("delay", [0])) - 1
-    supply = [
-        f"Orders are {f'in lots of {x}' if (x := rule('lot_size')) else size}",
-        *[f"at least {rule('min_order')}"] * bool(rule("min_order")),
-        *[f"placed every {rule('review_period')} {period}s"]
-        * any(x.get("review_period", 1) > 1 for x in given),
-    ]
-    later = f", or up to {late} later" + " (here none was late)" * ("delay" not in plan.rules)
-    keep = f"keep for {life} {period}(s)" if (life := rule("shelf_life")) else "do not expire"
-    unserved = "waits" if plan.rules.get("backorders") else "is lost"
-    costs = [f"{name.removesuffix('_cost')} {x}" for name in RATES if (x := rule(name))]
-    lines = [
+def _about_demand(results: Results) -> str:
+    period = results.period
+    warmup = span([item.warmup for item in results.items])
+    max_demand = span([item.max_demand for item in results.items])
+    guessed = [item for item in results.items if item.max_demand_derived]
+    origin = "max demand"
+    if guessed:
+        origin += f", derived as {BOUND_FACTOR} times the largest demand of the warm-up alone"
+    if 0 < len(guessed) < len(results.items):
+        origin += f" for {len(guessed):,} item(s)"
+    text = (
         f"The first {warmup} {period}s are a warm-up. The guarantee assumes that no {period}'s "
-        f"demand is above {bound} (max demand{derived})."
-        + "".join(f" No {n} {period}s in a row demand more than {quantity(x)}." for n, x in totals),
-        f"{', '.join(supply)}. They arrive after {lead} {period}(s){later * bool(late)}, and "
-        f"{keep}. Unserved demand {unserved}. Costs: {', '.join(costs) or 'none'}.",
-        f"The base policy covers the average demand of the last {plan.memory} {period}s until the "
-        "next delivery, plus any safety stock that the shortage cost pays for. The textbook rule "
-        "covers the mean plus z standard deviations, with z from the promise and the normal curve.",
-    ]
-    if plan.terms.fill_rate is not None:
-        least = plan.terms.min_total_demand
-        lines.append(
-            f"The fill rate is kept after every {period} that an order is sure to reach."
-            + f" Until demand reaches {least:,g}, it counts as if it had." * bool(least)
-        )
-    return lines
+        f"demand is above {max_demand} ({origin})."
+    )
+    for length, total in results.plan.rules.get("max_total_demand", {}).items():
+        text += f" No {length} {period}s in a row demand more than {quantity(total)}."
+    return text
+
+
+def _about_supply(results: Results) -> str:
+    shelf_life = _given(results, "shelf_life")
+    expiry = f"keep for {shelf_life} {results.period}(s)" if shelf_life else "do not expire"
+    unserved = "waits" if results.plan.rules.get("backorders") else "is lost"
+    rates = {name.removesuffix("_cost"): _given(results, name) for name in RATES}
+    costs = ", ".join(f"{name} {rate}" for name, rate in rates.items() if rate)
+    return (
+        f"Orders are {_orders(results)}. They arrive {_arrival(results)}, and {expiry}. "
+        f"Unserved demand {unserved}. Costs: {costs or 'none'}."
+    )
+
+
+def _orders(results: Results) -> str:
+    lot_sizes = {item.system.lot_size for item in results.items}
+    if lot_size := _given(results, "lot_size"):
+        parts = [f"in lots of {lot_size}"]
+    elif lot_sizes == {None}:
+        parts = ["of any size"]
+    elif None in lot_sizes:
+        parts = ["in whole units where the warm-up is"]
+    else:
+        parts = ["in whole units"]
+    if min_order := _given(results, "min_order"):
+        parts.append(f"at least {min_order}")
+    if any(item.system.review_period > 1 for item in results.items):
+        parts.append(f"placed every {_given(results, 'review_period')} {results.period}s")
+    return ", ".join(parts)
+
+
+def _arrival(results: Results) -> str:
+    text = f"after {span([item.system.lead_time for item in results.items])} {results.period}(s)"
+    chances = results.plan.rules.get("delay", [1.0])
+    if max_delay := _given(results, "max_delay") or len(chances) - 1:
+        text += f", or up to {max_delay} later"
+        if "delay" not in results.plan.rules:
+            text += " (here none was late)"
+    return text
+
+
+def _given(results: Results, rule: str) -> str:
+    """The values that the user gave for a rule; empty if no item has it."""
+    every = [results.plan.given(item.name).get(rule) for item in results.items]
+    values = [value for value in every if value]
+    if not values:
+        return ""
+    return span(values) if len(values) == len(every) else f"{span(values)} for some items"
+
+
+def _about_policies(results: Results) -> str:
+    return (
+        f"The base policy covers the average demand of the last {results.plan.memory} "
+        f"{results.period}s until the next delivery, plus any safety stock that the shortage cost "
+        "pays for. The textbook rule covers the mean plus z standard deviations, with z from the "
+        "promise and the normal curve."
+    )
+
+
+def _about_fill_rate(results: Results) -> str:
+    text = f"The fill rate is kept after every {results.period} that an order is sure to reach."
+    if min_total_demand := results.plan.terms.min_total_demand:
+        text += f" Until demand reaches {min_total_demand:,g}, it counts as if it had."
+    return text

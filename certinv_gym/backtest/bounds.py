@@ -1,11 +1,11 @@
 """How the price depends on ``max_demand``: the certified runs again, with other bounds."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from certinv_gym.backtest.items import ItemResult
 from certinv_gym.backtest.plan import Plan
 from certinv_gym.backtest.running import backtest
 
@@ -13,37 +13,68 @@ MOST_ITEMS = 100
 PEAK = "The largest demand that came"
 
 
-def other_bounds(
-    records: Sequence[dict[str, Any]], series: Mapping[str, np.ndarray], plan: Plan
-) -> list[dict[str, Any]]:
-    """A row for each bound, the one used first. Its cost is None if a promise cannot be kept."""
-    used = {x["item"]: x["max_demand"] for x in records}
-    peaks = {x["item"]: float(series[x["item"]][x["warmup"] :].max()) for x in records}
-    peaks = {name: peak or used[name] for name, peak in peaks.items()}
-    cost, void = sum(x["certified"]["cost"] for x in records), sum(not x["holds"] for x in records)
-    rows = [_row("As used", used, cost, void)]
-    for title, factor, bounds in (
-        (PEAK, 1, peaks),
-        ("1.5 times that", 1.5, peaks),
-        ("Twice the bound used", 2, used),
-    ):
-        bounds = {name: factor * bound for name, bound in bounds.items()}
-        own = {x: {**plan.own_rules.get(x, {}), "max_demand": bound} for x, bound in bounds.items()}
-        refused: dict[str, str] = {}
-        again = {name: series[name] for name in used}, replace(plan, own_rules=own), refused
-        runs = [
-            (x.figures["certified"]["cost"], not x.holds)
-            for batch in backtest(*again, ["certified"])
-            for x in batch
-        ]
-        rows.append(
-            _row(
-                title, bounds, None if refused else sum(x for x, _ in runs), sum(x for _, x in runs)
-            )
-        )
-    return rows
+@dataclass(frozen=True)
+class BoundTrial:
+    """The certified runs of some items under one choice of their bounds."""
+
+    title: str
+    max_demands: dict[str, float]  # by item
+    cost: float | None  # None if a promise cannot be kept
+    void: int  # items
+
+    @property
+    def only_max_demand(self) -> float | None:
+        """The bound, if there is just one item."""
+        first, *others = self.max_demands.values()
+        return None if others else first
+
+    def as_json(self) -> dict[str, object]:
+        return {
+            "bound": self.title,
+            "max_demand": self.only_max_demand,
+            "items": len(self.max_demands),
+            "cost": self.cost,
+            "void": self.void,
+        }
 
 
-def _row(title: str, bounds: dict[str, float], cost: float | None, void: int) -> dict[str, Any]:
-    bound = next(iter(bounds.values())) if len(bounds) == 1 else None
-    return {"bound": title, "max_demand": bound, "items": len(bounds), "cost": cost, "void": void}
+def try_bounds(
+    items: Sequence[ItemResult], series: Mapping[str, np.ndarray], plan: Plan
+) -> list[BoundTrial]:
+    """The bounds that were used come first."""
+    used = {item.name: item.max_demand for item in items}
+    peaks = {
+        item.name: float(series[item.name][item.warmup :].max()) or used[item.name]
+        for item in items
+    }
+    cost = sum(item.cost("certified") for item in items)
+    void = [item for item in items if not item.holds]
+    return [
+        BoundTrial("As used", used, cost, len(void)),
+        _trial(PEAK, peaks, series, plan),
+        _trial("1.5 times that", _times(1.5, peaks), series, plan),
+        _trial("Twice the bound used", _times(2, used), series, plan),
+    ]
+
+
+def _times(factor: float, max_demands: dict[str, float]) -> dict[str, float]:
+    return {name: factor * max_demand for name, max_demand in max_demands.items()}
+
+
+def _trial(
+    title: str, max_demands: dict[str, float], series: Mapping[str, np.ndarray], plan: Plan
+) -> BoundTrial:
+    own_rules = {
+        name: plan.own_rules.get(name, {}) | {"max_demand": max_demand}
+        for name, max_demand in max_demands.items()
+    }
+    chosen = {name: series[name] for name in max_demands}
+    refused: dict[str, str] = {}
+    cost = 0.0
+    void = 0
+    for batch in backtest(chosen, replace(plan, own_rules=own_rules), refused, ["certified"]):
+        for item in batch:
+            cost += item.figures["certified"]["cost"]
+            if not item.holds:
+                void += 1
+    return BoundTrial(title, max_demands, None if refused else cost, void)

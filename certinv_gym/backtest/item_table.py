@@ -5,9 +5,8 @@ import math
 from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-from certinv_gym.backtest.plan import Plan
+from certinv_gym.backtest.plan import Plan, Rules
 from certinv_gym.core.model.system import RATES
 from certinv_gym.reading import words
 from certinv_gym.reading.assemble import Reading
@@ -17,95 +16,140 @@ from certinv_gym.reading.numbers import decimal_mark, parse_number
 from certinv_gym.reading.options import Options, ReadError
 from certinv_gym.reading.texts import Texts
 
-COLUMNS = ["max_demand", "lead_time", "lot_size", "shelf_life", "initial_stock", *RATES]
-COLUMNS += ["max_delay", "review_period", "min_order"]
-_UNITS = {x + s: x for x in ("hour", "day", "week", "month", "year") for s in ("", "s")}
+COLUMNS = (
+    "max_demand",
+    "lead_time",
+    "lot_size",
+    "shelf_life",
+    "initial_stock",
+    *RATES,
+    "max_delay",
+    "review_period",
+    "min_order",
+)
+_PERIODS = ("hour", "day", "week", "month", "year")
+_TIME_UNITS = {word: period for period in _PERIODS for word in (period, f"{period}s")}
+_Row = tuple[str, ...]
 
 
 def with_item_table(plan: Plan, path: Path, reading: Reading, options: Options) -> Plan:
-    """An empty cell, or an item without a row, keeps the plan's rule."""
-    items, notes = [*reading.items, *reading.problems], reading.notes
-    unknown = []
-    cells, separator = load_cells(path, Options(), [])
-    rows = [(i + 1, row) for i, row in enumerate(zip(*(x.to_pylist() for x in cells), strict=True))]
-    while rows and not set(COLUMNS) & set(map(_keyword, rows[0][1])):
-        del rows[0]
-    if not rows:
-        raise ReadError(f"It needs a header with the item and some of: {', '.join(COLUMNS)}.")
-    (_, header), *rows = (row for row in rows if any(row[1]))
-    columns, others = _columns(header, reading.calendar)
-    keys, names = _keys(header, [row for _, row in rows], others, reading)
-    if unused := [repr(header[index]) for index in others if index not in keys]:
-        notes.append(f"Not used from the table of items: {', '.join(unused[:8])}.")
-    numbers = Texts([row[index] for _, row in rows for index in columns.values()])
-    mark = options.decimal or decimal_mark(numbers, (), separator, lambda _: "A cell", notes)
+    """The plan with each item's own rules. An empty cell, or a missing row, keeps the plan's rule.
 
-    own: dict[str, dict[str, Any]] = {}
-    for place, row in rows:
-        values = {rule: parse_number(row[index], mark) for rule, index in columns.items()}
-        if bad := [rule for rule, value in values.items() if value is None]:
-            raise ReadError(f"Row {place}: {row[columns[bad[0]]]!r} is no number for {bad[0]}.")
-        rules = {rule: x for rule, x in values.items() if x is not None and not math.isnan(x)}
+    What was done goes into the reading's notes. A fault in the table is a ``ReadError``.
+    """
+    header, rows, separator = _load(path)
+    settings, others = _columns(header, reading.calendar)
+    keys, items_by_key = _keys(header, list(rows.values()), others, reading)
+    if unused := [repr(header[index]) for index in others if index not in keys]:
+        reading.notes.append(f"Not used from the table of items: {', '.join(unused[:8])}.")
+    numbers = Texts([row[index] for row in rows.values() for index in settings.values()])
+    mark = options.decimal or decimal_mark(
+        numbers, (), separator, lambda _: "A cell", reading.notes
+    )
+
+    own_rules: dict[str, Rules] = {}
+    unknown = []
+    for place, row in rows.items():
         try:
-            replace(plan, rules=plan.rules | rules)
+            rules = _rules_in(row, settings, mark)
+            replace(plan, rules=plan.rules | rules)  # which checks them
         except ValueError as error:
             raise ReadError(f"Row {place}: {error}") from None
-        if not (meant := names.get(tuple(words.folded(row[key]) for key in keys), [])):
-            unknown.append(" / ".join(row[key] for key in keys))
-        for name in meant:
-            if own.setdefault(name, rules) != rules:
+        labels = [row[key] for key in keys]
+        names = items_by_key.get(tuple(map(words.folded, labels)), [])
+        if not names:
+            unknown.append(" / ".join(labels))
+        for name in names:
+            if own_rules.setdefault(name, rules) != rules:
                 raise ReadError(f"Row {place} gives {name!r} other values again. Keep one row.")
-    if not own:
+
+    items = [*reading.items, *reading.problems]
+    if not own_rules:
         under = " and ".join(repr(header[key]) for key in keys)
         raise ReadError(f"No name under {under} is an item, such as {items[0]!r}.")
-    note = f"{path.name} sets {', '.join(columns)} for {len(own):,} of {len(items):,} item(s)."
+    note = (
+        f"{path.name} sets {', '.join(settings)} for {len(own_rules):,} of {len(items):,} item(s)."
+    )
     if unknown:
         note += f" {len(unknown):,} of its rows, such as {unknown[0]!r}, name no item of this run."
-    notes.append(note)
-    return replace(plan, own_rules=own)
+    reading.notes.append(note)
+    return replace(plan, own_rules=own_rules)
+
+
+def _load(path: Path) -> tuple[_Row, dict[int, _Row], str | None]:
+    """The header, the rows below it by their numbers, and a text file's separator."""
+    columns, separator = load_cells(path, Options(), [])
+    rows = enumerate(zip(*(column.to_pylist() for column in columns), strict=True), 1)
+    header = next((row for _, row in rows if any(_keyword(cell) in COLUMNS for cell in row)), None)
+    if header is None:
+        raise ReadError(f"It needs a header with the item and some of: {', '.join(COLUMNS)}.")
+    return header, {place: row for place, row in rows if any(row)}, separator
+
+
+def _rules_in(row: _Row, settings: dict[str, int], mark: str) -> Rules:
+    rules = {}
+    for rule, index in settings.items():
+        value = parse_number(row[index], mark)
+        if value is None:
+            raise ValueError(f"{row[index]!r} is no number for {rule}.")
+        if not math.isnan(value):
+            rules[rule] = value
+    return rules
 
 
 def _keys(
-    header: tuple[str, ...], rows: list[tuple[str, ...]], others: list[int], reading: Reading
-) -> tuple[list[int], dict[tuple[str, ...], list[str]]]:
+    header: _Row, rows: list[_Row], others: list[int], reading: Reading
+) -> tuple[list[int], dict[_Row, list[str]]]:
     """The columns that name items, and the items that each combination of their cells means.
 
     Where several columns of the demand file name an item, the table may have any of their headings.
     """
-    names: dict[tuple[str, ...], list[str]] = {
-        (words.folded(name),): [name] for name in (*reading.items, *reading.problems)
+    names = {words.folded(name): name for name in (*reading.items, *reading.problems)}
+    matches = {
+        index: len([row for row in rows if words.folded(row[index]) in names]) for index in others
     }
-    found = {i: sum((words.folded(row[i]),) in names for row in rows) for i in others}
-    headings = list(map(words.folded, reading.keys))
-    shared = [i for i in others if words.folded(header[i]) in headings]
-    if any(found.values()) or not shared:
-        return [max(others, key=found.__getitem__)], names
-    by_parts: dict[tuple[str, ...], list[str]] = defaultdict(list)
-    for (folded,), named in names.items():
-        if len(parts := folded.split(" / ")) == len(headings):
-            by_parts[tuple(parts[headings.index(words.folded(header[i]))] for i in shared)] += named
-    return shared, by_parts
+    headings = [words.folded(key) for key in reading.keys]
+    shared = [index for index in others if words.folded(header[index]) in headings]
+    if any(matches.values()) or not shared:
+        best = max(others, key=lambda index: matches[index])
+        return [best], {(folded,): [name] for folded, name in names.items()}
+
+    positions = [headings.index(words.folded(header[index])) for index in shared]
+    items_by_key: dict[_Row, list[str]] = defaultdict(list)
+    for folded, name in names.items():
+        parts = folded.split(" / ")
+        if len(parts) == len(headings):
+            items_by_key[tuple(parts[position] for position in positions)].append(name)
+    return shared, items_by_key
 
 
 def _keyword(heading: str) -> str:
+    """lead_time, for "Lead time in days" or "Lead time (days)"."""
     parts = words.parts(heading.partition("(")[0])
-    return "_".join(x for x in parts if x not in {*_UNITS, "in", "per"})
+    return "_".join(word for word in parts if word not in {*_TIME_UNITS, "in", "per"})
 
 
-def _columns(header: tuple[str, ...], calendar: Calendar) -> tuple[dict[str, int], list[int]]:
-    """Where each rule stands, and where the other columns do."""
-    keywords = list(map(_keyword, header))
-    columns = {x: index for index, x in enumerate(keywords) if x in COLUMNS}
-    others = [index for index, x in enumerate(keywords) if x not in COLUMNS]
-    if not others or any(keywords.count(x) > 1 for x in columns):
+def _columns(header: _Row, calendar: Calendar) -> tuple[dict[str, int], list[int]]:
+    """Where each setting stands, and where the other columns do."""
+    keywords = [_keyword(heading) for heading in header]
+    settings = {keyword: index for index, keyword in enumerate(keywords) if keyword in COLUMNS}
+    others = [index for index, keyword in enumerate(keywords) if keyword not in COLUMNS]
+    if not others or any(keywords.count(keyword) > 1 for keyword in settings):
         raise ReadError("It needs one column for the item, and at most one for each setting.")
+    absent = [keyword for keyword in COLUMNS if keyword not in settings]
     for index in others:
-        if close := difflib.get_close_matches(keywords[index], {*COLUMNS} - {*columns}, 1, 0.85):
+        if close := difflib.get_close_matches(keywords[index], absent, n=1, cutoff=0.85):
             raise ReadError(f"There is no setting {header[index]!r}. Did you mean {close[0]!r}?")
-    for heading in (header[index] for index in columns.values() if calendar.is_dated):
-        if {_UNITS.get(x, calendar.name) for x in words.parts(heading)} != {calendar.name}:
-            raise ReadError(
-                f"{heading!r} is in another unit than the demand, which is per {calendar.name}. "
-                "Convert that column, or add the demand up with --period."
-            )
-    return columns, others
+    if calendar.is_dated:
+        for index in settings.values():
+            _check_time_unit(header[index], calendar.name)
+    return settings, others
+
+
+def _check_time_unit(heading: str, period: str) -> None:
+    units = {_TIME_UNITS[word] for word in words.parts(heading) if word in _TIME_UNITS}
+    if units - {period}:
+        raise ReadError(
+            f"{heading!r} is in another unit than the demand, which is per {period}. Convert that "
+            "column, or add the demand up with --period."
+        )

@@ -1,80 +1,121 @@
 """What is to be run, and the rules of each item."""
 
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from certinv_gym.agents.terms import Terms
 from certinv_gym.core import checks
+from certinv_gym.core.premises import PremiseWarning
 from certinv_gym.envs.inventory import InventoryEnv
-from certinv_gym.reading.calendar import DAY, Calendar, Unit
+from certinv_gym.envs.simulator import Simulator
+from certinv_gym.reading.calendar import DAY, WEEK, Calendar, Unit
 
 BOUND_FACTOR = 3
 """A missing ``max_demand`` is this many times the largest demand of the warm-up."""
-_SHORTEST_WARMUP, _USUAL_WARMUP = 3, 60
+_SHORTEST_WARMUP = 3
+_USUAL_WARMUP = 60
+_FEWEST_SCORED = 4  # periods
+_CYCLES = {Unit.SECOND: (DAY, WEEK), Unit.MONTH: (12,), Unit.NUMBER: ()}
+
+Rules: TypeAlias = dict[str, Any]
+"""Keywords of the environment."""
 
 
 def usual_seasons(calendar: Calendar) -> tuple[int, ...]:
     """The cycles that demand usually has, in periods."""
-    cycles = {Unit.SECOND: (DAY, 7 * DAY), Unit.MONTH: (12,), Unit.NUMBER: ()}[calendar.unit]
-    lengths = (cycle // calendar.step for cycle in cycles if not cycle % calendar.step)
+    cycles = _CYCLES[calendar.unit]
+    lengths = [cycle // calendar.step for cycle in cycles if cycle % calendar.step == 0]
     return tuple(length for length in lengths if 1 < length <= 1000)
+
+
+@contextmanager
+def without_library_warnings() -> Iterator[None]:
+    """The verdict tells of a passed bound and of an expensive promise in its own words."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", PremiseWarning)
+        warnings.filterwarnings("ignore", "This promise will be expensive")
+        yield
+
+
+def longest_delay(rules: Rules) -> int:
+    """The most periods by which an order may be late."""
+    return rules.get("max_delay", len(rules.get("delay", [0])) - 1)
 
 
 @dataclass(frozen=True)
 class Plan:
-    """``rules`` are keywords of the environment, and ``own_rules`` replace them item by item.
+    """``rules`` hold for all items, and ``own_rules`` replace them item by item.
 
-    What neither gives is derived for each item.
+    What neither gives is derived for each item. Invalid ``rules`` are a ``ValueError``.
     """
 
     terms: Terms
-    rules: dict[str, Any]
+    rules: Rules
     warmup: int | None = None
     seasons: tuple[int, ...] = ()
-    own_rules: Mapping[str, dict[str, Any]] = field(default_factory=dict)
+    own_rules: Mapping[str, Rules] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        InventoryEnv(
-            **{"demand": [0], "max_demand": 1.0, "max_order": checks.LARGEST, **self.rules}
-        )
+        stand_ins: Rules = {"demand": [0], "max_demand": 1.0, "max_order": checks.LARGEST}
+        InventoryEnv(**(stand_ins | self.rules))  # which checks them
 
     @property
     def memory(self) -> int:
         """The periods in the base policy's average: a whole season, if there is one."""
         return min(self.seasons, default=7)
 
-    def given(self, name: str) -> dict[str, Any]:
+    def given(self, name: str) -> Rules:
+        """The rules that the user has given for this item."""
         return self.rules | self.own_rules.get(name, {})
 
     def warmup_for(self, length: int) -> int:
+        if self.warmup:
+            return self.warmup
         usual = max(_USUAL_WARMUP, 2 * min(self.seasons, default=0))
-        return self.warmup or max(min(usual, length // 4), _SHORTEST_WARMUP)
+        return max(min(usual, length // 4), _SHORTEST_WARMUP)
 
-    def environment(self, name: str, values: np.ndarray) -> Any:
-        """Fill in what the user left out, from the warm-up alone, and check the promise."""
-        warmup = self.warmup_for(len(values))
-        if len(values) < warmup + 4:
-            raise ValueError(f"It has {len(values)} period(s), and needs at least {warmup + 4}.")
-        past, rules = values[:warmup], self.given(name)
-        if "max_demand" not in rules and not past.any():
+    def simulator(self, name: str, demand: np.ndarray) -> Simulator:
+        """One item's simulator. If it cannot be run, the ``ValueError`` says why."""
+        warmup = self.warmup_for(len(demand))
+        scored = len(demand) - warmup
+        if scored < _FEWEST_SCORED:
             raise ValueError(
-                f"Its first {warmup} periods have no demand to derive a bound from. Give "
-                "max_demand, or a longer warmup."
+                f"It has {len(demand)} period(s), and needs at least {warmup + _FEWEST_SCORED}."
             )
-        rules.setdefault("max_demand", float(f"{BOUND_FACTOR * past.max():.15g}"))  # 3 x 0.3 is 0.9
-        rules.setdefault("lot_size", 1.0 if np.all(past == np.floor(past)) else None)
-        wait = rules.get("lead_time", 0) + rules.get("max_delay", len(rules.get("delay", [0])) - 1)
-        if self.terms.fill_rate is not None and wait >= len(values) - warmup:
+        rules = _completed(self.given(name), demand[:warmup])
+        if self.terms.fill_rate is not None and _longest_wait(rules) >= scored:
             raise ValueError(
-                f"No order can arrive within its {len(values) - warmup} periods, so a fill rate "
-                "would count none of them. Give a longer series."
+                f"No order can arrive within its {scored} periods, so a fill rate would count none "
+                "of them. Give a longer series."
             )
-        usual = (wait + 1) * float(past.mean().round(6))
-        rules.setdefault("initial_stock", float(np.ceil(usual)) if rules["lot_size"] else usual)
-        rules |= {"max_order": checks.LARGEST, "event": "unmet", "demand_lags": 0}
-        env = InventoryEnv(demand=values, warmup=warmup, season=self.seasons, **rules)
-        self.terms.wrap(env)
-        return env
+        env = InventoryEnv(demand=demand, warmup=warmup, season=self.seasons, **rules)
+        with without_library_warnings():
+            self.terms.wrap(env)  # which refuses a promise that cannot be kept
+        return env.certinv_core
+
+
+def _completed(given: Rules, warmup_demand: np.ndarray) -> Rules:
+    """Fill in what the user left out, from the warm-up alone."""
+    rules = given | {"max_order": checks.LARGEST, "event": "unmet", "demand_lags": 0}
+    if "max_demand" not in rules:
+        if not warmup_demand.any():
+            raise ValueError(
+                f"Its first {len(warmup_demand)} periods have no demand to derive a bound from. "
+                "Give max_demand, or a longer warmup."
+            )
+        bound = BOUND_FACTOR * warmup_demand.max()
+        rules["max_demand"] = float(f"{bound:.15g}")  # so that 3 times 0.3 is 0.9
+    is_whole = np.all(warmup_demand == np.floor(warmup_demand))
+    rules.setdefault("lot_size", 1.0 if is_whole else None)
+    stock = (_longest_wait(rules) + 1) * float(warmup_demand.mean().round(6))
+    rules.setdefault("initial_stock", float(np.ceil(stock)) if rules["lot_size"] else stock)
+    return rules
+
+
+def _longest_wait(rules: Rules) -> int:
+    return rules.get("lead_time", 0) + longest_delay(rules)

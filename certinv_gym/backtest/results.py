@@ -3,16 +3,17 @@
 import heapq
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
-from operator import attrgetter, itemgetter
+from itertools import chain
+from operator import attrgetter
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from certinv_gym.backtest.bounds import MOST_ITEMS, other_bounds
+from certinv_gym.backtest.bounds import MOST_ITEMS, BoundTrial, try_bounds
+from certinv_gym.backtest.csv_tables import items_table, periods_table
+from certinv_gym.backtest.items import ItemResult
 from certinv_gym.backtest.plan import Plan
-from certinv_gym.backtest.running import Outcome, backtest
+from certinv_gym.backtest.running import ItemRuns, backtest
 from certinv_gym.core.files import replacing, require_writable
 from certinv_gym.reading.assemble import Reading
 from certinv_gym.reports.files import csv_bytes, write_csv
@@ -24,46 +25,46 @@ _DRAWN = 3
 
 @dataclass
 class Results:
-    """``records`` are in the order of the file. ``drawn`` are the dearest items, in full."""
-
     file: str
     reading: Reading
     plan: Plan
-    records: list[dict[str, Any]]
-    not_run: dict[str, str]
-    drawn: list[Outcome]
-    bounds: list[dict[str, Any]]
+    items: list[ItemResult]  # in the order of the file
+    not_run: dict[str, str]  # the reason, by item
+    drawn: list[ItemRuns]  # the items with the highest extra cost, with their periods
+    bound_trials: list[BoundTrial]
 
     @property
     def period(self) -> str:
+        """What one period is called."""
         return self.reading.calendar.name
 
     @property
     def is_many(self) -> bool:
-        return len(self.records) + len(self.not_run) > 1
+        return len(self.items) + len(self.not_run) > 1
 
-    def ranked(self) -> list[dict[str, Any]]:
-        return sorted(self.records, key=itemgetter("extra_cost"), reverse=True)
+    def ranked(self) -> list[ItemResult]:
+        """The items, that with the highest extra cost first."""
+        return sorted(self.items, key=attrgetter("extra_cost"), reverse=True)
 
-    def total_cost(self, label: str) -> float:
-        return sum(x[label]["cost"] for x in self.records)
+    def total(self, policy: str, figure: str) -> float:
+        return sum(item.figures[policy][figure] for item in self.items)
 
-    def mean(self, label: str, key: str) -> float:
-        return float(np.mean([x[label][key] for x in self.records]))
+    def mean(self, policy: str, figure: str) -> float:
+        return float(np.mean([item.figures[policy][figure] for item in self.items]))
 
-    def as_json(self) -> dict[str, Any]:
-        terms = {name: x for name, x in asdict(self.plan.terms).items() if x is not None}
+    def as_json(self) -> dict[str, object]:
+        terms = asdict(self.plan.terms)
         return {
             "file": self.file,
             "source": self.reading.source,
             "period": self.period,
             "notes": self.reading.notes,
-            "service_level": None,
-            **terms,
-            "max_demand_derived": any(x["max_demand_derived"] for x in self.records),
-            "items": self.records,
+            "service_level": terms.pop("service_level"),
+            **{name: value for name, value in terms.items() if value is not None},
+            "max_demand_derived": any(item.max_demand_derived for item in self.items),
+            "items": [item.as_json() for item in self.items],
             "not_run": [{"item": name, "reason": why} for name, why in self.not_run.items()],
-            "other_bounds": self.bounds,
+            "other_bounds": [trial.as_json() for trial in self.bound_trials],
         }
 
 
@@ -75,87 +76,40 @@ def run(
     reword: Callable[[str], str],
     progress: Callable[[int], None],
 ) -> Results:
-    """Write both CSV files, the periods as they come. ``reword`` turns keywords into flags."""
-    series, refused = {name: x.values for name, x in reading.items.items()}, dict[str, str]()
-    outcomes = next(batches := backtest(series, plan, refused), None)
+    """Run every item, and write the CSV files. ``reword`` turns keywords into flags.
+
+    If no item can be run, nothing is written, and a ``ValueError`` gives the first one's reason.
+    """
+    series = {name: item.values for name, item in reading.items.items()}
+    refused: dict[str, str] = {}
+    batches = backtest(series, plan, refused)
+    first_batch = next(batches, None)  # by now, every item has been checked
     not_run = {name: error.text(as_flags) for name, error in reading.problems.items()}
     not_run |= {name: reword(reason) for name, reason in refused.items()}
-    if outcomes is None:
-        (name, reason), others = next(iter(not_run.items())), len(not_run) - 1
-        more = f" Nor could the other {others} item(s) be run." * bool(others)
-        raise ValueError(f"{name}: {reason}{more}")
+    if first_batch is None:
+        raise _nothing_ran(not_run)
 
     output.mkdir(parents=True, exist_ok=True)
     for name in OUTPUTS:
         require_writable(output / name)
-    records: dict[str, dict[str, Any]] = {}
-    drawn: list[Outcome] = []
-    with replacing(output / "periods.csv") as periods:
-        while outcomes:
-            periods.write(csv_bytes(_period_table(outcomes, reading), header=not records))
-            records |= {x.name: _record(x, reading, plan) for x in outcomes}
-            drawn = heapq.nlargest(_DRAWN, [*drawn, *outcomes], attrgetter("extra_cost"))
-            progress(len(records))
-            outcomes = next(batches, None)
-    in_order = [records[name] for name in series if name in records]
-    results = Results(file, reading, plan, in_order, not_run, drawn, [])
-    results.bounds = other_bounds(results.ranked()[:MOST_ITEMS], series, plan)
-    write_csv(output / "items.csv", _item_table(results))
+    done: dict[str, ItemResult] = {}
+    drawn: list[ItemRuns] = []
+    with replacing(output / "periods.csv") as periods:  # written as they come, to save memory
+        for batch in chain([first_batch], batches):
+            periods.write(csv_bytes(periods_table(batch, reading), header=not done))
+            done |= {runs.name: ItemResult.of(runs, reading, plan) for runs in batch}
+            drawn = heapq.nlargest(_DRAWN, [*drawn, *batch], attrgetter("extra_cost"))
+            progress(len(done))
+    items = [done[name] for name in series if name in done]
+    results = Results(file, reading, plan, items, not_run, drawn, bound_trials=[])
+    results.bound_trials = try_bounds(results.ranked()[:MOST_ITEMS], series, plan)
+    write_csv(output / "items.csv", items_table(items, not_run))
     return results
 
 
-def _record(outcome: Outcome, reading: Reading, plan: Plan) -> dict[str, Any]:
-    """Everything about one item but its periods."""
-    item, calendar, system = reading.items[outcome.name], reading.calendar, outcome.system
-    above = outcome.warmup + np.flatnonzero(item.values[outcome.warmup :] > system.max_demand)
-    dated = zip(calendar.labels(item.periods[above]), item.values[above].tolist(), strict=True)
-    return {
-        "item": outcome.name,
-        "first_period": calendar.label(item.periods[0]),
-        "last_period": calendar.label(item.periods[-1]),
-        "count": len(item.values),
-        "total": float(item.values.sum()),
-        "notes": item.notes,
-        "warmup": outcome.warmup,
-        "max_demand": system.max_demand,
-        "lot_size": system.lot_size,
-        **{label: outcome.figures[label] for label in ("bare", "certified", "textbook")},
-        **{name: {**asdict(x), "holds": x.holds} for name, x in outcome.certificates.items()},
-        "above_max_demand": [{"period": label, "demand": demand} for label, demand in dated],
-        "lead_time": system.lead_time,
-        "max_demand_derived": "max_demand" not in plan.given(outcome.name),
-        "extra_cost": outcome.extra_cost,
-        "holds": outcome.holds,
-    }
-
-
-def _item_table(results: Results) -> pd.DataFrame:
-    flat = pd.json_normalize(results.records, sep="_")
-    flat["notes"] = flat["notes"].str.join(" ")
-    flat["above_max_demand"] = [" ".join(x["period"] for x in y) for y in flat["above_max_demand"]]
-    ran = len(flat)
-    table = flat.convert_dtypes().reindex(range(ran + len(results.not_run)))
-    table["item"] = [*flat["item"], *results.not_run]
-    table["not_run"] = [None] * ran + list(results.not_run.values())
-    return table
-
-
-def _period_table(outcomes: list[Outcome], reading: Reading) -> pd.DataFrame:
-    def joined(label: str, key: str) -> np.ndarray:
-        values = np.concatenate([outcome.runs[label][key] for outcome in outcomes])
-        if values.dtype == bool or np.all(values == np.floor(values)):
-            return values.astype(np.int64)
-        return values.round(max(6, 8 - int(np.log10(np.abs(values).max()))))
-
-    periods = [reading.items[x.name].periods[x.warmup :] for x in outcomes]
-    distinct, codes = np.unique(np.concatenate(periods), return_inverse=True)
-    table = {
-        "item": np.repeat(np.array([x.name for x in outcomes], object), [len(x) for x in periods]),
-        "period": np.array(reading.calendar.labels(distinct), object)[codes],
-        "demand": joined("bare", "demand"),
-    }
-    for label in ("bare", "certified", "textbook"):
-        for key in ("order", "stock", "unmet", "waste", "cost", "window_events", "fill_rate_slack"):
-            if key in outcomes[0].runs[label]:
-                table[f"{label}_{key}"] = joined(label, key)
-    return pd.DataFrame(table)
+def _nothing_ran(not_run: dict[str, str]) -> ValueError:
+    first, *others = not_run
+    message = f"{first}: {not_run[first]}"
+    if others:
+        message += f" Nor could the other {len(others)} item(s) be run."
+    return ValueError(message)

@@ -1,25 +1,27 @@
 """Replay each item's demand under the base policy, bare and certified, and the textbook rule."""
 
-import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TypeAlias
 
+import gymnasium as gym
 import numpy as np
+from gymnasium.vector import VectorEnv
 
 from certinv_gym.agents.practice import rebuilt
 from certinv_gym.agents.terms import Terms
-from certinv_gym.backtest.plan import Plan
+from certinv_gym.backtest.plan import Plan, without_library_warnings
 from certinv_gym.backtest.planners import Levels, base_policy, textbook_rule
 from certinv_gym.core.gains import control_for
+from certinv_gym.core.guarantee.certificate import Certificate, FillRateCertificate
 from certinv_gym.core.guarantee.control import Control
 from certinv_gym.core.model.costs import period_cost
 from certinv_gym.core.model.ops import ARRAYS, rows
 from certinv_gym.core.model.orders import covering
 from certinv_gym.core.model.system import RATES, InventorySystem
 from certinv_gym.core.model.tolerances import LOT_TIE_TOLERANCE
-from certinv_gym.core.premises import PremiseWarning
+from certinv_gym.envs.simulator import Simulator
 from certinv_gym.evaluation.rollout import Run
 from certinv_gym.evaluation.scores import extremes, scores
 from certinv_gym.wrappers import stack
@@ -30,98 +32,123 @@ _PERIODS_AT_ONCE = 250_000
 _FIGURES = ("service_level", "fill_rate", "stock", "waste", "cost", "orders_changed")
 _PER_ITEM = ("max_demand", "initial_stock")
 
+Certificates: TypeAlias = dict[str, Certificate | FillRateCertificate]
+"""The record of each promise, under the key that it has in the info."""
+
 
 @dataclass
-class Outcome:
+class ItemRuns:
     """One item's backtest. ``runs`` and ``figures`` have the keys of ``POLICIES``."""
 
     name: str
     warmup: int
     system: InventorySystem
-    certificates: dict[str, Any] = field(default_factory=dict)
+    certificates: Certificates = field(default_factory=dict)
     figures: dict[str, dict[str, float]] = field(default_factory=dict)
     runs: dict[str, dict[str, np.ndarray]] = field(default_factory=dict)
 
     @property
     def holds(self) -> bool:
-        return all(x.holds for x in self.certificates.values())
+        return all(certificate.holds for certificate in self.certificates.values())
 
     @property
     def extra_cost(self) -> float:
         return self.figures["certified"]["cost"] - self.figures["bare"]["cost"]
+
+    def add_run(self, policy: str, trajectory: dict[str, np.ndarray], terms: Terms) -> None:
+        """Charge the item's own costs for a policy's periods, and score them."""
+        flows = [trajectory[key] for key in ("order", "stock", "unmet", "waste")]
+        trajectory["cost"] = np.asarray(period_cost(self.system, ARRAYS, 0.0, *flows))
+        run = Run(trajectory, {})
+        scored = scores(run, self.system, own_cost=True)
+        figures = {key: scored[key] for key in _FIGURES} | extremes(run, self.system, terms)
+        self.runs[policy] = trajectory
+        self.figures[policy] = {key: value.item() for key, value in figures.items()}
 
 
 def backtest(
     series: Mapping[str, np.ndarray],
     plan: Plan,
     refused: dict[str, str],
-    labels: Sequence[str] = tuple(POLICIES),
-) -> Iterator[list[Outcome]]:
-    """Yield the outcomes batch by batch. Items that cannot run go into ``refused``, with why."""
-    groups: dict[str, dict[str, Any]] = defaultdict(dict)
-    for name, values in series.items():
+    policies: Sequence[str] = tuple(POLICIES),
+) -> Iterator[list[ItemRuns]]:
+    """Yield the items batch by batch. Those that cannot run go into ``refused``, with why."""
+    groups: dict[str, dict[str, Simulator]] = defaultdict(dict)
+    for name, demand in series.items():
         try:
-            env = plan.environment(name, values)
+            simulator = plan.simulator(name, demand)
         except ValueError as error:
             refused[name] = str(error)
-            continue
-        # Costs are charged afterwards. Only with a fixed cost do they change what is ordered.
-        free = {"demand", "periods", *_PER_ITEM, *RATES}
-        free -= {"fixed_cost", "holding_cost"} if env.fixed_cost else set()
-        groups[repr([x for x in env.certinv_core.settings.items() if x[0] not in free])][name] = env
+        else:
+            groups[_shared_settings(simulator)][name] = simulator
     for group in groups.values():
         names = sorted(group, key=lambda name: -len(series[name]))
         while names:
             size = min(_PERIODS_AT_ONCE // len(series[names[0]]), len(names))
-            size = size if size >= _SMALLEST_BATCH else 1
-            yield _run({name: group.pop(name) for name in names[:size]}, series, plan, labels)
+            if size < _SMALLEST_BATCH:
+                size = 1
+            batch = {name: group.pop(name) for name in names[:size]}
+            yield _run_batch(batch, series, plan, policies)
             del names[:size]
 
 
-def _run(
-    items: dict[str, Any], series: Mapping[str, np.ndarray], plan: Plan, labels: Sequence[str]
-) -> list[Outcome]:
+def _shared_settings(simulator: Simulator) -> str:
+    """The settings in which the items of a batch must agree."""
+    # Costs are charged afterwards. Only with a fixed cost do they change what is ordered.
+    may_differ = {"demand", "periods", *_PER_ITEM, *RATES}
+    if simulator.system.fixed_cost:
+        may_differ -= {"fixed_cost", "holding_cost"}
+    return repr({key: value for key, value in simulator.settings.items() if key not in may_differ})
+
+
+def _run_batch(
+    batch: dict[str, Simulator],
+    series: Mapping[str, np.ndarray],
+    plan: Plan,
+    policies: Sequence[str],
+) -> list[ItemRuns]:
     """The first item is the longest. The others go on without demand, which is not looked at."""
-    envs, size = list(items.values()), len(items) if len(items) > 1 else None
-    lengths, settings = [x.periods for x in envs], dict(envs[0].certinv_core.settings)
-    demand = np.zeros((envs[0].warmup + lengths[0], len(envs)))
-    for column, name in zip(demand.T, items, strict=True):
+    simulators = list(batch.values())
+    lengths = [simulator.periods for simulator in simulators]
+    demand = np.zeros((simulators[0].warmup + lengths[0], len(simulators)))
+    for column, name in zip(demand.T, batch, strict=True):
         column[: len(series[name])] = series[name]
-    if size:
-        settings |= {
-            "demand": demand.T,
-            **{key: [getattr(x, key) for x in envs] for key in _PER_ITEM},
-        }
 
-    outcomes = [Outcome(name, env.warmup, env.system) for name, env in items.items()]
-    base = base_policy(demand, envs, plan.memory)
-    for label in labels:
-        env = rebuilt(settings, size)
-        env = _certified(env, plan.terms, lengths) if label == "certified" else env
-        levels = textbook_rule(demand, envs, plan.terms) if label == "textbook" else base
-        with warnings.catch_warnings(
-            action="ignore", category=PremiseWarning
-        ):  # the report says it
-            run = _play(env, levels, lengths, outcomes)
-        for index, (outcome, length) in enumerate(zip(outcomes, lengths, strict=True)):
-            own = {key: x[:length] for key, x in run.of(index).items()}
-            flows = (own[key] for key in ("order", "stock", "unmet", "waste"))
-            own["cost"] = np.asarray(period_cost(outcome.system, ARRAYS, 0.0, *flows))
-            scored = scores(Run(own, {}), outcome.system, own_cost=True)
-            figures = {key: scored[key] for key in _FIGURES}
-            figures |= extremes(Run(own, {}), outcome.system, plan.terms)
-            outcome.runs[label], outcome.figures[label] = (
-                own,
-                {k: x.item() for k, x in figures.items()},
-            )
-    return outcomes
+    items = [ItemRuns(name, own.warmup, own.system) for name, own in batch.items()]
+    base_levels = base_policy(demand, simulators, plan.memory)
+    for policy in policies:
+        env = _joined(simulators, demand)
+        levels = (
+            textbook_rule(demand, simulators, plan.terms) if policy == "textbook" else base_levels
+        )
+        with without_library_warnings():
+            if policy == "certified":
+                env = _certified(env, plan.terms, lengths)
+            run = _play(env, levels, lengths, items)
+        for index, (item, length) in enumerate(zip(items, lengths, strict=True)):
+            own_periods = {key: values[:length] for key, values in run.of(index).items()}
+            item.add_run(policy, own_periods, plan.terms)
+    return items
 
 
-def _certified(env: Any, terms: Terms, lengths: list[int]) -> Any:
-    simulator, env = env.certinv_core, replace(terms, fill_rate=None).wrap(env)
+def _joined(simulators: list[Simulator], demand: np.ndarray) -> gym.Env | VectorEnv:
+    """A fresh batch of these items, or a fresh copy of the only one."""
+    settings = dict(simulators[0].settings)
+    if len(simulators) == 1:
+        return rebuilt(settings)
+    settings["demand"] = demand.T
+    for key in _PER_ITEM:
+        settings[key] = [simulator.settings[key] for simulator in simulators]
+    return rebuilt(settings, len(simulators))
+
+
+def _certified(env: gym.Env | VectorEnv, terms: Terms, lengths: list[int]) -> gym.Env | VectorEnv:
+    """The environment inside its certificates, with a budget for each item's own length."""
+    simulator = stack.own_simulator(env)
+    certified = replace(terms, fill_rate=None).wrap(env)
     if terms.service_level is not None and terms.window is None:
-        env.certinv_core = control_for(
-            env.certinv_core.books,
+        certified.certinv_core = control_for(
+            certified.certinv_core.books,
             simulator.system,
             simulator.ops,
             simulator.seasons,
@@ -130,23 +157,36 @@ def _certified(env: Any, terms: Terms, lengths: list[int]) -> Any:
             service_level=terms.service_level,
             lengths=lengths,
         )
-    return replace(terms, service_level=None).wrap(env)
+    return replace(terms, service_level=None).wrap(certified)
 
 
-def _play(env: Any, levels: Levels, lengths: list[int], outcomes: list[Outcome]) -> Run:
-    """Each outcome gets its certificates as they are when its own periods are over."""
-    system, ops = env.unwrapped.system, stack.own_simulator(env).ops
-    ending = defaultdict(list)
+def _play(
+    env: gym.Env | VectorEnv, levels: Levels, lengths: list[int], items: list[ItemRuns]
+) -> Run:
+    """Each item gets its certificates as they are when its own periods are over."""
+    simulator = stack.own_simulator(env)
+    ops = simulator.ops
+    ending_after = defaultdict(list)
     for index, length in enumerate(lengths):
-        ending[length].append(index)
-    infos = [env.reset(seed=[0] * ops.size if ops.batched else 0)[1]]  # all meet the same delays
-    for point, batch in zip(*(rows(ops, x) for x in levels), strict=True):
-        shortfall = point * (1 - LOT_TIE_TOLERANCE) - infos[-1]["position"]
-        infos.append(
-            env.step(np.array(covering(system, ops, shortfall + batch) * (shortfall > 0)))[4]
-        )
-        for control in stack.cores(env, Control)[::-1] if len(infos) - 1 in ending else ():
-            records = control.certificates()
-            for index in ending[len(infos) - 1]:
-                outcomes[index].certificates[control.promise.record_name] = records[index]
+        ending_after[length].append(index)
+    # All items meet the same delays. Gymnasium's type leaves out a list of seeds.
+    _, info = env.reset(seed=[0] * ops.size if ops.batched else 0)  # type: ignore[arg-type]
+    infos = [info]
+    each_period = zip(rows(ops, levels.reorder_point), rows(ops, levels.batch), strict=True)
+    for periods_done, (reorder_point, batch) in enumerate(each_period, 1):
+        shortfall = reorder_point * (1 - LOT_TIE_TOLERANCE) - info["position"]
+        order = np.where(shortfall > 0, covering(simulator.system, ops, shortfall + batch), 0.0)
+        *_, info = env.step(order)
+        infos.append(info)
+        if periods_done in ending_after:
+            _hand_out_certificates(env, items, ending_after[periods_done])
     return Run.played(env, infos)
+
+
+def _hand_out_certificates(
+    env: gym.Env | VectorEnv, items: list[ItemRuns], indices: list[int]
+) -> None:
+    for control in reversed(stack.cores(env, Control)):
+        certificates = control.certificates()
+        for index in indices:
+            items[index].certificates[control.promise.record_name] = certificates[index]

@@ -1,30 +1,17 @@
 """``certinv backtest``."""
 
-import json
-import os
-import re
-from dataclasses import fields, replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
-
-from certinv_gym.cli import terminal
-from certinv_gym.core.model.system import RATES
-
-if TYPE_CHECKING:
-    from certinv_gym.backtest.results import Results
-
-_RULES = ["max_demand", "lead_time", "lot_size", "shelf_life", "initial_stock", *RATES]
-_RULES += ["backorders", "max_total_demand", "max_delay", "review_period", "min_order"]
-_MOST_ITEMS, _MOST_NOTES, _LONGEST_NAME = 10, 4, 30
+from typer.models import OptionInfo
 
 
-def _supply(text: str) -> Any:
+def _supply(text: str) -> OptionInfo:
     return typer.Option(help=text, rich_help_panel="Supply and costs")
 
 
-def _reading(text: str, *names: str) -> Any:
+def _reading(text: str, *names: str) -> OptionInfo:
     return typer.Option(*names, help=text, rich_help_panel="Reading (an error names what you need)")
 
 
@@ -108,102 +95,55 @@ def backtest(
     min_order: Annotated[float, _supply("An order is 0 or at least this.")] = 0.0,
 ) -> None:
     """What would a guaranteed service level or fill rate have cost on your own demand?"""
-    given = dict(locals())
     from certinv_gym.agents.terms import Terms
-    from certinv_gym.backtest import page, results
-    from certinv_gym.backtest.item_table import with_item_table
-    from certinv_gym.backtest.plan import Plan, usual_seasons
-    from certinv_gym.reading.assemble import read_items
-    from certinv_gym.reading.options import Options, ReadError
-    from certinv_gym.reports.files import write_page
-    from certinv_gym.reports.wording import as_flags
+    from certinv_gym.backtest.plan import Plan
+    from certinv_gym.cli import backtest_flags as flags
+    from certinv_gym.cli.backtest_steps import refuse_to_overwrite, run_and_report
+    from certinv_gym.reading.options import Options
 
-    for target in (output / name for name in results.OUTPUTS):
-        if target.exists() and any(
-            x and x.exists() and target.samefile(x) for x in (file, item_table)
-        ):
-            raise ValueError(
-                f"{target} is an input, and would be overwritten. Choose another --output."
-            )
+    refuse_to_overwrite([file, item_table], output)
     if service_level is None and (fill_rate is None or window is not None):
         service_level = 0.95
     try:
-        plan = Plan(
-            Terms.of(service_level, window, fill_rate, min_total_demand), _rules(given), warmup
+        terms = Terms.of(service_level, window, fill_rate, min_total_demand)
+        rules = {
+            "max_demand": max_demand,
+            "lead_time": lead_time,
+            "lot_size": lot_size,
+            "shelf_life": shelf_life,
+            "initial_stock": initial_stock,
+            "holding_cost": holding_cost,
+            "unit_cost": unit_cost,
+            "fixed_cost": fixed_cost,
+            "shortage_cost": shortage_cost,
+            "waste_cost": waste_cost,
+            "backorders": backorders,
+            "max_delay": max_delay,
+            "review_period": review_period,
+            "min_order": min_order,
+            "delay": flags.parse_delay(delay),
+            "max_total_demand": flags.parse_totals(max_total_demand),
+        }
+        given = {name: value for name, value in rules.items() if value is not None}
+        plan = Plan(terms, given, warmup)
+        options = Options(
+            column=column,
+            item=item,
+            all_columns=all_columns,
+            date_column=date_column,
+            item_column=item_column,
+            period=period,
+            count=count,
+            repeats=repeats,
+            gaps=gaps,
+            negatives=negatives,
+            date_order=date_order,
+            date_format=date_format,
+            decimal=decimal,
+            sheet=sheet,
+            encoding=encoding,
+            oldest=oldest,
         )
-        options = Options(**{x.name: given[x.name] for x in fields(Options)})
     except ValueError as error:
-        raise ValueError(_in_flags(str(error))) from None
-    try:
-        reading = read_items(current := file, options)
-        if item_table:
-            plan = with_item_table(plan, current := item_table, reading, options)
-    except ReadError as error:
-        raise ValueError(f"{current.name}: {error.text(as_flags)}") from None
-    if gaps != "skip":  # leaving periods out would put the seasons out of step
-        plan = replace(plan, seasons=usual_seasons(reading.calendar))
-
-    with terminal.progress("Items", len(reading.items)) as done:
-        found = results.run(file.name, reading, plan, output, _in_flags, done)
-    write_page(output / "report.html", f"Backtest of {file.name}", page.sections(found))
-    if as_json:
-        print(json.dumps(found.as_json(), indent=1, allow_nan=False))
-    else:
-        _show(found)
-        terminal.say(f"Report: {output / 'report.html'}, with periods.csv and items.csv beside it.")
-
-
-def _rules(given: dict[str, Any]) -> dict[str, Any]:
-    rules = {name: given[name] for name in _RULES if given[name] not in (None, [])}
-    try:
-        if text := given["delay"]:
-            rules["delay"] = [float(chance) for chance in text.split(",")]
-        if texts := given["max_total_demand"]:
-            pairs = [re.split("[=:]", text := each) for each in texts]
-            rules["max_total_demand"] = {int(periods): float(total) for periods, total in pairs}
-    except ValueError:
-        raise ValueError(
-            f"{text!r} cannot be read. Write them as --delay 0.9,0.1 and --max-total-demand 7=180."
-        ) from None
-    return rules
-
-
-def _in_flags(message: str) -> str:
-    """Name the options as they are typed."""
-    promises = ("service_level", "fill_rate", "min_total_demand", "window(?==| to | must )")
-    names = "|".join((*_RULES, *promises, "warmup", "date_order", "delay(?= add)"))
-    message = message.replace(" or initial_pipeline", "")
-    return re.sub(
-        rf"\b({names})\b(=?)", lambda x: "--" + x[1].replace("_", "-") + " " * bool(x[2]), message
-    )
-
-
-def _show(found: "Results") -> None:
-    """The verdict, then what matters most. All else is in the report."""
-    from certinv_gym.backtest import basis, page, verdict
-
-    for line in verdict.verdict(found):
-        terminal.say(line)
-    first = page.comparison(found)
-    if len(found.records) > 1:
-        dearest = found.ranked()[:_MOST_ITEMS]
-        names = _shortened([x["item"] for x in dearest])
-        dearest = [x | {"item": name} for x, name in zip(dearest, names, strict=True)]
-        first = page.item_rows(dearest, brief=True)
-    for table in (first, page.bounds_table(found)):
-        terminal.table(table.header, table.rows)
-    read, *notes = basis.what_was_read(found)
-    if found.is_many:
-        more = len(notes[_MOST_NOTES:]) + sum(len(x["notes"]) for x in found.records)
-        notes[_MOST_NOTES:] = [f"The report has {more:,} more note(s) on the reading."] * bool(more)
-    assumed = basis.what_was_assumed(found)
-    for line in (read, *notes, *assumed[: 1 if found.is_many else None]):
-        terminal.say(line)
-
-
-def _shortened(names: list[str]) -> list[str]:
-    """Long names lose what they share at the start, and then their end."""
-    shared = len(os.path.commonprefix(names)) - 5  # noqa: RUF071 (these are no paths)
-    if max(map(len, names)) > _LONGEST_NAME and shared > 3:
-        names = ["..." + name[shared:] for name in names]
-    return [x if len(x) <= _LONGEST_NAME else x[: _LONGEST_NAME - 3] + "..." for x in names]
+        raise ValueError(flags.in_flags(str(error))) from None
+    run_and_report(file, options, plan, item_table, output, as_json)
