@@ -27,7 +27,8 @@ def save(name="demand.csv", **columns):
 def result(certinv, *arguments):
     with mock.patch("certinv_gym.plots.style.png", return_value=b""):  # built, but not painted
         status, output, errors = certinv("backtest", *arguments, "--json")
-    assert (status, errors) == (0, "")
+    assert status == 0
+    assert errors == ""
     return json.loads(output)
 
 
@@ -81,12 +82,13 @@ def test_many_items_match_their_own_runs_and_those_left_out_are_named(certinv):
     columns["late"] = np.where(np.arange(260) < 100, np.nan, demand())
     columns["gap"] = np.where(np.arange(260) == 9, np.nan, demand())
     columns["new"] = np.where(np.arange(260) < 257, np.nan, 1)
-    columns["quiet"] = (np.arange(260) > 99) * 1.0
+    columns["quiet"] = np.where(np.arange(260) > 99, 1.0, 0.0)
     together = result(certinv, save(**columns), "--all-columns", "--lead-time", 1)
     assert len(rows_of("certinv-backtest/items.csv")) == 18
     assert len(rows_of("certinv-backtest/periods.csv")) == 14 * 200 + 120
     reasons = {x["item"]: x["reason"] for x in together["not_run"]}
-    assert ["--gaps zero" in reasons["gap"], "3 period" in reasons["new"]] == [True, True]
+    assert "--gaps zero" in reasons["gap"]
+    assert "3 period" in reasons["new"]
     assert "--max-demand" in reasons["quiet"]
     for item in together["items"][-3:]:
         (alone,) = result(certinv, "demand.csv", "--column", item["item"], "--lead-time", 1)[
@@ -117,7 +119,8 @@ def test_the_input_is_never_overwritten(certinv, name):
     Path("link.csv").symlink_to(name)
     for file in (name, "link.csv"):
         status, _, errors = certinv("backtest", file, "--output", ".")
-        assert (status, "would be overwritten" in errors) == (1, True)
+        assert status == 1
+        assert "would be overwritten" in errors
     assert Path(name).read_bytes() == before
 
 
@@ -142,7 +145,8 @@ def test_the_input_is_never_overwritten(certinv, name):
 def test_bad_input_writes_nothing(certinv, arguments, message):
     save(used=demand())
     status, _, errors = certinv("backtest", *arguments)
-    assert (status, message in errors) == (1, True), errors
+    assert status == 1
+    assert message in errors
     assert not Path("certinv-backtest").exists()
 
 
@@ -158,10 +162,12 @@ def test_following_the_suggestions_gives_the_right_reading(certinv, name, wanted
     arguments = [shared_file(f"files/{name}")]
     for option in wanted:
         status, _, errors = certinv("backtest", *arguments)
-        assert (status, option in errors) == (1, True)
+        assert status == 1
+        assert option in errors
         arguments += shlex.split(option)
     item = result(certinv, *arguments)["items"][0]
-    assert (item["count"], item["total"]) == (count, total)
+    assert item["count"] == count
+    assert item["total"] == total
 
 
 @pytest.mark.parametrize("items", [1, 12])
@@ -169,7 +175,9 @@ def test_a_window_and_a_fill_rate_are_kept_together(certinv, items):
     options = [save(**{f"item{i}": demand(i) for i in range(items)}), "--all-columns"]
     options += ["--lead-time", 1, "--window", 20, "--fill-rate", 0.98, "--min-total-demand", 200]
     printed = result(certinv, *options)
-    assert [printed[x] for x in ("service_level", "window", "fill_rate")] == [0.95, 20, 0.98]
+    assert printed["service_level"] == 0.95
+    assert printed["window"] == 20
+    assert printed["fill_rate"] == 0.98
     periods = pd.read_csv("certinv-backtest/periods.csv")
     for item in printed["items"]:
         own = periods[periods["item"] == item["item"]]
@@ -199,13 +207,18 @@ def test_the_textbook_rule_is_the_mean_plus_z_deviations(certinv):
     (item,) = result(certinv, save(used=demand()), "--lead-time", 2, "--service-level", 0.9)[
         "items"
     ]
-    stock, pipeline, short, held = np.ceil(3 * demand()[:60].mean()), [0, 0], 0, 0
+    stock = np.ceil(3 * demand()[:60].mean())
+    pipeline = [0, 0]
+    short = 0
+    held = 0
     for day in range(60, 260):
         past = demand()[day - 60 : day]
         level = 3 * past.mean() + 1.2815516 * past.std(ddof=1) * 3**0.5
         pipeline.append(max(np.ceil(level - stock - sum(pipeline)), 0))
         stock += pipeline.pop(0) - demand()[day]
-        short, stock = short + (stock < 0), max(stock, 0)
+        if stock < 0:
+            short += 1
+            stock = 0
         held += stock
     assert item["textbook"]["service_level"] == pytest.approx(1 - short / 200)
     assert item["textbook"]["cost"] == pytest.approx(held / 200)
@@ -224,7 +237,8 @@ def test_for_a_fill_rate_its_z_comes_from_the_normal_loss(certinv):
 
 def ragged(items=14):
     """Item i starts 11 i days late, so the budgets differ, but all have the same warm-up."""
-    days, rng = pd.date_range("2024-01-01", periods=400), np.random.default_rng(0)
+    days = pd.date_range("2024-01-01", periods=400)
+    rng = np.random.default_rng(0)
     columns = {f"item {i}": rng.poisson(3 + i, 400) * 1.0 for i in range(items)}
     table = pd.DataFrame(columns, pd.Index(days, name="date"))
     for i in range(items):
@@ -251,10 +265,12 @@ def test_items_of_any_length_share_a_batch_and_keep_their_own_promise(
     together = result(certinv, "ragged.csv", "--all-columns", *options)
     periods = pd.read_csv("certinv-backtest/periods.csv")
     for item in together["items"]:
-        own, promise = periods[periods["item"] == item["item"]], item["certificate"]
+        own = periods[periods["item"] == item["item"]]
+        promise = item["certificate"]
         assert len(own) == promise["periods"] == table[item["item"]].count() - 60
         short = (own["certified_unmet"] > 0) | (own["certified_stock"] < 0)
-        assert (item["holds"], promise["events"]) == (True, short.sum())
+        assert item["holds"]
+        assert promise["events"] == short.sum()
         assert promise["window"] or 1 - short.mean() >= together["service_level"]
     for item in together["items"][::13]:
         (alone,) = result(certinv, "ragged.csv", "--column", item["item"], *options)["items"]
@@ -275,10 +291,8 @@ def test_the_certified_orders_are_those_of_a_certifier(certinv):
     for row in pd.read_csv("certinv-backtest/periods.csv").itertuples():
         assert shop.order(row.certified_order) == row.certified_order
         shop.observe(row.demand, delivered=shop.pipeline[0])
-    assert (shop.certificate.holds, shop.certificate.events) == (
-        True,
-        item["certificate"]["events"],
-    )
+    assert shop.certificate.holds
+    assert shop.certificate.events == item["certificate"]["events"]
 
 
 def test_a_passed_total_and_a_late_order_void_the_guarantee(certinv):
@@ -292,7 +306,8 @@ def test_a_passed_total_and_a_late_order_void_the_guarantee(certinv):
 
 def test_a_derived_bound_is_the_decimal_that_it_seems(certinv):
     (item,) = result(certinv, save(used=[0.3] * 259 + [0.9]))["items"]
-    assert (item["max_demand"], item["holds"]) == (0.9, True)
+    assert item["max_demand"] == 0.9
+    assert item["holds"]
 
 
 def test_many_items_get_a_true_verdict_first_and_the_ten_dearest(certinv):
@@ -304,7 +319,8 @@ def test_many_items_get_a_true_verdict_first_and_the_ten_dearest(certinv):
     )
     lines = certinv("backtest", "p.csv")[1].splitlines()
     bounds = 3 * table[:, :12].max(axis=1)
-    idle, void = np.sum(bounds == 0), np.sum((bounds > 0) & (table.max(axis=1) > bounds))
+    idle = np.sum(bounds == 0)
+    void = np.sum((bounds > 0) & (table.max(axis=1) > bounds))
     assert f"held for {300 - idle - void} of 300 items. It was void for {void}," in lines[0]
     assert f"{idle} could not be run" in lines[0]
     assert len(lines) <= 40
@@ -335,7 +351,7 @@ def test_it_shows_how_the_price_depends_on_the_bound_and_says_what_drives_it(cer
 def test_a_table_gives_each_item_its_own_rules(certinv, monkeypatch):
     monkeypatch.setattr("certinv_gym.backtest.page.sections", lambda _: [])
     ragged(30)
-    rows = [f"x;ITEM {i};{60 + i};{i % 2};0,{i + 1};" + "4" * (i > 1) for i in range(29)]
+    rows = [f"x;ITEM {i};{60 + i};{i % 2};0,{i + 1};{4 if i > 1 else ''}" for i in range(29)]
     header = "Product name;SKU;Max demand;Lead time (days);HoldingCost;shortage_cost"
     Path("t.csv").write_text("\n".join(["Master data", header, *rows, "x;gone;1;1;1;1"]))
     together = result(
@@ -385,7 +401,9 @@ def test_a_table_for_items_that_two_columns_name(certinv, text, bounds):
 def test_a_bad_table_of_items_is_refused(certinv, text, message):
     Path("t.csv").write_text(text)
     status, _, errors = certinv("backtest", save(used=demand()), "--item-table", "t.csv")
-    assert (status, "t.csv: " in errors, message in errors) == (1, True, True), errors
+    assert status == 1
+    assert "t.csv: " in errors
+    assert message in errors
     assert not Path("certinv-backtest").exists()
 
 

@@ -38,7 +38,8 @@ def test_a_backtest_escapes_only_what_it_must_and_keeps_its_columns_in_line(narr
 
 def test_json_keeps_the_exact_name(narrow):
     status, output, _ = narrow("ascii", "backtest", "d.csv", "--column", NAME, "--json")
-    assert (status, json.loads(output)["items"][0]["item"]) == (0, NAME)
+    assert status == 0
+    assert json.loads(output)["items"][0]["item"] == NAME
 
 
 @pytest.mark.parametrize(

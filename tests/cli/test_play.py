@@ -34,4 +34,6 @@ def test_the_certificate_saves_a_player_who_never_orders(certinv, monkeypatch):
 def test_stopping_early_compares_the_days_played_and_certifies_nothing(certinv, monkeypatch):
     monkeypatch.setattr("sys.stdin", io.StringIO("5\n5\nq\n"))
     status, output, _ = certinv("play", "--service-level", 0.8)
-    assert (status, "The same 2 day(s)" in output, "Certified for" in output) == (0, True, False)
+    assert status == 0
+    assert "The same 2 day(s)" in output
+    assert "Certified for" not in output

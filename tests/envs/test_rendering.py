@@ -42,7 +42,8 @@ def test_frames_keep_their_size_and_the_wrappers_add_a_panel():
         first = env.render()
         env.step([5])
         second = env.render()
-        assert (first.dtype, first.shape) == (np.uint8, second.shape)
+        assert first.dtype == np.uint8
+        assert first.shape == second.shape
         assert not np.array_equal(first, second)
         shapes.append(first.shape)
     assert shapes == [(600, 800, 3), (780, 800, 3)]
@@ -65,7 +66,8 @@ def test_a_closed_window_opens_again_and_leaves_other_figures_alone():
         plt.close("all")
         own = plt.figure()
         env.step([5])
-        assert (len(plt.get_fignums()), own.axes) == (2, [])
+        assert len(plt.get_fignums()) == 2
+        assert own.axes == []
     assert plt.get_fignums() == [own.number]
     plt.close(own)
 
@@ -98,7 +100,8 @@ def test_record_video(tmp_path):
     with RecordVideo(wrapped("rgb_array"), str(tmp_path / "videos")) as env:
         play(env, 5)
     with VideoFileClip(next((tmp_path / "videos").glob("*.mp4"))) as clip:
-        assert (clip.size, clip.n_frames) == ([800, 780], 4)
+        assert clip.size == [800, 780]
+        assert clip.n_frames == 4
 
 
 def test_a_batch_renders_each_environment_as_its_single_twin():

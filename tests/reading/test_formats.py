@@ -36,9 +36,9 @@ def test_the_invented_file_of_each_fault(case):
     name = case["name"]
     path = shared_file(f"files/faults/{name}") if name.startswith("large") else FAULTS / name
     series = read_demand(path, **case["arguments"])
-    assert [len(series), series.sum(), series.iloc[-1]] == [
-        case[x] for x in ("periods", "sum", "last")
-    ]
+    assert len(series) == case["periods"]
+    assert series.sum() == case["sum"]
+    assert series.iloc[-1] == case["last"]
 
 
 def zipped(**files):
@@ -78,7 +78,8 @@ WAYS = {
 def test_the_content_decides_and_not_the_name(tmp_path, way):
     (tmp_path / "export.dat").write_bytes(WAYS[way]())
     series = read_demand(tmp_path / "export.dat")
-    assert (series.tolist(), series.index.tolist()) == (TABLE["qty"].tolist(), DAYS.tolist())
+    assert series.tolist() == TABLE["qty"].tolist()
+    assert series.index.tolist() == DAYS.tolist()
 
 
 def test_an_archive_of_several_files_is_a_question(tmp_path):

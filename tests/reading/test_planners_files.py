@@ -43,7 +43,9 @@ def shop(header, row):
 )
 def test_a_slow_item_runs_to_the_end_of_the_file(read, lines):
     series = read(lines, item="cake", gaps="zero")
-    assert (len(series), series.sum(), str(series.index[0].date())) == (81, 12, "2025-01-10")
+    assert len(series) == 81
+    assert series.sum() == 12
+    assert str(series.index[0].date()) == "2025-01-10"
     assert read(lines, item="cake", gaps="zero", period="month").tolist() == [8, 4, 0]
 
 
@@ -151,7 +153,8 @@ def test_numbered_shops_stay_items_and_rows_may_run_backwards(read):
 )
 def test_weeks_within_years(read, lines, first):
     series = read(lines)
-    assert (series.tolist(), series.attrs["period"]) == (VALUES, "week")
+    assert series.tolist() == VALUES
+    assert series.attrs["period"] == "week"
     assert str(series.index[0].date()) == first
 
 
@@ -172,13 +175,15 @@ def test_not_every_quantity_beats_sales(read, name):
 def test_a_retail_calendar_is_read_by_week(read):
     rows = (f"2024,{week // 4 + 1},{week + 1},{week}" for week in range(12))
     series = read("|".join(["Fiscal Year,Fiscal Month,Fiscal Week,Units", *rows]))
-    assert (series.tolist(), series.attrs["period"]) == (list(range(12)), "week")
+    assert series.tolist() == list(range(12))
+    assert series.attrs["period"] == "week"
 
 
 def test_a_heading_that_names_its_period_is_believed(read):
     months, values = ",".join(f"Month {x}" for x in range(1, 25)), list(range(24))
     series = read(f",2022|Item,{months}|a,{','.join(map(str, values))}")
-    assert (series.tolist(), series.attrs["period"]) == (values, "period")
+    assert series.tolist() == values
+    assert series.attrs["period"] == "period"
 
 
 @pytest.mark.parametrize(
@@ -243,7 +248,7 @@ def test_a_blank_in_a_pivot_table_is_no_sale_to_the_end(read):
     lines = f"Item,{months}|fast,1,1,1,1,1,1,1,1,1,|slow,,3,,,,,2,,,"
     assert read(lines, item="slow", gaps="zero").tolist() == [3, 0, 0, 0, 0, 2, 0, 0]
     assert read(lines, item="fast", gaps="zero").tolist() == [1] * 9
-    down = "|".join(f"2025-01-1{day},1,{'4' * (day in (0, 5))}" for day in range(8))
+    down = "|".join(f"2025-01-1{day},1,{4 if day in (0, 5) else ''}" for day in range(8))
     assert read(f"date,a,b|{down}", column="b", gaps="zero").tolist() == [4, 0, 0, 0, 0, 4, 0, 0]
 
 

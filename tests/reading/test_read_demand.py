@@ -96,7 +96,9 @@ SAME = {
 @pytest.mark.parametrize("name", SAME)
 def test_an_ordinary_file_reads_as_the_clean_one(read, name):
     series = read(SAME[name])
-    assert (series.tolist(), dates_of(series), series.attrs["period"]) == (VALUES, DAYS, "day")
+    assert series.tolist() == VALUES
+    assert dates_of(series) == DAYS
+    assert series.attrs["period"] == "day"
 
 
 @pytest.mark.parametrize(
@@ -117,7 +119,9 @@ def test_an_ordinary_file_reads_as_the_clean_one(read, name):
 )
 def test_longer_and_shorter_periods(read, dates, period, first):
     series = read(table(dates))
-    assert (series.tolist(), series.attrs["period"], dates_of(series)[0]) == (VALUES, period, first)
+    assert series.tolist() == VALUES
+    assert series.attrs["period"] == period
+    assert dates_of(series)[0] == first
 
 
 @pytest.mark.parametrize(
@@ -163,7 +167,8 @@ def test_transactions_are_counted_or_summed(read):
 def test_adding_up_leaves_out_incomplete_periods(read):
     days = pd.date_range("2025-01-04", "2025-01-21").strftime("%F")
     series = read(table(days, [1] * 18), period="week")
-    assert (series.tolist(), dates_of(series)) == ([7, 7], ["2025-01-06", "2025-01-13"])
+    assert series.tolist() == [7, 7]
+    assert dates_of(series) == ["2025-01-06", "2025-01-13"]
     assert "incomplete week" in series.attrs["notes"][0]
 
 
@@ -282,7 +287,8 @@ def test_a_workbook_has_true_dates_and_numbers(tmp_path):
     days = [datetime.date.fromisoformat(day) for day in DAYS]
     rows = [["Report"], [], [None, "Day", "Used"], *([None, day, 25.461] for day in days)]
     series = read_demand(workbook(tmp_path / "a.xlsx", notes=[["Read me"]], data=rows))
-    assert (series.tolist(), dates_of(series)) == ([25.461] * 4, DAYS)
+    assert series.tolist() == [25.461] * 4
+    assert dates_of(series) == DAYS
     path = workbook(tmp_path / "b.xlsx", north=rows, south=rows[:-1])
     with pytest.raises(ValueError, match="sheet='north' or sheet='south'"):
         read_demand(path)
@@ -318,7 +324,8 @@ def test_a_large_file_takes_the_fast_paths_to_the_same_result(read):
     hours = pd.date_range("2020-01-01", periods=60_000, freq="h")
     values = [i / 8 for i in range(60_000)]
     series = read(table(hours.strftime("%F %T"), values) + "Total,1\n")
-    assert (series.tolist(), series.index.tolist()) == (values, hours.tolist())
+    assert series.tolist() == values
+    assert series.index.tolist() == hours.tolist()
     assert read(table(hours.strftime("%F %T"), values)).equals(series)
 
 
@@ -363,7 +370,8 @@ def test_the_series_feeds_an_environment(read):
 )
 def test_real_files(name, question, answer):
     expected = json.loads(shared_file("files/expected.json").read_text())[name]
-    path, chosen = shared_file(f"files/{name}"), {}
+    path = shared_file(f"files/{name}")
+    chosen = {}
     if expected["select"]:
         (chosen["item"],) = expected["select"].values()
     if name.startswith("cta"):

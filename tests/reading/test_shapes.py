@@ -65,7 +65,8 @@ OTHERS = [
 )
 def test_the_periods_are_found(read, lines, period, first):
     series = read(lines)
-    assert (series.tolist(), series.attrs["period"]) == (VALUES, period)
+    assert series.tolist() == VALUES
+    assert series.attrs["period"] == period
     assert str(series.index[0]).startswith(first)
 
 
