@@ -23,6 +23,7 @@ IMAGES = ROOT / "docs" / "images"
 INVENTORY = "CertInv/Inventory-v0"
 LOST_SALES = "CertInv/LostSales-v0"
 FIRST_SEED = 100_000
+WARMUP = 60  # periods of each series
 Row: TypeAlias = list[object]
 _missed: list[str] = []
 
@@ -44,6 +45,17 @@ def nine_series() -> dict[str, np.ndarray]:
         "Bike": real_series("bike_daily.csv", "cnt"),
         **{f"Restaurant, {name}": load_restaurant(name) for name in RESTAURANT_COLUMNS},
     }
+
+
+def hindsight_stock(series: np.ndarray) -> float:
+    """Order up to the week's mean plus the 95th percentile of all its errors, future ones too."""
+    demands = series[WARMUP:]
+    means = np.convolve(series, np.ones(7) / 7, "valid")[WARMUP - 7 : -1]
+    levels = means + np.quantile(demands - means, 0.95)
+    stocks = [0.0]
+    for level, demand in zip(levels, demands, strict=True):
+        stocks.append(max(max(stocks[-1], level) - demand, 0.0))
+    return float(np.mean(stocks[1:]))
 
 
 def reference(name: str) -> list[dict[str, str]]:

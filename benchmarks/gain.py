@@ -5,12 +5,10 @@ No constant of the gain was tuned on these waves or calm series.
 
 import warnings
 from collections.abc import Iterator
-from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from premises import FIRST_SEED, INVENTORY, against_the_best_level, started, stock, totals
-from price import hindsight_stock
+from premises import against_the_best_level, started, stock, totals
 
 from certinv_gym.agents import EmpiricalQuantile, MovingAverage
 from certinv_gym.agents.terms import Terms
@@ -20,13 +18,25 @@ from certinv_gym.evaluation.rollout import Run, run_episode
 from certinv_gym.plots import style
 from certinv_gym.wrappers.vector import CertifyServiceLevel
 
-from common import IMAGES, at_most, finish, table
+from common import (
+    FIRST_SEED,
+    IMAGES,
+    INVENTORY,
+    WARMUP,
+    Row,
+    at_most,
+    finish,
+    geometric_mean,
+    hindsight_stock,
+    table,
+)
 
-SERIES, DAYS, WEEKS = 200, 1000, 143
-Rows = Iterator[list[str]]
+SERIES = 200
+DAYS = 1000
+WEEKS = 143
 
 
-def long_lead_times() -> Rows:
+def long_lead_times() -> Iterator[Row]:
     for backorders in (False, True):
         for lead_time in (5, 10, 14):
             ours, best = against_the_best_level(started(lead_time=lead_time, backorders=backorders))
@@ -38,11 +48,12 @@ def long_lead_times() -> Rows:
         yield [f"With totals, lead time {lead_time}", f"{ours:.1f}", at_most(ours, target)]
 
 
-def waves(rng: np.random.Generator, falling: bool) -> np.ndarray:
+def waves(rng: np.random.Generator, *, falling: bool = False) -> np.ndarray:
     """Mean admissions: six waves that fall slower than they rise, with peaks from 15 to 1,500."""
     shape = (6, SERIES, 1)
     peaks = np.exp(rng.uniform(np.log(15), np.log(1500), shape))
-    peaks = -np.sort(-peaks, axis=0) if falling else peaks
+    if falling:  # the highest wave comes first
+        peaks = -np.sort(-peaks, axis=0)
     centres = (np.arange(6).reshape(6, 1, 1) + rng.uniform(0.5, 1, shape)) * DAYS / 6.2
     since = np.arange(DAYS) - centres
     widths = rng.uniform(12, 30, shape) * np.where(since > 0, 1.6, 1)
@@ -50,41 +61,47 @@ def waves(rng: np.random.Generator, falling: bool) -> np.ndarray:
 
 
 def certified(series: np.ndarray) -> Run:
-    settings = {"demand": series, "max_demand": 1.5 * series.max(axis=1), "warmup": 60}
+    settings = {"demand": series, "max_demand": 1.5 * series.max(axis=1), "warmup": WARMUP}
     envs = CertifyServiceLevel(gym.make_vec(INVENTORY, len(series), **settings))
     return run_episode(envs, MovingAverage(envs), 0)
 
 
-def against_hindsight() -> Rows:
-    rng, shape = np.random.default_rng(77), (SERIES, DAYS)
+def against_hindsight() -> Iterator[Row]:
+    rng = np.random.default_rng(77)
+    shape = (SERIES, DAYS)
     weekends = np.where(np.arange(DAYS) % 7 < 2, 0.8, 1.08)
     # A calm series' target is 2% above what it needs with none of the rules for waves.
     for name, series, target in (
-        ("Waves, Poisson counts", rng.poisson(waves(rng, False)), 1.25),
-        ("Waves, 15% more noise", rng.poisson(rng.gamma(44, waves(rng, False) / 44)), 1.25),
-        ("Waves, quiet weekends", rng.poisson(waves(rng, False) * weekends), 1.25),
-        ("Waves, the highest first", rng.poisson(rng.gamma(99, waves(rng, True) / 99)), 1.25),
+        ("Waves, Poisson counts", rng.poisson(waves(rng)), 1.25),
+        ("Waves, 15% more noise", rng.poisson(rng.gamma(44, waves(rng) / 44)), 1.25),
+        ("Waves, quiet weekends", rng.poisson(waves(rng) * weekends), 1.25),
+        (
+            "Waves, the highest first",
+            rng.poisson(rng.gamma(99, waves(rng, falling=True) / 99)),
+            1.25,
+        ),
         ("Calm, Poisson(8)", rng.poisson(8, shape), 1.002),
         ("Calm, lognormal", rng.lognormal(3, 0.5, shape), 1.052),
         ("Calm, quiet weekends", rng.poisson(60 * weekends, shape), 1.014),
     ):
         ratios = certified(series).mean("stock") / [hindsight_stock(x) for x in series]
-        mean = float(np.exp(np.log(ratios).mean()))
+        mean = geometric_mean(ratios)
         yield [name, f"{mean:.3f}", f"{np.quantile(ratios, 0.9):.2f}", at_most(mean, target)]
 
 
-def feedback() -> Rows:
+def feedback() -> Iterator[Row]:
     for name, agent in (("Quantile", EmpiricalQuantile), ("Moving average", MovingAverage)):
-        costs = []
-        for wrap in (lambda envs: envs, CertifyServiceLevel):
-            envs: Any = wrap(gym.make_vec("CertInv/Feedback-v0", SERIES))
-            costs.append(run_episode(envs, agent(envs), FIRST_SEED).mean("cost").mean())
-        yield [name, *(f"{cost:.1f}" for cost in costs), at_most(costs[1], 21)]
+        bare = gym.make_vec("CertInv/Feedback-v0", SERIES)
+        wrapped = CertifyServiceLevel(gym.make_vec("CertInv/Feedback-v0", SERIES))
+        bare_cost = run_episode(bare, agent(bare), FIRST_SEED).mean("cost").mean()
+        cost = run_episode(wrapped, agent(wrapped), FIRST_SEED).mean("cost").mean()
+        yield [name, f"{bare_cost:.1f}", f"{cost:.1f}", at_most(cost, 21)]
 
 
-def shops() -> Rows:
+def shops() -> Iterator[Row]:
     """Weekly sales of about 1,000, whose first holiday season comes just after the warm-up."""
-    rng, week = np.random.default_rng(79), np.arange(WEEKS) % 52
+    rng = np.random.default_rng(79)
+    week = np.arange(WEEKS) % 52
     holidays = np.interp(
         week, [41, 42, 43, 44, 45, 46, 47, 51], [0, 0.6, 0.1, 0.3, 0.5, 1, -0.2, 0]
     )
@@ -93,19 +110,15 @@ def shops() -> Rows:
     for lead_time, target in ((0, 0.02), (1, 0.15)):
         plan = Plan(Terms(service_level=0.95), {"lead_time": lead_time, "event": "unmet"})
         batches = backtest({str(i): x for i, x in enumerate(sales)}, plan, {})
-        runs = [x.runs["certified"] for batch in batches for x in batch]
-        stocks = np.array([run["stock"] for run in runs])
-        full = (stocks > 2000).mean(axis=1) > 0.25
-        yield [
-            str(lead_time),
-            f"{stocks.mean():.0f}",
-            f"{full.mean():.3f}",
-            at_most(full.mean(), target),
-        ]
+        stocks = np.array([item.runs["certified"]["stock"] for batch in batches for item in batch])
+        often_full = (stocks > 2000).mean(axis=1) > 0.25
+        share = often_full.mean()
+        yield [lead_time, f"{stocks.mean():.0f}", f"{share:.3f}", at_most(share, target)]
 
 
 def draw() -> None:
-    rng, day = np.random.default_rng(5), np.arange(560)
+    rng = np.random.default_rng(5)
+    day = np.arange(560)
     mean = 10 + sum(
         peak * np.exp(-0.5 * ((day - at) / 24) ** 2) for peak, at in ((240, 190), (70, 420))
     )

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import gymnasium as gym
 import numpy as np
@@ -14,9 +13,19 @@ from certinv_gym.core.model.ops import FLOATS
 from certinv_gym.evaluation.rollout import run_episode
 from certinv_gym.wrappers import CertifyServiceLevel, CostInterval, vector
 
-from common import at_most, finish, nine_series, table
+from common import (
+    FIRST_SEED,
+    INVENTORY,
+    WARMUP,
+    Row,
+    at_most,
+    finish,
+    geometric_mean,
+    nine_series,
+    table,
+)
 
-MISS = 0.05
+MISS = 0.05  # the share of windows that may miss
 RELEASED = {
     "Periodic": (362.6, 13.94, 565.8),
     "Epidemic": (247.1, 5.086, 350.3),
@@ -26,11 +35,11 @@ RELEASED = {
 
 
 def episode(
-    series: np.ndarray, horizon: int = 7, headroom: float = 1.5, **rules: Any
+    series: np.ndarray, horizon: int = 7, headroom: float = 1.5, **rules: object
 ) -> tuple[np.ndarray, CoverageRecord]:
     """Each period's cost, and the record. ``max_demand`` is ``headroom`` times the series' most."""
     rules |= {"max_demand": headroom * series.max(), "shortage_cost": 4}
-    env = gym.make("CertInv/Inventory-v0", demand=series, warmup=60, **rules)
+    env = gym.make(INVENTORY, demand=series, warmup=WARMUP, **rules)
     env = CostInterval(CertifyServiceLevel(env), horizon)
     run = run_episode(env, MovingAverage(env), 0)
     return run.trajectory["cost"], run.last_info["coverage_record"]
@@ -56,18 +65,22 @@ class ConformalPI:
         self.quantile = 0.0
 
     def __call__(self, errors: list[float], misses: list[bool]) -> float:
-        count, scale = len(misses), max(errors[-100:])
-        self.quantile += 0.1 * scale * (misses[-1] - MISS)
+        count = len(misses)
+        scale = max(errors[-100:])
+        self.quantile += 0.1 * scale * (float(misses[-1]) - MISS)
         angle = (sum(misses) - MISS * count) * math.log(count) / (5 * count)
         return max(self.quantile + scale * math.tan(min(max(angle, -1.5), 1.5)), 0.0)
 
 
 def rival(costs: np.ndarray, margin_of: Callable[..., float], horizon: int = 7) -> list[float]:
     """The mean width and the coverage around our own forecast. Errors are seen a horizon late."""
-    forecast, issued, errors, misses = Forecast(FLOATS, horizon, ()), [], [], []
+    forecast = Forecast(FLOATS, horizon, ())
+    issued: list[tuple[float, float]] = []  # each forecast and its margin
+    errors: list[float] = []
+    misses: list[bool] = []
     for period, cost in enumerate(costs.tolist()):
-        each, _, working = forecast.predict()
-        point = horizon * float(each)
+        per_period, _, working = forecast.predict()
+        point = horizon * float(per_period)
         issued.append((point, margin_of(errors, misses) if errors else point))
         forecast.observe(cost, working)
         if (start := period + 1 - horizon) >= 0:
@@ -78,11 +91,7 @@ def rival(costs: np.ndarray, margin_of: Callable[..., float], horizon: int = 7) 
     return [float(np.mean(widths)), 1 - float(np.mean(misses))]
 
 
-def geometric(ratios: Any) -> float:
-    return float(np.exp(np.mean(np.log(ratios))))
-
-
-def methods() -> Iterator[list[str]]:
+def methods() -> Iterator[Row]:
     results = []
     for series in nine_series().values():
         for lead_time in (0, 2):
@@ -92,13 +101,14 @@ def methods() -> Iterator[list[str]]:
             results.append(found / [hindsight(costs, 7), 1])
     names = "Ours", "Adaptive conformal inference", "Conformal PI control"
     for name, (widths, coverages) in zip(names, np.transpose(results, (1, 2, 0)), strict=True):
-        mean, worst = geometric(widths), widths.max()
+        mean = geometric_mean(widths)
+        worst = widths.max()
         target = f"{at_most(mean, 1.25)}; worst {at_most(worst, 2.2)}" if name == "Ours" else ""
         short = f"{np.count_nonzero(coverages < 1 - MISS)} of {len(coverages)}"
         yield [name, f"{mean:.2f}", f"{worst:.2f}", f"{coverages.min():.1%}", short, target]
 
 
-def other_settings() -> Iterator[list[str]]:
+def other_settings() -> Iterator[Row]:
     for name, horizon, settings in (
         ("Horizon 1", 1, {}),
         ("Horizon 14", 14, {}),
@@ -110,16 +120,16 @@ def other_settings() -> Iterator[list[str]]:
     ):
         runs = (episode(series, horizon, **settings) for series in nine_series().values())
         ratios = [record.mean_width / hindsight(costs, horizon) for costs, record in runs]
-        yield [name, f"{geometric(ratios):.2f}", f"{max(ratios):.2f}"]
+        yield [name, f"{geometric_mean(ratios):.2f}", f"{max(ratios):.2f}"]
 
 
-def against_the_release() -> Iterator[list[str]]:
+def against_the_release() -> Iterator[Row]:
     for name, widths in RELEASED.items():
         ratios = []
         for (horizon, bound), released in zip(((10, 50), (1, 50), (10, 150)), widths, strict=True):
-            envs: Any = gym.make_vec(f"CertInv/{name}-v0", 300, max_demand=bound)
+            envs = gym.make_vec(f"CertInv/{name}-v0", 300, max_demand=bound)
             envs = vector.CostInterval(vector.CertifyServiceLevel(envs, trim=True), horizon)
-            width = run_episode(envs, ARX(envs), 100_000).coverage("mean_width").mean()
+            width = run_episode(envs, ARX(envs), FIRST_SEED).coverage("mean_width").mean()
             ratios.append(width / released)
         yield [name, *(f"{ratio:.2f}" for ratio in ratios), at_most(max(ratios), 1.1)]
 

@@ -1,7 +1,6 @@
 """The exact long-run cost of a policy that orders on the position, with lost sales."""
 
-from typing import Any
-
+import gymnasium as gym
 import numpy as np
 
 from certinv_gym.agents.classical import BaseStock, ReorderPoint
@@ -12,15 +11,17 @@ from certinv_gym.core.model.orders import executed
 from certinv_gym.core.model.period import serve
 
 
-def long_run_cost(env: Any, agent: BaseStock | ReorderPoint) -> float:
+def long_run_cost(env: gym.Env, agent: BaseStock | ReorderPoint) -> float:
     """Follow the distribution of (stock, pipeline) until the cost per period settles."""
     problem = Problem(env)
-    system, pmf = problem.system, problem.pmf
+    system = problem.system
+    pmf = problem.pmf
     if system.backorders or not system.lead_time:
         raise UnsolvableError("This is for lost sales with a lead time.")
     top = max(int(np.ceil(agent.level)), 0) + problem.lot - 1
     shape = (top + 1,) * system.lead_time
-    problem.require_small((top + 1) ** len(shape), 60 * (top + 1) ** len(shape), 0)
+    cells = (top + 1) ** system.lead_time
+    problem.require_small(cells, memory=60 * cells, operations=0)
 
     # A state is the stock once this period's delivery is in, then the orders still under way.
     states = np.argwhere(sum(np.ix_(*map(np.arange, shape))) <= top)
@@ -32,9 +33,11 @@ def long_run_cost(env: Any, agent: BaseStock | ReorderPoint) -> float:
 
     number = np.zeros(shape, np.int32)
     number[tuple(states.T)] = np.arange(len(states))
-    cost, moves = np.zeros(len(states)), []
+    cost = np.zeros(len(states))
+    moves = []  # for each demand, its chance and the number of each state's successor
+    shelves = states[:, 0].astype(float)
     for demand, chance in enumerate(pmf):
-        level, closing, _, _ = serve(system, ARRAYS, states[:, 0] * 1.0, (), 0.0, demand)
+        level, closing, _, _ = serve(system, ARRAYS, shelves, (), 0.0, demand)
         unmet = closing - level
         cost += chance * period_cost(system, ARRAYS, closing, orders, closing, unmet, 0.0)
         if demand <= top:  # any larger demand empties the shelf as well

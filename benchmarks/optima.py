@@ -2,20 +2,19 @@
 
 import time
 from collections.abc import Iterator
-from typing import Any
 
 import gymnasium as gym
 
 from certinv_gym.agents import optimal_policy, tuned_policy
 
-from common import at_most, finish, peak_gigabytes, reference, table
+from common import LOST_SALES, Row, at_most, finish, peak_gigabytes, reference, table
 from long_run import long_run_cost
 
 
-def rows() -> Iterator[list[str]]:
+def rows() -> Iterator[Row]:
     for case in reference("zipkin"):
         env = gym.make(
-            "CertInv/LostSales-v0",
+            LOST_SALES,
             demand={"kind": case["demand"], "mean": 5},
             max_demand=100,
             shortage_cost=float(case["shortage_cost"]),
@@ -23,17 +22,21 @@ def rows() -> Iterator[list[str]]:
             periods=10_000,
         )
         start = time.perf_counter()
-        optimum: Any = optimal_policy(env).expected_cost
+        optimum = optimal_policy(env).expected_cost
         seconds = time.perf_counter() - start
-        tuned: Any = tuned_policy(env, "base_stock", effort=40)
+        tuned = tuned_policy(env, "base_stock", effort=40)
         base_stock = long_run_cost(env, tuned)
-        published = float(case["published_optimal"]), float(case["published_base_stock"])
-        error = max(abs(optimum - published[0]), abs(base_stock - published[1]))
+        published_optimum = float(case["published_optimal"])
+        published_base_stock = float(case["published_base_stock"])
+        error = max(abs(optimum - published_optimum), abs(base_stock - published_base_stock))
+        timing = f"{seconds:.2f}"
+        if int(case["lead_time"]) <= 2:
+            timing += f", {at_most(seconds, 2)}"
         yield [
             f"{case['demand']}, p = {case['shortage_cost']}, L = {case['lead_time']}",
-            f"{optimum:.4f} ({published[0]:.2f})",
-            f"{seconds:.2f}" + (f", {at_most(seconds, 2)}" if int(case["lead_time"]) <= 2 else ""),
-            f"{base_stock:.4f} ({published[1]:.2f})",
+            f"{optimum:.4f} ({published_optimum:.2f})",
+            timing,
+            f"{base_stock:.4f} ({published_base_stock:.2f})",
             f"{error:.4f}, {at_most(error, 0.015)}",
         ]
 

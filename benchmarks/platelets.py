@@ -8,10 +8,10 @@ from certinv_gym.agents import AlwaysSafe, MovingAverage
 from certinv_gym.evaluation.rollout import run_episode
 from certinv_gym.wrappers import CertifyServiceLevel
 
-from common import real_series, table
+from common import INVENTORY, WARMUP, Row, real_series, table
 
 
-def rows() -> Iterator[list[str]]:
+def rows() -> Iterator[Row]:
     series = real_series("platelets_daily.csv", "transfused")
     for name, agent, certificate in (
         ("Moving average, bare", MovingAverage, None),
@@ -21,22 +21,28 @@ def rows() -> Iterator[list[str]]:
         ("Always safe", AlwaysSafe, None),
     ):
         env = gym.make(
-            "CertInv/Inventory-v0",
+            INVENTORY,
             demand=series,
             max_demand=1.5 * series.max(),
-            warmup=60,
+            warmup=WARMUP,
             season=7,
             lead_time=1,
             shelf_life=4,
             lot_size=1,
             event="unmet",
         )
-        env = CertifyServiceLevel(env, **certificate) if certificate else env
+        if certificate:
+            env = CertifyServiceLevel(env, **certificate)
         run = run_episode(env, agent(env), seed=0)
         fill_rate = 1 - run.mean("unmet") / run.mean("demand")
         wasted = run.mean("waste") / run.mean("order")
-        shares = (f"{run.service_level:.2%}", f"{fill_rate:.2%}")
-        yield [name, *shares, f"{run.mean('stock'):.1f}", f"{run.mean('waste'):.2f} ({wasted:.1%})"]
+        yield [
+            name,
+            f"{run.service_level:.2%}",
+            f"{fill_rate:.2%}",
+            f"{run.mean('stock'):.1f}",
+            f"{run.mean('waste'):.2f} ({wasted:.1%})",
+        ]
 
 
 if __name__ == "__main__":

@@ -15,9 +15,8 @@ from certinv_gym.agents import BaseStock
 from certinv_gym.evaluation.rollout import run_episode
 from certinv_gym.wrappers import vector
 
-from common import at_most, finish, table
+from common import FIRST_SEED, INVENTORY, Row, at_most, finish, table
 
-INVENTORY, FIRST_SEED = "CertInv/Inventory-v0", 100_000
 POISSON = {"demand": {"kind": "poisson", "mean": 20}, "max_demand": 49, "lot_size": 1}
 YEAR = {**POISSON, "event": "unmet", "periods": 365, "warmup": 60, "demand_lags": 0}
 
@@ -27,14 +26,21 @@ def totals(longest: int, mean: float = 20) -> dict[int, float]:
     return {n: float(poisson.isf(1e-6, n * mean)) for n in range(2, longest + 1)}
 
 
+def max_delay(settings: dict[str, Any]) -> int:
+    return len(settings["delay"]) - 1 if "delay" in settings else 0
+
+
 def started(**rules: Any) -> dict[str, Any]:
     """A year whose first periods are well supplied."""
-    wait = rules.get("lead_time", 0) + len(rules.get("delay", [1])) - 1
-    pipeline = [20] * rules.get("lead_time", 0)
+    lead_time = rules.get("lead_time", 0)
+    wait = lead_time + max_delay(rules)
+    pipeline = [20] * lead_time
     return {**YEAR, "initial_stock": 29 * wait + 20, "initial_pipeline": pipeline, **rules}
 
 
-def stock(settings: dict[str, Any], levels: Any, gain: str, seeds: int) -> np.ndarray:
+def stock(
+    settings: dict[str, Any], levels: float | np.ndarray, gain: str, seeds: int
+) -> np.ndarray:
     """Mean stock on hand from period 90, for each base-stock level on the same demand."""
     levels = np.atleast_1d(levels)
     envs = vector.CertifyServiceLevel(
@@ -42,21 +48,22 @@ def stock(settings: dict[str, Any], levels: Any, gain: str, seeds: int) -> np.nd
     )
     chosen = list(range(FIRST_SEED, FIRST_SEED + seeds)) * len(levels)
     run = run_episode(envs, BaseStock(envs, np.repeat(levels, seeds)), chosen)
-    return np.maximum(run.trajectory["stock"][90:], 0).mean(axis=0).reshape(-1, seeds).mean(axis=1)
+    on_hand = np.maximum(run.trajectory["stock"][90:], 0).mean(axis=0)
+    return on_hand.reshape(len(levels), seeds).mean(axis=1)
 
 
 def against_the_best_level(settings: dict[str, Any]) -> tuple[float, float]:
     """The stock under the paced gain, and at the best fixed level behind the guard alone."""
     periods = settings.get("lead_time", 0) + settings.get("review_period", 1)
-    longest = periods + len(settings.get("delay", [1])) - 1
-    levels = np.linspace(20 * periods - settings.get("min_order", 0) / 2, 49 * longest, 24).round()
-    best = levels[stock(settings, levels, "none", 16).argmin()]
-    near = best + np.linspace(-1, 1, 9) * (levels[1] - levels[0])
-    mean = 20 * periods - settings.get("min_order", 0) / 2
-    return stock(settings, mean, "paced", 100)[0], stock(settings, near.round(), "none", 100).min()
+    at_mean = 20 * periods - settings.get("min_order", 0) / 2
+    always_safe = 49 * (periods + max_delay(settings))
+    coarse = np.linspace(at_mean, always_safe, 24).round()
+    best = coarse[stock(settings, coarse, "none", 16).argmin()]
+    fine = (best + np.linspace(-1, 1, 9) * (coarse[1] - coarse[0])).round()
+    return stock(settings, at_mean, "paced", 100)[0], stock(settings, fine, "none", 100).min()
 
 
-def rules() -> Iterator[list[str]]:
+def rules() -> Iterator[Row]:
     for name, settings in {
         "Lead time 2": {"lead_time": 2},
         "One order in ten is a period late": {"lead_time": 2, "delay": [0.9, 0.1]},
@@ -71,15 +78,15 @@ def rules() -> Iterator[list[str]]:
         yield [name, *(f"{ours:.1f} / {best:.1f} = {ours / best:.2f}" for ours, best in pairs)]
 
 
-def savings() -> Iterator[list[str]]:
+def savings() -> Iterator[Row]:
     for name, bounded in (("`max_demand` alone", False), ("With totals", True)):
-        cases = (
-            started(
-                lead_time=n, backorders=True, max_total_demand=totals(n + 1) if bounded else None
-            )
-            for n in (2, 5, 14, 30)
-        )
-        yield [name, *("{1:.0f} ({0:.0f})".format(*against_the_best_level(x)) for x in cases)]
+        row: Row = [name]
+        for lead_time in (2, 5, 14, 30):
+            limits = totals(lead_time + 1) if bounded else None
+            case = started(lead_time=lead_time, backorders=True, max_total_demand=limits)
+            paced, best = against_the_best_level(case)
+            row.append(f"{best:.0f} ({paced:.0f})")
+        yield row
 
 
 def shop_stock(seed: int, mean: float, max_demand: int, level: float, sales_alone: bool) -> float:
@@ -97,7 +104,7 @@ def shop_stock(seed: int, mean: float, max_demand: int, level: float, sales_alon
     return float(np.mean(stocks))
 
 
-def sales() -> Iterator[list[str]]:
+def sales() -> Iterator[Row]:
     seeds = range(FIRST_SEED, FIRST_SEED + 200)
     for name, mean, max_demand, level, target in (
         ("Never orders", 15, 40, 0, 1.25),
@@ -116,12 +123,14 @@ def seconds_per_step(longest: int, size: int | None, backorders: bool) -> float:
     settings = started(
         lead_time=longest - 1, max_total_demand=totals(longest), backorders=backorders
     )
-    env: Any = (
-        gym.make_vec(INVENTORY, size, **settings) if size else gym.make(INVENTORY, **settings)
-    )
-    env = (vector if size else wrappers).CertifyServiceLevel(env)
+    if size:
+        env = vector.CertifyServiceLevel(gym.make_vec(INVENTORY, size, **settings))
+        action = np.full((size, 1), 20.0)
+    else:
+        env = wrappers.CertifyServiceLevel(gym.make(INVENTORY, **settings))
+        action = np.full(1, 20.0)
     env.reset(seed=0)
-    action, times = np.full((size, 1) if size else 1, 20.0), []
+    times = []
     for _ in range(300):
         start = time.perf_counter()
         env.step(action)
@@ -129,7 +138,7 @@ def seconds_per_step(longest: int, size: int | None, backorders: bool) -> float:
     return float(np.median(times))
 
 
-def growth() -> Iterator[list[str]]:
+def growth() -> Iterator[Row]:
     for size in (None, 64):
         for backorders in (False, True):
             short, long = (seconds_per_step(n, size, backorders) for n in (30, 300))

@@ -6,37 +6,60 @@ python benchmarks/price.py [first seed]. It also draws docs/images/price.png.
 import sys
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
+from gymnasium.vector import VectorEnv
 from matplotlib.ticker import PercentFormatter
 
-from certinv_gym.agents import BaseStock, ConstantOrder, MovingAverage, ReorderPoint, optimal_policy
+from certinv_gym.agents import (
+    Agent,
+    BaseStock,
+    ConstantOrder,
+    MovingAverage,
+    ReorderPoint,
+    optimal_policy,
+)
 from certinv_gym.evaluation.rollout import Run, run_episode
 from certinv_gym.experiments.paper import EXPERIMENTS
 from certinv_gym.plots import style
 from certinv_gym.wrappers.vector import CertifyFillRate, CertifyServiceLevel, CostInterval
 
-from common import IMAGES, at_most, finish, nine_series, table
+import common
+from common import (
+    IMAGES,
+    INVENTORY,
+    LOST_SALES,
+    WARMUP,
+    Row,
+    at_most,
+    finish,
+    geometric_mean,
+    hindsight_stock,
+    nine_series,
+    ratio_of_means,
+    table,
+)
 
-SEEDS, FIRST_SEED = 1000, int(sys.argv[1]) if len(sys.argv) > 1 else 100_000
-INVENTORY, LOST_SALES = "CertInv/Inventory-v0", "CertInv/LostSales-v0"
+SEEDS = 1000
+FIRST_SEED = int(sys.argv[1]) if len(sys.argv) > 1 else common.FIRST_SEED
 POISSON = {"demand": {"kind": "poisson", "mean": 20}, "max_demand": 49, "lot_size": 1}
 GEOMETRIC = {"demand": {"kind": "geometric", "mean": 10}, "max_demand": 99, "lot_size": 1}
 FIXED_COST_LIMIT = 142.1  # by dynamic programming on a half-unit grid; demand is continuous
-Row = list[str]
 
 
 def run(
     env_id: str,
     settings: dict[str, Any],
-    agent: Callable[[Any], Any],
+    agent: Callable[[VectorEnv], Agent],
     size: int = SEEDS,
     intervals: dict[str, Any] | None = None,
     **certificate: Any,
 ) -> Run:
-    envs: Any = gym.make_vec(env_id, size, **settings)
+    """One batch of episodes. ``gain=None`` runs it bare."""
+    envs = gym.make_vec(env_id, size, **settings)
     if certificate.get("gain", "paced") is not None:
         envs = CertifyServiceLevel(envs, **certificate)
     if intervals:
@@ -44,13 +67,10 @@ def run(
     return run_episode(envs, agent(envs), FIRST_SEED)
 
 
-def row(case: str, ours: np.ndarray, against: Any, what: str, target: float) -> Row:
+def row(case: str, ours: np.ndarray, against: np.ndarray | float, what: str, target: float) -> Row:
     """A ratio of means, with its standard error by the delta method; seeds are paired."""
-    ratio = np.mean(ours) / np.mean(against)
-    shown = f"{ratio:.3f}"
-    if len(ours) > 1:
-        error = np.std(ours - ratio * against, ddof=1) / np.sqrt(len(ours)) / np.mean(against)
-        shown += f" ± {error:.3f}"
+    ratio, error = ratio_of_means(ours, against)
+    shown = f"{ratio:.3f} ± {error:.3f}" if len(ours) > 1 else f"{ratio:.3f}"
     return [
         case,
         f"{np.mean(ours):.3g}",
@@ -78,7 +98,8 @@ def against_the_limit() -> Iterator[Row]:
     costs = run("CertInv/FixedCost-v0", {}, agent, service_level=0.9).mean("cost")
     yield row("Fixed costs, 90%", costs, FIXED_COST_LIMIT, "limit", 1.1)
     good = partial(BaseStock, level=32)
-    costs, bare = (run(INVENTORY, POISSON, good, gain=g).mean("cost") for g in ("paced", None))
+    costs = run(INVENTORY, POISSON, good).mean("cost")
+    bare = run(INVENTORY, POISSON, good, gain=None).mean("cost")
     yield row("Poisson(20), agent at 99%", costs, bare, "bare", 1.02)
 
 
@@ -99,50 +120,39 @@ def the_endless_promises() -> Iterator[Row]:
             yield row(f"{kind.capitalize()}({mean}), {promise}", stock, limit, "limit", target)
 
 
-def hindsight_stock(series: np.ndarray) -> float:
-    """Order up to the week's mean plus the 95th percentile of all its errors, future ones too."""
-    means = np.convolve(series, np.ones(7) / 7, "valid")[53:-1]
-    targets = means + np.quantile(series[60:] - means, 0.95)
-    stocks = [0.0]
-    for target, demand in zip(targets, series[60:], strict=True):
-        stocks.append(max(max(stocks[-1], target) - demand, 0.0))
-    return float(np.mean(stocks[1:]))
-
-
 def real() -> Iterator[Row]:
     ratios = []
     for name, values in nine_series().items():
-        settings = {"demand": values, "max_demand": 1.5 * values.max(), "warmup": 60}
-        stock, hindsight = (
-            run(INVENTORY, settings, MovingAverage, 1).mean("stock"),
-            hindsight_stock(values),
-        )
+        settings = {"demand": values, "max_demand": 1.5 * values.max(), "warmup": WARMUP}
+        stock = run(INVENTORY, settings, MovingAverage, size=1).mean("stock")
+        hindsight = hindsight_stock(values)
         ratios.append(stock[0] / hindsight)
         yield row(f"{name}: stock", stock, hindsight, "hindsight", 1.5)
-    mean = float(np.exp(np.mean(np.log(ratios))))
+    mean = geometric_mean(ratios)
     yield ["The nine series, geometric mean", "", "", f"{mean:.3f}", at_most(mean, 1.15)]
 
 
 def the_papers_runs() -> Iterator[Row]:
     for experiment in EXPERIMENTS.values():
-        if (theirs := experiment.intervals) is None:
+        papers = experiment.intervals
+        if papers is None:
             continue
-        ours = {key: theirs[key] for key in ("horizon", "max_cost")}
-        case = partial(
-            run, experiment.env_id, {}, experiment.agent, SEEDS if experiment.random else 1
-        )
-        runs = {
-            gain: [case(x, gain=gain, trim=True) for x in (ours, theirs)]
-            for gain in ("paced", "tangent")
-        }
-        stocks = (runs[gain][0].mean("stock") for gain in runs)
+        ours = {"horizon": papers["horizon"], "max_cost": papers["max_cost"]}
+        size = SEEDS if experiment.random else 1
+        case = partial(run, experiment.env_id, {}, experiment.agent, size, trim=True)
+        runs = {gain: case(ours, gain=gain) for gain in ("paced", "tangent")}
+        stocks = runs["paced"].mean("stock"), runs["tangent"].mean("stock")
         yield row(f"{experiment.title}: stock", *stocks, "tangent gain", 0.7)
-        for gain, pair in runs.items():
-            name, target = f"{experiment.title}, {gain} gain", 0.6 if experiment.random else 0.45
-            widths = (each.coverage("mean_width") for each in pair)
-            yield row(f"{name}: width", *widths, "paper's method", target)
-            whole, windows = pair[0].coverage("whole_range"), pair[0].coverage("windows")
-            yield row(f"{name}: whole range", whole, windows, "windows", 0.15)
+
+        target = 0.6 if experiment.random else 0.45
+        for gain, our_run in runs.items():
+            name = f"{experiment.title}, {gain} gain"
+            width = our_run.coverage("mean_width")
+            papers_width = case(papers, gain=gain).coverage("mean_width")
+            yield row(f"{name}: width", width, papers_width, "paper's method", target)
+            whole_range = our_run.coverage("whole_range")
+            windows = our_run.coverage("windows")
+            yield row(f"{name}: whole range", whole_range, windows, "windows", 0.15)
 
 
 def draw() -> None:
@@ -168,11 +178,7 @@ def draw() -> None:
 
 
 if __name__ == "__main__":
-    rows = (
-        line
-        for part in (against_the_limit, the_endless_promises, real, the_papers_runs)
-        for line in part()
-    )
+    rows = chain(against_the_limit(), the_endless_promises(), real(), the_papers_runs())
     table(["Case", "Ours", "Against", "Ratio ± standard error", "Target"], rows)
     draw()
     finish()

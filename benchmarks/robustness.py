@@ -12,15 +12,19 @@ from certinv_gym.agents import MovingAverage
 from certinv_gym.evaluation.rollout import run_episode
 from certinv_gym.wrappers.vector import CertifyServiceLevel
 
-from common import at_most, finish, table
+from common import INVENTORY, WARMUP, Row, at_most, finish, table
 
-SERIES, LENGTH = 200, 560
+SERIES = 200
+LENGTH = 560
 
 
 def shapes() -> dict[str, np.ndarray]:
-    rng, shape, day = np.random.default_rng(2026), (SERIES, LENGTH), np.arange(LENGTH)
+    rng = np.random.default_rng(2026)
+    shape = SERIES, LENGTH
+    day = np.arange(LENGTH)
 
     def each(low: float, high: float) -> np.ndarray:
+        """A uniform number for each series."""
         return rng.uniform(low, high, (SERIES, 1))
 
     waves = sum(
@@ -28,10 +32,12 @@ def shapes() -> dict[str, np.ndarray]:
     )
     week = rng.uniform(0.2, 2, (SERIES, 7))[:, day % 7]
     return {
-        "Intermittent": (rng.random(shape) < each(0.05, 0.4)) * rng.integers(1, 13, shape),
+        "Intermittent": np.where(
+            rng.random(shape) < each(0.05, 0.4), rng.integers(1, 13, shape), 0
+        ),
         "Trending": rng.gamma(25, 0.8 * np.exp(each(-2, 2) * day / LENGTH)),
         "Sudden tripling": rng.negative_binomial(
-            12, 12 / (12 + 15 * (1 + 2 * (day > each(99, 500))))
+            12, 12 / (12 + np.where(day > each(99, 500), 45, 15))
         ),
         "Epidemic waves": rng.poisson(0.5 + waves),
         "Weekly cycle": rng.poisson(each(5, 60) * week),
@@ -39,19 +45,20 @@ def shapes() -> dict[str, np.ndarray]:
 
 
 def stock(series: np.ndarray, gain: str, **rules: int) -> np.ndarray:
-    settings = {"demand": series, "max_demand": 1.5 * series.max(axis=1), "warmup": 60, **rules}
-    envs = CertifyServiceLevel(gym.make_vec("CertInv/Inventory-v0", SERIES, **settings), gain=gain)
+    settings = {"demand": series, "max_demand": 1.5 * series.max(axis=1), "warmup": WARMUP, **rules}
+    envs = CertifyServiceLevel(gym.make_vec(INVENTORY, SERIES, **settings), gain=gain)
     return run_episode(envs, MovingAverage(envs), 0).mean("stock")
 
 
-def rows() -> Iterator[list[str]]:
+def rows() -> Iterator[Row]:
     for name, series in shapes().items():
-        cells, worst = [], 0.0
+        cells = []
+        worst = 0.0
         for lead_time in (0, 2):
-            ours, *theirs = (
-                stock(series, g, lead_time=lead_time) for g in ("paced", "tangent", "linear")
-            )
-            ratios = ours / np.minimum(*theirs)
+            paced = stock(series, "paced", lead_time=lead_time)
+            tangent = stock(series, "tangent", lead_time=lead_time)
+            linear = stock(series, "linear", lead_time=lead_time)
+            ratios = paced / np.minimum(tangent, linear)
             cells.append(f"{ratios.mean():.2f} ({ratios.max():.2f}, {np.sum(ratios > 1)})")
             worst = max(worst, ratios.mean())
         yield [name, *cells, at_most(worst, 1)]
