@@ -12,7 +12,8 @@ from certinv_gym.plots import use_style
 from checks import EXERCISES, WrongAnswerError
 
 FOLDER = Path(__file__).resolve().parent
-PASSED, FAILED = "Correct.", "Not solved yet."
+PASSED = "Correct."
+FAILED = "Not solved yet."
 CELL = "<your cell>"
 
 
@@ -55,14 +56,15 @@ def attempt(number: str, source: str, names: dict[str, Any]) -> str:
 def _explained(error: BaseException, source: str) -> str:
     """Name an error and quote the student's line, in place of a traceback through the checks."""
     frames = traceback.extract_tb(error.__traceback__)
-    numbers = [frame.lineno for frame in frames if frame.filename == CELL]
+    line_numbers = [frame.lineno for frame in frames if frame.filename == CELL]
     message = str(error)
     if isinstance(error, SyntaxError) and error.filename == CELL:
-        numbers, message = [error.lineno], error.msg
+        line_numbers = [error.lineno]
+        message = error.msg
     text = f"Your answer raised {type(error).__name__}: {message}"
     lines = dict(enumerate(source.split("\n"), 2))
-    if numbers and numbers[-1] in lines:
-        text += f"\nLook at line {numbers[-1]}: {lines[numbers[-1]].strip()}"
+    if line_numbers and line_numbers[-1] in lines:
+        text += f"\nLook at line {line_numbers[-1]}: {lines[line_numbers[-1]].strip()}"
     return text
 
 

@@ -6,7 +6,6 @@ With --save, the outputs of the blank run are written into the notebooks.
 import sys
 import time
 from pathlib import Path
-from typing import Any
 
 import nbformat
 from nbclient import NotebookClient
@@ -14,14 +13,14 @@ from nbclient import NotebookClient
 from course import FAILED, FOLDER, PASSED, solutions
 
 
-def verdict(cell: Any) -> str:
+def verdict(cell: nbformat.NotebookNode) -> str:
     return "".join(output.get("text", "") for output in cell.outputs)
 
 
 def run(path: Path, save: bool) -> list[str]:
     """Return what is wrong with one notebook."""
     notebook = nbformat.read(path, as_version=4)
-    own = len(notebook.cells)
+    first_solution = len(notebook.cells)
     blanks = {c.source.split()[1]: c for c in notebook.cells if c.source.startswith("%%exercise")}
     answers = solutions(path)
     if list(blanks) != list(answers) or len(blanks) < 2:
@@ -29,7 +28,8 @@ def run(path: Path, save: bool) -> list[str]:
     for number, answer in answers.items():
         notebook.cells.append(nbformat.v4.new_code_cell(f"%%exercise {number}\n{answer}"))
 
-    start, resources = time.perf_counter(), {"metadata": {"path": FOLDER}}
+    start = time.perf_counter()
+    resources = {"metadata": {"path": FOLDER}}
     quiet = ["--IPKernelApp.log_level=ERROR"]
     NotebookClient(
         notebook, record_timing=False, resources=resources, extra_arguments=quiet
@@ -37,7 +37,9 @@ def run(path: Path, save: bool) -> list[str]:
     print(f"{path.name}: {len(blanks)} exercises, {time.perf_counter() - start:.0f} s", flush=True)
 
     faults = []
-    for (number, blank), solved in zip(blanks.items(), notebook.cells[own:], strict=True):
+    for (number, blank), solved in zip(
+        blanks.items(), notebook.cells[first_solution:], strict=True
+    ):
         if not verdict(blank).startswith(FAILED):
             faults.append(f"Exercise {number} passes on the blank.")
         if not verdict(solved).startswith(PASSED):
@@ -45,7 +47,7 @@ def run(path: Path, save: bool) -> list[str]:
     outputs = (output for cell in notebook.cells for output in cell.get("outputs", ()))
     faults += [f"It warns: {output.text}" for output in outputs if output.get("name") == "stderr"]
     if save and not faults:
-        del notebook.cells[own:]
+        del notebook.cells[first_solution:]
         nbformat.write(notebook, path)
     return [f"{path.name}: {fault}" for fault in faults]
 

@@ -5,7 +5,8 @@
 def beyond_help(stock, pipeline, max_demand):
     events = 0
     for delivery in pipeline:
-        events += stock + delivery < max_demand
+        if stock + delivery < max_demand:
+            events += 1
         stock = max(stock + delivery - max_demand, 0)
     return events
 
