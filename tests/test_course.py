@@ -332,7 +332,8 @@ def test_a_syntax_error_does_not_stop_ipython(tmp_path, monkeypatch):
 def test_saved_outputs_are_complete_and_clean(path):
     notebook = cells(path)
     for cell, following in zip(notebook, [*notebook[1:], None], strict=True):
-        assert cell["cell_type"] != "code" or cell["execution_count"], "run notebooks/run.py --save"
+        if cell["cell_type"] == "code":
+            assert cell["execution_count"], "run notebooks/run.py --save"
         for output in cell.get("outputs", ()):
             assert output["output_type"] != "error"
             assert output.get("name") != "stderr"

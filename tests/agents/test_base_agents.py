@@ -67,7 +67,8 @@ def test_rls_stays_finite_through_constant_demand_and_still_learns_afterwards():
 def test_the_quantile_agent_uses_all_the_demand_it_has_seen():
     series = np.random.default_rng(0).integers(0, 500, 1201)
     env = make(series, 500)
-    agent, (observation, _) = agents.EmpiricalQuantile(env, 0.9), env.reset()
+    agent = agents.EmpiricalQuantile(env, 0.9)
+    observation, _ = env.reset()
     for _ in range(1200):
         agent.predict(observation)
         observation = env.step([0])[0]

@@ -31,7 +31,8 @@ def simulated(levels, **changes):
     """The cost per period of each row of levels, on the same demand and after a run-in."""
     levels = np.repeat(np.atleast_2d(levels), 200, axis=0)
     envs = chain(len(levels), periods=520, **changes)
-    agent, costs = EchelonBaseStock(envs, levels), []
+    agent = EchelonBaseStock(envs, levels)
+    costs = []
     observations, _ = envs.reset(seed=[i % 200 for i in range(len(levels))])
     for _ in range(520):
         observations, rewards, *_ = envs.step(agent.predict(observations)[0])
@@ -175,7 +176,8 @@ def test_tuning_matches_a_full_search_with_lost_sales():
 
 
 def test_the_candidates_of_a_round_grow_in_proportion_to_the_stages(monkeypatch):
-    best, sizes = 7.0 * np.arange(1, 13), []
+    best = 7.0 * np.arange(1, 13)
+    sizes = []
 
     def distance(practice, build, candidates, episodes):
         sizes.append(len(candidates))

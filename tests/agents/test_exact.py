@@ -54,7 +54,7 @@ def test_zipkins_optima_and_base_stock_costs(row):
     "row", reference("perishable.csv"), ids=lambda r: "-".join([*r.values()][:4])
 )
 def test_de_moors_perishables(row):
-    """Theirs is the optimum under discounting, so it can be a little dearer in the long run."""
+    """Theirs is the optimum under discounting, so it can cost a little more in the long run."""
     case = int(row["shelf_life"]), int(row["lead_time"]), float(row["waste_cost"]), row["issue"]
     cost = optimal_policy(gym.make(**testbeds.perishable(*case))).expected_cost
     assert -1e-4 < float(row["computed_cost"]) - cost < (1e-3 if case[0] < 4 else 0.011)
@@ -87,7 +87,8 @@ def test_zheng_and_federgruens_policies(row):
     agent = optimal_policy(make(**poisson(mean, backorders=True, fixed_cost=64, shortage_cost=9)))
     assert agent.expected_cost == pytest.approx(float(row["published_cost"]), abs=1e-3)
     assert agent.level == int(row["S"])
-    assert mean >= 63 or agent.reorder_point == int(row["s"])  # from there on many s tie
+    if mean < 63:  # from there on many s tie
+        assert agent.reorder_point == int(row["s"])
 
 
 @pytest.mark.parametrize(
@@ -119,14 +120,16 @@ def brute_force(rules, periods):
     chances.append(1 - sum(chances))
 
     def outcome(period, left, stock, pipeline, order, demand):
-        delivery, *later = *pipeline, order * (period + rules["lead_time"] < periods)  # or too late
+        in_time = period + rules["lead_time"] < periods
+        delivery, *later = *pipeline, order if in_time else 0
         net = stock + delivery - demand
         event = net < 0 if rules["event"] == "unmet" else net <= rules["critical_level"]
         closing = net if rules["backorders"] else max(net, 0)
         held = max(closing if rules["holding_on"] == "closing" else stock, 0)
         cost = held + rules["shortage_cost"] * max(-net, 0) + rules["unit_cost"] * order
-        cost += rules["fixed_cost"] * (order > 0)
-        return cost + value(period + 1, left - event, closing, tuple(later))
+        if order > 0:
+            cost += rules["fixed_cost"]
+        return cost + value(period + 1, left - 1 if event else left, closing, tuple(later))
 
     @cache
     def value(period, left, stock, pipeline):
@@ -246,8 +249,10 @@ def test_newsvendor_levels_equal_scipys_quantiles():
 
 def test_tuning_finds_the_exponential_closed_form():
     envs = gym.make_vec("CertInv/FixedCost-v0", 300, periods=1000)
-    best, tuned = ReorderPoint(envs, *exponential_levels(envs)), tuned_policy(envs, "reorder_point")
-    assert (tuned.reorder_point, tuned.level) == pytest.approx((10.46, 26.46), abs=1.5)
+    best = ReorderPoint(envs, *exponential_levels(envs))
+    tuned = tuned_policy(envs, "reorder_point")
+    assert tuned.reorder_point == pytest.approx(10.46, abs=1.5)
+    assert tuned.level == pytest.approx(26.46, abs=1.5)
     costs = [column(play(envs, agent)[1], "cost").mean() for agent in (best, tuned)]
     assert costs[0] == pytest.approx(5 * (10.46 + 16), rel=0.01)  # h S, for exponential demand
     assert costs[1] == pytest.approx(costs[0], rel=0.003)
@@ -256,7 +261,9 @@ def test_tuning_finds_the_exponential_closed_form():
 def test_tuning_finds_zipkins_parameters():
     env = gym.make(LOST_SALES, periods=1000)
     capped = tuned_policy(env, "capped_base_stock")
-    assert (tuned_policy(env, "base_stock").level, capped.level, capped.cap) == (16, 17, 5)
+    assert tuned_policy(env, "base_stock").level == 16
+    assert capped.level == 17
+    assert capped.cap == 5
     assert tuned_policy(env, "constant_order").quantity == 4
 
 

@@ -59,7 +59,8 @@ def mean_cost(keywords, agent):
 
 
 def any_network(names, rng):
-    positions, width = position_matrix(names), len(names)
+    positions = position_matrix(names)
+    width = len(names)
     last = rng.normal(size=(len(positions), 6)), 14.0 * np.arange(1, len(positions) + 1)[:, None]
     hidden = rng.normal(size=(6, width)) / 2, rng.normal(size=(6, 1))
     return Network([(np.eye(width) / 8, np.zeros((width, 1))), hidden, last], positions)
@@ -72,9 +73,12 @@ def as_tensors(ops, network):
 
 @pytest.mark.parametrize("rules", RULES.values(), ids=RULES)
 def test_a_rollout_costs_what_the_environment_charges(rules, monkeypatch):
-    env, rng, ops = gym.make(**rules | {"periods": 25}), np.random.default_rng(0), Tensors(1)
+    env = gym.make(**rules | {"periods": 25})
+    rng = np.random.default_rng(0)
+    ops = Tensors(1)
     envs = rebuilt(env.certinv_core.settings, 1)
-    seeds, reset = [], envs.reset
+    seeds = []
+    reset = envs.reset
     monkeypatch.setattr(envs, "reset", lambda seed: (seeds.append(seed), reset(seed=seed))[1])
     tape = tapes.record(envs, rng)
     same_delays = tapes._arrivals(envs.certinv_core, [np.random.default_rng(seeds[0])])
@@ -90,8 +94,10 @@ def test_a_rollout_costs_what_the_environment_charges(rules, monkeypatch):
 
 def test_the_gradient_of_a_level_is_the_newsvendors():
     env = make({"kind": "exponential", "mean": 10}, 200, backorders=True, shortage_cost=9)
-    envs, rng = rebuilt(env.certinv_core.settings, 256), np.random.default_rng(0)
-    ops, width = Tensors(256), len(env.observation_names)
+    envs = rebuilt(env.certinv_core.settings, 256)
+    rng = np.random.default_rng(0)
+    ops = Tensors(256)
+    width = len(env.observation_names)
     rollouts = Rollouts(envs.certinv_core, tapes.record(envs, rng), ops, rng)
     level = ops.from_array(np.array([[10.0]])).requires_grad_()
     layers = [(torch.zeros(1, width), torch.zeros(1, 1)), (torch.zeros(1, 1), level)]
@@ -147,7 +153,8 @@ def test_it_learns_a_feature_of_a_series_and_never_sees_the_episode():
 
 
 def test_the_seed_decides_and_nothing_global_is_touched():
-    env, threads = gym.make(LOST_SALES), torch.get_num_threads()
+    env = gym.make(LOST_SALES)
+    threads = torch.get_num_threads()
 
     def state():
         return pickle.dumps(
@@ -157,8 +164,10 @@ def test_the_seed_decides_and_nothing_global_is_touched():
     before = state()
     with torch.no_grad():
         first, again, other = (policy_digest(trained(env, seed=x)).text for x in (1, 1, 2))
-    assert first == again != other
-    assert (state(), torch.get_num_threads()) == (before, threads)
+    assert again == first
+    assert other != first
+    assert state() == before
+    assert torch.get_num_threads() == threads
 
 
 def test_every_tensor_is_made_on_the_chosen_device():

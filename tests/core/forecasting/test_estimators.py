@@ -7,7 +7,9 @@ from certinv_gym.core.forecasting.rls import RecursiveLeastSquares
 
 def test_rls_equals_discounted_ridge_regression():
     rng = np.random.default_rng(0)
-    features, targets, start = rng.normal(size=(60, 3)), rng.normal(size=60), np.array([2.0, 0, 0])
+    features = rng.normal(size=(60, 3))
+    targets = rng.normal(size=60)
+    start = np.array([2.0, 0, 0])
     model = RecursiveLeastSquares(start[None], 0.95)
     for row, target in zip(features, targets, strict=True):
         model.update(row[None], np.array([target]))

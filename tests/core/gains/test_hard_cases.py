@@ -45,7 +45,8 @@ def test_a_long_lead_time_costs_little_more_than_the_best_level(backorders, lead
 
 @pytest.mark.parametrize("power", [0, 0.5, 1])
 def test_the_power_of_the_level_is_recovered(power):
-    rng, spread = np.random.default_rng(0), Spread(FLOATS)
+    rng = np.random.default_rng(0)
+    spread = Spread(FLOATS)
     level = 1.0
     for following in np.exp(rng.uniform(-3, 3, 500)):
         spread.growth(following, level**power * rng.normal(), True)

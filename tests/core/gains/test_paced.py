@@ -32,7 +32,8 @@ def run(series, unit, rules):
 @pytest.mark.parametrize("rules", RULES)
 @pytest.mark.parametrize("unit", [1e-3, 1e6])
 def test_a_change_of_unit_scales_orders_and_intervals_and_nothing_else(rules, unit):
-    items, scaled = run(SERIES, 1, rules), run(SERIES, unit, rules)
+    items = run(SERIES, 1, rules)
+    scaled = run(SERIES, unit, rules)
     for key in IN_ITEMS:
         np.testing.assert_allclose(column(scaled, key) / unit, column(items, key), 1e-4, 1e-2)
     assert column(scaled, "critical").tolist() == column(items, "critical").tolist()
@@ -45,7 +46,8 @@ def test_a_change_of_unit_scales_orders_and_intervals_and_nothing_else(rules, un
 def test_future_demand_alters_no_earlier_order_or_interval(rules, period):
     altered = SERIES.copy()
     altered[30 + period :] = 119
-    before, after = run(SERIES, 1, rules), run(altered, 1, rules)
+    before = run(SERIES, 1, rules)
+    after = run(altered, 1, rules)
     assert before[:period] == after[:period]
     assert before[period]["order"] == after[period]["order"]
     assert before[period + 1 :] != after[period + 1 :]
@@ -91,7 +93,8 @@ def test_constant_demand_needs_next_to_no_stock_and_gets_tight_intervals(level):
 
 
 def forecast_errors(values, hints=None, seasons=()):
-    forecast, errors = Forecast(FLOATS, 1, seasons), []
+    forecast = Forecast(FLOATS, 1, seasons)
+    errors = []
     for period, value in enumerate(values):
         hint = () if hints is None else (hints[period], 1.0)
         predicted, _, working = forecast.predict(*hint)

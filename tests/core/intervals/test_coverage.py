@@ -24,8 +24,11 @@ def theorem_2(costs, horizon, beta, top, burn_in, forgetting):
     """The paper's method as corrected, transcribed with the textbook form of RLS."""
     count = len(costs) - horizon + 1
     totals = [sum(costs[t : t + horizon]) for t in range(count)]
-    theta, covariance = np.array([top / 2, 0, 0, 0, 0, 0]), 1000 * np.eye(6)
-    features, points, issued = [], [], []
+    theta = np.array([top / 2, 0, 0, 0, 0, 0])
+    covariance = 1000 * np.eye(6)
+    features = []
+    points = []
+    issued = []
     for t in range(count):
         done = range(t - horizon + 1)
         if done:
@@ -74,7 +77,10 @@ def test_open_intervals_count_as_errors_until_their_window_closes():
     env = CostInterval(priced([1, 1, 9, 1, 1, 1]), 2, 0.6, max_cost=50, **settings)
     assert intervals(env)[:5] == [(1, 3), (1, 3), (1, 3), (0, 50), (0, 50)]
     record = env.coverage_record
-    assert (record.misses, record.budget, record.coverage, record.whole_range) == (2, 2, 0.6, 2)
+    assert record.misses == 2
+    assert record.budget == 2
+    assert record.coverage == 0.6
+    assert record.whole_range == 2
     assert record.mean_width == (3 * 2 + 2 * 50) / 5
 
 
@@ -126,7 +132,8 @@ def test_a_cost_above_max_cost_warns_once_and_voids_the_record():
     with pytest.warns(PremiseWarning, match="cost 30, outside") as caught:
         play(env, 0)
     assert len(caught) == 1
-    assert (env.coverage_record.bound_violations, env.coverage_record.holds) == (2, False)
+    assert env.coverage_record.bound_violations == 2
+    assert not env.coverage_record.holds
 
 
 @pytest.mark.parametrize(
@@ -193,7 +200,8 @@ def test_a_step_cut_short_by_an_error_voids_the_record_and_stops_the_episode():
         env.step([0])
     with pytest.raises(RuntimeError, match="cut short"):
         env.step([0])
-    assert (env.coverage_record.holds, env.get_wrapper_attr("certificate").periods) == (False, 1)
+    assert not env.coverage_record.holds
+    assert env.get_wrapper_attr("certificate").periods == 1
 
 
 def test_the_derived_bound_covers_the_guards_margin_when_the_cap_only_just_keeps_up():

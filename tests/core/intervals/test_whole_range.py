@@ -12,7 +12,8 @@ from certinv_gym.wrappers import CostInterval
 
 from support import column, make, play
 
-TOP, HORIZON = 2, 3
+MAX_DEMAND = 2
+HORIZON = 3
 COSTS = {"shortage_cost": 3, "unit_cost": 0.5, "fixed_cost": 1, "waste_cost": 4}
 SINGLE = [
     {},
@@ -24,7 +25,7 @@ SINGLE = [
     {"review_period": 3, "backorders": True},
     {"min_order": 3, "max_total_demand": {2: 4}},
     {"delay": [0.5, 0.5], "shelf_life": 2},
-    {"delay": lambda rng, period: 2 * (period == 0), "max_delay": 1},  # later than allowed
+    {"delay": lambda rng, period: 2 if period == 0 else 0, "max_delay": 1},  # later than allowed
 ]
 CHAINS = [
     {"lead_times": [0, 0], "holding_costs": [1, 3], "backorders": True},
@@ -39,15 +40,15 @@ class Chosen:
         return Chosen.demand
 
 
-def dearest(env, whole_range, periods):
+def largest_costs(env, whole_range, periods):
     """The most that each number of coming periods can cost. Checks every window on the way."""
     most = np.zeros(HORIZON + 1)
     actions = list(itertools.product([0, 3], repeat=env.action_space.shape[0]))
-    for action, Chosen.demand in itertools.product(actions, (0, TOP)) if periods else ():
+    for action, Chosen.demand in itertools.product(actions, (0, MAX_DEMAND)) if periods else ():
         after = copy.deepcopy(env)
         info = after.step(action)[4]
         most[1:] = np.maximum(
-            most[1:], info["cost"] + dearest(after, info["cost_upper"], periods - 1)[:-1]
+            most[1:], info["cost"] + largest_costs(after, info["cost_upper"], periods - 1)[:-1]
         )
     assert most[HORIZON] <= whole_range
     return most
@@ -55,15 +56,17 @@ def dearest(env, whole_range, periods):
 
 @pytest.mark.parametrize("rules", SINGLE + CHAINS)
 def test_no_orders_and_no_demand_pass_the_whole_range(rules):
-    shared = {"demand": Chosen(), "max_demand": TOP, "periods": 200, "demand_lags": 0}
+    shared = {"demand": Chosen(), "max_demand": MAX_DEMAND, "periods": 200, "demand_lags": 0}
     if in_chain := "lead_times" in rules:
         env = gym.make("CertInv/Serial-v0", max_orders=[3, 3], shortage_cost=3, **shared, **rules)
     else:
         env = gym.make("CertInv/Inventory-v0", max_order=3, **COSTS, **shared, **rules)
     env = CostInterval(env, HORIZON, coverage=1.0)  # so that every interval is the whole range
     first = env.reset(seed=0)[1]["cost_upper"]
-    most = dearest(env, first, 3 if in_chain else 4)[HORIZON]
-    assert first <= min(4 * most, env.max_cost / 2 + 4 * most * ("shelf_life" in rules))
+    most = largest_costs(env, first, 3 if in_chain else 4)[HORIZON]
+    assert first <= 4 * most
+    if "shelf_life" not in rules:
+        assert first <= env.max_cost / 2
 
 
 def test_the_bound_by_hand():
@@ -79,7 +82,8 @@ def test_a_whole_range_that_misses_voids_the_record():
     env = make([1, 1, 90, *[1] * 200], max_demand=2, shortage_cost=1)
     with pytest.warns(PremiseWarning, match="max_demand"):
         record = play(CostInterval(env, 2, coverage=1.0), 1.0)[1][-1]["coverage_record"]
-    assert (record.holds, record.bound_violations) == (False, 2)
+    assert not record.holds
+    assert record.bound_violations == 2
 
 
 def test_costs_that_hardly_vary_get_a_narrow_band():
