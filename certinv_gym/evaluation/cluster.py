@@ -4,16 +4,20 @@ import pickle
 import queue
 import time
 import warnings
-from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import Future
-from typing import Any
+from concurrent.futures import Executor, Future
+from typing import TYPE_CHECKING
+
+from certinv_gym.evaluation.jobs import Finished, JobKey, Jobs, Result
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 _POLL_SECONDS = 1.0
 _QUIET_SECONDS = 5.0  # long enough for a worker to restart
-Jobs = Mapping[Any, Callable[[], Any]]
 
 
-def connect(address: str, seconds: float) -> Any:
+def connect(address: str, seconds: float) -> "Client":
+    """A client of the scheduler at ``address``, which must answer within ``seconds``."""
     try:
         from distributed import Client
     except ImportError:
@@ -26,45 +30,47 @@ def connect(address: str, seconds: float) -> Any:
         ) from None
 
 
-def is_dask(executor: Any) -> bool:
+def is_dask(executor: Executor) -> bool:
+    """Whether it is Dask's executor, without importing Dask."""
     return type(executor).__module__ == "distributed.cfexecutor"
 
 
-def run_on_dask(jobs: Jobs, executor: Any) -> Iterator[tuple[Any, Any]]:
+def run_on_dask(jobs: Jobs[JobKey, Result], executor: Executor) -> Finished[JobKey, Result]:
     """Dask blames every job that a dead worker held, so each of those then runs alone."""
     from distributed import KilledWorker
 
     suspects = []
-    for key, result in _results(jobs, executor):
+    for key, result in _run_together(jobs, executor):
         if isinstance(result, KilledWorker) and len(jobs) > 1:
             suspects.append(key)
         else:
             yield key, result
     for key in suspects:
-        yield from _results({key: jobs[key]}, executor)
+        yield from _run_together({key: jobs[key]}, executor)
 
 
-def _results(jobs: Jobs, executor: Any) -> Iterator[tuple[Any, Any]]:
+def _run_together(jobs: Jobs[JobKey, Result], executor: Executor) -> Finished[JobKey, Result]:
     from distributed import KilledWorker
 
     # The scheduler unpickles every task. A local function and bytes need nothing of ours there.
-    def certinv_job(job: bytes) -> Any:
+    def certinv_job(job: bytes) -> "Result":
         return pickle.loads(job)()
 
-    client = executor._client  # noqa: SLF001
-    finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
+    client = executor._client  # type: ignore[attr-defined]  # noqa: SLF001
+    finished: queue.SimpleQueue[Future[Result]] = queue.SimpleQueue()
     futures = {}
     try:
         for key, job in jobs.items():
             try:
                 future = executor.submit(certinv_job, pickle.dumps(job))
             except Exception as error:
-                raise _lost(error) from None
+                raise _cluster_lost(error) from None
             futures[future] = key
             future.add_done_callback(finished.put)
         while futures:
-            future = _next(finished, client)
+            future = _wait_for_one(finished, client)
             key = futures.pop(future)
+            result: Result | Exception
             try:  # a job returns its policy's errors, so whatever is raised is the cluster's
                 result = future.result()
             except KilledWorker as error:
@@ -75,7 +81,7 @@ def _results(jobs: Jobs, executor: Any) -> Iterator[tuple[Any, Any]]:
                     "certinv-gym on every worker."
                 ) from None
             except Exception as error:
-                raise _lost(error) from None
+                raise _cluster_lost(error) from None
             yield key, result
     finally:
         if client.status == "running":
@@ -83,7 +89,7 @@ def _results(jobs: Jobs, executor: Any) -> Iterator[tuple[Any, Any]]:
                 future.cancel()
 
 
-def _next(finished: queue.SimpleQueue[Future[Any]], client: Any) -> Future[Any]:
+def _wait_for_one(finished: queue.SimpleQueue[Future[Result]], client: "Client") -> Future[Result]:
     """Wait for a job. Without workers that goes on, as a cluster may be scaling up."""
     warn_at = time.monotonic() + _QUIET_SECONDS
     while True:
@@ -92,10 +98,10 @@ def _next(finished: queue.SimpleQueue[Future[Any]], client: Any) -> Future[Any]:
         except queue.Empty:
             pass
         try:
-            staffed = bool(client.nthreads())
+            has_workers = bool(client.nthreads())
         except Exception as error:
-            raise _lost(error) from None
-        if staffed:
+            raise _cluster_lost(error) from None
+        if has_workers:
             warn_at = time.monotonic() + _QUIET_SECONDS
         elif time.monotonic() >= warn_at:
             warn_at = float("inf")
@@ -104,11 +110,11 @@ def _next(finished: queue.SimpleQueue[Future[Any]], client: Any) -> Future[Any]:
                 f"The Dask cluster at {address} has no workers, and the sweep is waiting for one. "
                 f"Start one (dask worker {address}), or press Ctrl-C.",
                 RuntimeWarning,
-                stacklevel=6,
+                stacklevel=6,  # the caller of evaluate
             )
 
 
-def _lost(error: Exception) -> ConnectionError:
+def _cluster_lost(error: Exception) -> ConnectionError:
     return ConnectionError(
         f"The Dask cluster closed or dropped the sweep ({error!r}). Start it and run again; with "
         "a store, finished work is kept."

@@ -1,8 +1,8 @@
 """An environment as a description that can be sent to a worker and built at any size."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import gymnasium as gym
 
@@ -10,10 +10,13 @@ from certinv_gym.agents.practice import FIRST_SEED, rebuilt
 from certinv_gym.core import checks
 from certinv_gym.demand.replay import Replay
 from certinv_gym.envs.inventory import InventoryEnv
-from certinv_gym.evaluation.essentials import changed_keywords
+from certinv_gym.envs.vector import InventoryVectorEnv
+from certinv_gym.evaluation.cache_keys import changed_keywords
 
 Environment: TypeAlias = str | Mapping[str, Any] | gym.Env
 """An id, a dict of keywords (with ``"id"`` for a preset), or the result of ``gym.make``."""
+Environments: TypeAlias = Environment | Sequence[Environment] | Mapping[str, Environment]
+Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
@@ -24,7 +27,7 @@ class Setting:
     keywords: dict[str, Any]
 
     @classmethod
-    def of(cls, description: Any) -> "Setting":
+    def of(cls, description: Environment) -> "Setting":
         if isinstance(description, str):
             description = {"id": description}
         if isinstance(description, Mapping):
@@ -56,29 +59,43 @@ class Setting:
         """The keywords that are not at their default, so that a new keyword changes nothing."""
         return dict(sorted(changed_keywords(self.keywords).items()))
 
-    def build(self, size: int | None = None) -> Any:
+    def build(self) -> InventoryEnv:
+        return rebuilt(self.keywords)
+
+    def build_batch(self, size: int) -> InventoryVectorEnv:
         return rebuilt(self.keywords, size)
 
 
-def named_settings(environments: Any) -> dict[str, Setting]:
-    if isinstance(environments, Mapping) and not {"id", "demand"} & set(environments):
+def named_settings(environments: Environments) -> dict[str, Setting]:
+    """One environment, a list of them, or a dict that names them, as a dict."""
+    if isinstance(environments, Mapping) and not _are_keywords(environments):
         named = [(str(name), Setting.of(env)) for name, env in environments.items()]
-    else:
-        listed = environments if isinstance(environments, list | tuple) else [environments]
-        named = [(x.given.get("id", "environment"), x) for x in map(Setting.of, listed)]
-    return unique("environments", named)
+        return by_unique_name("environments", named)
+    settings = [Setting.of(env) for env in as_list(environments)]
+    named = [(setting.given.get("id", "environment"), setting) for setting in settings]
+    return by_unique_name("environments", named)
 
 
-def unique(what: str, named: list[tuple[str, Any]]) -> dict[str, Any]:
-    if not named or len(dict(named)) < len(named):
+def _are_keywords(mapping: Mapping[str, object]) -> bool:
+    return "id" in mapping or "demand" in mapping
+
+
+def as_list(given: object) -> list[Any]:
+    """The items of a list or a tuple. Anything else is one item."""
+    return list(given) if isinstance(given, list | tuple) else [given]
+
+
+def by_unique_name(what: str, named: list[tuple[str, Value]]) -> dict[str, Value]:
+    names = [name for name, _ in named]
+    if not names or len(set(names)) < len(names):
         raise ValueError(
-            f"There must be one or more {what}, with different names; got {[x for x, _ in named]}. "
+            f"There must be one or more {what}, with different names; got {names}. "
             "Pass a dict to name them."
         )
     return dict(named)
 
 
-def checked_seeds(seeds: Any) -> list[int]:
+def checked_seeds(seeds: int | Iterable[int]) -> list[int]:
     if not hasattr(seeds, "__iter__"):
         seeds = range(checks.whole("seeds", seeds, 1, checks.MOST))
     result = [checks.whole("A seed", seed) for seed in seeds]

@@ -11,6 +11,7 @@ import inspect
 import sys
 import weakref
 from collections import deque
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import cached_property, partial
 from itertools import pairwise
@@ -20,20 +21,47 @@ from typing import Any, NamedTuple
 import cloudpickle
 import numpy as np
 
-from certinv_gym.evaluation.essentials import essentials
-from certinv_gym.evaluation.origins import is_named, is_users_module, package_of, steps_of
+from certinv_gym.evaluation.cache_keys import cache_key_parts
+from certinv_gym.evaluation.origins import (
+    instructions_of,
+    is_known_by_name,
+    is_users_module,
+    package_of,
+)
 
-__all__ = ["Digest", "digest", "is_users_module", "policy_digest"]
-
-_ATOMS = (type(None), bool, int, float, str, bytes, tuple)
-_OF_CODE = ("code", "consts", "names", "varnames", "freevars", "cellvars", "exceptiontable")
-_OF_CALLS = ("argcount", "posonlyargcount", "kwonlyargcount")
+_SCALARS = (type(None), bool, int, float, str, bytes)
+_CODE_ATTRIBUTES = (
+    "co_code",
+    "co_consts",
+    "co_names",
+    "co_varnames",
+    "co_freevars",
+    "co_cellvars",
+    "co_exceptiontable",
+    "co_argcount",
+    "co_posonlyargcount",
+    "co_kwonlyargcount",
+)
+# What Python itself puts into a class or a module.
 _BOOKKEEPING = {
-    *("__module__", "__doc__", "__dict__", "__weakref__", "__slotnames__", "__firstlineno__"),
-    *("__builtins__", "__cached__", "__file__", "__loader__", "__path__", "__spec__"),
-    *("__annotations__", "__warningregistry__", "_abc_impl"),
+    "__annotations__",
+    "__builtins__",
+    "__cached__",
+    "__dict__",
+    "__doc__",
+    "__file__",
+    "__firstlineno__",
+    "__loader__",
+    "__module__",
+    "__path__",
+    "__slotnames__",
+    "__spec__",
+    "__warningregistry__",
+    "__weakref__",
+    "_abc_impl",
 }
-_INERT = ("_thread", "_io")  # locks, and files that are written to
+_INERT_MODULES = ("_thread", "_io")  # locks, and files that are written to
+_PROTOCOL = 4
 
 
 class Digest(NamedTuple):
@@ -42,19 +70,19 @@ class Digest(NamedTuple):
     """The types of the objects that could not be looked into."""
 
 
-def digest(value: Any) -> Digest:
+def digest(value: object) -> Digest:
     sha = hashlib.sha256()
-    pickler = _Describer(SimpleNamespace(write=sha.update), value)
+    pickler = _Describer(sha.update, value)
     while pickler.waiting:
         pickler.dump(pickler.waiting.popleft())
     return Digest(sha.hexdigest()[:20], pickler.hidden)
 
 
-def policy_digest(policy: Any) -> Digest:
+def policy_digest(policy: object) -> Digest:
     return digest((policy, installed_source(policy)))
 
 
-def installed_source(policy: Any) -> str | None:
+def installed_source(policy: object) -> str | None:
     """The module that defines a policy, if that was installed: it may be the user's even so."""
     while isinstance(policy, partial) or inspect.ismethod(policy):
         policy = policy.func if isinstance(policy, partial) else policy.__self__
@@ -68,33 +96,38 @@ def installed_source(policy: Any) -> str | None:
 class _Describer(cloudpickle.Pickler):
     """Descriptions wait their turn, so that a long chain of calls needs no deep recursion."""
 
-    def __init__(self, file: Any, value: Any) -> None:
-        super().__init__(file, protocol=4)
+    def __init__(self, write: Callable[[bytes], None], value: object) -> None:
+        super().__init__(SimpleNamespace(write=write), protocol=_PROTOCOL)
         self.fast = True  # no memo, which would tell equal strings apart by their address
         self.waiting = deque([value])
         self.hidden: set[str] = set()
-        self._seen: dict[int, tuple[int, Any]] = {}
+        self._number_by_id: dict[int, int] = {}
+        self._kept_alive: list[object] = []  # so that no id is used twice
 
-    def persistent_id(self, value: Any) -> Any:
-        if type(value) in _ATOMS:
+    def persistent_id(self, value: object) -> object | None:
+        """What is written in place of ``value``. None lets pickle write the value itself."""
+        if type(value) in _SCALARS or type(value) is tuple:
             return None
-        if (constant := _constant(value)) is not None:
+        constant = _describe_constant(value)
+        if constant is not None:
             return constant
-        if id(value) not in self._seen:
-            self._seen[id(value)] = len(self._seen), value
+        if id(value) not in self._number_by_id:
+            self._number_by_id[id(value)] = len(self._number_by_id)
+            self._kept_alive.append(value)
             if type(value) in (list, dict):
                 return None
-            self.waiting.append(self._parts(value))
-        return self._seen[id(value)][0]
+            self.waiting.append(self._describe(value))
+        return self._number_by_id[id(value)]
 
-    def _parts(self, value: Any) -> Any:
+    # These ask type() and not isinstance(), which a proxy can answer with another's class.
+    def _describe(self, value: Any) -> object:
         kind = type(value)
         if issubclass(kind, ModuleType):
             return _members(vars(value))
         if issubclass(kind, type):
             return value.__name__, kind, value.__bases__, _members(vars(value))
         if kind is FunctionType:
-            return _function(value)
+            return _describe_function(value)
         if kind is CellType:
             with suppress(ValueError):  # it is empty
                 return (value.cell_contents,)
@@ -105,36 +138,44 @@ class _Describer(cloudpickle.Pickler):
             return (value(),)
         if issubclass(kind, set | frozenset):
             return kind, sorted(value, key=repr), getattr(value, "__dict__", None)
+        return self._describe_instance(value)
+
+    def _describe_instance(self, value: object) -> object:
+        kind = type(value)
         try:
-            if (settings := essentials(value)) is not None:
+            settings = cache_key_parts(value)
+            if settings is not None:
                 return kind, settings
             reduce = self.dispatch_table.get(kind)
-            parts = reduce(value) if reduce else value.__reduce_ex__(4)
+            reduced = reduce(value) if reduce else value.__reduce_ex__(_PROTOCOL)
         except Exception:  # whatever a foreign object raises when it is asked for its state
-            if kind.__module__ not in _INERT:
+            if kind.__module__ not in _INERT_MODULES:
                 self.hidden.add(kind.__name__)
             return kind
-        if isinstance(parts, str):  # a global's name, which says nothing of a cached function
-            return kind, parts, getattr(value, "__wrapped__", None), _own_state(value)
-        return *parts[:3], [list(items or ()) for items in parts[3:5]]
+        if isinstance(reduced, str):  # a global's name, which says nothing of a cached function
+            return kind, reduced, getattr(value, "__wrapped__", None), _users_state(value)
+        constructor_and_state = reduced[:3]
+        list_and_dict_items = [list(items or ()) for items in reduced[3:5]]
+        return *constructor_and_state, list_and_dict_items
 
 
-def _constant(value: Any) -> Any:
+def _describe_constant(value: Any) -> object | None:
     """The description of something that is the same whether it is shared or copied."""
     kind = type(value)
-    if (kind is FunctionType or issubclass(kind, type)) and is_named(value):
+    if (kind is FunctionType or issubclass(kind, type)) and is_known_by_name(value):
         return package_of(value.__module__), value.__qualname__
     if issubclass(kind, ModuleType) and not is_users_module(value.__name__):
         return "certinv_gym" if package_of(value.__name__) == "certinv_gym" else value.__name__
     if kind is CodeType:
-        return tuple(getattr(value, f"co_{name}") for name in (*_OF_CODE, *_OF_CALLS))
-    if kind is frozenset and all(type(item) in _ATOMS[:-1] for item in value):
+        return tuple(getattr(value, name) for name in _CODE_ATTRIBUTES)
+    if kind is frozenset and all(type(item) in _SCALARS for item in value):
         return "frozenset", *sorted(value, key=repr)
     if issubclass(kind, np.dtype):
         return "dtype", str(value)
     if (kind is np.ndarray or issubclass(kind, np.generic)) and not value.dtype.hasobject:
         return value.dtype, value.shape, value.tobytes()
-    if (torch := sys.modules.get("torch")) and issubclass(kind, torch.Tensor):
+    torch = sys.modules.get("torch")
+    if torch and issubclass(kind, torch.Tensor):
         with suppress(RuntimeError, ValueError):  # a tensor's own pickle holds its address
             dense = value.detach().cpu().to_dense().flatten().contiguous()
             if not dense.is_quantized:
@@ -142,26 +183,34 @@ def _constant(value: Any) -> Any:
     return None
 
 
-def _function(function: FunctionType) -> Any:
-    held = function.__defaults__, function.__kwdefaults__, function.__closure__, vars(function)
-    scope, code = function.__globals__, function.__code__
+def _describe_function(function: FunctionType) -> tuple[object, ...]:
+    state = function.__defaults__, function.__kwdefaults__, function.__closure__, vars(function)
+    scope = function.__globals__
+    code = function.__code__
     if not is_users_module(scope.get("__name__")):  # such as a decorator's wrapper
-        return code.co_qualname, code.co_consts, held
-    names = {x.argval for x in steps_of(code) if x.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
-    if names & {"globals", "eval", "exec"}:
+        return code.co_qualname, code.co_consts, state
+    names = {
+        instruction.argval
+        for instruction in instructions_of(code)
+        if instruction.opname in ("LOAD_GLOBAL", "LOAD_NAME")
+    }
+    if names & {"globals", "eval", "exec"}:  # then it can reach any global
         names = set(scope)
-    used = _members({name: scope[name] for name in names if name in scope})
-    return code, held, used, _imported(code, scope)
+    used_globals = _members({name: scope[name] for name in names if name in scope})
+    return code, state, used_globals, _modules_imported(code, scope)
 
 
-def _imported(code: CodeType, scope: dict[str, Any]) -> list[ModuleType]:
+def _modules_imported(code: CodeType, scope: dict[str, Any]) -> list[ModuleType]:
     """The user's modules that a function imports when it runs."""
-    modules, steps = [], steps_of(code)
-    for level, names, step in zip(steps, steps[1:], steps[2:], strict=False):
-        if step.opname == "IMPORT_NAME" and (level.argval or is_users_module(step.argval)):
+    instructions = instructions_of(code)
+    modules = []
+    # An import statement loads its level and its list of names, and then imports.
+    triples = zip(instructions, instructions[1:], instructions[2:], strict=False)
+    for level, names, module in triples:
+        if module.opname == "IMPORT_NAME" and (level.argval or is_users_module(module.argval)):
             with suppress(Exception, SystemExit):  # the policy will meet this and report it
-                modules.append(__import__(step.argval, scope, {}, names.argval, level.argval))
-    for call, name in pairwise(steps):  # import_module("mine"), or sys.modules["mine"]
+                modules.append(__import__(module.argval, scope, {}, names.argval, level.argval))
+    for call, name in pairwise(instructions):  # import_module("mine"), or sys.modules["mine"]
         by_name = call.argrepr.endswith(("import_module", "__import__", "modules"))
         if by_name and name.opname == "LOAD_CONST" and is_users_module(name.argval):
             with suppress(Exception, SystemExit):
@@ -169,9 +218,9 @@ def _imported(code: CodeType, scope: dict[str, Any]) -> list[ModuleType]:
     return modules
 
 
-def _members(namespace: Any) -> list[tuple[str, Any]]:
-    return sorted(item for item in namespace.items() if item[0] not in _BOOKKEEPING)
+def _members(namespace: Mapping[str, object]) -> list[tuple[str, object]]:
+    return sorted((name, value) for name, value in namespace.items() if name not in _BOOKKEEPING)
 
 
-def _own_state(value: Any) -> Any:
-    return None if is_named(type(value)) else getattr(value, "__dict__", None)
+def _users_state(value: object) -> dict[str, object] | None:
+    return None if is_known_by_name(type(value)) else getattr(value, "__dict__", None)

@@ -7,33 +7,44 @@ import inspect
 import io
 import pickle
 import warnings
-from typing import Any
+from typing import TYPE_CHECKING, TypeGuard, TypeVar
 
 import cloudpickle
 
 from certinv_gym.evaluation.pickling import classes_restored, teach_cloudpickle
 
-_OF_TRAINING = ("env", "_vec_normalize_env", "_logger", "replay_buffer", "rollout_buffer")
+if TYPE_CHECKING:
+    from stable_baselines3.common.base_class import BaseAlgorithm
+    from stable_baselines3.common.policies import BasePolicy
+
+Value = TypeVar("Value")
+_TRAINING_ATTRIBUTES = ("env", "_vec_normalize_env", "_logger", "replay_buffer", "rollout_buffer")
 
 
-def is_model(value: Any) -> bool:
+def is_model(value: object) -> TypeGuard["BaseAlgorithm"]:
     """Whether it is a Stable-Baselines3 model, without importing that."""
     return _descends(value, "BaseAlgorithm")
 
 
-def model_in(policy: Any) -> Any:
+def _is_network(value: object) -> TypeGuard["BasePolicy"]:
+    return _descends(value, "BasePolicy")
+
+
+def model_in(policy: object) -> "BaseAlgorithm | BasePolicy | None":
     """The model or the network that ``policy`` is, or is the ``predict`` of; otherwise None."""
     if inspect.ismethod(policy) and policy.__name__ == "predict":
         policy = policy.__self__
-    return policy if is_model(policy) or _descends(policy, "BasePolicy") else None
+    return policy if is_model(policy) or _is_network(policy) else None
 
 
-def with_its_model(policy: Any) -> Any:
+def with_its_model(policy: Value) -> "Value | BaseAlgorithm":
     """For a model's network, the model: only that knows the wrappers that it was trained in."""
-    if (network := model_in(policy)) is None or is_model(network):
+    network = model_in(policy)
+    if network is None or is_model(network):
         return policy
     holders = gc.get_referrers(network)  # a network does not point back to its model
-    for holder in holders + gc.get_referrers(*(x for x in holders if type(x) is dict)):
+    attribute_dicts = [holder for holder in holders if type(holder) is dict]
+    for holder in holders + gc.get_referrers(*attribute_dicts):
         if is_model(holder) and getattr(holder, "policy", None) is network:
             return holder
     warnings.warn(
@@ -44,7 +55,7 @@ def with_its_model(policy: Any) -> Any:
     return policy
 
 
-def _descends(value: Any, name: str) -> bool:
+def _descends(value: object, name: str) -> bool:
     return any(
         base.__name__ == name and base.__module__.startswith("stable_baselines3")
         for base in type(value).__mro__
@@ -52,7 +63,7 @@ def _descends(value: Any, name: str) -> bool:
 
 
 class _Pickler(cloudpickle.Pickler):
-    def reducer_override(self, value: Any) -> Any:
+    def reducer_override(self, value: object) -> object:
         if _descends(value, "VecNormalize"):
             return copyreg.__newobj__, (type(value),), _normalizer_state(value)  # type: ignore[attr-defined]
         if not is_model(value):
@@ -61,12 +72,12 @@ class _Pickler(cloudpickle.Pickler):
 
         # A trained model holds its environments, buffers and open log files. Acting needs only
         # the label that sums up the environments.
-        state = vars(value) | dict.fromkeys(_OF_TRAINING)
+        state = vars(value) | dict.fromkeys(_TRAINING_ATTRIBUTES)
         state["observation_space"] = labelled_space(value)
         return copyreg.__newobj__, (type(value),), state  # type: ignore[attr-defined]
 
 
-def _normalizer_state(normalizer: Any) -> dict[str, Any]:
+def _normalizer_state(normalizer: object) -> object:
     """The state of a ``VecNormalize``, even of one that was unpickled and has no environment.
 
     Such a one lacks two attributes that its ``__getstate__`` insists on deleting.
@@ -76,18 +87,19 @@ def _normalizer_state(normalizer: Any) -> dict[str, Any]:
     return whole.__getstate__()
 
 
-def copied(what: str, value: Any) -> Any:
+def deep_copy(what: str, value: Value) -> Value:
     """A deep copy, also of something that holds an unpickled ``VecNormalize``."""
     try:
         return copy.deepcopy(value)
     except RecursionError:  # which such a one raises when it is asked for __deepcopy__
         teach_cloudpickle()
-        content = packed(what, value)
+        content = pack(what, value)
         with classes_restored():
             return pickle.loads(content)
 
 
-def packed(what: str, value: Any) -> bytes:
+def pack(what: str, value: object) -> bytes:
+    """A pickle of ``value``, or a ``TypeError`` that calls it ``what``."""
     buffer = io.BytesIO()
     try:
         _Pickler(buffer).dump(value)

@@ -14,11 +14,19 @@ def teach_cloudpickle() -> None:
     """Let it copy two things that it would refuse."""
     table = cloudpickle.Pickler.dispatch_table
     # Before Python 3.12 a cached_property holds a lock.
-    table.setdefault(cached_property, lambda x: (type(x), (x.func,), {"attrname": x.attrname}))
+    table.setdefault(cached_property, _reduce_cached_property)
     # Some modules have a class of their own, as torch.backends.cudnn does.
     for kind in set(map(type, list(sys.modules.values()))):
         if issubclass(kind, ModuleType) and kind.__reduce__ is object.__reduce__:
-            table.setdefault(kind, lambda module: (import_module, (module.__name__,)))
+            table.setdefault(kind, _reduce_module)
+
+
+def _reduce_cached_property(member: cached_property) -> tuple[object, ...]:
+    return type(member), (member.func,), {"attrname": member.attrname}
+
+
+def _reduce_module(module: ModuleType) -> tuple[object, ...]:
+    return import_module, (module.__name__,)
 
 
 @contextmanager

@@ -10,16 +10,16 @@ from typing import Any, NamedTuple
 
 from certinv_gym import __version__
 from certinv_gym.core.files import write_atomically
+from certinv_gym.core.gains import GainChoice
 from certinv_gym.envs.labels import is_version
 from certinv_gym.evaluation.fingerprint import digest, policy_digest
 from certinv_gym.evaluation.fingerprint_v1 import digest_v1, environment_v1, policy_v1
-from certinv_gym.evaluation.scores import EXTREMES, SCORES, TEXTS
+from certinv_gym.evaluation.scores import EXTREMES, SCORES, TEXTS, Rows
 from certinv_gym.evaluation.summary import TERMS
 
 FORMAT = "certinv-gym sweep"
 VERSION = 2
 _OF_THE_CASE = ("environment", "policy", *TERMS, "seed", "optimal_cost")  # columns that no job has
-Rows = list[dict[str, Any]]
 
 
 class Key(NamedTuple):
@@ -27,7 +27,7 @@ class Key(NamedTuple):
 
     environment: int
     policy: str | None
-    level: int
+    promise: int
     first_seed: int
 
 
@@ -37,29 +37,35 @@ class Store:
     def __init__(
         self,
         folder: str | os.PathLike[str],
-        policies: Mapping[str, Any],
+        policies: Mapping[str, object],
         environments: Mapping[str, dict[str, Any]],
-        gain: Any,
-        plain: dict[str, Any],
+        gain: GainChoice,
+        plain_settings: dict[str, Any],
     ) -> None:
         self._folder = Path(folder)
-        places, own_gain = {name: digest(x) for name, x in environments.items()}, digest(gain)
+        environment_digests = {name: digest(keywords) for name, keywords in environments.items()}
+        gain_digest = digest(gain)
         settings = {
-            "environments": [[name, place.text] for name, place in places.items()],
-            "gain": gain if isinstance(gain, str) else own_gain.text,
-            **plain,
+            "environments": [[name, found.text] for name, found in environment_digests.items()],
+            "gain": gain if isinstance(gain, str) else gain_digest.text,
+            **plain_settings,
         }
-        self._names: dict[tuple[int, str | None], str] = {}
+
+        # By environment and policy. A pair whose changes could go unseen has none, and no files.
+        self._job_digests: dict[tuple[int, str | None], str] = {}
         hidden: set[str] = set()
         for name, policy in [*policies.items(), (None, None)]:
-            own = policy_digest(policy)
-            for i, place in enumerate(places.values()):
-                hidden |= (unseen := own.hidden | place.hidden | own_gain.hidden)
-                if not unseen:
-                    self._names[i, name] = digest(own.text + _text(settings)).text
+            of_policy = policy_digest(policy)
+            for index, of_environment in enumerate(environment_digests.values()):
+                hidden_here = of_policy.hidden | of_environment.hidden | gain_digest.hidden
+                hidden |= hidden_here
+                if not hidden_here:
+                    self._job_digests[index, name] = digest(
+                        of_policy.text + _as_json(settings)
+                    ).text
 
-        stored = self._opened(settings)
-        self._release = stored["release"]
+        stored = self._open(settings)
+        self._first_release = stored["release"]
         self._releases: set[str] = set()
         self._positions_v1: dict[str | None, int] = {}
         if stored["version"] == 1:
@@ -77,7 +83,7 @@ class Store:
         if (path := self._path(key)) and path.exists():
             job = _read(path)
         elif (path := self._path_v1(key)) and path.exists():
-            job = {"release": self._release, "rows": _read(path)}
+            job = {"release": self._first_release, "rows": _read(path)}
         else:
             return None
         match job:
@@ -89,34 +95,40 @@ class Store:
 
     def check_releases(self, adding: bool) -> None:
         """Results open in any release, but those of different releases are not mixed in silence."""
-        if adding and self._release.split(".")[0] != __version__.split(".")[0]:
+        if adding and _major(self._first_release) != _major(__version__):
             raise ValueError(
-                f"The sweep in {self._folder} was begun with certinv-gym {self._release}, and this "
-                f"is {__version__}. Finish it with that release, or use a new folder."
+                f"The sweep in {self._folder} was begun with certinv-gym {self._first_release}, "
+                f"and this is {__version__}. Finish it with that release, or use a new folder."
             )
-        if len(releases := self._releases | ({__version__} if adding else set())) > 1:
+        releases = set(self._releases)
+        if adding:
+            releases.add(__version__)
+        if len(releases) > 1:
             _warn(
                 f"The results in {self._folder} come from certinv-gym "
                 f"{' and '.join(sorted(releases))}. To have them all from one, use a new folder."
             )
 
     def save(self, key: Key, rows: Rows) -> None:
+        """Keep the rows of a job, unless a change to its policy or settings could go unseen."""
         if path := self._path(key):
             job = {"version": VERSION, "release": __version__, "policy": key.policy, "rows": rows}
             write_atomically(path, json.dumps(job).encode())
 
     def _path(self, key: Key) -> Path | None:
-        return self._file(key, self._names.get((key.environment, key.policy)))
+        return self._file(key, self._job_digests.get((key.environment, key.policy)))
 
     def _path_v1(self, key: Key) -> Path | None:
         return self._file(key, self._positions_v1.get(key.policy))
 
     def _file(self, key: Key, policy: str | int | None) -> Path | None:
-        name = f"job-{key.environment}-{policy}-{key.level}-{key.first_seed}.json"
+        name = f"job-{key.environment}-{policy}-{key.promise}-{key.first_seed}.json"
         return None if policy is None else self._folder / name
 
-    def _opened(self, settings: dict[str, Any]) -> dict[str, Any]:
-        folder, file = self._folder, self._folder / "settings.json"
+    def _open(self, settings: dict[str, Any]) -> dict[str, Any]:
+        """The content of ``settings.json``. In a new store it is written first."""
+        folder = self._folder
+        file = folder / "settings.json"
         if not file.exists():
             if any(folder.glob("job-*.json")):
                 raise ValueError(
@@ -134,13 +146,14 @@ class Store:
         if version not in (1, VERSION):
             raise ValueError(f"{file} has format version {version}. Upgrade certinv-gym.")
         match stored:
-            case {"release": str(), "settings": {"environments": environments} as own}:
-                if _are_named_digests(environments) and _are_named_digests(own.get("policies", [])):
+            case {"release": str(), "settings": {"environments": environments} as entries}:
+                policies = entries.get("policies", [])
+                if _are_named_digests(environments) and _are_named_digests(policies):
                     return stored
         raise _damaged(file)
 
     def _require_same(self, stored: dict[str, Any], wanted: dict[str, Any]) -> None:
-        wanted = json.loads(_text(wanted))
+        wanted = json.loads(_as_json(wanted))
         names = sorted({*wanted, *stored} - {"policies"})  # version 1 listed them
         if changed := [name for name in names if wanted.get(name) != stored.get(name)]:
             raise ValueError(
@@ -153,20 +166,23 @@ class Store:
         self,
         stored: dict[str, Any],
         settings: dict[str, Any],
-        policies: Mapping[str, Any],
+        policies: Mapping[str, object],
         environments: Mapping[str, dict[str, Any]],
-        gain: Any,
+        gain: GainChoice,
     ) -> None:
         """Find the policies whose old results are sure to be theirs. The others are run again."""
-        places = {name: environment_v1(x) for name, x in environments.items()}
-        own_gain = gain if isinstance(gain, str) else digest_v1(gain)
-        then = dict(stored["environments"])
+        digests = {name: environment_v1(keywords) for name, keywords in environments.items()}
+        gain_digest = gain if isinstance(gain, str) else digest_v1(gain)
+        # What has no digest cannot be compared. It passes here, and none of the results is used.
+        stored_digests = dict(stored["environments"])
         wanted = {
-            "environments": [[name, x or then.get(name)] for name, x in places.items()],
-            "gain": own_gain or stored.get("gain"),
+            "environments": [
+                [name, text or stored_digests.get(name)] for name, text in digests.items()
+            ],
+            "gain": gain_digest or stored.get("gain"),
         }
         self._require_same(stored, settings | wanted)
-        if own_gain and all(places.values()):
+        if gain_digest and all(digests.values()):
             known = [text for _, text in stored.get("policies", ())]
             self._positions_v1[None] = len(known)
             for name, policy in policies.items():
@@ -202,12 +218,16 @@ def _is_named_digest(entry: object) -> bool:
     return False
 
 
-def _text(settings: dict[str, Any]) -> str:
+def _major(release: str) -> str:
+    return release.split(".")[0]
+
+
+def _as_json(settings: dict[str, Any]) -> str:
     return json.dumps(settings, sort_keys=True)
 
 
 def _warn(message: str) -> None:
-    warnings.warn(message, RuntimeWarning, stacklevel=4)
+    warnings.warn(message, RuntimeWarning, stacklevel=4)  # the caller of evaluate
 
 
 def _damaged(path: Path) -> ValueError:

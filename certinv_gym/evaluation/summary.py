@@ -16,7 +16,17 @@ from certinv_gym.evaluation.scores import EXTREMES, SCORES, TEXTS
 
 TERMS = ["promised_level", "window", "promised_fill_rate", "min_total_demand"]
 """The columns for the fields of ``Terms``. A table has the last three only if they are in use."""
-_MEANS = ["service_level", "fill_rate", "stock", "waste", "orders_changed", "coverage"]
+_MEANS = [
+    "service_level",
+    "fill_rate",
+    "stock",
+    "waste",
+    "orders_changed",
+    "coverage",
+    "certificate_holds",
+    "interval_width",
+]
+_DEFAULT_LEVEL = 0.95
 
 
 def summarize(
@@ -29,11 +39,7 @@ def summarize(
     fill_rate: float | None = None,
     min_total_demand: float | None = None,
 ) -> pd.DataFrame:
-    """One row for each environment, policy and promise.
-
-    A column that ends in ``_ci`` is the half-width of a Student confidence interval over the seeds.
-    Differences are paired by seed: one is real if it exceeds its ``_ci``. docs/benchmarking.md
-    lists the columns.
+    """Average the episodes of ``evaluate`` over the seeds, and compare the policies.
 
     Args:
         results: The table from ``evaluate``.
@@ -49,6 +55,17 @@ def summarize(
             highest promised, for a table that promises only fill rates.
         min_total_demand: Chooses rows as ``window`` does.
 
+    Returns:
+        A table with one row for each environment, policy and promise. A column that ends in
+        ``_ci`` is the half-width of a Student confidence interval over the seeds. Differences are
+        paired by seed: one is real if it exceeds its ``_ci``. docs/benchmarking.md lists the
+        columns.
+
+    Raises:
+        ValueError: If ``baseline`` is no policy of the table, if no row has that ``window`` or
+            ``min_total_demand``, if ``fill_rate`` is given for results that do not follow one, or
+            if a share is not between 0 and 1.
+
     Examples:
         >>> from certinv_gym.evaluation import evaluate
         >>> results = evaluate(["quantile", "always_safe"], "CertInv/LostSales-v0", None, workers=1)
@@ -60,52 +77,73 @@ def summarize(
     for name, wanted in (("window", window), ("min_total_demand", min_total_demand)):
         if wanted is not None:
             results = _evaluated_with(results, name, checks.number(name, wanted))
-    names = list(results["policy"].unique())
+    baselines = list(results["policy"].unique())
     if baseline is not None:
-        names = [checks.choice("baseline", baseline, names)]
+        baselines = [checks.choice("baseline", baseline, baselines)]
     confidence = checks.share("confidence", confidence)
     standard = standard_for_bare(results, service_level, fill_rate)
-    columns = [name for name in TERMS if name in results]
-    means = [*_MEANS, "certificate_holds", "interval_width", *(x for x in EXTREMES if x in results)]
+    term_columns = [name for name in TERMS if name in results]
+    mean_columns = _MEANS + [name for name in EXTREMES if name in results]
 
-    def interval(name: str, values: pd.Series, unit: float = 1.0) -> dict[str, float]:
-        values = values.dropna() / (unit or math.nan)
-        factor = stdtrit(len(values) - 1, (1 + confidence) / 2) if len(values) > 1 else math.nan
-        return {name: values.mean(), f"{name}_ci": factor * values.sem()}
+    groups: dict[tuple[str, str, Terms], pd.DataFrame] = {}
+    grouped = results.groupby(["environment", "policy", *term_columns], sort=False, dropna=False)
+    for (environment, policy, *_), group in grouped:
+        groups[environment, policy, terms_of(group.iloc[0])] = group.set_index("seed")
+    no_episodes = results.set_index("seed").iloc[:0]
 
-    groups: dict[Any, pd.DataFrame] = {
-        (environment, policy, terms_of(group.iloc[0])): group.set_index("seed")
-        for (environment, policy, *_), group in results.groupby(
-            ["environment", "policy", *columns], sort=False, dropna=False
-        )
-    }
+    def costs_of(environment: str, policy: str, terms: Terms) -> pd.Series:
+        return groups.get((environment, policy, terms), no_episodes)["cost"]
+
     rows = []
     for (environment, policy, terms), group in groups.items():
-        errors = group["error"]
-        done, nothing = group[errors == ""], group.iloc[:0]
-        cost, optimum = done["cost"], done["optimal_cost"]
-        rivals = [groups.get((environment, name, terms), nothing)["cost"] for name in names]
-        against = min((x for x in rivals if x.count()), key=pd.Series.mean, default=nothing["cost"])
-        without = replace(terms, service_level=None, fill_rate=None)
-        bare = nothing if terms.is_bare else groups.get((environment, policy, without), nothing)
-        asked = replace(terms, service_level=standard.service_level, fill_rate=standard.fill_rate)
+        finished = group[group["error"] == ""]
+        cost = finished["cost"]
+        optimal_cost = finished["optimal_cost"]
+        baseline_cost = _cheapest([costs_of(environment, name, terms) for name in baselines])
+        if terms.is_bare:
+            bare_cost = no_episodes["cost"]
+            held_to = replace(
+                terms, service_level=standard.service_level, fill_rate=standard.fill_rate
+            )
+        else:
+            bare_terms = replace(terms, service_level=None, fill_rate=None)
+            bare_cost = costs_of(environment, policy, bare_terms)
+            held_to = terms
+        gap = (cost - optimal_cost) / (optimal_cost.mean() or math.nan)
+        term_cells = cells_of(terms)
         rows.append(
             {
                 "environment": environment,
                 "policy": policy,
-                **{k: x for k, x in zip(TERMS, astuple(terms), strict=True) if k in columns},
-                "episodes": len(done),
-                **interval("cost", cost),
-                **interval("difference", cost - against),
-                **interval("gap", cost - optimum, optimum.mean()),
-                **interval("price", cost - bare["cost"]),
-                "missed": falls_short(done, asked if terms.is_bare else terms).mean(),
-                **done[means].mean(),
-                "error": errors.max(),
+                **{name: term_cells[name] for name in term_columns},
+                "episodes": len(finished),
+                **_mean_with_interval("cost", cost, confidence),
+                **_mean_with_interval("difference", cost - baseline_cost, confidence),
+                **_mean_with_interval("gap", gap, confidence),
+                **_mean_with_interval("price", cost - bare_cost, confidence),
+                "missed": falls_short(finished, held_to).mean(),
+                **finished[mean_columns].mean(),
+                "error": group["error"].max(),
                 "parameters": group["parameters"].iloc[0] if "parameters" in group else "",
             }
         )
-    return pd.DataFrame(rows).astype(dict.fromkeys(columns, float))
+    return pd.DataFrame(rows).astype(dict.fromkeys(term_columns, float))
+
+
+def _cheapest(costs: list[pd.Series]) -> pd.Series:
+    """The costs with the lowest mean, or none if no episode has a cost."""
+    known = [cost for cost in costs if cost.count() > 0]
+    return min(known, key=pd.Series.mean, default=costs[0].iloc[:0])
+
+
+def _mean_with_interval(name: str, values: pd.Series, confidence: float) -> dict[str, float]:
+    values = values.dropna()
+    if len(values) > 1:
+        student_quantile = stdtrit(len(values) - 1, (1 + confidence) / 2)
+        half_width = student_quantile * values.sem()
+    else:
+        half_width = math.nan
+    return {name: values.mean(), f"{name}_ci": half_width}
 
 
 def _with_plain_types(results: pd.DataFrame) -> pd.DataFrame:
@@ -118,41 +156,55 @@ def _with_plain_types(results: pd.DataFrame) -> pd.DataFrame:
     return results
 
 
+def cells_of(terms: Terms) -> dict[str, float | None]:
+    """A promise as the cells of a row."""
+    return dict(zip(TERMS, astuple(terms), strict=True))
+
+
 def terms_of(row: Mapping[str, Any] | pd.Series) -> Terms:
     """The promise of a row of either table."""
-    level, window, rate, least = (None if pd.isna(row.get(x)) else row[x] for x in TERMS)
-    return Terms(level, window and int(window), rate, least)
+    cells = [None if pd.isna(row.get(name)) else row[name] for name in TERMS]
+    level, window, fill_rate, min_total_demand = cells
+    return Terms(level, None if window is None else int(window), fill_rate, min_total_demand)
 
 
-def standard_for_bare(table: pd.DataFrame, level: Any = None, rate: Any = None) -> Terms:
+def standard_for_bare(
+    table: pd.DataFrame, level: float | None = None, fill_rate: float | None = None
+) -> Terms:
     """The level and the fill rate that bare episodes are held to."""
-    if level is None and rate is None:
-        level, rate = (
-            max(table[name].dropna(), default=None) if name in table else None
-            for name in ("promised_level", "promised_fill_rate")
-        )
-        if level is not None or rate is None:
-            level, rate = 0.95 if level is None else level, None
-    if rate is not None and "lowest_fill_rate" not in table:
+    if level is None and fill_rate is None:
+        level = _highest(table, "promised_level")
+    if level is None and fill_rate is None:
+        fill_rate = _highest(table, "promised_fill_rate")
+    if level is None and fill_rate is None:
+        level = _DEFAULT_LEVEL
+    if fill_rate is not None and "lowest_fill_rate" not in table:
         raise ValueError("These results do not follow the fill rate. Pass fill_rate to evaluate.")
-    return Terms.of(level, None, rate, 0)
+    return Terms.of(level, None, fill_rate, 0)
+
+
+def _highest(table: pd.DataFrame, name: str) -> float | None:
+    return max(table[name].dropna(), default=None) if name in table else None
 
 
 def _evaluated_with(results: pd.DataFrame, name: str, wanted: float) -> pd.DataFrame:
-    own = results[name].fillna(0) if name in results else pd.Series(0, results.index)
-    if not (own == wanted).any():
+    column = results[name].fillna(0) if name in results else pd.Series(0, results.index)
+    matches = column == wanted
+    if not matches.any():
         raise ValueError(f"No row was evaluated with {name}={wanted:g}. Pass it to evaluate.")
-    return results[own == wanted]
+    return results[matches]
 
 
 def falls_short(episodes: pd.DataFrame, terms: Terms) -> pd.Series:
-    """1 for each episode that did not keep the terms."""
-    missed, level = pd.Series(False, episodes.index), terms.service_level
+    """1 for each episode that did not keep the terms, and NaN where the fill rate is unknown."""
+    missed = pd.Series(False, episodes.index)
+    level = terms.service_level
     if level is not None and terms.window:
         missed |= episodes["worst_window"] > budget(level, terms.window)
     elif level is not None:
         missed |= episodes["service_level"] < level
     if terms.fill_rate is not None:
         lowest = episodes["lowest_fill_rate"]
-        missed = (missed | (lowest < terms.fill_rate - TIE_TOLERANCE)).where(lowest.notna())
+        missed |= lowest < terms.fill_rate - TIE_TOLERANCE
+        missed = missed.where(lowest.notna())
     return missed.astype(float)

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor
 from contextlib import closing
-from dataclasses import astuple, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,18 +14,17 @@ import pandas as pd
 
 from certinv_gym.agents.terms import Terms
 from certinv_gym.core.gains import GainChoice, kind_of_gain
-from certinv_gym.evaluation.environments import checked_seeds, named_settings
+from certinv_gym.evaluation.environments import Environments, checked_seeds, named_settings
 from certinv_gym.evaluation.episodes import Trial, checked_trial, score_policy
-from certinv_gym.evaluation.packing import packed
+from certinv_gym.evaluation.packing import pack
 from certinv_gym.evaluation.pickling import classes_restored, teach_cloudpickle
-from certinv_gym.evaluation.policies import named_policies
-from certinv_gym.evaluation.scores import SCORES
-from certinv_gym.evaluation.store import Key, Rows, Store
-from certinv_gym.evaluation.summary import TERMS
+from certinv_gym.evaluation.policies import Policies, Policy, named_policies
+from certinv_gym.evaluation.scores import SCORES, TEXTS, Rows
+from certinv_gym.evaluation.store import Key, Store
+from certinv_gym.evaluation.summary import cells_of
 from certinv_gym.evaluation.workers import checked_workers, run_jobs
 
 _SEEDS_PER_JOB = 50  # fixed, so that results cannot depend on the number of workers
-_TEXTS = {"error": "", "parameters": ""}
 
 
 @dataclass(frozen=True)
@@ -41,18 +40,19 @@ class _Job:
 
     def __call__(self) -> Rows:
         try:
-            trial, policy = pickle.loads(self.trial), pickle.loads(self.policy)
+            trial = pickle.loads(self.trial)
+            policy = pickle.loads(self.policy)
             return score_policy(trial, policy, self.terms, self.seeds)
         except (Exception, SystemExit) as error:
-            return self.failed(error)
+            return self.error_rows(error)
 
-    def failed(self, error: BaseException) -> Rows:
+    def error_rows(self, error: BaseException) -> Rows:
         return [{"error": f"{type(error).__name__}: {error}"}] * len(self.seeds)
 
 
 def evaluate(
-    policies: Any,
-    environments: Any,
+    policies: Policies,
+    environments: Environments,
     service_levels: Iterable[float | None] | float | None = (None, 0.95),
     seeds: int | Iterable[int] = 100,
     *,
@@ -65,10 +65,7 @@ def evaluate(
     fill_rate: Iterable[float] | float | None = None,
     min_total_demand: float = 0,
 ) -> pd.DataFrame:
-    """Run the policies on the same demand, and return one row for each episode.
-
-    docs/benchmarking.md lists the columns. A policy that raises gets rows with the ``error`` and
-    no figures, and a warning; the other results stand.
+    """Run every policy in every environment, under each promise, on the same demand.
 
     Args:
         policies: A policy, a list of them, or a dict from names to them. A policy is a function
@@ -92,106 +89,147 @@ def evaluate(
         fill_rate: One or more fill rates to certify. Each gets rows of its own.
         min_total_demand: As in ``CertifyFillRate``.
 
+    Returns:
+        A table with one row for each episode. docs/benchmarking.md lists the columns. A policy
+        that raises gets rows with the ``error`` and no figures, and a warning; the other results
+        stand.
+
+    Raises:
+        TypeError: If a policy or an environment is of none of these kinds, or cannot be copied.
+        ValueError: If a name is unknown or repeated, if a setting is out of range, or if ``store``
+            is damaged or holds the results of other settings.
+        ConnectionError: If the Dask scheduler does not answer, or drops the sweep.
+        ImportError: If Dask is needed and missing, or its workers lack this library.
+
     Examples:
         >>> results = evaluate({"mine": lambda seen: 16 - seen[:3].sum()}, "CertInv/LostSales-v0",
         ...                    service_levels=None, seeds=20, workers=1)
         >>> bool(1 < results["cost"].mean() / results["optimal_cost"].mean() < 1.1)
         True
     """
-    named, settings = named_policies(policies), named_settings(environments)
+    named = named_policies(policies)
+    settings = named_settings(environments)
     promises = Terms.each(service_levels, window, fill_rate, min_total_demand)
-    seeds, workers = checked_seeds(seeds), checked_workers(workers)
+    seeds = checked_seeds(seeds)
+    workers = checked_workers(workers)
     trials = {name: checked_trial(setting, gain, horizon) for name, setting in settings.items()}
-    kind_of_gain(gain, any(x.fill_rate is not None for x in promises))  # or refuse, before any run
+    promises_fill_rate = any(terms.fill_rate is not None for terms in promises)
+    kind_of_gain(gain, promises_fill_rate)  # refuses a gain that does not fit, before any run
     teach_cloudpickle()
-    jobs = dict(_jobs(trials, named, promises, seeds))
+    jobs = dict(_plan_jobs(trials, named, promises, seeds))
 
     with classes_restored():
-        saved, done = None, {}
+        saved = None
+        done: dict[Key, Rows] = {}
         if store is not None:
             identities = {name: setting.identity for name, setting in settings.items()}
-            plain = {**_stored(promises), "seeds": seeds, "horizon": horizon}
-            saved = Store(store, named, identities, gain, plain)
-            done = {k: rows for k, job in jobs.items() if (rows := saved.load(k, len(job.seeds)))}
+            plain_settings = {**_stored_form(promises), "seeds": seeds, "horizon": horizon}
+            saved = Store(store, named, identities, gain, plain_settings)
+            for key, job in jobs.items():
+                if stored_rows := saved.load(key, len(job.seeds)):
+                    done[key] = stored_rows
             saved.check_releases(adding=len(done) < len(jobs))
 
         left = {key: job for key, job in jobs.items() if key not in done}
         with closing(run_jobs(left, workers)) as results:
-            for key, rows in results:
-                done[key] = rows = jobs[key].failed(rows) if isinstance(rows, Exception) else rows
-                # A failure may have been the machine's, so the next run tries it again.
-                if saved and ("error" not in rows[0] or rows[0]["error"].startswith("Unsolvable")):
+            for key, result in results:
+                rows = jobs[key].error_rows(result) if isinstance(result, Exception) else result
+                done[key] = rows
+                if saved is not None and _is_final(rows):
                     saved.save(key, rows)
                 if progress:
                     progress(len(done), len(jobs))
-    return _table(jobs, done, [name for name, policy in named.items() if _is_optimal(policy)])
+
+    _warn_of_failures(jobs, done)
+    optimal_names = [name for name, policy in named.items() if _is_optimal(policy)]
+    return _table(_episode_rows(jobs, done, optimal_names), promises[0])
 
 
-def _is_optimal(policy: Any) -> bool:
+def _is_optimal(policy: Policy) -> bool:
     return isinstance(policy, str) and policy == "optimal"
 
 
-def _stored(promises: list[Terms]) -> dict[str, Any]:
+def _is_final(rows: Rows) -> bool:
+    """A failure may have been the machine's, so only a solver's refusal is not tried again."""
+    error = rows[0].get("error")
+    return error is None or error.startswith("Unsolvable")
+
+
+def _stored_form(promises: list[Terms]) -> dict[str, Any]:
     """What is not in use is left out, so that it changes no digest."""
     stored = {
-        "service levels": [x.service_level for x in promises if x.fill_rate is None],
+        "service levels": [terms.service_level for terms in promises if terms.fill_rate is None],
         "window": promises[0].window,
-        "fill rates": [x.fill_rate for x in promises if x.fill_rate is not None],
+        "fill rates": [terms.fill_rate for terms in promises if terms.fill_rate is not None],
         "min_total_demand": promises[0].min_total_demand,
     }
     return {name: value for name, value in stored.items() if value}
 
 
-def _jobs(
-    trials: dict[str, Trial], policies: dict[str, Any], promises: list[Terms], seeds: list[int]
+def _plan_jobs(
+    trials: dict[str, Trial], policies: dict[str, Policy], promises: list[Terms], seeds: list[int]
 ) -> Iterator[tuple[Key, _Job]]:
-    everyone: dict[Any, Any] = {**policies}
+    to_run: list[tuple[str | None, Policy | None]] = list(policies.items())
     if not any(map(_is_optimal, policies.values())):
-        everyone[None] = None
-    copies = {name: packed(f"Policy {name!r}", policy) for name, policy in everyone.items()}
-    for i, (environment, trial) in enumerate(trials.items()):
-        own = seeds if trial.setting.is_random else seeds[:1]
-        packed_trial = packed(f"Environment {environment!r}", trial)
-        for name, policy in everyone.items():
+        to_run.append((None, None))  # the yardstick
+    packed_policies = {name: pack(f"Policy {name!r}", policy) for name, policy in to_run}
+    for environment_index, (environment, trial) in enumerate(trials.items()):
+        seeds_here = seeds if trial.setting.is_random else seeds[:1]
+        packed_trial = pack(f"Environment {environment!r}", trial)
+        for name, policy in to_run:
             # What is solved, tuned or trained first is done once, for all the seeds.
-            step = len(own) if policy is None or isinstance(policy, str) else _SEEDS_PER_JOB
-            for k, terms in enumerate(promises):
+            is_built_in = policy is None or isinstance(policy, str)
+            seeds_per_job = len(seeds_here) if is_built_in else _SEEDS_PER_JOB
+            for promise_index, terms in enumerate(promises):
                 if name is None and not terms.has_optimum:
                     continue
-                for first in range(0, len(own), step):
-                    chunk = own[first : first + step]
-                    job = _Job(environment, name, packed_trial, copies[name], terms, chunk)
-                    yield Key(i, name, k, first), job
+                for first in range(0, len(seeds_here), seeds_per_job):
+                    chunk = seeds_here[first : first + seeds_per_job]
+                    job = _Job(environment, name, packed_trial, packed_policies[name], terms, chunk)
+                    yield Key(environment_index, name, promise_index, first), job
 
 
-def _table(jobs: dict[Key, _Job], done: dict[Key, Rows], optimal: list[str]) -> pd.DataFrame:
-    rows, best = [], {}
+def _warn_of_failures(jobs: dict[Key, _Job], done: dict[Key, Rows]) -> None:
+    """Warn once for each policy that failed, with its first error."""
     failures: dict[str, str] = {}
     for key, job in jobs.items():
-        if job.name is None or job.name in optimal:
-            best[job.environment, job.terms] = {
-                seed: row.get("cost", np.nan)
-                for seed, row in zip(job.seeds, done[key], strict=True)
-            }
-    for key, job in jobs.items():
-        if job.name is None:
-            continue
-        case = {"environment": job.environment, "policy": job.name}
-        case |= dict(zip(TERMS, astuple(job.terms), strict=True))
-        optimum = best.get((job.environment, job.terms), {})
-        for seed, row in zip(job.seeds, done[key], strict=True):
-            rows.append({**case, "seed": seed, "optimal_cost": optimum.get(seed), **_TEXTS, **row})
-            if "error" in row:
+        for row in done[key]:
+            if job.name is not None and "error" in row:
                 failures.setdefault(job.name, f"in {job.environment!r}: {row['error']}")
     for name, failure in failures.items():
         warnings.warn(f"Policy {name!r} failed {failure}", RuntimeWarning, stacklevel=3)
-    terms, figures = ["promised_level"], [*SCORES]
-    any_terms = next(iter(jobs.values())).terms
-    if any_terms.window is not None:
-        terms, figures = [*terms, "window"], [*figures, "worst_window"]
-    if any_terms.min_total_demand is not None:
-        terms += ["promised_fill_rate", "min_total_demand"]
-        figures += ["lowest_fill_rate"]
-    figures += ["optimal_cost"]
-    table = pd.DataFrame(rows, columns=["environment", "policy", *terms, "seed", *figures, *_TEXTS])
-    return table.astype(dict.fromkeys([*terms, *figures], float))
+
+
+def _episode_rows(jobs: dict[Key, _Job], done: dict[Key, Rows], optimal_names: list[str]) -> Rows:
+    """The jobs' rows, each with what was run and with the optimum's cost on the same demand."""
+    optimal_costs: dict[tuple[str, Terms, int], float] = {}
+    for key, job in jobs.items():
+        if job.name is None or job.name in optimal_names:
+            for seed, row in zip(job.seeds, done[key], strict=True):
+                optimal_costs[job.environment, job.terms, seed] = row.get("cost", np.nan)
+    rows = []
+    for key, job in jobs.items():
+        if job.name is None:
+            continue
+        case = {"environment": job.environment, "policy": job.name, **cells_of(job.terms)}
+        for seed, row in zip(job.seeds, done[key], strict=True):
+            optimal_cost = optimal_costs.get((job.environment, job.terms, seed))
+            empty_texts = dict.fromkeys(TEXTS, "")
+            rows.append({**case, "seed": seed, "optimal_cost": optimal_cost, **empty_texts, **row})
+    return rows
+
+
+def _table(rows: Rows, terms: Terms) -> pd.DataFrame:
+    """The columns of a window or a fill rate appear if ``terms``, like all others, measure it."""
+    term_columns = ["promised_level"]
+    figures = list(SCORES)
+    if terms.window is not None:
+        term_columns.append("window")
+        figures.append("worst_window")
+    if terms.min_total_demand is not None:
+        term_columns += ["promised_fill_rate", "min_total_demand"]
+        figures.append("lowest_fill_rate")
+    figures.append("optimal_cost")
+    columns = ["environment", "policy", *term_columns, "seed", *figures, *TEXTS]
+    table = pd.DataFrame(rows, columns=columns)
+    return table.astype(dict.fromkeys(term_columns + figures, float))

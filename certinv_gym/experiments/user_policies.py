@@ -19,8 +19,9 @@ from certinv_gym.agents.terms import Terms
 from certinv_gym.core import checks
 from certinv_gym.core.gains import GainChoice
 from certinv_gym.envs.inventory import InventoryEnv
+from certinv_gym.evaluation.adapting import trained_agent
 from certinv_gym.evaluation.origins import is_users_module
-from certinv_gym.evaluation.policies import BUILT_IN, Builder, Policy, trained_agent
+from certinv_gym.evaluation.policies import BUILT_IN, Builder, Policy
 
 # By the package of the policy's class. A2C has PPO's policy and DDPG has TD3's, and only the
 # policy is used.
