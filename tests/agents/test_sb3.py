@@ -83,7 +83,9 @@ def test_the_agent_repeats_the_scaling_and_normalisation_of_training():
     envs = VecNormalize(make_vec_env(lambda: ScaleForLearning(plain(), 8)))
     model = PPO("MlpPolicy", envs, n_steps=64, learning_rate=0.01, seed=0).learn(256)
     assert np.isfinite(envs.obs_rms.var).all()
-    envs.training, seen, expected = False, envs.reset(), []
+    envs.training = False
+    seen = envs.reset()
+    expected = []
     for _ in range(40):
         seen, _, _, infos = envs.step(model.predict(seen, deterministic=True)[0])
         expected.append(infos[0]["order"])

@@ -96,7 +96,8 @@ def test_attributes_are_those_of_one_environment():
 
     bounds = [10, 20, 30, 40]
     envs = gym.make_vec("CertInv/Inventory-v0", 4, demand=[[1] * 20] * 4, max_demand=bounds)
-    ours, theirs = SB3VecEnv(stack(vector, envs)), DummyVecEnv([partial(item, x) for x in bounds])
+    ours = SB3VecEnv(stack(vector, envs))
+    theirs = DummyVecEnv([partial(item, x) for x in bounds])
     for each in ours, theirs:
         each.seed(7)
         each.reset()

@@ -27,7 +27,9 @@ def server(monkeypatch):
             pass
 
     with HTTPServer(("127.0.0.1", 0), Handler) as http:
-        http.requests, http.status, http.body = [], 200, CONTENT
+        http.requests = []
+        http.status = 200
+        http.body = CONTENT
         thread = threading.Thread(target=http.serve_forever, args=(0.01,))
         thread.start()
         monkeypatch.setenv("no_proxy", "127.0.0.1")
@@ -51,7 +53,8 @@ def test_it_downloads_once_and_again_if_the_cache_is_damaged(server, tmp_path):
     ("status", "body"), [(200, CONTENT.replace(b"5", b"6")), (200, CONTENT[:9]), (404, CONTENT)]
 )
 def test_a_bad_download_leaves_no_file(server, tmp_path, status, body):
-    server.status, server.body = status, body
+    server.status = status
+    server.body = body
     with pytest.raises(FileNotFoundError, match="could not be downloaded"):
         load_elec2()
     assert not [path for path in tmp_path.rglob("*") if path.is_file()]
@@ -79,11 +82,13 @@ def test_the_pinned_hash_is_that_of_the_real_file():
     path = shared_file("data/elec2.csv")
     assert hashlib.sha256(path.read_bytes()).hexdigest() == datasets.ELEC2_SHA256
     series = load_elec2(path)
-    assert (len(series), series[37379]) == (45_312, 1)
+    assert len(series) == 45_312
+    assert series[37379] == 1
 
 
 def test_the_restaurant_series():
-    assert (len(load_restaurant()), load_restaurant().max()) == (765, 82)
+    assert len(load_restaurant()) == 765
+    assert load_restaurant().max() == 82
     assert load_restaurant("fish")[:3].tolist() == [6, 8, 5]
     with pytest.raises(ValueError, match="'steak'"):
         load_restaurant("tofu")

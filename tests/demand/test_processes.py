@@ -77,11 +77,21 @@ def test_periodic_is_equation_24():
 
 def test_epidemic_is_equation_25():
     shocks = np.random.default_rng(0).random(300) < 0.03
-    s, i, r, expected = 0.999, 0.001, 0.0, []
-    for e in shocks:
-        s1, i1 = s + (r - 0.001) * e, i + 0.001 * e
-        s, i, r = s1 - 0.5 * s1 * i1, i1 + 0.5 * s1 * i1 - 0.2 * i1, (1 - e) * r + 0.2 * i1
-        expected.append(50 * i)
+    susceptible = 0.999
+    infected = 0.001
+    removed = 0.0
+    expected = []
+    for outbreak in shocks:
+        if outbreak:
+            susceptible += removed - 0.001
+            infected += 0.001
+            removed = 0.0
+        falling_ill = 0.5 * susceptible * infected
+        recovering = 0.2 * infected
+        susceptible -= falling_ill
+        infected += falling_ill - recovering
+        removed += recovering
+        expected.append(50 * infected)
     assert shocks.sum() > 3
     assert drawn(demand.Epidemic(), 50) == pytest.approx(expected)
 

@@ -76,9 +76,12 @@ def test_a_sweep_of_chains_resumes_and_tells_levels_and_chains_apart(tmp_path):
         results = evaluate(agent, chain, None, 3, workers=1, store=tmp_path)
         return results, len(list(tmp_path.glob("job-*")))
 
-    (first, jobs), (again, same), (_, more) = run([7, 13]), run([7, 13]), run([7, 14])
+    first, jobs = run([7, 13])
+    again, same = run([7, 13])
+    _, more = run([7, 14])
     pd.testing.assert_frame_equal(first, again)
-    assert (same, more) == (jobs, jobs + 1)
+    assert same == jobs
+    assert more == jobs + 1
     assert first["optimal_cost"].notna().all()
     with pytest.raises(ValueError, match="environments"):
         run([7, 13], RANDOM | {"holding_costs": [1, 0.25]})

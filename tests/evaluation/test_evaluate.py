@@ -39,8 +39,11 @@ def test_a_row_by_hand():
     # Closing stock is 4, 5, 0, 1. Two items expire in period 1; two are short in period 2.
     parts = {"holding": 2.5, "unit": 10, "fixed": 10, "shortage": 3.5, "waste": 1.5}
     assert {name: row[f"{name}_cost"] for name in parts} == parts
-    assert (row["cost"], row["service_level"], row["waste"]) == (27.5, 0.75, 0.5)
-    assert (row["fill_rate"], row["orders_changed"]) == (pytest.approx(17 / 19), 0)
+    assert row["cost"] == 27.5
+    assert row["service_level"] == 0.75
+    assert row["waste"] == 0.5
+    assert row["fill_rate"] == pytest.approx(17 / 19)
+    assert row["orders_changed"] == 0
     assert np.isnan([row["coverage"], row["optimal_cost"], row["promised_level"]]).all()
 
 
@@ -62,7 +65,8 @@ def test_every_kind_of_policy_meets_the_demand_of_the_plain_loop():
 
 
 def test_the_optimum_is_run_on_the_same_seeds_whether_or_not_it_is_asked_for():
-    alone, both = run(up_to_12, SMALL, seeds=4), run([up_to_12, "optimal"], SMALL, seeds=4)
+    alone = run(up_to_12, SMALL, seeds=4)
+    both = run([up_to_12, "optimal"], SMALL, seeds=4)
     optimal = both[both["policy"] == "optimal"]
     assert alone["optimal_cost"].tolist() == optimal["cost"].tolist()
     assert (optimal["orders_changed"] == 0).all()
@@ -101,9 +105,11 @@ def test_the_summary_equals_scipys_statistics():
 
     def assert_interval(row, name, a, b, unit=1.0):
         low, high = np.array(stats.ttest_rel(a, b).confidence_interval(0.9)) / unit
-        assert (row[name], row[f"{name}_ci"]) == pytest.approx(((low + high) / 2, (high - low) / 2))
+        assert row[name] == pytest.approx((low + high) / 2)
+        assert row[f"{name}_ci"] == pytest.approx((high - low) / 2)
 
-    bare, certified = summary.iloc[2], summary.iloc[3]
+    bare = summary.iloc[2]
+    certified = summary.iloc[3]
     optimum = results["optimal_cost"].to_numpy()[:12]
     assert_interval(bare, "cost", four, 0 * four)
     assert_interval(bare, "difference", four, twelve)
@@ -116,7 +122,8 @@ def test_the_summary_equals_scipys_statistics():
 
 def test_a_replayed_series_is_one_episode_and_has_no_confidence_interval():
     summary = summarize(run(["moving_average"], "CertInv/Restaurant-v0", 0.95, seeds=9))
-    assert (summary["episodes"][0], np.isnan(summary["cost_ci"][0])) == (1, True)
+    assert summary["episodes"][0] == 1
+    assert np.isnan(summary["cost_ci"][0])
 
 
 def test_a_trajectory_lines_each_interval_up_with_its_window():
@@ -125,7 +132,8 @@ def test_a_trajectory_lines_each_interval_up_with_its_window():
     windows = table["cost"].rolling(4).sum().shift(-3)
     pd.testing.assert_series_equal(table["window_cost"], windows, check_names=False)
     covered = table["window_cost"].between(table["cost_lower"], table["cost_upper"])[:57]
-    assert (table["cost"].mean(), covered.mean()) == pytest.approx((row["cost"], row["coverage"]))
+    assert table["cost"].mean() == pytest.approx(row["cost"])
+    assert covered.mean() == pytest.approx(row["coverage"])
 
 
 @pytest.mark.parametrize(
@@ -155,7 +163,7 @@ class Counting:
 
     def predict(self, observation):
         self.period += 1
-        return 5 * (self.period <= 60)
+        return 5 if self.period <= 60 else 0
 
 
 class Resetting(Counting):

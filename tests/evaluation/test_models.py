@@ -89,7 +89,8 @@ def reloaded(model, **settings):
 
 def own_cost(model):
     """Of seed 0, in Stable-Baselines3's own loop."""
-    envs, steps = model.get_env(), []
+    envs = model.get_env()
+    steps = []
     if normalizer := model.get_vec_normalize_env():
         normalizer.training = False
     envs.seed(0)
@@ -257,7 +258,8 @@ def test_the_samples_of_saved_models_order_as_they_did():
     orders = TrainedAgent(gym.make(ID), old, 10).predict([[0, 0, 0, 0], [6, 5, 4, 7]])[0]
     assert orders.ravel() == pytest.approx([5.416139, 4.594091])
 
-    new, env = PPO.load(ROOT / "tests/data/ppo-label-v1.zip"), CostInterval(gym.make(ID), 3)
+    new = PPO.load(ROOT / "tests/data/ppo-label-v1.zip")
+    env = CostInterval(gym.make(ID), 3)
     orders = TrainedAgent(env, new).predict([[0, 0, 0, 0, 5, 30], [6, 5, 4, 7, 12, 20]])[0]
     assert orders.ravel() == pytest.approx([2.394895, 5.045910])
     new.observation_space.certinv["version"] = 2
@@ -354,7 +356,8 @@ def test_ppo_gives_the_same_on_threads(monkeypatch):
     monkeypatch.setattr("certinv_gym.evaluation.policies.PPO_STEPS", 4096)
     policies = {"ppo": "ppo", "neighbour": lambda seen: 5 * disturb()}
     run = partial(evaluate, policies, shop(lot_size=None), seeds=3)
-    alone, filters = run(workers=1), list(warnings.filters)
+    alone = run(workers=1)
+    filters = list(warnings.filters)
     with ThreadPoolExecutor(4) as threads:
         assert_frame_equal(run(workers=threads), alone, check_exact=True)
     assert warnings.filters == filters

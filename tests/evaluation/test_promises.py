@@ -32,8 +32,9 @@ def test_every_row_is_measured_and_judged_as_a_recount_says():
     results = run(**TERMS)
     short = {}
     for row in results.itertuples():
-        level, rate = given(row.promised_level), given(row.promised_fill_rate)
-        own = {"window": level and 10, "fill_rate": rate, "min_total_demand": 40 * bool(rate)}
+        level = given(row.promised_level)
+        rate = given(row.promised_fill_rate)
+        own = {"window": level and 10, "fill_rate": rate, "min_total_demand": 40 if rate else 0}
         periods = trajectory(thrifty, SHOP, level, row.seed, horizon=None, **own)
         events, unmet, demand = (periods[x].tolist() for x in ("critical", "unmet", "demand"))
         worst = max(sum(events[first : first + 10]) for first in range(60))
@@ -41,12 +42,14 @@ def test_every_row_is_measured_and_judged_as_a_recount_says():
             1 - Fraction(sum(unmet[1:end])) / Fraction(max(sum(demand[1:end]), 40))
             for end in range(2, 61)
         )
-        assert (row.worst_window, row.cost) == (worst, periods["cost"].mean())
+        assert row.worst_window == worst
+        assert row.cost == periods["cost"].mean()
         assert row.lowest_fill_rate == pytest.approx(float(lowest))
         short.setdefault((level, rate), []).append((worst > 2, lowest < Fraction(str(rate or 0.9))))
 
     assert list(short) == [(None, None), (0.8, None), (None, 0.8), (None, 0.9)]
-    bare, summary = pd.DataFrame(short[None, None]), summarize(results)
+    bare = pd.DataFrame(short[None, None])
+    summary = summarize(results)
     assert bare.any().all()
     assert summary["missed"].tolist() == [bare[0].mean(), 0, 0, 0]
     assert summarize(results, fill_rate=0.9)["missed"][0] == bare[1].mean()
@@ -71,7 +74,8 @@ def test_the_optimum_is_no_yardstick_for_them():
 
 
 def test_joined_tables_keep_their_windows_apart():
-    narrow, wide = run(seeds=2, window=10), run(seeds=2, window=20)
+    narrow = run(seeds=2, window=10)
+    wide = run(seeds=2, window=20)
     joined = pd.concat([narrow, wide, run(seeds=2)])
     assert summarize(joined)["episodes"].tolist() == [2] * 6
     pd.testing.assert_frame_equal(summarize(joined, window=20), summarize(wide))
@@ -82,7 +86,8 @@ def test_joined_tables_keep_their_windows_apart():
 
 
 def test_a_store_resumes_its_own_promises_and_refuses_others(tmp_path):
-    first, jobs = run(seeds=2, store=tmp_path, **TERMS), []
+    first = run(seeds=2, store=tmp_path, **TERMS)
+    jobs = []
     again = run(seeds=2, store=tmp_path, progress=lambda *x: jobs.append(x), **TERMS)
     pd.testing.assert_frame_equal(first, again)
     assert jobs == []
@@ -148,7 +153,8 @@ def test_the_callback_logs_the_fill_rate_and_its_certificates(last, held):
     unmet = []
     env = gym.make("CertInv/Inventory-v0", demand=[4, 4, 4, last], max_demand=5, lead_time=1)
     env = wrappers.CertifyFillRate(env, 0.9)
-    model, callback = PPO("MlpPolicy", env, n_steps=4, batch_size=4, seed=0), ServiceLevelCallback()
+    model = PPO("MlpPolicy", env, n_steps=4, batch_size=4, seed=0)
+    callback = ServiceLevelCallback()
     step = env.step
     env.step = lambda action: (result := step(action), unmet.append(result[4]["unmet"]))[0]
     model.learn(4, callback, log_interval=None)

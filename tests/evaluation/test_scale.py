@@ -36,7 +36,8 @@ THREADS = LOOPBACK | {"processes": False, "protocol": "tcp://", "threads_per_wor
 
 
 def policies(dies_once=None):
-    rng, parent = np.random.default_rng(0), os.getpid()
+    rng = np.random.default_rng(0)
+    parent = os.getpid()
 
     def noisy(observation):  # it has state, so it would show any difference in how work is split
         if dies_once and os.getpid() != parent and not dies_once.exists():
@@ -170,11 +171,15 @@ def test_a_signal_ends_the_sweep_and_its_workers(name):
     finally:
         with suppress(ProcessLookupError):
             os.killpg(sweep.pid, signal.SIGKILL)
-    assert (sweep.returncode, output) == (
-        (0, "interrupted\n") if name == "SIGINT" else (-number, "")
-    )
+    if name == "SIGINT":
+        assert sweep.returncode == 0
+        assert output == "interrupted\n"
+    else:
+        assert sweep.returncode == -number
+        assert output == ""
     if name != "SIGKILL":
-        assert (errors, [worker.is_running() for worker in workers]) == ("", [False, False])
+        assert errors == ""
+        assert [worker.is_running() for worker in workers] == [False, False]
 
 
 @pytest.mark.slow
@@ -198,7 +203,8 @@ def test_an_interrupted_run_resumes_where_it_stopped(expected, tmp_path):
     results = evaluate(
         policies(), workers=1, store=tmp_path, progress=lambda *x: steps.append(x), **SWEEP
     )
-    assert (steps[0], steps[-1]) == ((8, 24), (24, 24))
+    assert steps[0] == (8, 24)
+    assert steps[-1] == (24, 24)
     assert_frame_equal(results, expected, check_exact=True)
 
 

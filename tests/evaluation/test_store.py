@@ -146,10 +146,16 @@ def test_a_method_that_is_replaced_on_one_of_our_agents_counts(tmp_path):
 
 
 def test_policies_may_be_added_dropped_renamed_and_moved(tmp_path):
-    three, four = (lambda seen: 3), (lambda seen: 4)
+    def three(seen):
+        return 3
+
+    def four(seen):
+        return 4
+
     run(tmp_path, {"a": three, "b": "arx"})
     table, jobs = run(tmp_path, {"a": four, "c": three})
-    assert (table["cost"].tolist(), jobs) == ([4, 3], 1)
+    assert table["cost"].tolist() == [4, 3]
+    assert jobs == 1
 
 
 def test_a_package_in_the_user_site_is_not_searched(write, tmp_path, monkeypatch):
@@ -158,7 +164,8 @@ def test_a_package_in_the_user_site_is_not_searched(write, tmp_path, monkeypatch
     for n, jobs in ((3, 2), (3, 0), (4, 1)):  # but the policy's own module counts
         module = write(tmp_path / "user", theirs=f"{text}def act(seen): return odd and {n}")
         table, ran = run(tmp_path / "store", module.act)
-        assert (table["cost"][0], ran) == (n, jobs)
+        assert table["cost"][0] == n
+        assert ran == jobs
 
 
 def test_what_cannot_be_looked_into_is_not_kept(write, tmp_path):
@@ -247,7 +254,9 @@ def test_a_stored_sweep_opens_whole(name, library, tmp_path):
     folder = sample(name, tmp_path)
     before = contents(folder)
     table, jobs = run(folder, *sweeps()[name[3:] or "agents"])
-    assert (jobs, set(table["cost"]), contents(folder)) == (0, {-1}, before)
+    assert jobs == 0
+    assert set(table["cost"]) == {-1}
+    assert contents(folder) == before
 
 
 @pytest.mark.filterwarnings("ignore:The results in")
@@ -257,7 +266,8 @@ def test_version_1_is_not_trusted_where_it_was_blind(tmp_path, monkeypatch):
     monkeypatch.setattr(stored_sweeps.Hidden, "quantity", property(lambda self: 9))
     table, jobs = run(folder, *sweeps()["hidden-policy"])
     fresh = run(None, lambda seen: 9, SMALL)[0]["cost"].tolist()
-    assert (table["cost"].tolist(), jobs) == ([-1, -1, *fresh], 1)
+    assert table["cost"].tolist() == [-1, -1, *fresh]
+    assert jobs == 1
     assert run(folder, *sweeps()["hidden-policy"])[1] == 0
     assert before.items() < contents(folder).items()
 
@@ -267,7 +277,8 @@ def test_version_1_tells_other_settings_and_seeds_apart(tmp_path):
     others = {"forecasters": ARX(gym.make(**SMALL), 4), "random": stored_sweeps.Random(2)}
     for name, other in others.items():
         table, jobs = run(sample(f"v1-{name}", tmp_path / name), [other], SMALL)
-        assert (jobs, (table["cost"] > 0).all()) == (1, True)
+        assert jobs == 1
+        assert (table["cost"] > 0).all()
 
 
 def test_version_1_is_not_trusted_with_a_demand_that_it_could_not_see(tmp_path, monkeypatch):
@@ -288,7 +299,8 @@ def test_a_later_release_adds_to_version_1_and_says_so(tmp_path, monkeypatch):
     for expected in (1, 0):
         with pytest.warns(RuntimeWarning, match=r"from certinv-gym 0\.1\.0 and 0\.99"):
             table, jobs = run(folder, policies, environment)
-        assert ((table["cost"] < 0).tolist(), jobs) == ([False, False, True, True], expected)
+        assert (table["cost"] < 0).tolist() == [False, False, True, True]
+        assert jobs == expected
 
 
 @pytest.mark.parametrize("text", ["", "[]", '{"release": "0", "rows": []}'])

@@ -20,7 +20,8 @@ def test_synthetic_demand(name, service, base, coverage, stock):
     run = EXPERIMENTS[name].run(200)
     assert np.percentile(run.service_level, [5, 95]) == pytest.approx(service, abs=0.004)
     assert coverage[0] <= np.median(run.coverage()) <= coverage[1]
-    assert min(run.service_level.min(), run.coverage().min()) >= 0.95
+    assert run.service_level.min() >= 0.95
+    assert run.coverage().min() >= 0.95
     assert run.mean("stock").mean() == pytest.approx(stock, rel=0.1)
     bare = EXPERIMENTS[name].run(200, certified=False)
     assert bare.service_level.mean() == pytest.approx(base, abs=0.02)
@@ -28,7 +29,8 @@ def test_synthetic_demand(name, service, base, coverage, stock):
 
 def test_elec2():
     shared_file("data/elec2.csv")
-    run, bare = EXPERIMENTS["elec2"].run(1), EXPERIMENTS["elec2"].run(1, certified=False)
+    run = EXPERIMENTS["elec2"].run(1)
+    bare = EXPERIMENTS["elec2"].run(1, certified=False)
     assert round(run.service_level[0], 4) == 0.9978
     assert round(run.coverage()[0], 3) == 0.979
     assert round(run.mean("stock")[0], 3) == 0.093
@@ -36,9 +38,9 @@ def test_elec2():
 
 
 def test_fixed_costs():
-    run, bare = (EXPERIMENTS["fixed-cost"].run(2000, certified=x) for x in (True, False))
+    run = EXPERIMENTS["fixed-cost"].run(2000)
+    bare = EXPERIMENTS["fixed-cost"].run(2000, certified=False)
     assert np.percentile(run.service_level, [5, 95]) == pytest.approx([0.95, 0.96])
     assert np.percentile(bare.service_level, [5, 95]) == pytest.approx([0.81, 0.92], abs=0.011)
-    assert (run.mean("cost").mean(), bare.mean("cost").mean()) == pytest.approx(
-        (308, 132), rel=0.01
-    )
+    assert run.mean("cost").mean() == pytest.approx(308, rel=0.01)
+    assert bare.mean("cost").mean() == pytest.approx(132, rel=0.01)
