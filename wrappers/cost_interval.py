@@ -12,10 +12,8 @@ from certinv_gym.core.budget import Bound
 from certinv_gym.core.fixed import fix_settings, settings_of
 from certinv_gym.core.guarantee.control import Control
 from certinv_gym.core.intervals.coverage import Coverage, IntervalGainChoice
-from certinv_gym.core.model.chain import largest_chain_cost
-from certinv_gym.core.model.costs import largest_period_cost, period_cost
+from certinv_gym.core.model.costs import period_cost
 from certinv_gym.core.model.ops import Num
-from certinv_gym.core.model.serial import SerialSystem
 from certinv_gym.envs.observation import UNLIMITED
 from certinv_gym.envs.simulator import reset_needed
 from certinv_gym.wrappers import fields, stack
@@ -140,15 +138,12 @@ class Covering(Layer):
                     f"A bound cannot be derived for the costs of your own {whose}. Pass max_cost, "
                     f"the most that {horizon} periods can cost (or math.inf, with observe=False)."
                 )
-            if isinstance(simulator.described, SerialSystem):
-                max_cost = horizon * largest_chain_cost(simulator.described, periods)
-            else:
-                # A guard that was given a description trims to that, which may be higher.
-                guards = (control.guard for control in stack.cores(self.env, Control))
-                trimmed = any(x.trim and x.promise.system is simulator.system for x in guards)
-                max_cost = horizon * largest_period_cost(
-                    simulator.system, periods, trimmed=trimmed, punctual=simulator.punctual
-                )
+            # A guard that was given a description trims to that, which may be higher.
+            guards = (control.guard for control in stack.cores(self.env, Control))
+            trimmed = any(x.trim and x.promise.system is simulator.system for x in guards)
+            max_cost = horizon * simulator.model.largest_period_cost(
+                periods, trimmed=trimmed, punctual=simulator.punctual
+            )
         elif np.ndim(max_cost) or max_cost != math.inf:
             max_cost = checks.number_per_item("max_cost", max_cost, strict=True)
         if np.ndim(max_cost) and not (ops.batched and len(max_cost) == ops.size):

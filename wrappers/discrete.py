@@ -1,6 +1,6 @@
 """The wrapper that turns orders into a choice among numbers of lots."""
 
-from typing import Any
+from typing import Any, cast
 
 import gymnasium as gym
 import numpy as np
@@ -9,9 +9,10 @@ from gymnasium.utils import RecordConstructorArgs
 
 from certinv_gym.core import checks
 from certinv_gym.core.guarantee.control import Control
+from certinv_gym.core.guarantee.guard import PlainGuard
+from certinv_gym.core.kinds import is_system
 from certinv_gym.core.model.ops import ARRAYS
 from certinv_gym.core.model.orders import executed
-from certinv_gym.core.model.serial import SerialSystem
 from certinv_gym.core.model.system import InventorySystem
 from certinv_gym.core.model.tolerances import SUM_TOLERANCE, TIE_TOLERANCE
 from certinv_gym.wrappers import stack
@@ -22,7 +23,7 @@ class ChoosingLots(Layer):
     def __init__(self, env: Any, max_order: float | None = None) -> None:
         self._wrap(env, {"max_order": max_order})
         system = stack.find(env, "system")
-        if isinstance(system, SerialSystem):
+        if is_system(system) and not isinstance(system, InventorySystem):
             raise ValueError("Chains do not support DiscreteOrders. Use ScaleForLearning alone.")
         if not isinstance(system, InventorySystem) or system.lot_size is None:
             raise ValueError(
@@ -68,7 +69,7 @@ class ChoosingLots(Layer):
             allowed &= orders == 0
         else:
             for control in controls:
-                least, safe = control.guard.limits(control.books.state)
+                least, safe = cast(PlainGuard, control.guard).limits(control.books.state)
                 allowed &= (orders >= least) & (orders <= (safe if control.guard.trim else np.inf))
         allowed[-1] |= ~allowed.any(axis=0)
         return np.ascontiguousarray(allowed.T if self._batch else allowed[:, 0])

@@ -6,11 +6,9 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from certinv_gym.core import checks
-from certinv_gym.core.model.chain import chain_cost, filled
-from certinv_gym.core.model.costs import period_cost
+from certinv_gym.core.kinds import is_system, model_of
 from certinv_gym.core.model.ops import ARRAYS, Num
-from certinv_gym.core.model.serial import Described, SerialSystem, customer_of
-from certinv_gym.core.model.system import InventorySystem
+from certinv_gym.core.model.protocol import System
 from certinv_gym.envs.labels import Label, attached
 from certinv_gym.envs.observation import count_stages, is_in_items
 from certinv_gym.wrappers import fields, stack
@@ -22,14 +20,11 @@ def scaled_space(width: int) -> Box:
     return Box(-LIMIT, LIMIT, (width,), np.float32)
 
 
-def units(system: Described, max_order: Any) -> Label:
+def units(system: System, max_order: Any) -> Label:
     """The entries of a label that fix the scale: of items, and of a typical period's cost."""
     max_order = checks.number_per_item("max_order", max_order, strict=True)
     unit = max_order / 2
-    if isinstance(system, SerialSystem):
-        typical = chain_cost(system, ARRAYS, filled(system, unit, unit / 10))
-    else:
-        typical = period_cost(system, ARRAYS, unit, unit, unit, unit / 10, unit / 10)
+    typical = model_of(system, ARRAYS).typical_cost(unit)
     return {
         "max_order": np.asarray(max_order).tolist(),
         "cost_unit": np.where(typical > 0, typical, unit).tolist(),
@@ -62,14 +57,14 @@ class Scaling:
     @classmethod
     def of(cls, env: Any, max_order: Any, owner: str = "ScaleForLearning") -> "Scaling":
         system = stack.find(env, "system")
-        if not isinstance(system, InventorySystem | SerialSystem):
+        if not is_system(system):
             raise TypeError(f"{owner} needs a CertInv environment, or one inside a certificate.")
         if np.ndim(max_order) and len(max_order) != getattr(env, "num_envs", None):
             raise ValueError(
                 "max_order must be one number, or in a batch one for each environment."
             )
         scaling = cls(fields.describe(env, fields.names_of(env, owner)) | units(system, max_order))
-        if np.any(scaling.unit > customer_of(system).order_cap):
+        if np.any(scaling.unit > model_of(system).customer.order_cap):
             raise ValueError(
                 f"max_order={max_order} is more than twice the environment's cap, so an untrained "
                 "agent's orders would all be clipped and it could not learn. Pass about twice the "

@@ -1,7 +1,7 @@
 """Look down a stack of wrappers, of one environment or of a batch."""
 
 from collections.abc import Iterator
-from typing import Any, TypeVar
+from typing import Any, TypeAlias, TypeVar
 
 import gymnasium as gym
 
@@ -13,6 +13,7 @@ from certinv_gym.core.intervals.coverage import Coverage
 from certinv_gym.envs.simulator import Simulator
 
 Core = TypeVar("Core")
+AnyEnv: TypeAlias = gym.Env[Any, Any] | gym.vector.VectorEnv
 _WRAPPERS = gym.Wrapper, gym.vector.VectorWrapper
 RIGHT_ORDER = (
     "Wrap in this order, innermost first: CertifyServiceLevel or CertifyFillRate, CostInterval, "

@@ -16,7 +16,7 @@ from certinv_gym.core.model.orders import executed
 from certinv_gym.core.model.period import run_period
 from certinv_gym.core.model.serial import SerialSystem, customer_of
 from certinv_gym.core.model.system import InventorySystem
-from certinv_gym.envs.observation import books_fields, observed_chain, observed_state
+from certinv_gym.envs.observation import observed_chain, observed_state
 from certinv_gym.envs.simulator import Simulator
 
 
@@ -30,6 +30,7 @@ class Rollouts:
         self._rng = rng
         self._names = simulator.names
         self._described = simulator.described
+        self._model = simulator.model
         self._system = customer_of(simulator.described)
         self._is_chain = isinstance(self._described, SerialSystem)
         self._stages = getattr(self._described, "echelons", [self._system])
@@ -39,7 +40,7 @@ class Rollouts:
         ]
         self._tape = tape.map(ops.from_array)
         self._periods, self._episodes = tape.demand.shape
-        initial_books = np.array(books_fields(simulator.initial_state()))
+        initial_books = np.array(simulator.model.fields(simulator.model.initial_state()))
         self._initial = ops.from_array(initial_books[:, :1])
         self.books = self._initial.expand(-1, ops.size)
         self._episode = rng.integers(self._episodes, size=ops.size)
@@ -85,7 +86,7 @@ class Rollouts:
                     for stage, order in zip(self._stages, orders, strict=True)
                 )
             state, cost = self._period_of(state, orders, now)
-            fields: list[Array] = books_fields(state)
+            fields: list[Array] = self._model.fields(state)
             books = torch.stack(fields)
             costs.append(cost)
         return books, torch.stack([ops.zero, *costs]).sum() / ops.size

@@ -9,7 +9,6 @@ from gymnasium.spaces import Box
 
 from certinv_gym.agents.gradient.network import Array
 from certinv_gym.agents.practice import FIRST_SEED
-from certinv_gym.envs.observation import books_fields
 from certinv_gym.envs.simulator import Simulator
 from certinv_gym.envs.supplier import Supplier
 from certinv_gym.envs.vector import InventoryVectorEnv
@@ -47,7 +46,7 @@ def record(envs: InventoryVectorEnv, rng: np.random.Generator) -> Tape:
     seed = FIRST_SEED + int(rng.integers(2**62))
     size = envs.num_envs
     periods = simulator.periods
-    book_fields = len(books_fields(simulator.state))
+    book_fields = len(simulator.model.field_names())
     largest = cast(Box, envs.action_space).high
     nothing = np.zeros(largest.shape)
 

@@ -13,7 +13,7 @@ from certinv_gym.agents.practice import rebuilt
 from certinv_gym.agents.terms import Terms
 from certinv_gym.backtest.plan import Plan, without_library_warnings
 from certinv_gym.backtest.planners import Levels, base_policy, textbook_rule
-from certinv_gym.core.gains import control_for
+from certinv_gym.core.assembly import PromiseTerms, control_for
 from certinv_gym.core.guarantee.certificate import Certificate, FillRateCertificate
 from certinv_gym.core.guarantee.control import Control
 from certinv_gym.core.model.costs import period_cost
@@ -151,11 +151,13 @@ def _certified(env: gym.Env | VectorEnv, terms: Terms, lengths: list[int]) -> gy
             certified.certinv_core.books,
             simulator.system,
             simulator.ops,
-            simulator.seasons,
-            gain="paced",
-            trim=False,
-            service_level=terms.service_level,
-            lengths=lengths,
+            PromiseTerms(
+                gain="paced",
+                trim=False,
+                service_level=terms.service_level,
+                lengths=lengths,
+            ),
+            seasons=simulator.seasons,
         )
     return replace(terms, service_level=None).wrap(certified)
 

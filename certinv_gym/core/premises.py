@@ -32,6 +32,10 @@ class PremiseStatus:
         self.trusted = 0
         self.warning: Warning | None = None
 
+    def have_failed(self) -> bool:
+        """Whether they have, in any environment."""
+        return bool(self.withdrawn or self._ops.any(self.violations))
+
     def violate(self, where: Flag, cause: str, message: str) -> None:
         """Count a period that passed its bound. The first of an episode is warned of."""
         if not self._ops.any(self.violations):

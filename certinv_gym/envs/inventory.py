@@ -1,12 +1,13 @@
 """``CertInv/Inventory-v0`` and its presets, one environment at a time."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import gymnasium as gym
 import numpy as np
 from numpy import fromiter
 
 from certinv_gym.core.fixed import FixedSettings, fix_settings, settings_of
+from certinv_gym.core.kinds import SINGLE_STAGE, AnyKind
 from certinv_gym.core.model.ops import FLOATS
 from certinv_gym.envs import observation
 from certinv_gym.envs.rendering import METADATA
@@ -30,12 +31,14 @@ class InventoryEnv(FixedSettings, HasPortableSpec, gym.Env[np.ndarray, np.ndarra
     """
 
     metadata = METADATA
-    simulator_class = Simulator
+    certinv_kind: ClassVar[AnyKind] = SINGLE_STAGE
 
     def __init__(self, *, render_mode: str | None = None, **settings: Any) -> None:
-        self.certinv_core = simulator = self.simulator_class(FLOATS, render_mode, **settings)
+        self.certinv_core = simulator = Simulator(
+            self.certinv_kind, FLOATS, render_mode, **settings
+        )
         self.observation_space = observation.observation_space(simulator.described, simulator.names)
-        self.action_space = observation.action_space(simulator.described)
+        self.action_space = observation.action_space(simulator.model)
         self.observation_names = simulator.names
         self._screen, self._width = simulator.screen, len(simulator.names)
         fix_settings(self, simulator.shown, reserved=RESERVED_NAMES)

@@ -7,9 +7,9 @@ import numpy as np
 from gymnasium.spaces import Box
 
 from certinv_gym.core.model.chain import ChainState
-from certinv_gym.core.model.ops import Num, float32_at_least
+from certinv_gym.core.model.ops import float32_at_least
 from certinv_gym.core.model.period import State
-from certinv_gym.core.model.serial import Described, SerialSystem, customer_of
+from certinv_gym.core.model.protocol import AnyModel, System
 from certinv_gym.envs.labels import attached
 
 UNLIMITED = 1e30
@@ -18,20 +18,13 @@ so that a model trained on one loads on another."""
 
 
 def observation_names(
-    described: Described, lags: int, seasons: Sequence[int], features: Sequence[str]
+    model: AnyModel, lags: int, seasons: Sequence[int], features: Sequence[str]
 ) -> tuple[str, ...]:
-    system, upstream = customer_of(described), getattr(described, "lead_times", ())[1:]
+    order_days = ["until_order_day"] if model.customer.review_period > 1 else []
     return (
-        "stock",
-        *(f"pipeline_{i + 1}" for i in range(system.deadline)),
-        *(f"age_{i}" for i in range(system.shelf_life or 0)),
-        *(
-            f"stage_{stage}_{name}"
-            for stage, lead in enumerate(upstream, 2)
-            for name in ("stock", *(f"pipeline_{i + 1}" for i in range(lead)))
-        ),
+        *model.field_names(),
         *(f"demand_lag_{i + 1}" for i in range(lags)),
-        *["until_order_day"] * (system.review_period > 1),
+        *order_days,
         *(f"season_{length}_{wave}" for length in seasons for wave in ("sin", "cos")),
         *(f"feature_{name}" for name in features),
     )
@@ -40,14 +33,6 @@ def observation_names(
 def is_in_items(name: str) -> bool:
     """Whether a field is a quantity of goods."""
     return name == "stock" or name.startswith(("pipeline_", "age_", "stage_", "demand_lag_"))
-
-
-def books_fields(state: State | ChainState) -> list[Num]:
-    """The fields with which an observation starts."""
-    fields: list[Num] = []
-    for stage in state.stages if isinstance(state, ChainState) else (state,):
-        fields += (stage.stock, *stage.pipeline, *stage.ages)
-    return fields
 
 
 def observed_state(names: tuple[str, ...], observations: np.ndarray) -> State:
@@ -82,21 +67,20 @@ def _columns(names: tuple[str, ...], prefix: str = "") -> list[list[int]]:
     return [[i for i, name in enumerate(names) if name.startswith(kind)] for kind in kinds]
 
 
-def observation_space(system: Described, names: Sequence[str]) -> Box:
+def observation_space(system: System, names: Sequence[str]) -> Box:
     def limits(name: str) -> tuple[float, float]:
         if name.startswith("season_"):
             return -1.0, 1.0
         if name == "until_order_day":
             return 0.0, 1.0
         signed = not is_in_items(name) or (name == "stock" and system.backorders)
-        return -UNLIMITED * signed, UNLIMITED
+        return (-UNLIMITED if signed else 0.0), UNLIMITED
 
     low, high = np.array([limits(name) for name in names], dtype=np.float32).T
     label = {"fields": list(names)} | ({"lot_size": system.lot_size} if system.lot_size else {})
-    return attached(Box(low + 0, high, dtype=np.float32), label)
+    return attached(Box(low, high, dtype=np.float32), label)
 
 
-def action_space(system: Described) -> Box:
-    caps = system.order_caps if isinstance(system, SerialSystem) else [system.order_cap]
-    high = float32_at_least(np.array([np.max(cap) for cap in caps]))
+def action_space(model: AnyModel) -> Box:
+    high = float32_at_least(np.array([np.max(echelon.order_cap) for echelon in model.echelons]))
     return Box(np.zeros_like(high), high, dtype=np.float32)

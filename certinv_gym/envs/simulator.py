@@ -2,30 +2,38 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from copy import copy
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, fields
+from typing import Any, Generic, TypeAlias
 
 import gymnasium as gym
 import numpy as np
 
 from certinv_gym.core import checks
 from certinv_gym.core.guarantee.demand_bounds import DemandBounds, has_wider_premises
-from certinv_gym.core.model.costs import largest_window_cost, period_cost
+from certinv_gym.core.kinds import AnyKind, Kind
 from certinv_gym.core.model.ops import Num, Ops
-from certinv_gym.core.model.orders import executed
-from certinv_gym.core.model.period import initial_state, run_period
-from certinv_gym.core.model.system import SYSTEM_KEYWORDS, InventorySystem, require_size, vars_of
+from certinv_gym.core.model.period import Outcome
+from certinv_gym.core.model.protocol import Entries, Model, OrderT, StateT, no_order
+from certinv_gym.core.model.system import InventorySystem, require_size, vars_of
 from certinv_gym.demand.base import Episode
 from certinv_gym.demand.plain import as_process
 from certinv_gym.envs.observation import observation_names
 from certinv_gym.envs.rendering import Screen
-from certinv_gym.envs.supplier import Supplier, checked_delay
+from certinv_gym.envs.supplier import Supplier, checked_delay, is_punctual
 from certinv_gym.envs.warmup import run_warmup
 
-KEYWORDS = ("demand", "periods", "warmup", "demand_lags", "season", "record_in_info", "render_mode")
-_FLOWS = ("order", "delivered", "demand", "unmet", "waste", "cost")
+_KEYWORDS = (
+    "demand",
+    "periods",
+    "warmup",
+    "demand_lags",
+    "season",
+    "record_in_info",
+    "render_mode",
+)
+_FLOWS = ("delivered", "demand", "unmet", "waste", "cost")
 
 
 class ResetNeeded(gym.error.ResetNeeded, RuntimeError):
@@ -55,16 +63,22 @@ RESERVED_NAMES = ("system", "periods", "render_mode")
 """The attributes that an environment sets even where a subclass has them."""
 
 
-class Simulator:
+class Simulator(Generic[StateT, OrderT]):
     """Runs episodes, in as many environments as ``ops`` has.
 
     The environments of a batch run in step: they share the period and are reset together.
-    ``system`` is the stage that meets the demand, and ``described`` what the user described, which
-    in a subclass is a whole chain.
+
+    Attributes:
+        model: The rules of the system that the user described.
+        system: The stocking point in it that meets the demand.
+        settings: The keywords that make this environment again.
+        shown: The attributes of the Gymnasium environment.
+        permitted: An order that a certificate has already checked, which may stand for an action.
     """
 
     def __init__(
         self,
+        kind: Kind[Any, StateT, OrderT],
         ops: Ops,
         render_mode: str | None,
         /,
@@ -80,184 +94,182 @@ class Simulator:
         record_in_info: bool = True,
         **rules: Any,
     ) -> None:
-        self._check_keywords({"cost_function": cost_function, "delay": delay}, rules)
+        _check_keywords(kind, rules, cost_function=cost_function, delay=delay)
         self.ops = ops
         self.record_in_info = checks.flag("record_in_info", record_in_info)
         self.screen = None if render_mode is None else Screen(render_mode)
-        self.process = process = as_process(demand)
-        if max_demand is None and (max_demand := process.natural_bound()) is None:
+        self.process = as_process(demand)
+        if max_demand is None:
+            max_demand = self.process.natural_bound()
+        if max_demand is None:
             raise TypeError(
                 "max_demand is required: pass the largest demand that one period can bring."
             )
-        self.delay = delay = checked_delay(delay)
-        longest = int(np.flatnonzero(delay)[-1]) if isinstance(delay, tuple) else 0
-        if isinstance(delay, tuple):
-            rules.setdefault("max_delay", len(delay) - 1)
-        self.described, self.system = self._systems(max_demand=max_demand, **rules)
+        self.delay = checked_delay(delay)
+        if isinstance(self.delay, tuple):
+            rules.setdefault("max_delay", len(self.delay) - 1)
+        self.model: Model[StateT, OrderT] = kind.model(
+            kind.description(max_demand=max_demand, **rules), ops
+        )
+        self.described: Any = self.model.system
+        self.system: InventorySystem = self.model.customer
         require_size(self.system, ops)
-        self.punctual = not callable(delay) and longest <= self.system.max_delay
-        wide = delay is not None or has_wider_premises(self.system)
-        self.demand_bounds = DemandBounds(self.system, ops) if wide else None
+        self.punctual = is_punctual(self.delay, self.system.max_delay)
+        self._has_supplier = self.delay is not None or self.system.max_delay > 0
+        self.demand_bounds = None
+        if has_wider_premises(self.system):
+            self.demand_bounds = DemandBounds(self.system, ops)
+
         self.warmup = checks.whole("warmup", warmup, 0, checks.MOST)
-        periods = None if periods is None else checks.whole("periods", periods, 1)
-        self.periods = process.plan(self.warmup, periods, ops.size if ops.batched else None)
+        if periods is not None:
+            periods = checks.whole("periods", periods, 1)
+        self.periods = self.process.plan(self.warmup, periods, ops.size if ops.batched else None)
         self.demand_lags = checks.whole("demand_lags", demand_lags, 0, checks.LONGEST)
-        self.seasons = checks.seasons(process.default_season if season is None else season)
+        self.seasons = checks.seasons(self.process.default_season if season is None else season)
         if cost_function is not None and not callable(cost_function):
             raise TypeError(f"cost_function must be a function, got {cost_function!r}.")
         self.cost_function = cost_function
         self.names = observation_names(
-            self.described, self.demand_lags, self.seasons, process.feature_names
+            self.model, self.demand_lags, self.seasons, self.process.feature_names
         )
         cells = ops.size * (len(self.names) + self.warmup)
         checks.whole("num_envs times the fields and the warmup", cells, 0, checks.MOST_CELLS)
+        self._has_context = bool(
+            self.seasons or self.process.feature_names or self._has_supplier or self.demand_bounds
+        )
+
         self.settings = {
-            "demand": process,
+            "demand": self.process,
             "periods": self.periods,
             "warmup": self.warmup,
             "demand_lags": self.demand_lags,
             "season": self.seasons,
             "cost_function": cost_function,
-            "delay": delay,
-            **vars_of(self.described),
+            "delay": self.delay,
+            **vars_of(self.model.system),
         }
-        """The keywords that make this environment again."""
-        self._has_context = bool(self.seasons or process.feature_names or wide)
-        self.state: Any = self.initial_state()  # an Outcome after a step
-        self.period = self.periods  # no episode is running
-        self.started = False
-        self.history: list[Num] = []
         self.shown = {
             **self.settings,
-            "system": self.described,
+            "system": self.model.system,
             "record_in_info": self.record_in_info,
             "render_mode": render_mode,
         }
-        """The attributes of the Gymnasium environment."""
-        self._undone: Num | None = None
-        self.permitted: Any = ops.zero  # an order that a certificate has already checked
+        self.state = self.model.initial_state()
+        self.period = self.periods  # no episode is running
+        self.started = False
+        self.history: list[Num] = []
+        self.permitted = no_order(self.model)
+        self._demand_to_repeat: Num | None = None
 
-    def _check_keywords(self, named: dict[str, Any], rules: dict[str, Any]) -> None:
-        checks.keywords("The environment", rules, (*KEYWORDS, *named, *SYSTEM_KEYWORDS))
-
-    def _systems(self, **rules: Any) -> tuple[Any, InventorySystem]:
-        system = InventorySystem(**rules)
-        return system, system
-
-    def initial_state(self) -> Any:
-        return initial_state(self.system, self.ops.zero)
-
-    def reset(self, rngs: Sequence[np.random.Generator]) -> dict[str, Any]:
+    def reset(self, rngs: Sequence[np.random.Generator]) -> Entries:
         """Start an episode and return its info."""
-        episode = Episode(rngs, self.ops, self.system.max_demand, self.warmup, self.periods)
+        ops = self.ops
+        episode = Episode(rngs, ops, self.system.max_demand, self.warmup, self.periods)
         feed = self.process.open(episode)
-        self.history, (*stocks, self.warmup_stock) = run_warmup(feed)
-        self._feed, self._undone = feed, None
+        self.history, stocks = run_warmup(feed)
+        self.warmup_stock = stocks.pop()
+        self._feed = feed
+        self._demand_to_repeat = None
         if self.demand_bounds:
             self.demand_bounds.reset()
-            self.supplier = Supplier(self.system, self.ops, self.delay, rngs)
-        self.state = self.initial_state()
-        self.period, self.started = 0, True
-        lags = self.demand_lags
-        self._lags = deque([self.ops.zero] * lags, maxlen=lags)
+        if self._has_supplier:
+            self.supplier = Supplier(self.system, ops, self.delay, rngs)
+        self.state = self.model.initial_state()
+        self.period = 0
+        self.started = True
+        self._lags = deque([ops.zero] * self.demand_lags, maxlen=self.demand_lags)
         self._lags.extendleft(self.history)
-        if not self.record_in_info:
-            return {**self._levels(), **self.idle_period()}
-        shape = (self.warmup, *np.shape(self.ops.zero))
-        return {
-            **self._levels(),
-            "demand_history": np.array(self.history).reshape(shape).T,
-            "stock_history": np.array(stocks).reshape(shape).T,
-        }
 
-    def idle_period(self) -> dict[str, Any]:
+        info = self.model.level_entries(self.state)
+        if not self.record_in_info:
+            return info | self.idle_period()
+        shape = (self.warmup, *np.shape(ops.zero))
+        info["demand_history"] = np.array(self.history).reshape(shape).T
+        info["stock_history"] = np.array(stocks).reshape(shape).T
+        return info
+
+    def idle_period(self) -> Entries:
         """The entries that step info has and reset info lacks, as if nothing had happened."""
-        entries: dict[str, Any] = {key: copy(self.ops.zero) for key in _FLOWS}
+        entries = self.model.order_entries(no_order(self.model))
+        entries |= {key: copy(self.ops.zero) for key in _FLOWS}
         entries["critical"] = self.ops.zero > 0
         return entries
-
-    def _levels(self) -> dict[str, Any]:
-        return {"stock": self.state.stock, "position": self.state.position()}
 
     def redraw(self, rngs: Sequence[np.random.Generator]) -> None:
         """Take the rest of the episode's demand from other generators."""
         if self.started:
             self._feed.redraw(rngs)
-            self._undone = None
-            if self.demand_bounds:
+            self._demand_to_repeat = None
+            if self._has_supplier:
                 self.supplier.redraw(rngs)
 
-    def step(self, order: Any) -> dict[str, Any]:
+    def step(self, action: object) -> Entries:
         """Run one period with the permitted order nearest to an action, and return its info.
 
         An error changes nothing.
         """
-        period, system, ops, state = self.period, self.system, self.ops, self.state
-        if order is not self.permitted:
-            order = executed(system, ops, ops.from_action(order))
-        if period == self.periods:
-            raise reset_needed(period * self.started)
-        opening, demand, demand_bounds, arrivals = (
-            state.stock,
-            self._undone,
-            self.demand_bounds,
-            None,
-        )
-        delivered = state.pipeline[0] if state.pipeline else order
-        if demand_bounds:
-            order = order * (demand_bounds.wait == 0)
-            arrivals = self.supplier.arrivals(period, (*state.pipeline, order))
-            delivered = sum(arrivals)
-        if demand is None:
-            demand = self._feed.draw(period, opening, delivered)
-            if demand_bounds and demand_bounds.longest:
-                demand = self.process.cut(ops, demand, *demand_bounds.room())
-        outcome = run_period(system, ops, state, order, demand, arrivals)
-        stock, unmet, waste = outcome.stock, outcome.unmet, outcome.waste
-        cost = period_cost(system, ops, opening, order, stock, unmet, waste)
-        if self.cost_function is not None:
-            self._undone = demand  # if the function fails, the next step meets the same demand
-            told = opening, order, demand, stock, unmet, waste, outcome.event, cost
-            cost, self._undone = ops.each(self._own_cost, *told), None
+        model = self.model
+        before = self.state
+        order = self.permitted
+        if action is not order:
+            order = model.permitted(model.read_action(action))
+        if self.period == self.periods:
+            raise reset_needed(self.period if self.started else 0)
+        if self.demand_bounds and self.demand_bounds.wait:  # not an order day
+            order = no_order(model)
 
-        self.state, self.cost, self.period = outcome, cost, period + 1
+        open_orders = model.open_orders(before, order)
+        arrivals = None
+        delivered = open_orders[0]
+        if self._has_supplier:
+            arrivals = self.supplier.arrivals(self.period, open_orders)
+            delivered = sum(arrivals)
+        demand = self._demand_to_repeat
+        if demand is None:
+            demand = self._feed.draw(self.period, model.stock(before), delivered)
+            if self.demand_bounds and self.demand_bounds.longest:
+                demand = self.process.cut(self.ops, demand, *self.demand_bounds.room())
+        after = model.run_period(before, order, demand, arrivals)
+        outcome = model.outcome(after)
+        cost = model.period_cost(before, after)
+        if self.cost_function is not None:
+            cost = self._users_cost(self.cost_function, model.stock(before), outcome, cost)
+
+        info = model.order_entries(model.last_order(after))
+        info["delivered"] = delivered
+        info["demand"] = demand
+        info |= model.level_entries(after)
+        info["unmet"] = outcome.unmet
+        info["waste"] = outcome.waste
+        info["cost"] = cost
+        info["critical"] = outcome.event
+        if self.demand_bounds:
+            self.demand_bounds.record(demand)
+        if self._has_supplier:
+            self.supplier.close(self.period, open_orders[0])
+            info["position"] = info["position"] + self.supplier.overdue()
         self._lags.appendleft(demand)
-        position = outcome.position()
-        if demand_bounds:
-            demand_bounds.record(demand)
-            self.supplier.close(period, (*state.pipeline, order)[0])
-            position = position + self.supplier.overdue()
-        return {
-            "order": order,
-            "delivered": delivered,
-            "demand": demand,
-            "stock": stock,
-            "position": position,
-            "unmet": unmet,
-            "waste": waste,
-            "cost": cost,
-            "critical": outcome.event,
-        }
+        self.state = after
+        self.cost = cost
+        self.period += 1
+        return info
 
     def largest_window_cost(self, horizon: int) -> Num:
         """A cost that the next periods cannot exceed, by the cost rates, whatever is ordered."""
-        backlog = self.ops.positive(0.0 - self.state.stock)
-        supplied = (
-            self.state.position() + backlog + (self.supplier.overdue() if self.demand_bounds else 0)
-        )
-        return largest_window_cost(self.system, self.ops, supplied, backlog, horizon)
+        overdue = self.supplier.overdue() if self._has_supplier else 0.0
+        return self.model.largest_window_cost(self.state, overdue, horizon)
 
     def fields(self) -> list[Num]:
         """The observation's values, in the order of ``names``."""
-        state = self.state
-        fields = [state.stock, *state.pipeline, *state.ages, *self._lags]
-        return self._with_context(fields) if self._has_context else fields
+        fields = self.model.fields(self.state)
+        fields += self._lags
+        if self._has_context:
+            self._add_context(fields)
+        return fields
 
-    def _with_context(self, fields: list[Num]) -> list[Num]:
-        if (
-            self.demand_bounds and self.system.deadline
-        ):  # the oldest order's field has the overdue too
-            oldest = self.names.index("pipeline_1")
+    def _add_context(self, fields: list[Num]) -> None:
+        if self._has_supplier and self.system.deadline:
+            oldest = self.names.index("pipeline_1")  # its field has the overdue orders too
             fields[oldest] = fields[oldest] + self.supplier.overdue()
         if self.demand_bounds and self.system.review_period > 1:
             fields.append(self.demand_bounds.wait / self.system.review_period)
@@ -266,8 +278,33 @@ class Simulator:
             fields += (np.sin(phase), np.cos(phase))
         if self.process.feature_names:
             fields += self._feed.features(self.period)
-        return fields
 
-    def _own_cost(self, *values: Any) -> float:
-        cost = self.cost_function(Period(*values))  # type: ignore[misc]
-        return checks.number("The result of cost_function", cost, -math.inf)
+    def _users_cost(
+        self, function: Callable[[Period], float], opening_stock: Num, last: Outcome, cost: Num
+    ) -> Num:
+        """If the function fails, the next step meets the same demand."""
+
+        def ask(*values: Any) -> float:
+            return checks.number(
+                "The result of cost_function", function(Period(*values)), -math.inf
+            )
+
+        self._demand_to_repeat = last.demand
+        flows = last.order, last.demand, last.stock, last.unmet, last.waste
+        cost = self.ops.each(ask, opening_stock, *flows, last.event, cost)
+        self._demand_to_repeat = None
+        return cost
+
+
+AnySimulator: TypeAlias = Simulator[Any, Any]
+
+
+def _check_keywords(kind: AnyKind, rules: Collection[str], **of_one_stage: object) -> None:
+    """Name a keyword that this kind of system does not take, or one that it lacks."""
+    given = [name for name, value in of_one_stage.items() if value is not None]
+    kind.refuse_keywords([*given, *rules], of_one_stage)
+    known = (*_KEYWORDS, *of_one_stage, *(field.name for field in fields(kind.description)))
+    checks.keywords("The environment", rules, known)
+    for name, hint in kind.required.items():
+        if name not in rules:
+            raise TypeError(f"{name} is required: {hint}.")

@@ -33,6 +33,13 @@ def checked_delay(delay: Any) -> Delay:
     return tuple(chances.tolist())
 
 
+def is_punctual(delay: Delay, max_delay: int) -> bool:
+    """Whether no order can be later than ``max_delay``. Of a function, that is not known."""
+    if callable(delay):
+        return False
+    return delay is None or not any(delay[max_delay + 1 :])
+
+
 class Supplier:
     """One episode's deliveries. Each order comes whole; those under way at the start, on time."""
 

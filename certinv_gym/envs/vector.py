@@ -1,7 +1,7 @@
 """The native batch behind ``gymnasium.make_vec``."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium.utils import seeding
@@ -10,6 +10,7 @@ from gymnasium.vector.utils import batch_space
 
 from certinv_gym.core import checks
 from certinv_gym.core.fixed import FixedSettings, fix_settings
+from certinv_gym.core.kinds import SINGLE_STAGE, AnyKind
 from certinv_gym.core.model.ops import Arrays
 from certinv_gym.envs import observation
 from certinv_gym.envs.autoreset import Autoresetting, Batch, Step
@@ -32,7 +33,7 @@ class InventoryVectorEnv(FixedSettings, HasPortableSpec, Autoresetting, VectorEn
         [1.0, 3.0]
     """
 
-    simulator_class = Simulator
+    certinv_kind: ClassVar[AnyKind] = SINGLE_STAGE
     _screen: Screen | None = None  # Gymnasium 1.1 also closes a batch that failed to build
 
     def __init__(
@@ -50,7 +51,9 @@ class InventoryVectorEnv(FixedSettings, HasPortableSpec, Autoresetting, VectorEn
             checks.choice("autoreset_mode", autoreset_mode, names, "an AutoresetMode")
         mode = AutoresetMode(autoreset_mode)
         self.metadata = {**METADATA, "autoreset_mode": mode}
-        self.certinv_core = simulator = self.simulator_class(Arrays(size), render_mode, **settings)
+        self.certinv_core = simulator = Simulator(
+            self.certinv_kind, Arrays(size), render_mode, **settings
+        )
         self.batch = Batch(size, mode)
         system = simulator.described
         periods = simulator.periods
@@ -60,7 +63,7 @@ class InventoryVectorEnv(FixedSettings, HasPortableSpec, Autoresetting, VectorEn
             periods = min(periods, limit)
         self.__periods = periods
         self.single_observation_space = observation.observation_space(system, simulator.names)
-        self.single_action_space = observation.action_space(system)
+        self.single_action_space = observation.action_space(simulator.model)
         self.observation_space = batch_space(self.single_observation_space, size)
         self.action_space = batch_space(self.single_action_space, size)
         self.observation_names, self._screen = simulator.names, simulator.screen
@@ -104,7 +107,7 @@ class InventoryVectorEnv(FixedSettings, HasPortableSpec, Autoresetting, VectorEn
             raise reset_needed(self.__periods)
         entries = simulator.step(actions)
         for key in ("order", "delivered", "demand", "stock", "position"):
-            entries[key] = entries[key].copy()  # the books keep the original
+            entries[key] = np.array(entries[key])  # the books keep the original
         if not simulator.system.shelf_life:
             entries["waste"] = np.zeros(self.num_envs)
         info = batch.masked(entries)

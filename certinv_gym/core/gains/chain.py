@@ -14,7 +14,7 @@ _LEAST_SHARE = 0.1  # of an equal share, for a stage that adds nothing to the co
 _OVERLAP = 0.75  # a power below 1, as the same high demand often leaves several echelons short
 
 
-class ChainGain(Adviser):
+class ChainGain(Adviser[ChainState, Orders]):
     """An echelon is a stage and all below it. Its lead time is the sum of theirs."""
 
     def __init__(self, chain: SerialSystem, make: Callable[[], Gain]) -> None:

@@ -56,7 +56,7 @@ def linear(ops: Ops, errors: Num, error_bound: float, max_demand: Num) -> Num:
     return max_demand * ops.minimum(ops.positive(2 * used - 1), 1.0)
 
 
-class Gain(Adviser):
+class Gain(Adviser[State, Num]):
     """The gain that adds nothing, and the base of the others."""
 
     default_bound = "flat"

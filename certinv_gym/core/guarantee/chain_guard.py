@@ -6,8 +6,8 @@ tomorrow. It does not depend on demand, so it is compared with possible demand a
 
 import re
 from collections.abc import Iterator
-from functools import partial
 from itertools import count, islice
+from typing import ClassVar
 
 from certinv_gym.core.guarantee.chain_needs import Needs
 from certinv_gym.core.guarantee.demand_bounds import DemandBounds
@@ -15,27 +15,40 @@ from certinv_gym.core.guarantee.fill_guard import CYCLES_TO_CLEAR
 from certinv_gym.core.guarantee.fill_rate import FillRate
 from certinv_gym.core.guarantee.guard import least_accepted
 from certinv_gym.core.guarantee.promise import Promise
-from certinv_gym.core.model.chain import ChainState, Orders, permitted, send_down
+from certinv_gym.core.guarantee.protocol import Guard, refuse_unproved_rules
+from certinv_gym.core.model.chain import ChainState, Orders, send_down
 from certinv_gym.core.model.ops import Flag, Num
 from certinv_gym.core.model.orders import covering, executed
 from certinv_gym.core.model.period import Outcome, State
 from certinv_gym.core.model.serial import SerialSystem
 
 
-class ChainGuard:
+class ChainGuard(Guard[ChainState, Orders]):
     """The promise is that of the whole chain seen as one stage, with the whole lead time."""
+
+    proved_for: ClassVar[frozenset[str]] = frozenset(
+        {
+            "max_demand",
+            "max_total_demand",
+            "lead_times",
+            "backorders",
+            "lot_size",
+            "max_orders",
+            "critical_level",
+            "event",
+        }
+    )
 
     def __init__(
         self, chain: SerialSystem, promise: Promise, demand_bounds: DemandBounds, trim: bool
     ) -> None:
-        self.chain, self.promise, self.demand_bounds, self.trim = (
-            chain,
-            promise,
-            demand_bounds,
-            trim,
-        )
-        self.system, self.ops = promise.system, promise.ops
-        self.permitted = partial(permitted, chain, self.ops)
+        refuse_unproved_rules(chain, self.proved_for, "The guard of a chain")
+        self.chain = chain
+        self.promise = promise
+        self.demand_bounds = demand_bounds
+        self.trim = trim
+        self.system = promise.system
+        self.ops = promise.ops
         self._caps = tuple(cap + self.ops.zero for cap in chain.order_caps)
         self._slowest = [self._caps[0]]  # the least cap from each stage down
         for cap in self._caps[1:]:
@@ -53,6 +66,9 @@ class ChainGuard:
 
     def learn(self, state: ChainState, as_described: bool) -> None:
         """It remembers nothing."""
+
+    def forbid_ties(self) -> None:
+        raise ValueError("The guard of a chain is not proved for sales. Report demand.")
 
     def protects(self, state: ChainState) -> Flag:
         return self.promise.survives(self._seen(state, self._caps))

@@ -41,15 +41,15 @@ class Needs:
         self._level = system.threshold if tie_fails else 0.0
         # Whole numbers add up without rounding, and supply that equals demand leaves none unmet.
         self._exact: Flag = False
-        if not (state.blur or tie_fails) and float(system.lot_size or 0).is_integer():
+        if not (state.relative_error or tie_fails) and float(system.lot_size or 0).is_integer():
             quantities = [*orders, *chain.order_caps]
             for stage in state.stages:
                 quantities += (stage.stock, *stage.pipeline)
             self._exact = sum([x % 1.0 for x in quantities]) == 0.0
         self._stages, self._stock = len(orders), magnitude(customer.stock)
-        self._unit = 2 * self._stages * max(state.blur, FLOAT64_ERROR)
+        self._unit = 2 * self._stages * max(state.relative_error, FLOAT64_ERROR)
         self._drift = customer.rounding_error + state.rounding_error
-        self._growth = demand_bounds.blur  # of the doubt, in each period
+        self._growth = demand_bounds.rounding_error  # of the doubt, in each period
         if tie_fails:  # the books count a level within their drift as an event
             coming = (system.deadline + 1) * system.order_cap
             self._growth = self._growth + FLOAT64_ERROR * (
@@ -57,7 +57,7 @@ class Needs:
             )
 
         self.full = self._most + self._level
-        if tie_fails or state.blur:
+        if tie_fails or state.relative_error:
             (self.full,) = self._padded(system.deadline, [self.full])
 
     def asked(self, period: int) -> Num:

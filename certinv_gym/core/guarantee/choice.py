@@ -11,7 +11,7 @@ from certinv_gym.core.guarantee.fast_chain import FastChainGuard
 from certinv_gym.core.guarantee.fast_fill import FastFillGuard
 from certinv_gym.core.guarantee.fast_stretches import FastStretchGuard
 from certinv_gym.core.guarantee.fill_rate import FillRate
-from certinv_gym.core.guarantee.guard import Guard, worst_case_tolerance
+from certinv_gym.core.guarantee.guard import PlainGuard, worst_case_tolerance
 from certinv_gym.core.guarantee.promise import EventPromise, Promise
 from certinv_gym.core.guarantee.share import ShareOfPeriods
 from certinv_gym.core.model.ops import Num, Ops
@@ -21,11 +21,13 @@ from certinv_gym.core.model.system import InventorySystem
 from certinv_gym.core.model.tolerances import FLOAT64_ERROR
 
 
-def guard_for(promise: Promise, demand_bounds: DemandBounds, trim: bool = False) -> Guard:
+def guard_for(
+    system: InventorySystem, promise: Promise, demand_bounds: DemandBounds, trim: bool
+) -> PlainGuard:
+    require_keeping_up(system, promise.ops, demand_bounds)
     if isinstance(promise, FillRate):
-        return FastFillGuard(
-            promise, demand_bounds, bare_guard(promise.system, promise.ops, demand_bounds), trim
-        )
+        events = bare_guard(system, promise.ops, demand_bounds)
+        return FastFillGuard(promise, demand_bounds, events, trim)
     return _event_guard(cast(EventPromise, promise), demand_bounds, trim)
 
 

@@ -5,7 +5,7 @@ from itertools import islice
 
 import numpy as np
 
-from certinv_gym.core.guarantee.guard import Guard, worst_case_tolerance
+from certinv_gym.core.guarantee.guard import PlainGuard, worst_case_tolerance
 from certinv_gym.core.guarantee.promise import EventPromise
 from certinv_gym.core.model.ops import Flag, Num, Ops
 from certinv_gym.core.model.orders import covering, executed
@@ -70,7 +70,7 @@ class ClosedForm:
         return covering(system, ops, shortfall - climb + margin) * needed, safe
 
 
-class FastGuard(Guard):
+class FastGuard(PlainGuard):
     """The plain guard's answers, plus a margin for rounding."""
 
     promise: EventPromise

@@ -26,7 +26,9 @@ class DemandBounds:
         checks.whole("num_envs times the longest stretch", rows * ops.size, 0, checks.MOST_CELLS)
         table = _closed(tuple(np.ravel(system.max_demand)), tuple(totals.items()), rows)
         self._any = np.broadcast_to(table, (rows, ops.size)) if ops.batched else table[:, 0]
-        self.blur = ops.from_array(FLOAT64_ERROR * rows * self._any[-1] / 2 * bool(longest))
+        self.rounding_error = ops.from_array(
+            FLOAT64_ERROR * rows * self._any[-1] / 2 * bool(longest)
+        )
         """The most by which rounding can have moved C. It comes down through every row."""
         self._any_rows: list[Num] = []
         self.reset()
@@ -56,7 +58,7 @@ class DemandBounds:
     def room(self) -> tuple[Num, Num]:
         """The most that the next period can demand, and how far rounding may have moved that."""
         most = self._ops.from_array(self._next[1])
-        return most, self.blur * (most != self._ops.floor(most))
+        return most, self.rounding_error * (most != self._ops.floor(most))
 
     def record(self, demand: Num) -> None:
         """C(n) becomes min(D(n), C(n + 1) - demand). What passes the bound counts as on it."""

@@ -40,7 +40,9 @@ class FastFillGuard(FillGuard):
                 + self.promise.demand
             )
             tolerance = (
-                state.rounding_error + FLOAT64_ERROR * size + periods * self.demand_bounds.blur
+                state.rounding_error
+                + FLOAT64_ERROR * size
+                + periods * self.demand_bounds.rounding_error
             )
             need = need + inexact * ops.maximum(
                 2 * tolerance, system.margin * (need > -2 * tolerance)

@@ -113,7 +113,10 @@ class FastStretchGuard(StretchGuard):
             state.pipeline, magnitude(state.stock)
         )
         size = 2 * (size + system.critical_level)
-        tolerance = steps * (FLOAT64_ERROR * size + self.demand_bounds.blur) + state.rounding_error
+        tolerance = (
+            steps * (FLOAT64_ERROR * size + self.demand_bounds.rounding_error)
+            + state.rounding_error
+        )
         margin = np.maximum(
             2 * tolerance + (system.threshold - system.critical_level), system.margin
         )

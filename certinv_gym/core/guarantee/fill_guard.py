@@ -14,7 +14,7 @@ from certinv_gym.core.guarantee.closed_form import FastGuard
 from certinv_gym.core.guarantee.demand_bounds import DemandBounds
 from certinv_gym.core.guarantee.fast_stretches import FastStretchGuard
 from certinv_gym.core.guarantee.fill_rate import FillRate
-from certinv_gym.core.guarantee.guard import Guard, orders_by_deadline
+from certinv_gym.core.guarantee.guard import PlainGuard, orders_by_deadline
 from certinv_gym.core.model.ops import Num
 from certinv_gym.core.model.period import Outcome, State
 
@@ -22,9 +22,10 @@ CYCLES_TO_CLEAR = 256
 """A backlog must be one that this many of the largest orders would clear. That bounds the work."""
 
 
-class FillGuard(Guard):
+class FillGuard(PlainGuard):
     """``events`` is the guard that the service level would have. It knows what expires."""
 
+    proved_for = PlainGuard.proved_for | {"max_delay", "review_period"}
     promise: FillRate
 
     def __init__(
@@ -45,7 +46,7 @@ class FillGuard(Guard):
         if self.system.shelf_life:
             self.events.learn(state, as_described)
 
-    def afresh(self, state: State) -> Guard:
+    def afresh(self, state: State) -> PlainGuard:
         guard = copy.copy(self)
         guard.events = copy.copy(self.events)
         guard.learn(state, as_described=False)

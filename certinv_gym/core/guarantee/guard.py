@@ -8,10 +8,11 @@ fits. There is no statistics here; docs/guarantee.md has the proof.
 import copy
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
 from itertools import count, islice
+from typing import ClassVar
 
 from certinv_gym.core.guarantee.promise import Promise
+from certinv_gym.core.guarantee.protocol import Guard, refuse_unproved_rules
 from certinv_gym.core.model.ops import Flag, Num, Ops, magnitude
 from certinv_gym.core.model.orders import executed
 from certinv_gym.core.model.period import Outcome, State, is_event, serve
@@ -21,13 +22,35 @@ from certinv_gym.core.model.tolerances import FLOAT64_ERROR
 _HALVINGS = 64  # enough to tell any two orders apart
 
 
-class Guard:
-    """The plain guard. ``trim`` also lowers orders to the safe order."""
+class PlainGuard(Guard[State, Num]):
+    """The plain guard of one stocking point. ``trim`` also lowers orders to the safe order.
+
+    It is the base of the others. Its search in ``limits`` is the reference that the tests hold
+    their formulas to, and users never run it.
+    """
+
+    proved_for: ClassVar[frozenset[str]] = frozenset(
+        {
+            "max_demand",
+            "max_total_demand",  # by ignoring it
+            "lead_time",
+            "backorders",
+            "shelf_life",
+            "issue",
+            "lot_size",
+            "min_order",
+            "max_order",
+            "critical_level",
+            "event",
+        }
+    )
 
     def __init__(self, promise: Promise, trim: bool = False) -> None:
-        self.promise, self.trim = promise, trim
-        self.system, self.ops = promise.system, promise.ops
-        self.permitted = partial(executed, self.system, self.ops)
+        refuse_unproved_rules(promise.system, self.proved_for, "The guard of one stocking point")
+        self.promise = promise
+        self.trim = trim
+        self.system = promise.system
+        self.ops = promise.ops
 
     def start(self, state: State) -> None:
         """Start the promise, which refuses if even the largest orders could not keep it."""
@@ -46,7 +69,7 @@ class Guard:
         """Whether the promise can still be kept from this state. It changes nothing."""
         return self.promise.survives(self.afresh(state).best_effort(state))
 
-    def afresh(self, state: State) -> "Guard":
+    def afresh(self, state: State) -> "PlainGuard":
         """A copy that knows only this state, and takes a tie as the promise does."""
         guard = copy.copy(self)
         guard.system = self.promise.system

@@ -11,15 +11,16 @@ from collections.abc import Iterator
 from functools import reduce
 
 from certinv_gym.core.guarantee.demand_bounds import DemandBounds
-from certinv_gym.core.guarantee.guard import Guard, orders_by_deadline
+from certinv_gym.core.guarantee.guard import PlainGuard, orders_by_deadline
 from certinv_gym.core.guarantee.promise import EventPromise
 from certinv_gym.core.model.ops import Num
 from certinv_gym.core.model.period import Outcome, State, is_event
 
 
-class StretchGuard(Guard):
+class StretchGuard(PlainGuard):
     """Periods are counted from today, which is 0. Orders are listed by their deadlines."""
 
+    proved_for = PlainGuard.proved_for | {"max_delay", "review_period"}
     promise: EventPromise
 
     def __init__(

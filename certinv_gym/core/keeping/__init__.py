@@ -1,1 +1,1 @@
-"""Books that we do not simulate: their audit, the ``Certifier`` and its file."""
+"""The ``Certifier``, for somebody who places real orders, and its ledger."""

@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from certinv_gym.core import checks
+from certinv_gym.core.auditing.precision import has_float32
+from certinv_gym.core.auditing.reports import counted_state
 from certinv_gym.core.budget import Bound
 from certinv_gym.core.fixed import FixedSettings, Readout, Settings, fix_settings
 from certinv_gym.core.gains import GainChoice, OrderStatus
@@ -22,8 +24,6 @@ from certinv_gym.core.keeping.entries import (
     stored_count,
 )
 from certinv_gym.core.keeping.journal import Journal
-from certinv_gym.core.keeping.precision import has_float32
-from certinv_gym.core.keeping.reports import counted_state
 from certinv_gym.core.keeping.terms import Terms, later_defaults
 from certinv_gym.core.model.ops import floats
 from certinv_gym.core.model.system import InventorySystem, vars_of

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import TypeAlias, TypedDict, cast
 
 from certinv_gym.core import checks
-from certinv_gym.core.keeping.reports import Report, counted_state
+from certinv_gym.core.auditing.reports import Report, counted_state
 from certinv_gym.core.model.ops import floats
 from certinv_gym.core.model.period import State
 from certinv_gym.core.model.system import InventorySystem

@@ -3,12 +3,11 @@
 from dataclasses import replace
 
 from certinv_gym.core import checks
-from certinv_gym.core.gains import control_for
+from certinv_gym.core.assembly import PromiseTerms, control_for
+from certinv_gym.core.auditing.reports import counted_state
 from certinv_gym.core.gains.sales import SalesGain
-from certinv_gym.core.guarantee.control import Following
 from certinv_gym.core.keeping import ledger
 from certinv_gym.core.keeping.entries import Entry, Log, Start, is_closed, report_of, stored_count
-from certinv_gym.core.keeping.reports import counted_state
 from certinv_gym.core.keeping.shop import Shop
 from certinv_gym.core.keeping.terms import Terms
 from certinv_gym.core.model.ops import FLOATS
@@ -93,11 +92,7 @@ class Journal:
         terms = self.terms
         shop = self.shop
         wait = self.start["wait"] % shop.system.review_period if self.start else 0
-        control = control_for(
-            Following(shop.controls[0]) if shop.controls else shop,
-            shop.system,
-            FLOATS,
-            checks.seasons(terms.season),
+        promise = PromiseTerms(
             gain=terms.gain,
             trim=terms.trim,
             periods=terms.periods,
@@ -106,6 +101,14 @@ class Journal:
             bound=terms.bound,
             fill_rate=fill_rate,
             min_total_demand=terms.min_total_demand,
+        )
+        control = control_for(
+            shop,
+            shop.system,
+            FLOATS,
+            promise,
+            seasons=checks.seasons(terms.season),
+            stacked=bool(shop.controls),
             wait=wait,
             paced=SalesGain,
         )

@@ -1,12 +1,12 @@
 """The books of a ``Certifier``, whose user places each order and reports each period."""
 
 from certinv_gym.core import checks
+from certinv_gym.core.auditing.auditor import Auditor
+from certinv_gym.core.auditing.reports import Report
+from certinv_gym.core.auditing.rounding_room import lower_state
 from certinv_gym.core.guarantee.control import Control, Decision
-from certinv_gym.core.keeping.audit import Auditor
-from certinv_gym.core.keeping.reports import Report
-from certinv_gym.core.keeping.rounding_room import lower_state
 from certinv_gym.core.model.ops import FLOATS, Num
-from certinv_gym.core.model.period import Outcome, State
+from certinv_gym.core.model.period import State
 from certinv_gym.core.model.system import InventorySystem
 from certinv_gym.core.model.tolerances import ORDER_MARGIN, REPORT_TOLERANCE, TIE_TOLERANCE
 from certinv_gym.core.premises import PremiseStatus
@@ -23,8 +23,8 @@ class Shop:
         self.system = system
         self.auditor = Auditor(system)
         self.premises = PremiseStatus(FLOATS)
-        self.controls: list[Control] = []
-        self._decisions: list[Decision] = []
+        self.controls: list[Control[State, Num]] = []
+        self._decisions: list[Decision[Num]] = []
 
     @property
     def booked_state(self) -> State:
@@ -37,19 +37,13 @@ class Shop:
             return self.auditor.state
         return lower_state(self.system, self.system, self.auditor.least.state, precision.coarseness)
 
-    def place(self, order: Num, proposed: Num, news: Report) -> Report:
-        return news
-
-    def audit(self, result: Report) -> Outcome:
-        return self.auditor.audit(result, self.premises)
-
     def decide(self, proposed: float) -> float:
         """Hand the order from the outermost promise to the innermost, and return the result."""
-        decisions: list[Decision] = []
-        order = proposed
+        decisions: list[Decision[Num]] = []
+        order: Num = proposed
         for control in reversed(self.controls):
             decisions.insert(0, control.decide(order))
-            order = decisions[0][0]
+            order = decisions[0].order
         self._decisions = decisions
         return float(order)
 
@@ -61,15 +55,17 @@ class Shop:
         if oversold and beyond_rounding and report.count is None:
             raise ValueError(f"{oversold[0]}. Correct the sales, or add 'delivered' or a count.")
         self._check_order(report.order)
+        outcome = self.auditor.audit(report, self.premises)
         for control, decision in zip(self.controls, self._decisions, strict=True):
-            control.carry_out(decision, report)
+            control.record(decision, outcome)
 
     def _check_order(self, ordered: float) -> None:
         """Withdraw the certificate if less was ordered than the guard needed."""
-        certified = self._decisions[0][0]
+        certified = self._decisions[0].order
         if ordered >= certified:
             return
-        needed = max(float(each.guard.limits(self.booked_state)[0]) for each in self.controls)
+        state = self.booked_state
+        needed = max(float(each.guard.certify(state, 0.0, 0.0)) for each in self.controls)
         if ordered >= needed * (1 - TIE_TOLERANCE):
             return
         shown, least = checks.apart(ordered, needed)

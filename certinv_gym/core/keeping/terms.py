@@ -6,7 +6,7 @@ from dataclasses import MISSING, dataclass, fields, replace
 from certinv_gym.core import checks
 from certinv_gym.core.budget import Bound
 from certinv_gym.core.gains import GainChoice
-from certinv_gym.core.model.serial import SerialSystem
+from certinv_gym.core.kinds import is_system
 from certinv_gym.core.model.system import InventorySystem
 
 
@@ -31,15 +31,7 @@ class Terms:
 
     def checked(self) -> "Terms":
         """The same in plain Python types. Raises a TypeError or a ValueError if one is wrong."""
-        if isinstance(self.system, SerialSystem):
-            raise TypeError(
-                "Certifier does not support chains. Wrap the chain as an environment: see "
-                "docs/chains.md."
-            )
-        if not isinstance(self.system, InventorySystem):
-            raise TypeError(
-                f"system must be an InventorySystem(max_demand=...), got {self.system!r}."
-            )
+        _require_one_stocking_point(self.system)
         terms = replace(
             self,
             demand_history=checks.quantities("demand_history", self.demand_history).tolist(),
@@ -81,6 +73,17 @@ def later_defaults(arguments: Mapping[str, object]) -> dict[str, object]:
         for name, value in arguments.items()
         if isinstance(value, int | float | None) and value == defaults.get(name, MISSING)
     }
+
+
+def _require_one_stocking_point(system: object) -> None:
+    if isinstance(system, InventorySystem):
+        return
+    if is_system(system):
+        raise TypeError(
+            "Certifier does not support chains, but only one stocking point. Wrap the system as an "
+            "environment: see docs/chains.md."
+        )
+    raise TypeError(f"system must be an InventorySystem(max_demand=...), got {system!r}.")
 
 
 def _optional_share(name: str, value: float | None) -> float | None:

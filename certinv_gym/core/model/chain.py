@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import accumulate, repeat
-from typing import Any, TypeAlias
+from typing import TypeAlias, cast
 
-from certinv_gym.core.model.costs import largest_period_cost, period_cost
+from certinv_gym.core.model.costs import period_cost
 from certinv_gym.core.model.ops import Num, Ops
 from certinv_gym.core.model.orders import executed
 from certinv_gym.core.model.period import Outcome, State, initial_state, run_period
 from certinv_gym.core.model.serial import SerialSystem
-from certinv_gym.core.model.tolerances import FLOAT64_ERROR, SUM_TOLERANCE
+from certinv_gym.core.model.tolerances import FLOAT64_ERROR
 
 Orders: TypeAlias = tuple[Num, ...]
 """One for each stage, the customer's first."""
@@ -24,7 +24,7 @@ class ChainState:
     orders: Orders = ()  # of the last period, as they were executed
     rounding_error: Num = 0.0  # the most by which rounding can have moved the stocks upstream
     handed: Num = 0.0  # the part of it that has gone down to the customer's stage
-    blur: float = 0.0  # the relative error of every quantity, if float32 may have rounded them
+    relative_error: float = 0.0  # of every quantity, where reports may be rounded
     _positions: list[Num] | None = field(default=None, init=False, repr=False, compare=False)
 
     def positions(self) -> list[Num]:
@@ -35,7 +35,7 @@ class ChainState:
 
 
 def initial_chain(system: SerialSystem, zero: Num = 0.0) -> ChainState:
-    stocks: Any = system.initial_stocks
+    stocks = system.initial_stocks or ()
     above = zip(stocks[1:], system.lead_times[1:], strict=True)
     upstream = (State(stock + zero, (zero,) * lead) for stock, lead in above)
     return ChainState((initial_state(system.customer, zero), *upstream))
@@ -84,38 +84,12 @@ def run_chain_period(
 
 def chain_cost(system: SerialSystem, ops: Ops, state: ChainState) -> Num:
     """The cost of the period that led to this state."""
-    last: Any = state.stages[0]
+    last = cast(Outcome, state.stages[0])
     cost = period_cost(system.customer, ops, 0.0, 0.0, last.stock, last.unmet, 0.0)
-    holding: Any = system.holding_costs
+    holding = system.holding_costs or ()
     for stage in range(1, len(holding)):
         cost = cost + holding[stage] * state.stages[stage].stock
     if any(rates := system.transit_costs or ()):
         for rate, books in zip(rates, state.stages, strict=True):
             cost = cost + rate * sum(books.pipeline)
     return cost
-
-
-def filled(system: SerialSystem, stock: Num, unmet: Num = 0.0) -> ChainState:
-    """A chain with this much at every stage and in every order under way."""
-    upstream = (State(stock, (stock,) * lead) for lead in system.lead_times[1:])
-    return ChainState((Outcome(stock, (stock,) * system.lead_times[0], unmet=unmet), *upstream))
-
-
-def largest_chain_cost(system: SerialSystem, periods: int) -> Num:
-    """A cost that no period exceeds, whatever the agent does, while demand is within its bounds."""
-    holding: Any = system.holding_costs
-    stocks: Any = system.initial_stocks
-    upstream = sum(stocks[1:]) + periods * system.order_caps[-1]
-    dearest = max((*holding[1:], *(system.transit_costs or ())))
-    of_customer = largest_period_cost(system.customer, periods, trimmed=False)
-    return of_customer + dearest * upstream * (1 + SUM_TOLERANCE)
-
-
-def largest_chain_window(system: SerialSystem, ops: Ops, state: ChainState, horizon: int) -> Num:
-    """A cost that the next ``horizon`` periods cannot exceed: every item is charged the dearest
-    rate, and the customer's stage has the largest shortage too. Both grow evenly with time."""
-    backlog, middle = ops.positive(0.0 - state.stages[0].stock), (horizon + 1) / 2
-    items = state.positions()[-1] + backlog + middle * system.order_caps[-1]
-    short = backlog + (middle if system.backorders else 1.0) * system.max_demand
-    dearest = max((*(system.holding_costs or ()), *(system.transit_costs or ())))
-    return horizon * (dearest * items + system.shortage_cost * short) * (1 + SUM_TOLERANCE)

@@ -18,3 +18,5 @@ REPORT_TOLERANCE = 5e-7
 """How far a reported number may lie from the books and still agree: about four of those steps."""
 HALF_AN_ITEM = 0.5
 """Whole numbers that differ by more than this differ by an item, however large they are."""
+NEARLY_A_LOT = 0.01
+"""An action space that ends further below a lot than this was not meant to reach it."""

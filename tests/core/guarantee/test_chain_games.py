@@ -11,7 +11,7 @@ import pytest
 from chains import move
 
 from certinv_gym import SerialSystem
-from certinv_gym.core.gains import control_for
+from certinv_gym.core.assembly import PromiseTerms, control_for
 from certinv_gym.core.guarantee.chain_guard import ChainGuard
 from certinv_gym.core.guarantee.fast_chain import FastChainGuard
 from certinv_gym.core.model.chain import ChainState
@@ -111,15 +111,9 @@ class Game:
         history = batched(pasts).reshape(each * len(nodes), -1, 3).transpose(1, 2, 0)
         guards = []
         for terms in self.promises:
-            control = control_for(
-                SimpleNamespace(premises=None),
-                self.system,
-                ops,
-                (),
-                gain="none",
-                trim=False,
-                **terms,
-            )
+            books = SimpleNamespace(premises=None)
+            promise = PromiseTerms(gain="none", trim=False, **terms)
+            control = control_for(books, self.system, ops, promise)
             for demand, unmet, event in history:
                 control.promise.record(Outcome(0.0, demand=demand, unmet=unmet, event=event > 0))
                 control.demand_bounds.record(demand)

@@ -10,7 +10,7 @@ from certinv_gym.core.gains import GAINS
 from certinv_gym.core.guarantee.choice import require_keeping_up
 from certinv_gym.core.guarantee.closed_form import FastGuard
 from certinv_gym.core.guarantee.demand_bounds import DemandBounds
-from certinv_gym.core.guarantee.guard import Guard
+from certinv_gym.core.guarantee.guard import PlainGuard
 from certinv_gym.core.guarantee.share import ShareOfPeriods
 from certinv_gym.core.model.ops import FLOATS
 from certinv_gym.core.model.period import initial_state, run_period
@@ -46,7 +46,7 @@ def test_the_closed_form_is_the_plain_guard_plus_a_margin(rules, seed):
     allowed = (system.lot_size or 0) * (1 + 1e-9) + 1e-5 * system.need
     for _ in range(12):
         least, _ = fast = guard.limits(state)
-        for ours, plain in zip(fast, Guard.limits(guard, state), strict=True):
+        for ours, plain in zip(fast, PlainGuard.limits(guard, state), strict=True):
             assert plain - 1e-14 * system.need <= ours <= plain + allowed
         outcome = run_period(system, FLOATS, state, least, system.max_demand * rng.random() ** 0.3)
         guard.promise.record(outcome)

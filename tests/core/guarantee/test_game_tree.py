@@ -12,7 +12,7 @@ from certinv_gym.core.gains import GAINS
 from certinv_gym.core.guarantee.choice import require_keeping_up
 from certinv_gym.core.guarantee.closed_form import FastGuard
 from certinv_gym.core.guarantee.demand_bounds import DemandBounds
-from certinv_gym.core.guarantee.guard import Guard
+from certinv_gym.core.guarantee.guard import PlainGuard
 from certinv_gym.core.guarantee.share import ShareOfPeriods
 from certinv_gym.core.model.ops import FLOATS
 from certinv_gym.core.model.period import State, initial_state, run_period
@@ -127,7 +127,7 @@ def search(game, moves, guard, budget, first, visited):
             guard.promise.period, guard.promise.events = period, events
             seen = game.as_product_state(state)
             fits = [q for q in game.orders if events + game.value_of(period, state, q) <= budget]
-            assert Guard.limits(guard, seen) == guard.limits(seen), (game.rules, state, period)
+            assert PlainGuard.limits(guard, seen) == guard.limits(seen), (game.rules, state, period)
             for proposed in game.orders:
                 order = guard.certify(seen, float(proposed), float(proposed))
                 assert order == min(q for q in fits if q >= proposed), (game.rules, state, period)

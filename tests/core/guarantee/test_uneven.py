@@ -6,7 +6,7 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from certinv_gym.core.gains import control_for
+from certinv_gym.core.assembly import PromiseTerms, control_for
 from certinv_gym.wrappers import vector
 
 PERIODS, LEVEL = 7, 0.6
@@ -32,7 +32,9 @@ def test_no_demand_breaks_the_budget_of_any_length(rules, gain):
     )
     envs, ops = vector.CertifyServiceLevel(bare, LEVEL), bare.certinv_core.ops
     terms = {"gain": gain, "trim": False, "service_level": LEVEL, "lengths": lengths.tolist()}
-    envs.certinv_core = control_for(envs.certinv_core.books, bare.system, ops, (), **terms)
+    envs.certinv_core = control_for(
+        envs.certinv_core.books, bare.system, ops, PromiseTerms(**terms)
+    )
     envs.reset(seed=0)
     events, budgets = np.zeros(len(lengths)), {3: 1, 5: 2, 7: 2}
     for period in range(1, PERIODS + 1):

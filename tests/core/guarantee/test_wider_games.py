@@ -14,7 +14,7 @@ from certinv_gym.core.guarantee.demand_bounds import DemandBounds
 from certinv_gym.core.guarantee.fast_fill import FastFillGuard
 from certinv_gym.core.guarantee.fill_guard import FillGuard
 from certinv_gym.core.guarantee.fill_rate import FillRate
-from certinv_gym.core.guarantee.guard import Guard
+from certinv_gym.core.guarantee.guard import PlainGuard
 from certinv_gym.core.guarantee.share import ShareOfPeriods
 from certinv_gym.core.guarantee.stretches import StretchGuard
 from certinv_gym.core.guarantee.window import RollingWindow
@@ -69,7 +69,7 @@ def plain(guard, demand_bounds):
     if isinstance(guard, FillGuard):
         return FillGuard(guard.promise, demand_bounds, guard.events, False)
     return (
-        Guard(guard.promise)
+        PlainGuard(guard.promise)
         if is_played_out(guard.system)
         else StretchGuard(guard.promise, demand_bounds)
     )
@@ -234,7 +234,7 @@ def test_longer_waits_and_the_tightest_caps(rules, promise):
 
 def test_the_search_finds_that_counting_on_deadlines_is_unsafe_with_lost_sales():
     def at_the_deadline(promise, demand_bounds):
-        return Guard(promise)
+        return PlainGuard(promise)
 
     rules = {"max_demand": MAX_DEMAND, "lot_size": 1, "event": "unmet", "lead_time": 0}
     rules |= {"max_delay": 1, "max_order": 4, "initial_stock": 0}

@@ -9,8 +9,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from certinv_gym.core.keeping.precision import Precision, is_exact
-from certinv_gym.core.keeping.reports import Report
+from certinv_gym.core.auditing.precision import Precision, is_exact
+from certinv_gym.core.auditing.reports import Report
 from certinv_gym.core.model.ops import FLOATS, floats
 from certinv_gym.core.model.period import Outcome, State, run_period
 from certinv_gym.core.model.system import InventorySystem

@@ -4,11 +4,11 @@ from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 from certinv_gym.core import checks
+from certinv_gym.core.auditing.deliveries import Deliveries
+from certinv_gym.core.auditing.least_books import LeastBooks, RoundedOutcome
+from certinv_gym.core.auditing.precision import Precision, last_digit
+from certinv_gym.core.auditing.reports import Report
 from certinv_gym.core.guarantee.demand_bounds import DemandBounds
-from certinv_gym.core.keeping.deliveries import Deliveries
-from certinv_gym.core.keeping.least_books import LeastBooks, RoundedOutcome
-from certinv_gym.core.keeping.precision import Precision, last_digit
-from certinv_gym.core.keeping.reports import Report
 from certinv_gym.core.model.ops import FLOATS, Num, float32_at_least, floats
 from certinv_gym.core.model.period import Outcome, State, initial_state, is_event, run_period
 from certinv_gym.core.model.system import InventorySystem
@@ -221,7 +221,8 @@ class Auditor:
         """The period with the count in place of the books, and any shortage that it shows."""
         system = self.system
         level = float(count.stock + booked.waste)
-        error = 0.0 if level.is_integer() else self._float64_error(arrivals, booked.demand)
+        is_exact = level.is_integer() and not self.precision.inexact
+        error = 0.0 if is_exact else self._float64_error(arrivals, booked.demand)
         unmet = booked.unmet
         if system.backorders:
             unmet = max(unmet, min(0.0 - count.stock - error, booked.demand))

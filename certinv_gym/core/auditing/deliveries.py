@@ -1,8 +1,8 @@
 """Which open orders a period's delivery belongs to, and whether it kept the deadlines."""
 
 from certinv_gym.core import checks
-from certinv_gym.core.keeping.precision import Precision
-from certinv_gym.core.keeping.reports import Report
+from certinv_gym.core.auditing.precision import Precision
+from certinv_gym.core.auditing.reports import Report
 from certinv_gym.core.model.ops import floats
 from certinv_gym.core.model.period import State
 from certinv_gym.core.model.system import InventorySystem

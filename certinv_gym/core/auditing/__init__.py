@@ -1,0 +1,1 @@
+"""Keep books from the reports of a system that we do not simulate."""

@@ -1,0 +1,112 @@
+"""What every kind of system offers, so that nobody has to ask which kind it is."""
+
+from collections.abc import Sequence
+from typing import Any, Protocol, TypeAlias, TypeVar
+
+from certinv_gym.core.model.ops import Num, Ops
+from certinv_gym.core.model.period import Outcome
+from certinv_gym.core.model.system import InventorySystem
+
+StateT = TypeVar("StateT")
+"""The books of a system between two periods."""
+OrderT = TypeVar("OrderT")
+"""All that is ordered in one period. It has one *part* for each number in an action."""
+Entries: TypeAlias = dict[str, Num]
+"""Entries for the info of a step or reset."""
+
+
+class System(Protocol):
+    """A description: a frozen dataclass with one field for each keyword."""
+
+    @property
+    def max_demand(self) -> Num: ...
+
+    @property
+    def lot_size(self) -> float | None: ...
+
+    @property
+    def backorders(self) -> bool: ...
+
+
+class Model(Protocol[StateT, OrderT]):
+    """The rules of a described system, for the environments of ``ops``. It holds no state."""
+
+    ops: Ops
+    customer: InventorySystem
+    """The stocking point that meets the demand, on its own."""
+    echelons: Sequence[InventorySystem]
+    """For each part of an order: its cap and lots, and its whole way to the customer."""
+
+    @property
+    def system(self) -> System: ...
+
+    def initial_state(self) -> StateT: ...
+
+    # Orders
+
+    def read_action(self, action: object) -> OrderT:
+        """The order that an action asks for. Raises a ValueError if it is no action."""
+
+    def split(self, order: OrderT) -> Sequence[Num]:
+        """The parts of an order."""
+
+    def join(self, parts: Sequence[Num]) -> OrderT:
+        """The order with these parts."""
+
+    def permitted(self, order: OrderT) -> OrderT:
+        """The nearest order that the lots and the caps permit."""
+
+    def filled_order(self, state: StateT, order: OrderT) -> OrderT:
+        """What a permitted order comes to, once it is cut to what this state allows."""
+
+    # One period
+
+    def open_orders(self, state: StateT, order: OrderT) -> tuple[Num, ...]:
+        """What is on its way to the customer's stocking point with this order, oldest first."""
+
+    def run_period(
+        self, state: StateT, order: OrderT, demand: Num, arrivals: tuple[Num, ...] | None = None
+    ) -> StateT:
+        """The next state. ``arrivals`` are what comes of each open order, if some may be late."""
+
+    def stock(self, state: StateT) -> Num:
+        """The stock of the customer's stocking point."""
+
+    def outcome(self, after: StateT) -> Outcome:
+        """What happened to the customer in the period that led to this state."""
+
+    def last_order(self, after: StateT) -> OrderT:
+        """The order of that period, as it was filled."""
+
+    def period_cost(self, before: StateT, after: StateT) -> Num: ...
+
+    # What an environment shows
+
+    def field_names(self) -> tuple[str, ...]:
+        """The names of the fields with which an observation starts."""
+
+    def fields(self, state: StateT) -> list[Num]:
+        """Their values, as a new list."""
+
+    def level_entries(self, state: StateT) -> Entries: ...
+
+    def order_entries(self, order: OrderT) -> Entries: ...
+
+    # The scale of costs
+
+    def typical_cost(self, quantity: Num) -> Num:
+        """The cost of a period with this much in every place, and a tenth of it unmet."""
+
+    def largest_period_cost(self, periods: int, *, trimmed: bool, punctual: bool) -> Num:
+        """A cost that no period exceeds, whatever is ordered, while demand is within its bounds."""
+
+    def largest_window_cost(self, state: StateT, overdue: Num, horizon: int) -> Num:
+        """The same for the total of the next ``horizon`` periods."""
+
+
+AnyModel: TypeAlias = Model[Any, Any]
+"""A model whose states and orders the holder only hands back to it."""
+
+
+def no_order(model: Model[StateT, OrderT]) -> OrderT:
+    return model.join([model.ops.zero + 0.0 for _ in model.echelons])

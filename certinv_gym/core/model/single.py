@@ -1,0 +1,93 @@
+"""One stocking point as a ``Model``."""
+
+from collections.abc import Sequence
+from typing import cast
+
+from certinv_gym.core.model import costs
+from certinv_gym.core.model.ops import Num, Ops
+from certinv_gym.core.model.orders import executed
+from certinv_gym.core.model.period import Outcome, State, initial_state, run_period
+from certinv_gym.core.model.protocol import Entries, Model
+from certinv_gym.core.model.system import InventorySystem
+
+
+class SingleStage(Model[State, Num]):
+    """An order is one number, and the state after a period is its ``Outcome``."""
+
+    def __init__(self, system: InventorySystem, ops: Ops) -> None:
+        self.ops = ops
+        self.customer = system
+        self.echelons = (system,)
+
+    @property
+    def system(self) -> InventorySystem:
+        return self.customer
+
+    def initial_state(self) -> State:
+        return initial_state(self.customer, self.ops.zero)
+
+    def read_action(self, action: object) -> Num:
+        return self.ops.from_action(action)
+
+    def split(self, order: Num) -> Sequence[Num]:
+        return (order,)
+
+    def join(self, parts: Sequence[Num]) -> Num:
+        return parts[0]
+
+    def permitted(self, order: Num) -> Num:
+        return executed(self.customer, self.ops, order)
+
+    def filled_order(self, state: State, order: Num) -> Num:
+        return order
+
+    def open_orders(self, state: State, order: Num) -> tuple[Num, ...]:
+        return (*state.pipeline, order)
+
+    def run_period(
+        self, state: State, order: Num, demand: Num, arrivals: tuple[Num, ...] | None = None
+    ) -> State:
+        return run_period(self.customer, self.ops, state, order, demand, arrivals)
+
+    def stock(self, state: State) -> Num:
+        return state.stock
+
+    def outcome(self, after: State) -> Outcome:
+        return cast(Outcome, after)
+
+    def last_order(self, after: State) -> Num:
+        return self.outcome(after).order
+
+    def period_cost(self, before: State, after: State) -> Num:
+        last = cast(Outcome, after)
+        return costs.period_cost(
+            self.customer, self.ops, before.stock, last.order, last.stock, last.unmet, last.waste
+        )
+
+    def field_names(self) -> tuple[str, ...]:
+        pipeline = (f"pipeline_{i + 1}" for i in range(self.customer.deadline))
+        ages = (f"age_{i}" for i in range(self.customer.shelf_life or 0))
+        return "stock", *pipeline, *ages
+
+    def fields(self, state: State) -> list[Num]:
+        return [state.stock, *state.pipeline, *state.ages]
+
+    def level_entries(self, state: State) -> Entries:
+        return {"stock": state.stock, "position": state.position()}
+
+    def order_entries(self, order: Num) -> Entries:
+        return {"order": order}
+
+    def typical_cost(self, quantity: Num) -> Num:
+        little = quantity / 10
+        return costs.period_cost(
+            self.customer, self.ops, quantity, quantity, quantity, little, little
+        )
+
+    def largest_period_cost(self, periods: int, *, trimmed: bool, punctual: bool) -> Num:
+        return costs.largest_period_cost(self.customer, periods, trimmed=trimmed, punctual=punctual)
+
+    def largest_window_cost(self, state: State, overdue: Num, horizon: int) -> Num:
+        backlog = self.ops.positive(0.0 - state.stock)
+        supplied = state.position() + backlog + overdue
+        return costs.largest_window_cost(self.customer, self.ops, supplied, backlog, horizon)
