@@ -8,7 +8,7 @@ from certinv_gym.core import checks
 from certinv_gym.core.budget import Bound
 from certinv_gym.core.gains import GainChoice, kind_of_gain
 from certinv_gym.core.gains.paced import PacedGain
-from certinv_gym.core.gains.simple import Gain, UsersGain
+from certinv_gym.core.gains.simple import Gain, users_gain
 from certinv_gym.core.guarantee.control import AnyControl, Books, Control
 from certinv_gym.core.guarantee.demand_bounds import DemandBounds
 from certinv_gym.core.guarantee.demand_watch import DemandWatch
@@ -74,7 +74,7 @@ def control_for(
 
     def make_gain() -> Gain:
         if callable(terms.gain):
-            return UsersGain(promise, terms.gain)
+            return users_gain(promise, terms.gain)
         return gain_class(promise, seasons)
 
     demand_bounds = DemandBounds(whole, ops, wait)

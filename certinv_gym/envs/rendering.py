@@ -111,7 +111,7 @@ class Screen:
         rolling = window_in(self._promises)
         if rolling and "window_events" in run:
             tally = f"{run['window_events'][-1]} of {rolling.budget} allowed"
-            parts.append(f"events {tally} in the last {rolling.window}")
+            parts.append(f"events {tally} in the last {rolling.length}")
         elif "allowance" in info:
             parts.append(f"events {info['events']} of {info['allowance']} allowed")
         if "fill_rate_slack" in info:

@@ -7,9 +7,7 @@ import numpy as np
 
 from certinv_gym.core.columns import OF_STAGES, column_name
 from certinv_gym.core.guarantee.control import Control
-from certinv_gym.core.guarantee.fill_rate import FillRate
-from certinv_gym.core.guarantee.promise import Promise
-from certinv_gym.core.guarantee.window import RollingWindow
+from certinv_gym.core.guarantee.promise import Promise, Window
 
 _ALWAYS = (
     "order",
@@ -48,7 +46,7 @@ def trajectory(
         for key in filter(table.__contains__, OF_STAGES):
             values = [step[f"{key}s"][..., stage] for step in steps]
             table[column_name(key, stage)] = np.array(values)
-    if not steps and any(isinstance(promise, FillRate) for promise in promises):
+    if not steps and any("fill_rate_slack" in promise.info_keys for promise in promises):
         table["fill_rate_slack"] = np.empty(0)  # so that a video's first frame has its panel too
     if (window := window_in(promises)) and "allowance" in table:
         table["window_events"] = table["events"] - table["allowance"] + window.budget
@@ -70,8 +68,8 @@ def promises_of(*layers: Any) -> list[Promise]:
     return [core.promise for core in cores if isinstance(core, Control)]
 
 
-def window_in(promises: Sequence[Promise]) -> RollingWindow | None:
-    return next((x for x in promises if isinstance(x, RollingWindow)), None)
+def window_in(promises: Sequence[Promise]) -> Window | None:
+    return next((promise.window for promise in promises if promise.window), None)
 
 
 def info_of(batch_info: Mapping[str, Any], index: int) -> dict[str, Any]:

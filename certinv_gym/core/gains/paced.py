@@ -138,7 +138,9 @@ class PacedGain(Gain):
         if self._capped:
             needed = ops.minimum(needed, self._largest_useful_order(demand, seasonal, safety))
         periods_left = self.promise.periods - self.promise.period
-        if periods_left <= self.promise.bound:  # there may be an event to spare for each of them
+        if (
+            periods_left <= self.promise.error_bound
+        ):  # there may be an event to spare for each of them
             needed = ops.where(self._pace.is_at_stake(periods_left), needed, 0.0)
         if system.fixed_cost or system.order_floor:
             lifted = ops.maximum(needed + safety.plan.batch, system.order_floor)
@@ -174,7 +176,7 @@ class PacedGain(Gain):
         if (
             last is None
             or last.plan.refits != self._forecast.refits
-            or last.plan.error_bound != self.promise.bound
+            or last.plan.error_bound != self.promise.error_bound
         ):
             return self._safety_for(self._new_plan(demand))
         had_event = self.promise.events != last.events
@@ -210,7 +212,7 @@ class PacedGain(Gain):
             period=self.promise.period,
             first_reached=self.promise.period + self.system.lead_time,
             refits=forecast.refits,
-            error_bound=self.promise.bound,
+            error_bound=self.promise.error_bound,
             burst=burst,
             mean=mean,
             scale=scale,

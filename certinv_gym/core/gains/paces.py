@@ -1,13 +1,12 @@
 """For each promise: how often the paced gain may let demand pass its floor."""
 
 from dataclasses import dataclass
-from typing import NamedTuple, cast
+from typing import NamedTuple, TypeAlias
 
 from certinv_gym.core.forecasting.pacing import TINY, paced_rate
 from certinv_gym.core.guarantee.demand_bounds import DemandBounds
 from certinv_gym.core.guarantee.fill_rate import FillRate
 from certinv_gym.core.guarantee.promise import ENDLESS, EventPromise, Promise
-from certinv_gym.core.guarantee.window import RollingWindow
 from certinv_gym.core.model.ops import Flag, Num
 
 _LAST_EVENT = 3.0  # times tail scale / max_demand: the share of the last event worth risking
@@ -88,7 +87,7 @@ class SharePace:
 
     def is_at_stake(self, periods: int) -> Flag:
         """Whether there is less than one event to spare for each of the ``periods`` left."""
-        return self.promise.bound - self.promise.events < periods
+        return self.promise.error_bound - self.promise.events < periods
 
     def chance(self, plan: Plan) -> Num:
         """The probability of an event to aim at now."""
@@ -131,25 +130,25 @@ class SharePace:
 class WindowPace(SharePace):
     """Paces the next window and the next half of one, and takes the more careful of the two."""
 
-    promise: RollingWindow
     drifts = True
 
-    def __init__(self, promise: RollingWindow) -> None:
+    def __init__(self, promise: EventPromise) -> None:
         super().__init__(promise)
-        self.usual_chance = self.harmless_share = self._budget / promise.window
+        self._window = promise.budget_periods()
+        self.usual_chance = self.harmless_share = self._budget / self._window
         self.has_small_budget = False  # spent events come back as the window moves on
 
     def chance(self, plan: Plan) -> Num:
         ops = self.ops
         promise = self.promise
-        half_window = max(promise.window // 2, 1)
+        half_window = max(self._window // 2, 1)
         last_share = plan.scale * (_LAST_EVENT / self.system.max_demand)
         # Events leave the window as time goes on, so count those that stay as their mean.
-        spare = (promise.bound - self._wait) - 0.5 * promise.spent()
+        spare = (promise.error_bound - self._wait) - 0.5 * promise.spent()
         left_whole = ops.maximum(spare, self._one)
         left_half = ops.maximum(spare - 0.5 * promise.spent(half_window), self._one)
         return ops.minimum(
-            paced_rate(ops, left_whole, promise.window / plan.cycle, last_share),
+            paced_rate(ops, left_whole, self._window / plan.cycle, last_share),
             paced_rate(ops, left_half, half_window / plan.cycle, last_share),
         )
 
@@ -193,12 +192,15 @@ class FillPace:
         return (1 - self.promise.rate) * plan.mean * share * plan.cycle / scale + TINY
 
 
-def pace_for(promise: Promise) -> SharePace | FillPace:
-    if isinstance(promise, FillRate):
-        return FillPace(promise)
-    if isinstance(promise, RollingWindow):
-        return WindowPace(promise)
-    return SharePace(cast(EventPromise, promise))
+Pace: TypeAlias = SharePace | FillPace
+
+
+def pace_for(promise: Promise) -> Pace:
+    return promise.select(for_events=_event_pace, for_unmet_demand=FillPace)
+
+
+def _event_pace(promise: EventPromise) -> Pace:
+    return WindowPace(promise) if promise.window else SharePace(promise)
 
 
 def _most_demand(promise: Promise, periods: int) -> Num:

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from certinv_gym.core import checks
 from certinv_gym.core.forecasting.pacing import tangent
 from certinv_gym.core.guarantee.control import Adviser
 from certinv_gym.core.guarantee.fill_rate import FillRate
 from certinv_gym.core.guarantee.promise import EventPromise, Promise
-from certinv_gym.core.guarantee.window import RollingWindow
 from certinv_gym.core.model.ops import Num, Ops
 from certinv_gym.core.model.period import State
 
@@ -83,7 +83,7 @@ class TangentGain(Gain):
     default_bound = "rising"
 
     def added(self, state: State, proposed: Num) -> Num:
-        return tangent(self.ops, self.promise.spent(), self.promise.bound)
+        return tangent(self.ops, self.promise.spent(), self.promise.error_bound)
 
 
 class LinearGain(Gain):
@@ -93,31 +93,51 @@ class LinearGain(Gain):
     default_bound = "rising"
 
     def added(self, state: State, proposed: Num) -> Num:
-        return linear(self.ops, self.promise.spent(), self.promise.bound, self.system.max_demand)
+        return linear(
+            self.ops, self.promise.spent(), self.promise.error_bound, self.system.max_demand
+        )
 
 
-class UsersGain(Gain):
-    """A function from a status record to the number of items to add."""
+class UsersEventGain(Gain):
+    """A user's function from an ``OrderStatus`` to the number of items to add."""
 
-    promise: EventPromise | FillRate
+    promise: EventPromise
 
-    def __init__(self, promise: Promise, function: Callable[..., float]) -> None:
+    def __init__(self, function: Callable[..., float], promise: EventPromise) -> None:
         super().__init__(promise, ())
         self.function = function
 
     def added(self, state: State, proposed: Num) -> Num:
-        promise = self.promise
         facts = proposed, state.stock, state.position(), self.system.max_demand
-        if isinstance(promise, FillRate):
-            return self.ops.each(self._ask_with_slack, promise.slack, *facts)
-        return self.ops.each(self._ask_with_events, promise.spent(), promise.bound, *facts)
+        return self.ops.each(self._ask, self.promise.spent(), self.promise.error_bound, *facts)
 
-    def _ask_with_slack(self, slack: float, *facts: float) -> float:
+    def _ask(self, events: float, error_bound: float, *facts: float) -> float:
+        periods = self.promise.budget_periods()
+        status = OrderStatus(self.promise.period, periods, int(events), error_bound, *facts)
+        return checks.returned("gain", self.function(status))
+
+
+class UsersFillGain(Gain):
+    """A user's function from a ``FillStatus`` to the number of items to add."""
+
+    promise: FillRate
+
+    def __init__(self, function: Callable[..., float], promise: FillRate) -> None:
+        super().__init__(promise, ())
+        self.function = function
+
+    def added(self, state: State, proposed: Num) -> Num:
+        facts = proposed, state.stock, state.position(), self.system.max_demand
+        return self.ops.each(self._ask, self.promise.slack, *facts)
+
+    def _ask(self, slack: float, *facts: float) -> float:
         status = FillStatus(self.promise.period, slack, *facts)
         return checks.returned("gain", self.function(status))
 
-    def _ask_with_events(self, events: float, error_bound: float, *facts: float) -> float:
-        promise = self.promise
-        periods = promise.window if isinstance(promise, RollingWindow) else promise.periods
-        status = OrderStatus(promise.period, periods, int(events), error_bound, *facts)
-        return checks.returned("gain", self.function(status))
+
+def users_gain(promise: Promise, function: Callable[..., float]) -> Gain:
+    """The gain that tells a user's function the status of this promise."""
+    return promise.select(
+        for_events=partial(UsersEventGain, function),
+        for_unmet_demand=partial(UsersFillGain, function),
+    )

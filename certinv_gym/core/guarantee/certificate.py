@@ -1,6 +1,7 @@
 """The records that state what was promised and what happened."""
 
 from dataclasses import dataclass, field
+from typing import TypeAlias
 
 from certinv_gym.core import records
 
@@ -71,10 +72,8 @@ class Certificate:
         return self.planned_periods in (None, self.periods)
 
     def __str__(self) -> str:
-        level, reached = (
-            f"{100 * self.promised_level:g}%",
-            f"service level {self.service_level:.2%}",
-        )
+        level = f"{100 * self.promised_level:g}%"
+        reached = f"service level {self.service_level:.2%}"
         promise = f"{level} over {self.planned_periods} periods"
         tally = f"{self.events} of {self.budget} allowed events"
         if self.window:
@@ -85,7 +84,8 @@ class Certificate:
             reached += f" over {self.periods} periods"
         if self.holds and self.protected and not self.complete:
             return f"On course for {promise}: {tally} in the first {self.periods}.{_trust(self)}"
-        return _verdict(self, promise, tally, reached)
+        is_over = self.periods == self.planned_periods
+        return _summary(self, promise, tally, reached, is_over=is_over)
 
     def __repr__(self) -> str:
         return records.shown(self, "service_level", "holds", "met", "complete")
@@ -140,6 +140,7 @@ class FillRateCertificate:
 
     @property
     def complete(self) -> bool:
+        """Always true, as the promise has no horizon."""
         return True
 
     def __str__(self) -> str:
@@ -147,32 +148,42 @@ class FillRateCertificate:
         if self.demand < self.min_total_demand:
             promise += f" of the first {self.min_total_demand:g} demanded"
         tally = f"{self.unmet:.7g} of {self.demand:.7g} unmet"
-        tally += f" from period {self.counted_from} on" * bool(self.counted_from)
+        if self.counted_from:
+            tally += f" from period {self.counted_from} on"
         reached = f"fill rate {self.fill_rate:.2%} after {self.periods} periods"
-        return _verdict(self, promise, tally, reached)
+        return _summary(self, promise, tally, reached, is_over=False)
 
     def __repr__(self) -> str:
         return records.shown(self, "fill_rate", "holds")
 
 
-def _verdict(
-    record: Certificate | FillRateCertificate, promise: str, tally: str, reached: str
+AnyCertificate: TypeAlias = Certificate | FillRateCertificate
+
+_UNPROTECTED = "The promise is met so far, but the rest is no longer protected."
+
+
+def _summary(
+    record: AnyCertificate, promise: str, tally: str, reached: str, *, is_over: bool
 ) -> str:
-    if record.holds and not record.protected:
-        warning = "The promise is met so far, but the rest is no longer protected."
-        return f"Certified so far for {promise}: {tally}, {reached}. {warning}{_trust(record)}"
+    trust = _trust(record)
+    if record.holds and record.protected:
+        return f"Certified for {promise}: {tally}, {reached}.{trust}"
     if record.holds:
-        return f"Certified for {promise}: {tally}, {reached}.{_trust(record)}"
-    outlook = "The promise is met so far, but the rest is no longer protected."
+        return f"Certified so far for {promise}: {tally}, {reached}. {_UNPROTECTED}{trust}"
     if not record.met:
         outlook = "The promise is broken."
-    elif record.periods == getattr(record, "planned_periods", None):
+    elif is_over:
         outlook = "The promise was met all the same."
     elif record.protected:
         outlook = "The promise is met so far, and the rest is still protected."
-    return f"Not certified for {promise}: {record.reason} ({tally}). {outlook}{_trust(record)}"
+    else:
+        outlook = _UNPROTECTED
+    return f"Not certified for {promise}: {record.reason} ({tally}). {outlook}{trust}"
 
 
-def _trust(record: Certificate | FillRateCertificate) -> str:
+def _trust(record: AnyCertificate) -> str:
     count = record.trusted_deliveries
-    return f" It takes {count} deliver{'y' if count == 1 else 'ies'} on trust." * bool(count)
+    if not count:
+        return ""
+    deliveries = "delivery" if count == 1 else "deliveries"
+    return f" It takes {count} {deliveries} on trust."

@@ -4,7 +4,6 @@ Certain supply is all that reaches the customer's stage if everything is sent on
 tomorrow. It does not depend on demand, so it is compared with possible demand as at one stage.
 """
 
-import re
 from collections.abc import Iterator
 from itertools import count, islice
 from typing import ClassVar
@@ -14,7 +13,7 @@ from certinv_gym.core.guarantee.demand_bounds import DemandBounds
 from certinv_gym.core.guarantee.fill_guard import CYCLES_TO_CLEAR
 from certinv_gym.core.guarantee.fill_rate import FillRate
 from certinv_gym.core.guarantee.guard import least_accepted
-from certinv_gym.core.guarantee.promise import Promise
+from certinv_gym.core.guarantee.promise import Promise, RefusalWords
 from certinv_gym.core.guarantee.protocol import Guard, refuse_unproved_rules
 from certinv_gym.core.model.chain import ChainState, Orders, send_down
 from certinv_gym.core.model.ops import Flag, Num
@@ -56,13 +55,12 @@ class ChainGuard(Guard[ChainState, Orders]):
 
     def start(self, state: ChainState) -> None:
         self.promise.period = 0
-        try:
-            self.promise.start(self._seen(state, self._caps))
-        except ValueError as refusal:
-            text = str(refusal).replace(" or initial_pipeline", "")
-            text = re.sub(r"max_order \(now \S+\)", "max_orders", text)
-            text = text.replace("lead_time=", "lead_times that add up to ")
-            raise ValueError(text.replace("initial_stock", "initial_stocks")) from None
+        words = RefusalWords(
+            lead_time=f"lead_times that add up to {self.system.lead_time}",
+            initial_stock="initial_stocks",
+            max_order="max_orders",
+        )
+        self.promise.start(self._seen(state, self._caps), words)
 
     def learn(self, state: ChainState, as_described: bool) -> None:
         """It remembers nothing."""

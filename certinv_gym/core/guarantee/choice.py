@@ -1,7 +1,5 @@
 """Choose the guard for a system, or refuse a system that no guard here is proved for."""
 
-from typing import cast
-
 import numpy as np
 
 from certinv_gym.core import checks
@@ -25,10 +23,15 @@ def guard_for(
     system: InventorySystem, promise: Promise, demand_bounds: DemandBounds, trim: bool
 ) -> PlainGuard:
     require_keeping_up(system, promise.ops, demand_bounds)
-    if isinstance(promise, FillRate):
+
+    def event_guard(promise: EventPromise) -> PlainGuard:
+        return _event_guard(promise, demand_bounds, trim)
+
+    def fill_guard(promise: FillRate) -> PlainGuard:
         events = bare_guard(system, promise.ops, demand_bounds)
         return FastFillGuard(promise, demand_bounds, events, trim)
-    return _event_guard(cast(EventPromise, promise), demand_bounds, trim)
+
+    return promise.select(for_events=event_guard, for_unmet_demand=fill_guard)
 
 
 def chain_guard_for(

@@ -1,37 +1,102 @@
 """A promise is told each outcome, and says whether a worst case still fits."""
 
 import math
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 
+from certinv_gym.core.guarantee.certificate import AnyCertificate
 from certinv_gym.core.model.ops import Flag, Num, Ops
 from certinv_gym.core.model.period import Outcome
 from certinv_gym.core.model.system import InventorySystem
 from certinv_gym.core.model.tolerances import SUM_TOLERANCE
 from certinv_gym.core.premises import PremiseStatus
 
+if TYPE_CHECKING:
+    from certinv_gym.core.guarantee.fill_rate import FillRate
+
+PartT = TypeVar("PartT")
+
 ENDLESS = 2**62
 """The ``periods`` of a promise without a horizon."""
 
 
-class Promise:
-    """``period`` is the coming one. ``events`` counts the periods so far that fell short."""
+class Verdict(NamedTuple):
+    """What a certificate says besides the tally of its promise."""
 
-    record_name = "certificate"
+    reason: str | None  # why it does not hold, whatever the tally is
+    bound_violations: int
+    trusted_deliveries: int
+    protected: bool
+
+
+class Window(NamedTuple):
+    """No ``length`` periods in a row may have more events than the ``budget``."""
+
+    length: int
+    budget: int
+
+
+class RefusalWords(NamedTuple):
+    """How a refusal names the keywords that the user can change."""
+
+    lead_time: str
+    initial_stock: str
+    max_order: str
+
+    @classmethod
+    def of_stocking_point(cls, system: InventorySystem) -> "RefusalWords":
+        lead_time = f"lead_time={system.lead_time}"
+        if system.max_delay:
+            lead_time += f", max_delay={system.max_delay}"
+        stock = "initial_stock or initial_pipeline" if system.deadline else "initial_stock"
+        return cls(lead_time, stock, f"max_order (now {np.min(system.order_cap):g})")
+
+
+class Promise:
+    """The tally of one promise, and all that guards, gains and reports may ask of it.
+
+    Attributes:
+        record_name: The key of its certificate in the last step's info.
+        info_keys: The keys that ``describe`` adds to every step's info.
+        periods: Its horizon.
+        window: Its rolling window, if it has one.
+        period: The coming period.
+        events: The periods so far that fell short.
+        error_bound: The paper's b(t), where the promise has one.
+    """
+
+    record_name: ClassVar[str]
+    info_keys: ClassVar[tuple[str, ...]]
     periods = ENDLESS
+    window: Window | None = None
 
     def __init__(self, system: InventorySystem, ops: Ops) -> None:
-        self.system, self.ops, self.period = system, ops, 0
+        self.system = system
+        self.ops = ops
+        self.period = 0
         self.events: Num = ops.zero
-        self.bound = 0.0  # the error bound b(t), where the promise has one
+        self.error_bound = 0.0
 
-    def start(self, worst_case: Iterable[Outcome]) -> None:
-        """Begin an episode, or refuse if not even the best orders' ``worst_case`` fits."""
+    def select(
+        self,
+        *,
+        for_events: Callable[["EventPromise"], PartT],
+        for_unmet_demand: Callable[["FillRate"], PartT],
+    ) -> PartT:
+        """Build the part, such as a guard or a gain, that is made for what this promise counts."""
+        raise NotImplementedError
+
+    def start(self, worst_case: Iterable[Outcome], words: RefusalWords | None = None) -> None:
+        """Begin an episode, or refuse if not even the best orders' ``worst_case`` fits.
+
+        Without ``words``, the refusal names the keywords of one stocking point.
+        """
         raise NotImplementedError
 
     def record(self, outcome: Outcome) -> None:
+        """Add a period to the tally."""
         raise NotImplementedError
 
     def fits(self, worst_case: Iterable[Outcome]) -> Flag:
@@ -47,6 +112,7 @@ class Promise:
         return self.periods - self.period
 
     def is_met(self) -> Flag:
+        """Whether the tally so far is within the promise."""
         raise NotImplementedError
 
     def stop(self) -> str | None:
@@ -67,41 +133,73 @@ class Promise:
 
     def certificates(
         self, premises: PremiseStatus, protected: Flag, cut_short: str | None
-    ) -> list[Any]:
-        """One for each environment."""
-        reasons = premises.reasons(self.period, cut_short)
-        columns: Any = premises.violations, (self.ops.zero == 0) & protected, *self._tally()
-        columns = (x.tolist() if self.ops.batched else [np.asarray(x).item()] for x in columns)
-        rows = list(zip(reasons, *columns, strict=True))
-        shared = {row: self._certificate(premises.trusted, *row) for row in set(rows)}
-        return [shared[row] for row in rows]
+    ) -> list[AnyCertificate]:
+        """One for each environment. Equal ones are the same object, as a batch can be large."""
+        rows = zip(
+            premises.reasons(self.period, cut_short),
+            self._for_each(premises.violations),
+            self._for_each(protected),
+            zip(*map(self._for_each, self._tally()), strict=True),
+            strict=True,
+        )
+        made: dict[object, AnyCertificate] = {}
+        certificates = []
+        for row in rows:
+            if row not in made:
+                reason, violations, is_protected, tally = row
+                verdict = Verdict(reason, int(violations), premises.trusted, bool(is_protected))
+                made[row] = self._certificate(verdict, tally)
+            certificates.append(made[row])
+        return certificates
+
+    def _for_each(self, value: Num) -> list[float]:
+        """The value in each environment, as a plain number."""
+        return np.broadcast_to(value, self.ops.size).tolist()
 
     def _tally(self) -> Sequence[Num]:
+        """The numbers of a certificate that can differ between environments."""
         raise NotImplementedError
 
-    def _certificate(self, trusted: int, *row: Any) -> Any:
-        """The record for a reason, the violations, whether it is protected, and the tally."""
+    def _certificate(self, verdict: Verdict, tally: Sequence[float]) -> AnyCertificate:
+        """The record of one environment, given its part of ``_tally``."""
         raise NotImplementedError
 
-    def _refusal(self, item: int, claim: str, worst: str, fixes: list[str]) -> ValueError:
-        system = self.system
-        start = "start with more initial_stock" + " or initial_pipeline" * bool(system.deadline)
-        late = f", max_delay={system.max_delay}" * bool(system.max_delay)
-        place = f"Environment {item}: " * self.ops.batched
+    def _refusal(
+        self, words: RefusalWords, item: int, claim: str, worst: str, fixes: list[str]
+    ) -> ValueError:
+        place = f"Environment {item}: " if self.ops.batched else ""
+        advice = ", or ".join([f"start with more {words.initial_stock}", *fixes])
         return ValueError(
-            f"{place}{claim}, but with lead_time={system.lead_time}{late} and demand at max_demand "
-            f"no order can prevent {worst}. To keep the promise, {', or '.join([start, *fixes])}."
+            f"{place}{claim}, but with {words.lead_time} and demand at max_demand "
+            f"no order can prevent {worst}. To keep the promise, {advice}."
         )
 
 
 class EventPromise(Promise):
-    """A limit on events. ``allowance`` is how many there may have been after the coming period."""
+    """A limit on events.
 
-    budget: int
+    Attributes:
+        level: The share of periods that must have no event.
+        budget: The events that this allows in the horizon, or in each window.
+        allowance: How many events there may have been in all after the coming period.
+        unavoidable: The events that no order could prevent at the start.
+    """
+
+    record_name = "certificate"
+    info_keys = ("events", "allowance")
     level: float
+    budget: int
     allowance: Num
-    unavoidable: Num  # the events that no order could prevent at the start
-    _last_allowance: Num
+    unavoidable: Num
+    _last_allowance: Num  # that of the period which has just ended
+
+    def select(
+        self,
+        *,
+        for_events: Callable[["EventPromise"], PartT],
+        for_unmet_demand: Callable[["FillRate"], PartT],
+    ) -> PartT:
+        return for_events(self)
 
     def allows(self, events: np.ndarray | list[Flag]) -> Flag:
         """``fits``, for a table or a list of events with a row for each coming period."""
@@ -115,12 +213,16 @@ class EventPromise(Promise):
         """How far beyond the deadline the fast guard needs to look."""
         raise NotImplementedError
 
-    def own_terms(self) -> Sequence[Num]:
+    def budget_periods(self) -> int:
+        """The number of periods that the budget is for."""
+        return self.window.length if self.window else self.periods
+
+    def own_terms(self) -> tuple[Num, Num]:
         """Each environment's horizon and budget."""
         return self.periods, self.budget
 
-    def spent(self) -> Num:
-        """The events that count against ``bound`` in the coming period."""
+    def spent(self, ahead: int = 0) -> Num:
+        """The events so far that still count against the budget ``ahead`` of the coming period."""
         return self.events
 
     def describe(self, info: dict[str, Any]) -> None:
@@ -140,20 +242,45 @@ class EventPromise(Promise):
             "service_level, or bound the totals with max_total_demand. See docs/promises.md."
         )
 
-    def _require_room(self, periods: int, within: str, lengthen: str) -> None:
-        """Refuse if the unavoidable events exceed the budget of ``periods`` periods."""
+    def _count(self, events: Iterable[Flag]) -> Num:
+        return sum(map(self.ops.as_float, events), self.ops.zero)
+
+    def _share_left(self, spent: Num) -> Num:
+        return self.ops.positive(self.budget - spent) / max(self.budget, 1)
+
+    def _reason(self, verdict: Verdict, events: float, budget: int) -> str | None:
+        """Why a certificate with this many events in its horizon or a window does not hold."""
+        if verdict.reason is None and events > budget:
+            return "the events exceed the budget"
+        return verdict.reason
+
+    def _require_room(self, words: RefusalWords | None) -> None:
+        """Refuse if the unavoidable events exceed the budget."""
         if not self.ops.any(self.unavoidable > self.budget):
             return
-        level, worst, fixes = self.level, int(np.max(self.unavoidable)), []
+        words = words or RefusalWords.of_stocking_point(self.system)
+        periods = self.budget_periods()
+        worst = int(np.max(self.unavoidable))
+        fixes = []
         if worst > self.system.deadline:
-            fixes.append(f"raise max_order (now {np.min(self.system.order_cap):g})")
+            fixes.append(f"raise {words.max_order}")
         if worst < periods:
             fixes.append(f"lower service_level to {rounded_down(1 - worst / periods)}")
-            if level < 1:
-                fixes.append(lengthen.format(math.ceil(worst / (1 - level) - SUM_TOLERANCE)))
-        claim = f"service_level={level:g} {within} {periods} periods allows {self.budget} event(s)"
-        raise self._refusal(int(np.argmax(self.unavoidable)), claim, str(worst), fixes)
+            if self.level < 1:
+                enough = math.ceil(worst / (1 - self.level) - SUM_TOLERANCE)
+                fixes.append(self._advice_to_lengthen(enough))
+        claim = f"service_level={self.level:g} {self._scope()} allows {self.budget} event(s)"
+        raise self._refusal(words, int(np.argmax(self.unavoidable)), claim, str(worst), fixes)
+
+    def _scope(self) -> str:
+        """The periods that the level is promised for, in words."""
+        raise NotImplementedError
+
+    def _advice_to_lengthen(self, periods: int) -> str:
+        """How the user gets a budget for that many periods."""
+        raise NotImplementedError
 
 
 def rounded_down(share: float) -> str:
+    """A share to four decimals, and never above the true one."""
     return f"{math.floor(1e4 * share) / 1e4:g}"

@@ -1,14 +1,13 @@
 """The promise about a share of an episode's periods."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import numpy as np
 
 from certinv_gym.core import checks
 from certinv_gym.core.budget import Bound, Schedule
 from certinv_gym.core.guarantee.certificate import Certificate
-from certinv_gym.core.guarantee.promise import EventPromise
+from certinv_gym.core.guarantee.promise import EventPromise, RefusalWords, Verdict
 from certinv_gym.core.model.ops import Flag, Num, Ops
 from certinv_gym.core.model.period import Outcome
 from certinv_gym.core.model.system import InventorySystem
@@ -29,36 +28,33 @@ class ShareOfPeriods(EventPromise):
         self.budget = self._schedule.budget
         self.start(())
 
-    def start(self, worst_case: Iterable[Outcome]) -> None:
-        self.period, self.events = 0, self.ops.zero
-        self.unavoidable = sum((outcome.event for outcome in worst_case), self.ops.zero)
-        self.bound, self.allowance = self.budget, float(self.budget)  # NumPy is slower with an int
+    def start(self, worst_case: Iterable[Outcome], words: RefusalWords | None = None) -> None:
+        self.period = 0
+        self.events = self.ops.zero
+        self.unavoidable = self._events_in(worst_case)
         self._release()
         self._last_allowance = self.allowance
-        self._require_room(self.periods, "over", "run at least {} periods")
+        self._require_room(words)
 
     def record(self, outcome: Outcome) -> None:
         self.period += 1
-        self.events = self.events + outcome.event
+        self.events = self.events + self.ops.as_float(outcome.event)
         self._last_allowance = self.allowance
         if not self._schedule.flat and self.period < self.periods:
             self._release()
 
     def fits(self, worst_case: Iterable[Outcome]) -> Flag:
-        return sum((outcome.event for outcome in worst_case), self.events) <= self.allowance
+        return self.events + self._events_in(worst_case) <= self.allowance
 
     def survives(self, worst_case: Iterable[Outcome]) -> Flag:
-        return sum((outcome.event for outcome in worst_case), self.events) <= self.budget
+        return self.events + self._events_in(worst_case) <= self.budget
 
     def allows(self, events: np.ndarray | list[Flag]) -> Flag:
-        count = sum(events) if isinstance(events, list) else events.sum(axis=0)
+        count = self._count(events) if isinstance(events, list) else events.sum(axis=0)
         return self.events + count <= self.allowance
 
     def spare(self, events: Sequence[Flag], most: int) -> Num:
-        spare = self.allowance - self.events
-        for event in events:
-            spare = spare - event
-        return spare
+        return self.allowance - self.events - self._count(events)
 
     def reach(self, cycle: int) -> int:
         return (self.budget + 1) * cycle  # an event after that has one in each cycle before it
@@ -73,23 +69,41 @@ class ShareOfPeriods(EventPromise):
         return None
 
     def left(self) -> dict[str, Num]:
-        budget = self.ops.positive(self.budget - self.events) / max(self.budget, 1)
-        return {"budget_left": budget, "time_left": 1 - self.period / self.periods}
+        return {
+            "budget_left": self._share_left(self.events),
+            "time_left": 1 - self.period / self.periods,
+        }
 
-    def _tally(self) -> Sequence[Num]:
-        return [self.events]
-
-    def _certificate(self, trusted: int, *row: Any) -> Certificate:
-        return self._record(trusted, *row, self.periods, self.budget)
-
-    def _record(self, trusted: int, *row: Any) -> Certificate:
-        reason, violations, protected, events, periods, budget = row
-        if reason is None and events > budget:
-            reason = "the events exceed the budget"
-        tally = int(events), budget, self.period, periods, self.level
-        return Certificate(*tally, int(violations), reason, trusted, protected)
+    def _events_in(self, worst_case: Iterable[Outcome]) -> Num:
+        return self._count(outcome.event for outcome in worst_case)
 
     def _release(self) -> None:
-        if not self._schedule.flat:
-            self.bound, allowed = self._schedule.at(self.period)
+        """Set the error bound and the allowance of the coming period."""
+        self.error_bound, allowed = self._schedule.at(self.period)
+        if self._schedule.flat:
+            self.allowance = float(allowed)  # NumPy is slower with an int
+        else:
             self.allowance = self.ops.maximum(allowed, self.unavoidable)
+
+    def _scope(self) -> str:
+        return f"over {self.periods} periods"
+
+    def _advice_to_lengthen(self, periods: int) -> str:
+        return f"run at least {periods} periods"
+
+    def _tally(self) -> Sequence[Num]:
+        return self.events, *self.own_terms()
+
+    def _certificate(self, verdict: Verdict, tally: Sequence[float]) -> Certificate:
+        events, planned_periods, budget = map(int, tally)
+        return Certificate(
+            events=events,
+            budget=budget,
+            periods=self.period,
+            planned_periods=planned_periods,
+            promised_level=self.level,
+            bound_violations=verdict.bound_violations,
+            reason=self._reason(verdict, events, budget),
+            trusted_deliveries=verdict.trusted_deliveries,
+            protected=verdict.protected,
+        )

@@ -3,14 +3,13 @@
 from collections import deque
 from collections.abc import Iterable, Sequence
 from itertools import islice
-from typing import Any
 
 import numpy as np
 
 from certinv_gym.core import checks
 from certinv_gym.core.budget import budget
 from certinv_gym.core.guarantee.certificate import Certificate
-from certinv_gym.core.guarantee.promise import ENDLESS, EventPromise
+from certinv_gym.core.guarantee.promise import ENDLESS, EventPromise, RefusalWords, Verdict, Window
 from certinv_gym.core.model.ops import Flag, Num, Ops
 from certinv_gym.core.model.period import Outcome
 from certinv_gym.core.model.system import InventorySystem
@@ -21,88 +20,109 @@ class RollingWindow(EventPromise):
 
     def __init__(self, system: InventorySystem, ops: Ops, window: int, level: float) -> None:
         super().__init__(system, ops)
-        self.window = checks.whole("window", window, 1, checks.LONGEST)
+        self._length = checks.whole("window", window, 1, checks.LONGEST)
         self.level = checks.share("service_level", level)
-        self.budget = budget(self.level, self.window)
-        self.bound = float(self.budget)
+        self.budget = budget(self.level, self._length)
+        self.window = Window(self._length, self.budget)
+        self.error_bound = float(self.budget)
         self.start(())
 
-    def start(self, worst_case: Iterable[Outcome]) -> None:
+    def start(self, worst_case: Iterable[Outcome], words: RefusalWords | None = None) -> None:
         zero = self.ops.zero
-        self.period, self.events, self._worst = 0, zero, zero
-        self.allowance = self._last_allowance = zero + self.bound
+        self.period = 0
+        self.events = zero
+        self._worst_window = zero
+        self.allowance = self._last_allowance = zero + self.error_bound
         # The events before the window that ends in the coming period, before the next, and so on.
-        self._before: deque[Num] = deque([zero] * self.window, maxlen=self.window)
-        counts = self._counts(self._table(worst_case))
+        self._events_before: deque[Num] = deque([zero] * self._length, maxlen=self._length)
+        counts = self._window_counts(self._event_table(worst_case))
         self.unavoidable = self.ops.from_array(counts.max(axis=0, initial=0))
-        self._require_room(self.window, "in every window of", "widen window to {}")
+        self._require_room(words)
 
     def record(self, outcome: Outcome) -> None:
-        before, self.period = self._before, self.period + 1
-        self.events = events = self.events + outcome.event
-        self._worst = self.ops.maximum(self._worst, events - before[0])
-        before.append(events)
-        self._last_allowance, self.allowance = self.allowance, before[0] + self.bound
+        self.period += 1
+        self.events = self.events + self.ops.as_float(outcome.event)
+        in_window = self.events - self._events_before[0]
+        self._worst_window = self.ops.maximum(self._worst_window, in_window)
+        self._events_before.append(self.events)
+        self._last_allowance = self.allowance
+        self.allowance = self._events_before[0] + self.error_bound
 
     def fits(self, worst_case: Iterable[Outcome]) -> Flag:
-        return self.allows(self._table(worst_case))
+        return self.allows(self._event_table(worst_case))
 
     def allows(self, events: np.ndarray | list[Flag]) -> Flag:
-        return np.asarray((self._counts(np.asarray(events)) <= self.budget).all(axis=0))
+        counts = self._window_counts(np.asarray(events))
+        return np.asarray((counts <= self.budget).all(axis=0))
 
     def spare(self, events: Sequence[Flag], most: int) -> Num:
-        if self.budget == self.window:
-            return self.ops.zero + ENDLESS
-        run: Num = 0.0
-        for length in range(1, min(most, self.budget) + 1):
-            last = len(events) + length - 1  # the window that ends there is the run's fullest
-            count = self.spent(last)
-            for event in events[max(last + 1 - self.window, 0) :]:
-                count = count + event
-            fitting = count <= self.bound - length
-            run = run + fitting
-            if length < most and not self.ops.any(fitting):
+        ops = self.ops
+        if self.budget == self._length:
+            return ops.zero + ENDLESS
+        longest_run: Num = 0.0
+        for run in range(1, min(most, self.budget) + 1):
+            last = len(events) + run - 1  # the window that ends there is the run's fullest
+            first = max(last + 1 - self._length, 0)
+            fitting = self.spent(last) + self._count(events[first:]) <= self.error_bound - run
+            longest_run = longest_run + ops.as_float(fitting)
+            if run < most and not ops.any(fitting):
                 break
-        return run
+        return longest_run
 
     def reach(self, cycle: int) -> int:
-        return self.window + 2 * cycle  # a later window is no fuller than that a cycle before it
+        return self._length + 2 * cycle  # a later window is no fuller than that a cycle before it
 
     def sight(self) -> int:
         return self.system.deadline + self.reach(self.system.review_period)
 
     def spent(self, ahead: int = 0) -> Num:
         """The events so far that lie in the window which ends ``ahead`` of the coming period."""
-        return self.events - self._before[ahead if ahead < self.window else -1]
+        return self.events - self._events_before[ahead if ahead < self._length else -1]
 
     def is_met(self) -> Flag:
-        return self._worst <= self.budget
+        return self._worst_window <= self.budget
 
     def left(self) -> dict[str, Num]:
-        now, soon = (
-            self.ops.positive(self.budget - self.spent(ahead)) / max(self.budget, 1)
-            for ahead in (0, self.window // 2)
-        )
-        return {"budget_left": now, "budget_soon": soon}
+        return {
+            "budget_left": self._share_left(self.spent()),
+            "budget_soon": self._share_left(self.spent(self._length // 2)),
+        }
 
-    def _table(self, worst_case: Iterable[Outcome]) -> np.ndarray:
-        zero = self.ops.zero
-        return np.array([zero + x.event for x in worst_case]).reshape(-1, *np.shape(zero))
+    def _event_table(self, worst_case: Iterable[Outcome]) -> np.ndarray:
+        """A row for each coming period, with 1 for an event."""
+        ops = self.ops
+        rows = [ops.zero + ops.as_float(outcome.event) for outcome in worst_case]
+        return np.array(rows).reshape(-1, *np.shape(ops.zero))
 
-    def _counts(self, events: np.ndarray) -> np.ndarray:
+    def _window_counts(self, events: np.ndarray) -> np.ndarray:
         """The events in the window that ends in each coming period."""
         counts = events.cumsum(axis=0, dtype=float)
-        counts[self.window :] -= counts[: -self.window].copy()
-        if before := list(islice(self._before, len(counts))):
+        counts[self._length :] -= counts[: -self._length].copy()
+        if before := list(islice(self._events_before, len(counts))):
             counts[: len(before)] += self.events - np.array(before)
         return counts
 
-    def _tally(self) -> Sequence[Num]:
-        return self.events, self._worst
+    def _scope(self) -> str:
+        return f"in every window of {self._length} periods"
 
-    def _certificate(self, trusted: int, *row: Any) -> Certificate:
-        reason, violations, protected, events, worst = row
-        if reason is None and worst > self.budget:
-            reason = "the events exceed the budget"
-        tally = int(events), self.budget, self.period, None, self.level, int(violations)
-        return Certificate(*tally, reason, trusted, protected, self.window, int(worst))
+    def _advice_to_lengthen(self, periods: int) -> str:
+        return f"widen window to {periods}"
+
+    def _tally(self) -> Sequence[Num]:
+        return self.events, self._worst_window
+
+    def _certificate(self, verdict: Verdict, tally: Sequence[float]) -> Certificate:
+        events, worst_window = map(int, tally)
+        return Certificate(
+            events=events,
+            budget=self.budget,
+            periods=self.period,
+            planned_periods=None,
+            promised_level=self.level,
+            bound_violations=verdict.bound_violations,
+            reason=self._reason(verdict, worst_window, self.budget),
+            trusted_deliveries=verdict.trusted_deliveries,
+            protected=verdict.protected,
+            window=self._length,
+            worst_window=worst_window,
+        )

@@ -164,6 +164,11 @@ FLOATS: Ops = Floats()
 ARRAYS: Ops = Arrays()
 
 
+def everywhere(ops: Ops, value: bool) -> Flag:
+    """The same truth value for each environment."""
+    return np.full(ops.size, value) if ops.batched else value
+
+
 def rows(ops: Ops, table: np.ndarray) -> list[Num]:
     """Split a (periods, environments) array into one value for each period."""
     return list(np.ascontiguousarray(table)) if ops.batched else table[:, 0].tolist()

@@ -79,7 +79,9 @@ def may_ask_more(guard):
     """The one case in which docs/guarantee.md says that the fast path is stricter."""
     late = guard.system.max_delay and not guard.system.backorders
     promise = guard.promise
-    return late and isinstance(promise, FillRate) and promise.least_demand and promise.uncounted()
+    return (
+        late and isinstance(promise, FillRate) and promise.min_total_demand and promise.uncounted()
+    )
 
 
 def least_orders(game, system, promises, frontier, make, trim):
