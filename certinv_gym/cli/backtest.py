@@ -93,6 +93,9 @@ def backtest(
     ] = None,
     review_period: Annotated[int, _supply("Orders are placed only every so many periods.")] = 1,
     min_order: Annotated[float, _supply("An order is 0 or at least this.")] = 0.0,
+    where: Annotated[
+        list[str] | None, _reading("type=issue keeps only the rows with that value in that column.")
+    ] = None,
 ) -> None:
     """What would a guaranteed service level or fill rate have cost on your own demand?"""
     from certinv_gym.agents.terms import Terms
@@ -102,6 +105,7 @@ def backtest(
     from certinv_gym.reading.options import Options
 
     refuse_to_overwrite([file, item_table], output)
+    conditions = flags.parse_where(where)
     if service_level is None and (fill_rate is None or window is not None):
         service_level = 0.95
     try:
@@ -143,6 +147,7 @@ def backtest(
             sheet=sheet,
             encoding=encoding,
             oldest=oldest,
+            where=conditions,
         )
     except ValueError as error:
         raise ValueError(flags.in_flags(str(error))) from None

@@ -50,6 +50,17 @@ def parse_totals(texts: list[str] | None) -> dict[int, float] | None:
     return totals or None
 
 
+def parse_where(texts: list[str] | None) -> dict[str, list[str]]:
+    """Several values for one column mean any of them."""
+    conditions: dict[str, list[str]] = {}
+    for text in texts or []:
+        column, equals, value = text.partition("=")
+        if not column or not equals:
+            raise ValueError(f"{text!r} cannot be read. Write it as --where type=issue.")
+        conditions.setdefault(column, []).append(value)
+    return conditions
+
+
 def _unreadable(text: str) -> ValueError:
     return ValueError(
         f"{text!r} cannot be read. Write them as --delay 0.9,0.1 and --max-total-demand 7=180."

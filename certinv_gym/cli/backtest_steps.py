@@ -38,7 +38,7 @@ def run_and_report(
     file: Path, options: Options, plan: Plan, item_table: Path | None, output: Path, as_json: bool
 ) -> None:
     with _errors_about(file):
-        reading = read_items(file, options)
+        reading = read_items(file, options, as_flags)
     if item_table:
         with _errors_about(item_table):
             plan = with_item_table(plan, item_table, reading, options)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from certinv_gym.reading.assemble import read_items
-from certinv_gym.reading.options import Options, ReadError
+from certinv_gym.reading.options import Options, ReadError, Where
 
 
 def read_demand(
@@ -27,13 +27,14 @@ def read_demand(
     sheet: str | None = None,
     encoding: str | None = None,
     oldest: str | None = None,
+    where: Where | None = None,
 ) -> pd.Series:
     """Read one item's demand from a text file, a workbook or a Parquet file, oldest first.
 
     Most files need no option. Where a file can be read in two ways, the ``ValueError`` names the
     place, the choices and the option that settles it. The index holds the start of each period,
     or numbers if there are no dates. ``attrs["period"]`` names the period, and ``attrs["notes"]``
-    lists what was skipped, filled or concluded.
+    lists what was skipped, filled, added up or concluded.
 
     Args:
         path: The file.
@@ -55,12 +56,15 @@ def read_demand(
         sheet: The sheet of a workbook, or the file of a zip archive.
         encoding: The encoding of a text file.
         oldest: Without dates, whether the ``"first"`` or ``"last"`` row or heading is the oldest.
+        where: Keep only the rows with this value, or one of these values, in each of these
+            columns, as in ``{"type": "issue"}``.
 
     Returns:
         The demand of each period, named after the item.
 
     Raises:
         FileNotFoundError: If there is no such file.
+        TypeError: If ``where`` is not a mapping.
         ValueError: If an option is invalid, or the file is faulty or can be read in two ways.
 
     Examples:
@@ -85,6 +89,7 @@ def read_demand(
         sheet=sheet,
         encoding=encoding,
         oldest=oldest,
+        where=where,
     )
     reading = read_items(path, options)
     names = [*reading.items, *reading.problems]

@@ -31,6 +31,7 @@ _MONTH_FORMAT = "{}-{}"
 _WEEK_FORMAT = "{}-W{}"
 _MONTHS_OR_QUARTERS = ({1}, {3})  # the steps from one month to the next
 _BEFORE_NOW = re.compile(r"(^\w| |^)- ?\d")  # as in M-3
+_WORD_AFTER_YEAR = re.compile(r" ?[^\x00-\x7f]{1,4}\.?$")
 
 
 class CellTimes(NamedTuple):
@@ -136,7 +137,7 @@ class HeaderTimes:
 
     def _years_above(self) -> np.ndarray | None:
         """Each part's year from the row above, where it may be merged; None if there is no year."""
-        given = np.array([int(text) if is_year(text) else 0 for text in self._above])
+        given = np.array([_year_in(text) for text in self._above])
         steps = np.diff(self._parts)
         years_passed = np.append(0, np.cumsum(steps < 0))
         if given.all():
@@ -184,6 +185,12 @@ class HeaderTimes:
 
 def _dated(times: np.ndarray, label: Column | None = None) -> CellTimes:
     return CellTimes(times, find_calendar(np.unique(times)) or DAILY, label)
+
+
+def _year_in(text: str) -> int:
+    """The year that stands alone or with a foreign word for "year" after it; otherwise 0."""
+    year = _WORD_AFTER_YEAR.sub("", text)
+    return int(year) if is_year(year) else 0
 
 
 def _part_of_year(label: str) -> int:

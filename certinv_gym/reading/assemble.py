@@ -13,10 +13,20 @@ from certinv_gym.reading.calendar import Calendar
 from certinv_gym.reading.cells import load_cells
 from certinv_gym.reading.down import records_down
 from certinv_gym.reading.layout import find_table
-from certinv_gym.reading.options import MOST_CELLS, NO_VALUE, UNCALCULATED, Options, ReadError
+from certinv_gym.reading.mixing import notes_on_mixing, notes_on_splitting
+from certinv_gym.reading.options import (
+    MOST_CELLS,
+    NO_VALUE,
+    UNCALCULATED,
+    Options,
+    ReadError,
+    Spelling,
+    as_keyword,
+)
 from certinv_gym.reading.records import Records
 from certinv_gym.reading.series import Item, SeriesMaker
 from certinv_gym.reading.table import Table
+from certinv_gym.reading.where import keep_wanted_rows
 
 
 @dataclass
@@ -31,13 +41,19 @@ class Reading:
     notes: list[str]
 
 
-def read_items(path: str | os.PathLike[str], options: Options) -> Reading:
-    """Read the item that the options name, or all. A fault of the whole file is a ``ReadError``."""
+def read_items(
+    path: str | os.PathLike[str], options: Options, spell: Spelling = as_keyword
+) -> Reading:
+    """Read the item that the options name, or all. A fault of the whole file is a ``ReadError``.
+
+    ``spell`` writes the options that the notes suggest.
+    """
     notes: list[str] = []
     cells, separator = load_cells(Path(path), options, notes)
     table = find_table(cells, separator, options, notes)
     if separator is None:
         _refuse_uncalculated_labels(table)
+    keep_wanted_rows(table, options, notes)
     records = _records(table, options, notes)
     values, bad = records.values(separator, options, notes)
     values = _with_demand_positive(values, options, notes)
@@ -45,7 +61,11 @@ def read_items(path: str | os.PathLike[str], options: Options) -> Reading:
         options = replace(options, negatives="net")
     maker = SeriesMaker(records, values, bad, options)
 
-    groups = _by_item(records, _wanted(records.names, options, notes))
+    wanted = _wanted(records, options, notes)
+    groups = _by_item(records, wanted)
+    # These come first, as they are the likeliest to show that something else was meant.
+    notes[:0] = notes_on_mixing(records, wanted, options, spell)
+    notes += notes_on_splitting(records, options, spell)
     _check_total_length(groups, maker)
     keys = [key.name for key in records.keys]
     source = records.source
@@ -93,8 +113,9 @@ def _with_demand_positive(values: np.ndarray, options: Options, notes: list[str]
     return 0.0 - values  # unlike -values, this gives no negative zero
 
 
-def _wanted(names: list[str], options: Options, notes: list[str]) -> list[int]:
-    """The positions in ``names`` of the items to read."""
+def _wanted(records: Records, options: Options, notes: list[str]) -> list[int]:
+    """The positions in ``records.names`` of the items to read."""
+    names = records.names
     if options.item is None:
         parts = [item for item, name in enumerate(names) if not words.is_total(name)]
         if 0 < len(parts) < len(names):

@@ -1,9 +1,11 @@
 """The records of a table in which time runs down the rows."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
-from certinv_gym.reading import item_columns
+from certinv_gym.reading import item_columns, words
 from certinv_gym.reading.calendar import (
     DAILY,
     DAY,
@@ -12,6 +14,7 @@ from certinv_gym.reading.calendar import (
     find_calendar,
     sorted_distinct,
 )
+from certinv_gym.reading.codes import are_unique_pairs
 from certinv_gym.reading.dates import NO_TIME
 from certinv_gym.reading.demand_columns import COUNT_ROWS, demand_columns
 from certinv_gym.reading.kinds import Kind
@@ -24,11 +27,16 @@ from certinv_gym.reading.timeline import Timeline, find_timeline
 def records_down(table: Table, options: Options, notes: list[str]) -> Records:
     """Each column of demand is an item, or the items are named in columns, or both."""
     timeline = find_timeline(table, options, notes)
-    rows = np.flatnonzero(timeline.times != NO_TIME)
+    is_timed = timeline.times != NO_TIME
+    rows = np.flatnonzero(is_timed & table.wanted_rows)
     if not len(rows):
         raise ReadError(NO_FIGURES)
     times = timeline.times[rows]
+    unwanted_times = timeline.times[is_timed & ~table.wanted_rows]
     calendar = find_calendar(sorted_distinct(times)) if timeline.is_dated else UNDATED
+    if calendar == DAILY and len(unwanted_times):  # the other rows may show a list of movements
+        every_time = sorted_distinct(timeline.times[is_timed])
+        calendar = calendar if find_calendar(every_time) else None
     days = _days(timeline, times)
 
     free = [column for column in table.columns if column not in timeline.columns]
@@ -40,14 +48,15 @@ def records_down(table: Table, options: Options, notes: list[str]) -> Records:
     columns = demand_columns(table, free, options, notes)
     others = [column for column in free if column not in columns]
     has_receipts = any(map(item_columns.numbers_transactions, others))
-    transactions = not columns or calendar is None or has_receipts or options.repeats == "sum"
+    are_sales = not columns or calendar is None or has_receipts
+    transactions = are_sales or options.repeats == "sum"
 
+    labels = numeric_keys + [column for column in others if column.kind is Kind.TEXT]
+    labels = [column for column in labels if column not in columns]
     if keys is None:
-        labels = numeric_keys + [column for column in others if column.kind is Kind.TEXT]
-        labels = [column for column in labels if column not in columns]
-        if not timeline.columns:  # a label that hardly repeats is that of a period
-            labels = [column for column in labels if 2 * len(column.cells.distinct) <= len(rows)]
-        keys = item_columns.likely_keys(labels, days, rows, options, transactions)
+        periods = (calendar or DAILY).period_at(times) if timeline.columns else None
+        when = item_columns.RowTimes(rows, days, periods, are_sales)
+        keys = _likely_keys(labels, columns, when, options)
         if not keys and timeline.columns and not transactions:
             keys = item_columns.series_identifier(others, times, rows)
     items, names = item_columns.item_names(keys, rows, notes)
@@ -57,7 +66,7 @@ def records_down(table: Table, options: Options, notes: list[str]) -> Records:
         times = count_over_new_year(times, items, notes)
 
     if not columns and not options.count:
-        if not timeline.columns or item_columns.are_unique_pairs(days, items):
+        if not timeline.columns or are_unique_pairs(days, items):
             raise ReadError("No column holds the demand.", COUNT_ROWS)
         notes.append("No column holds a quantity, so each row counts as one unit.")
     if calendar is None:
@@ -79,9 +88,21 @@ def records_down(table: Table, options: Options, notes: list[str]) -> Records:
         calendar=calendar or DAILY,
         source=_source(columns),
         keys=keys,
+        labels=[column for column in labels if column not in keys],
         transactions=transactions,
+        unwanted_times=unwanted_times,
         spare_keys=tuple(column.name for column in spare),
     )
+
+
+def _likely_keys(
+    labels: list[Column], columns: list[Column], when: item_columns.RowTimes, options: Options
+) -> list[Column]:
+    if any(words.folded(column.name) == words.folded(options.item) for column in columns):
+        options = replace(options, item=None)  # it is a column, even if some cell names it too
+    if when.periods is None:  # a label that hardly repeats is that of a period
+        labels = [column for column in labels if 2 * len(column.cells.distinct) <= len(when.rows)]
+    return item_columns.likely_keys(labels, when, options)
 
 
 def _days(timeline: Timeline, times: np.ndarray) -> np.ndarray:

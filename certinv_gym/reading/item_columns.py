@@ -1,11 +1,13 @@
 """Decide which columns name the item, and name the item of each row."""
 
 import re
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from certinv_gym.reading import words
+from certinv_gym.reading.codes import are_unique_pairs, determines, repeated_share
 from certinv_gym.reading.kinds import Kind
 from certinv_gym.reading.options import Choice, Options, ReadError
 from certinv_gym.reading.spelling import MONTHS, WEEKDAYS
@@ -14,6 +16,17 @@ from certinv_gym.reading.table import Column, Table
 _KEY_WORDS = words.ITEM | words.PLACE
 _NUMBER_WORDS = {"no", "nr", "number", "code"}
 _COUNT_WORDS = words.RATE | {"items", "products", "total", "count"}
+_FEW_REPEATS = 0.1  # of the rows: so many may be copies or corrections in a table of series
+
+
+@dataclass(frozen=True)
+class RowTimes:
+    """The rows of data, and when each is."""
+
+    rows: np.ndarray
+    days: np.ndarray  # a number that the rows of one day, or of one undated period, share
+    periods: np.ndarray | None  # None if only the order of the rows tells the time
+    are_sales: bool  # each row is one sale, as its time, a receipt or the lack of a quantity shows
 
 
 def is_identifier(column: Column) -> bool:
@@ -92,24 +105,29 @@ def series_identifier(free: list[Column], times: np.ndarray, rows: np.ndarray) -
     return []
 
 
-def likely_keys(
-    labels: list[Column], days: np.ndarray, rows: np.ndarray, options: Options, transactions: bool
-) -> list[Column]:
+def likely_keys(labels: list[Column], when: RowTimes, options: Options) -> list[Column]:
     """The columns among ``labels`` that name the item."""
-    if holding := columns_holding(options.item, labels):
+    are_added_up = when.are_sales or options.repeats == "sum"
+    holding = columns_holding(options.item, labels)
+    if holding:
         first = holding[0]
-        if transactions or len(first.cells.distinct) == 1:
+        if len(holding) == 1 or are_added_up or len(first.cells.distinct) == 1:
             return [first]
         labels = [first, *(column for column in labels if column is not first)]
-    codes = {column: column.cells.codes[rows] for column in labels}
-    candidates = _candidates(codes, days)
+    codes = {column: column.cells.codes[when.rows] for column in labels}
+    candidates = _candidates(codes, when.days)
+
+    def may_split(column: Column) -> bool:
+        is_known = column in holding or _is_known_as_key(column, codes)
+        return is_known or _tells_series_apart(codes[column], when, options)
+
     if len(candidates) <= 1:
-        return candidates
+        return [column for column in candidates if may_split(column)]
     products = [column for column in candidates if column.says(words.ITEM)]
-    once_a_day = [column for column in candidates if are_unique_pairs(days, codes[column])]
-    if len(products) == 1 and (transactions or products[0] in once_a_day):
+    once_a_day = [column for column in candidates if are_unique_pairs(when.days, codes[column])]
+    if len(products) == 1 and (are_added_up or products[0] in once_a_day):
         return products
-    if len(once_a_day) == 1:
+    if len(once_a_day) == 1 and may_split(once_a_day[0]):
         return once_a_day
     names = [column.name for column in candidates]
     raise ReadError(
@@ -118,6 +136,34 @@ def likely_keys(
         *(Choice("item_column", name) for name in names),
         Choice("item_column", "none", "everything is one item"),
     )
+
+
+def is_named_as_key(column: Column) -> bool:
+    return column.says(_KEY_WORDS)
+
+
+def _is_known_as_key(column: Column, codes: dict[Column, np.ndarray]) -> bool:
+    """Whether it is named like an item or a place, or divides such items further."""
+    items = [own for other, own in codes.items() if other.says(words.ITEM) and np.ptp(own) > 0]
+    return is_named_as_key(column) or any(determines(codes[column], own) for own in items)
+
+
+def _tells_series_apart(labels: np.ndarray, when: RowTimes, options: Options) -> bool:
+    """Whether the table's structure shows that a column with an unknown name holds items.
+
+    It does if each label has one row in a period. The way of payment, say, comes at random.
+    """
+    if when.are_sales:
+        return False
+    if when.periods is None:
+        count = len(np.unique(labels))
+        in_blocks = np.count_nonzero(np.diff(labels)) == count - 1
+        in_turn = np.array_equal(labels[count:], labels[:-count])
+        return in_blocks or in_turn
+    repeated = repeated_share(when.periods, labels)
+    if options.repeats == "sum" and not repeated:
+        return False  # the rows that the user wants added up can only be those of several labels
+    return repeated <= _FEW_REPEATS or options.repeats == "drop"
 
 
 def columns_holding(item: str | None, columns: list[Column]) -> list[Column]:
@@ -184,26 +230,13 @@ def _merged_labels(key: Column, notes: list[str]) -> tuple[np.ndarray, list[str]
     return labels[key.cells.codes], [tidied[index] for index in first_spelled]
 
 
-def pair_codes(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """One number for each combination of two codes."""
-    return (first - first.min()) * (second.max() + 1) + second
-
-
-def are_unique_pairs(first: np.ndarray, second: np.ndarray) -> bool:
-    return not pd.Index(pair_codes(first, second)).has_duplicates
-
-
-def determines(first: np.ndarray, second: np.ndarray) -> bool:
-    """Whether rows that agree in ``first`` always agree in ``second``."""
-    for count in (3000, len(first)):  # the first rows usually refute it
-        pairs = pair_codes(first[:count], second[:count])
-        if len(pd.unique(pairs)) > len(pd.unique(first[:count])):
-            return False
-    return True
-
-
 def _tells_time(column: Column) -> bool:
-    texts = [words.without_accents(text).strip(" .") for text in column.cells[:5]]
-    return column.says(words.TIME) or all(
+    return column.says(words.TIME) or holds_times(column, np.arange(min(len(column.cells), 5)))
+
+
+def holds_times(column: Column, rows: np.ndarray) -> bool:
+    """Whether its cells in the first of these rows are months, weekdays or times of day."""
+    texts = [words.without_accents(text).strip(" .") for text in column.cells[rows[:5]]]
+    return all(
         text in MONTHS or text in WEEKDAYS or re.match(r"\d\d?:\d\d", text) for text in texts
     )

@@ -6,41 +6,55 @@ import numpy as np
 import pyarrow as pa
 
 from certinv_gym.reading import words
+from certinv_gym.reading.foreign_months import in_english
+from certinv_gym.reading.group_rows import flattened
 from certinv_gym.reading.headings import Style, time_headings
-from certinv_gym.reading.kinds import Kind, kind_of_cell, kind_of_column
+from certinv_gym.reading.kinds import Kind, kind_of_column
+from certinv_gym.reading.merged_cells import fill_merged_cells
 from certinv_gym.reading.numbers import is_number
-from certinv_gym.reading.options import Options, ReadError
+from certinv_gym.reading.options import Options, ReadError, listed
+from certinv_gym.reading.second_table import second_table
 from certinv_gym.reading.spelling import is_year
 from certinv_gym.reading.table import NO_FIGURES, Column, Table
 from certinv_gym.reading.texts import Texts
+from certinv_gym.reading.top import Top
 
 _SPOILT_NUMBER = re.compile(r"#.*|-?inf(inity)?|\S{0,9} ?\d[\d.,]* ?\S{0,9}", re.IGNORECASE)
 _STARTS_WITH_DIGIT = re.compile(r"\s*\d\S*( \S+)?\s*")
 _BRACKETED = re.compile(r"[(\[].*[)\]]")
-_TOP_ROWS = 60
-
-
-class _Top:
-    """The rows in which the header is looked for. Each array has an entry for each cell."""
-
-    def __init__(self, columns: list[pa.Array]) -> None:
-        self.texts = np.array([Texts(column)[:_TOP_ROWS] for column in columns]).T
-        kinds = np.vectorize(kind_of_cell, otypes=[object])(self.texts)
-        self.filled = kinds != Kind.EMPTY
-        self.numbers = kinds == Kind.NUMBER
-        self.dates = kinds == Kind.DATE
-        self.words = kinds == Kind.TEXT
-        self.filled_rows = np.flatnonzero(self.filled.any(axis=1))
 
 
 def find_table(
     cells: list[pa.Array], separator: str | None, options: Options, notes: list[str]
 ) -> Table:
     """``cells`` are the file's columns, and ``separator`` is that of a text file."""
-    filled = np.any([Texts(column[:10_000]).filled for column in cells], axis=0)
-    empty_rows = int(filled.argmax())
-    cells = [column[empty_rows:] for column in cells]
-    top = _Top(cells)
+    top = Top(cells)
+    translated = in_english(cells, top, options, notes)
+    if translated is not cells:
+        top = Top(translated)
+    flat = flattened(translated, top, notes)
+    if flat is not translated:
+        top = Top(flat)
+
+    table, title_rows = _table_in(flat, top, options)
+    end = second_table(table, options)
+    if end is not None:
+        place = table.place(end).lower()
+        headings = [text for text in table.row(end) if text]
+        notes.append(f"Skipped a second table, from {place} on ({listed(headings)}).")
+        first_table = [column[: table.first_row + end] for column in flat]
+        table, title_rows = _table_in(first_table, Top(first_table), options)
+    table.is_grouped = flat is not translated
+    table.note_skipped(title_rows, "above the table", notes)
+    fill_merged_cells(table, notes)
+    if separator == "," and table.header is not None:
+        _refuse_split_numbers(table, table.header)
+    return table
+
+
+def _table_in(cells: list[pa.Array], top: Top, options: Options) -> tuple[Table, list[int]]:
+    """The table down to the last row, and the rows above it that are not its header."""
+    cells = [column[top.empty_rows :] for column in cells]
     header_row = _row_of_times(top, options)
     time_runs_across = header_row is not None
     if header_row is None:
@@ -60,28 +74,22 @@ def find_table(
         header = np.roll(header, 1)
         columns = _columns(header, body)
 
-    table = Table(columns, empty_rows + first_row, header, time_runs_across, above)
-    titles = [
-        row - first_row for row in top.filled_rows.tolist() if row < first_row and row != header_row
-    ]
-    table.note_skipped(titles, "above the table", notes)
-    _fill_merged_cells(table, notes)
-    if separator == "," and header is not None:
-        _refuse_split_numbers(table, header)
-    return table
+    table = Table(columns, top.empty_rows + first_row, header, time_runs_across, above)
+    title_rows = [row for row in top.filled_rows.tolist() if row < first_row and row != header_row]
+    return table, [row - first_row for row in title_rows]
 
 
 def _are_years(texts: np.ndarray) -> np.ndarray:
     return np.vectorize(is_year, otypes=[bool])(texts)
 
 
-def _row_of_times(top: _Top, options: Options) -> int | None:
+def _row_of_times(top: Top, options: Options) -> int | None:
     """The header of a table in which time runs across the top."""
     columns_are_items = bool(options.column or options.all_columns)
     for index, row in enumerate(top.texts[:-1]):
-        below = slice(index + 1, index + 20)
         headings = time_headings(row, top.dates[index:, 0].any(), columns_are_items)
         timed = headings.is_time
+        below = _rows_below(top, index, timed)
         if headings.style is Style.COUNTED:
             figures_above = top.numbers[:index] & ~_are_years(top.texts[:index])
             if top.dates[below].any() or figures_above[:, timed].any():
@@ -90,6 +98,17 @@ def _row_of_times(top: _Top, options: Options) -> int | None:
         if is_over_figures and not _groups_next_row(row[timed], top.texts[index + 1]):
             return index
     return None
+
+
+def _rows_below(top: Top, header_row: int, timed: np.ndarray) -> slice:
+    """The first rows under a header of times, up to any further one that follows figures."""
+    first = header_row + 1
+    end = min(header_row + 20, len(top.texts))
+    for row in range(first + 1, end):
+        is_header = np.count_nonzero(top.dates[row, timed]) > 1 and not top.numbers[row].any()
+        if is_header and top.numbers[first:row, timed].any():
+            return slice(first, row)
+    return slice(first, end)
 
 
 def _groups_next_row(times: np.ndarray, next_row: np.ndarray) -> bool:
@@ -102,7 +121,7 @@ def _groups_next_row(times: np.ndarray, next_row: np.ndarray) -> bool:
     return headings.style is Style.MONTHS
 
 
-def _first_row(top: _Top, kinds: np.ndarray) -> int:
+def _first_row(top: Top, kinds: np.ndarray) -> int:
     """Where the rows of data begin, in a table whose columns have these kinds."""
     has_figure = top.numbers[:, kinds == Kind.NUMBER].any(axis=1)
     has_date = top.dates[:, kinds == Kind.DATE].any(axis=1)
@@ -136,7 +155,7 @@ def _first_row(top: _Top, kinds: np.ndarray) -> int:
     return first
 
 
-def _header_row(top: _Top, kinds: np.ndarray, first_row: int) -> int | None:
+def _header_row(top: Top, kinds: np.ndarray, first_row: int) -> int | None:
     """The best of the rows just above the table, which may also hold units or group names."""
     used = kinds != Kind.EMPTY
 
@@ -179,32 +198,11 @@ def _lacks_first_heading(columns: list[Column], header: np.ndarray) -> bool:
     return first.kind is Kind.DATE and first.says(words.DEMAND) and not first.says(words.TIME)
 
 
-def _fill_merged_cells(table: Table, notes: list[str]) -> None:
-    for index, column in enumerate(table.columns[:-1]):
-        if _is_merged(column):
-            cells = np.where(table.filled_rows(), column.cells.filled_down(), "")
-            table.columns[index] = Column(column.name, Texts(cells), column.kind)
-            notes.append(f"Empty cells in {column.name!r} continue the one above.")
-
-
-def _is_merged(column: Column) -> bool:
-    """Whether a label stands only in the first row of its group."""
-    if len(column.cells) < 3 or column.cells[1] or not column.cells[0]:
-        return False
-    labelling = words.ITEM | words.PLACE | words.YEAR
-    if column.kind is Kind.TEXT:
-        holds_labels = column.says(labelling)
-    else:  # figures that are mostly blank are sparse demand, unless the name leaves no doubt
-        holds_labels = column.is_called(labelling - {"items"})
-    if not holds_labels:
-        return False
-    labels = column.cells[np.flatnonzero(column.cells.filled)]
-    return 2 * len(labels) <= len(column.cells) and not (labels[1:] == labels[:-1]).any()
-
-
 def _refuse_split_numbers(table: Table, header: np.ndarray) -> None:
     """In ``2024-01-05,1,234`` an unquoted comma has cut a number in two."""
     width = 1 + max(index for index, heading in enumerate(header) if heading)
+    if table.time_runs_across and not header[width - 2]:
+        return  # each period heads several columns, which has a message of its own
     ends_with_text = table.columns[width - 1].kind is Kind.TEXT
     for extra in table.columns[width:]:
         for row in np.flatnonzero(extra.cells.filled)[:1000].tolist():

@@ -1,9 +1,9 @@
 """The options of reading, and the error that names them."""
 
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from certinv_gym.core import checks
 from certinv_gym.reading.words import folded
@@ -18,6 +18,8 @@ _ALLOWED_VALUES = {
     "decimal": (".", ","),
 }
 Place = Callable[[str], str]  # says where a text stands in the file
+Where: TypeAlias = Mapping[str, str | float | Sequence[str | float]]
+"""For some columns, the value, or the values, that a row must have there."""
 MOST_CELLS = 100_000_000
 NO_VALUE = "9e999"
 """Stands for a formula without a stored value: a number, but none that can be used."""
@@ -46,6 +48,7 @@ class Options:
     sheet: str | None = None
     encoding: str | None = None
     oldest: str | None = None
+    where: Where | None = None
 
     def __post_init__(self) -> None:
         for name, allowed in _ALLOWED_VALUES.items():
@@ -54,6 +57,24 @@ class Options:
         sources = [checks.flag("count", self.count), self.all_columns, self.column is not None]
         if sources.count(True) > 1:
             raise ValueError("Choose one of: a column, all columns, or counting the rows.")
+        if self.where is not None and not isinstance(self.where, Mapping):
+            raise TypeError(
+                f"where must map columns to values, as in {{'type': 'issue'}}; got {self.where!r}."
+            )
+        for name, values in self.conditions.items():
+            if not values:
+                raise ValueError(f"where has no value for {name!r}. Give one, or leave it out.")
+
+    @property
+    def conditions(self) -> dict[str, list[str]]:
+        """``where``, with a list of texts for each column."""
+        conditions = {}
+        for name, wanted in (self.where or {}).items():
+            if isinstance(wanted, Iterable) and not isinstance(wanted, str):
+                conditions[name] = [str(value) for value in wanted]
+            else:
+                conditions[name] = [str(wanted)]
+        return conditions
 
     @property
     def item_columns(self) -> list[str]:
@@ -109,6 +130,14 @@ class ReadError(ValueError):
             ways[_MOST_SHOWN:] = [f"one of {len(ways) - _MOST_SHOWN:,} more"]
         message = f"{self.problem} Pass {' or '.join(ways)}." if ways else self.problem
         return _ENDLESS_WORD.sub(r"\1...\2", message)
+
+
+def listed(texts: Sequence[str], most: int = 6) -> str:
+    """The first few texts, each in quotation marks and not too long, and how many others follow."""
+    shown = [repr(text if len(text) <= 40 else f"{text[:37]}...") for text in texts[:most]]
+    if len(texts) > most:
+        shown.append(f"and {len(texts) - most:,} more")
+    return ", ".join(shown)
 
 
 def check_size(subject: str, size: int, most: int, unit: str) -> None:

@@ -1,6 +1,6 @@
 """The form that every layout is brought to: a record, with a time and an item, for each value."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
@@ -26,8 +26,16 @@ class Records:
     calendar: Calendar
     source: str  # where the values stand, in words
     keys: list[Column]  # that name the item
-    transactions: bool = False  # rows add up, and an item without a row had no demand
+    labels: list[Column]  # the other columns that describe a row in words or codes
+    transactions: bool = False  # the rows of one period add up
     spare_keys: tuple[str, ...] = ()  # columns that might tell repeated rows apart
+    unwanted_times: np.ndarray = field(default_factory=lambda: np.empty(0, np.int64))
+    """The times of the rows that ``where`` has left out."""
+
+    @property
+    def lists_only_sales(self) -> bool:
+        """Whether an item had no demand in a period that has other rows, but none of its own."""
+        return self.transactions or self.table.is_grouped
 
     def rows_of(self, records: np.ndarray) -> np.ndarray:
         """The row of the table in which each of these records stands."""

@@ -5,8 +5,9 @@ import re
 import numpy as np
 
 from certinv_gym.reading import words
+from certinv_gym.reading.item_columns import is_named_as_key
 from certinv_gym.reading.kinds import Kind
-from certinv_gym.reading.numbers import is_missing, is_number, parse_number
+from certinv_gym.reading.numbers import is_missing, is_number, parse_number, read_numbers
 from certinv_gym.reading.options import NO_VALUE
 from certinv_gym.reading.spelling import month_of
 from certinv_gym.reading.table import Column, Table
@@ -50,6 +51,67 @@ def undated_rows_of_data(table: Table, notes: list[str]) -> np.ndarray:
     if is_one_column:  # an empty line there may be a period without a value
         is_data[: last + 1] = True
     return is_data & ~skipped
+
+
+class GroupTotals:
+    """Recognises totals at the foot by their figures, such as one for each unit or each shop."""
+
+    def __init__(self, table: Table, figures: list[Column], data_rows: np.ndarray) -> None:
+        self._labels = [
+            column
+            for column in table.columns
+            if column.kind is Kind.TEXT or is_named_as_key(column)
+        ]
+        self._figures = figures
+        self._data_rows = data_rows
+        self._values: dict[tuple[Column, str], np.ndarray] = {}
+
+    def holds_one(self, row: int) -> bool:
+        """Whether some figure in the row is the sum of the rows of data that share its labels."""
+        for column in self._figures:
+            labels = [other for other in self._labels if other is not column]
+            members = _rows_like(row, labels, self._data_rows)
+            for mark in ".,":
+                values = self._values_of(column, mark)
+                parts = np.nan_to_num(values[members])
+                if np.count_nonzero(parts) > 1 and np.isclose(parts.sum(), values[row], rtol=1e-6):
+                    return True
+        return False
+
+    def _values_of(self, column: Column, mark: str) -> np.ndarray:
+        if (column, mark) not in self._values:
+            self._values[column, mark], _ = read_numbers(column.cells, mark)
+        return self._values[column, mark]
+
+
+def unnamed_totals(figures: list[Column], labels: list[Column], rows: list[int]) -> list[int]:
+    """Where time runs across, the last ``rows`` that lack a name and sum up the rows above."""
+    named = [row for row in rows if labels and labels[0].cells[row]]
+    if len(named) < 2 or named[-1] == rows[-1]:
+        return []
+    above = np.array([row for row in rows if row <= named[-1]])
+    foot = rows[len(above) :]
+    totals: set[int] = set()
+    for mark in ".,":
+        values = np.transpose([read_numbers(column.cells, mark)[0] for column in figures])
+        values = np.nan_to_num(values)
+        for row in foot:
+            members = _rows_like(row, labels, above)
+            if values[row].any() and np.allclose(values[members].sum(axis=0), values[row]):
+                totals.add(row)
+    return sorted(totals)
+
+
+def _rows_like(row: int, labels: list[Column], rows: np.ndarray) -> np.ndarray:
+    """Those of the rows that share the labels of ``row``.
+
+    A label that none of them has, such as some word for "total", narrows nothing down.
+    """
+    for label in labels:
+        same = rows[label.cells.codes[rows] == label.cells.codes[row]]
+        if label.cells[row] and len(same):
+            rows = same
+    return rows
 
 
 def _has_figure(figures: list[Column], row: int) -> bool:

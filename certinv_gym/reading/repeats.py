@@ -75,7 +75,9 @@ class Repeats:
         choices = [Choice("repeats", "sum", "the rows are transactions")]
         if not records.calendar.is_dated:
             choices.append(Choice("date_column", "none", "they run on, oldest first"))
-        choices += [Choice("item_column", name) for name in records.spare_keys]
+        keys = [key.name for key in records.keys]
+        for name in records.spare_keys:
+            choices.append(Choice("item_column", [*keys, name] if keys else name))
         return ReadError(
             f"{records.place(first)} and {records.row_place(second).lower()} are both for "
             f"{records.calendar.label(self._periods[first])} ({count:,} such rows).",

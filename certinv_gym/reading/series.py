@@ -1,16 +1,19 @@
 """Make one item's series from its records: repeated rows, returns, gaps and longer periods."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from certinv_gym.reading.calendar import Calendar, sorted_distinct
+from certinv_gym.reading.codes import are_unique_pairs, pair_codes
 from certinv_gym.reading.options import NO_VALUE, UNCALCULATED, Choice, Options, ReadError
 from certinv_gym.reading.records import Records
 from certinv_gym.reading.repeats import Repeats
 
 MOST_PERIODS = 5_000_000
+_USUAL_BLANKS = 0.1  # of the orders: then even a period with only blanks had no demand
 _WEEKEND = {2, 3}  # days since 1970, which began on a Thursday, modulo 7
 _DONE_TO_GAPS = {"zero": "Set to zero", "skip": "Left out", "previous": "Filled in"}
 
@@ -41,7 +44,10 @@ class SeriesMaker:
         self.calendar = _wanted_calendar(records.calendar, options.period)
         self._periods = records.calendar.period_at(records.times)
         self._repeats = Repeats(records, self._periods, values, options.repeats)
-        self._open_periods = sorted_distinct(self._periods) if records.transactions else None
+        self._open_periods = None  # if the file lists only sales, those in which it has any row
+        if records.lists_only_sales:
+            unwanted = records.calendar.period_at(records.unwanted_times)
+            self._open_periods = sorted_distinct(np.concatenate([self._periods, unwanted]))
         self._file_span = self._span_if_only_sales_are_listed()
         nonzero = int(np.count_nonzero(abs(values) > 0))
         self._negative_share = np.count_nonzero(values < 0) / max(nonzero, 1)
@@ -53,7 +59,9 @@ class SeriesMaker:
         if gaps is not None:  # in a pivot table, a blank is no sale
             is_listed[np.isnan(self._values)] = False
         gaps_may_be_zero = gaps in (None, "zero")
-        if not (self._records.transactions or (gaps_may_be_zero and self._is_sparse(is_listed))):
+        if not (
+            self._records.lists_only_sales or (gaps_may_be_zero and self._is_sparse(is_listed))
+        ):
             return None
         if is_listed.any() and len(self._records.names) > 1:
             return self._periods.min(), self._periods[is_listed].max()
@@ -95,7 +103,7 @@ class SeriesMaker:
         is_inside = (first <= self._periods[blanks]) & (self._periods[blanks] <= last)
         if outside := np.count_nonzero(~is_inside):
             notes.append(f"Left out {outside:,} blank(s) at the start or the end.")
-        blanks = blanks[is_inside]
+        blanks = self._blanks_that_are_gaps(blanks[is_inside], own, notes)
 
         own = self._repeats.to_add_up(own, notes)
         periods = np.arange(first, last + 1)
@@ -117,6 +125,32 @@ class SeriesMaker:
         if self.calendar is self._file_calendar:
             return item
         return self._added_up(item, first, last)
+
+    def _blanks_that_are_gaps(
+        self, blanks: np.ndarray, own: np.ndarray, notes: list[str]
+    ) -> np.ndarray:
+        """Among a period's orders, a blank is one order without this item, and not a gap."""
+        if not len(blanks) or not self._records.transactions or self._has_a_row_for_each_label:
+            return blanks
+        has_neighbour = np.isin(self._periods[blanks], self._periods[own])
+        is_usual = np.count_nonzero(has_neighbour) >= _USUAL_BLANKS * (len(own) + len(blanks))
+        gaps = blanks[:0] if is_usual else blanks[~has_neighbour]
+        if len(gaps) < len(blanks):
+            notes.append(f"{len(blanks) - len(gaps):,} blank(s) among the orders count as nothing.")
+        return gaps
+
+    @cached_property
+    def _has_a_row_for_each_label(self) -> bool:
+        """Whether each period lists every shop, say. A blank is then a figure that is missing."""
+        records = self._records
+        cells = pd.factorize(pair_codes(self._periods, records.items))[0]
+        for column in records.labels:
+            labels = np.repeat(column.cells.codes[records.rows], max(len(records.columns), 1))
+            count = len(pd.unique(labels))
+            is_full = count > 1 and len(labels) > 0.9 * count * (cells.max() + 1)
+            if is_full and are_unique_pairs(cells, labels):
+                return True
+        return False
 
     def _needs_no_mending(self, own: np.ndarray) -> bool:
         periods = self._periods[own]

@@ -4,36 +4,25 @@ import datetime
 import re
 from functools import lru_cache
 
+from certinv_gym.reading import cldr
 from certinv_gym.reading.words import without_accents
 
 ORDERS = ("dmy", "mdy", "ymd")
-_MONTH_NAMES = (  # English, German, French, Spanish, Portuguese, Italian, Dutch, Swedish
-    "january januar janner janvier enero janeiro gennaio januari",
-    "february februar fevrier febrero fevereiro febbraio februari",
-    "march marz maerz mrz mars marzo marco maart mrt",
-    "april avril abril aprile",
-    "may mai mayo maio maggio mei maj",
-    "june juni juin junio junho giugno",
-    "july juli juillet julio julho luglio",
-    "august aout agosto augustus augusti",
-    "september septembre septiembre setembro settembre",
-    "october oktober octobre octubre outubro ottobre",
-    "november novembre noviembre novembro",
-    "december dezember decembre diciembre dezembro dicembre",
-)
+# These are known in any cell. For all other languages, see foreign_months.
+_MONTH_LOCALES = ("en", "de", "de_AT", "fr", "es", "pt", "it", "nl", "sv")
+_WEEKDAY_LOCALES = ("en", "de", "fr", "es")
+_BEYOND_CLDR = (("maerz", 3), ("mrz", 3))  # as German Excel and keyboards without umlauts write it
 MONTHS = {
-    name[:length]: month
-    for month, names in enumerate(_MONTH_NAMES, 1)
-    for name in names.split()
-    for length in (3, 4, 99)
-    if name[:length] != "jui"  # which is both juin and juillet
+    without_accents(name).strip(".")[:length]: month
+    for name, month in (*cldr.month_names(_MONTH_LOCALES), *_BEYOND_CLDR)
+    for length in (3, 4, None)
 }
-_DAY_NAMES = (
-    "monday tuesday wednesday thursday friday saturday sunday montag dienstag mittwoch donnerstag "
-    "freitag samstag sonntag lundi mardi mercredi jeudi vendredi samedi dimanche lunes martes "
-    "miercoles jueves viernes sabado domingo"
-)
-WEEKDAYS = {name[:n] for name in _DAY_NAMES.split() for n in (2, 3, 4, 5, 99)} - set(MONTHS)
+del MONTHS["jui"]  # which is both juin and juillet
+WEEKDAYS = {
+    without_accents(name)[:length]
+    for name in cldr.weekday_names(_WEEKDAY_LOCALES)
+    for length in (2, 3, 4, 5, None)
+} - set(MONTHS)
 _FILLERS = WEEKDAYS | {"st", "nd", "rd", "th", "er", "of", "de", "del", *"年月日년월일"}
 _PARTS_IN_A_YEAR = {  # by the word that marks the part, as in 2024-Q1
     **dict.fromkeys(("q", "qtr", "quarter", "quartal", "t"), 4),

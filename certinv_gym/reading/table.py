@@ -1,7 +1,7 @@
 """A table of text whose columns have names and kinds."""
 
 from collections.abc import Sequence, Set
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -46,6 +46,11 @@ class Table:
     header: np.ndarray | None
     time_runs_across: bool  # the header holds the dates
     above_header: np.ndarray  # that row's cells, or empty ones
+    is_grouped: bool = False  # each period had a row above those of its items
+    wanted_rows: np.ndarray = field(init=False)  # which rows pass ``where``
+
+    def __post_init__(self) -> None:
+        self.wanted_rows = np.ones(len(self), bool)
 
     def __len__(self) -> int:
         return len(self.columns[0].cells)
@@ -77,11 +82,17 @@ class Table:
         rows = f"row {shown}" if len(indices) == 1 else f"{len(indices):,} rows ({shown})"
         notes.append(f"Skipped {rows}: {why}.")
 
-    def find(self, option: str, name: object) -> Column:
-        """The column that the user has named in ``option``. An exact match comes first."""
+    def named(self, name: object) -> Column | None:
+        """The column with this name. An exact match comes first."""
         for normalized in (str, words.folded):
             for column in self.columns:
                 if normalized(column.name) == normalized(name):
                     return column
+        return None
+
+    def find(self, option: str, name: object) -> Column:
+        """The column that the user has named in ``option``, or else a ``ReadError``."""
+        if found := self.named(name):
+            return found
         names = (column.name for column in self.columns if column.kind is not Kind.EMPTY)
         raise ReadError.among(f"There is no column {name!r}.", option, names)

@@ -11,9 +11,10 @@ from certinv_gym.reading import remarks, words
 from certinv_gym.reading.calendar import DAY
 from certinv_gym.reading.dates import NO_TIME, read_times
 from certinv_gym.reading.kinds import Kind
-from certinv_gym.reading.options import Choice, Options, ReadError
+from certinv_gym.reading.numbers import is_missing
+from certinv_gym.reading.options import Choice, Options, ReadError, listed
 from certinv_gym.reading.respelling import from_outline, from_pairs, longer_periods, spelled_out
-from certinv_gym.reading.spelling import MONTHS, split_clock
+from certinv_gym.reading.spelling import MONTHS, is_date, month_of, split_clock
 from certinv_gym.reading.table import Column, Table
 from certinv_gym.reading.texts import Texts
 
@@ -33,8 +34,10 @@ class Timeline:
 def find_timeline(table: Table, options: Options, notes: list[str]) -> Timeline:
     columns = _time_columns(table, options)
     if not columns:
-        oldest = options.oldest or "first"
-        notes.append(f"There are no dates, so the rows are taken in their order, oldest {oldest}.")
+        notes.append(
+            f"{_why_undated(table, options)}, so the rows are taken in their order, oldest "
+            f"{options.oldest or 'first'}."
+        )
         is_period = remarks.undated_rows_of_data(table, notes)
         return Timeline(np.where(is_period, np.cumsum(is_period), NO_TIME), [], is_dated=False)
 
@@ -47,6 +50,19 @@ def find_timeline(table: Table, options: Options, notes: list[str]) -> Timeline:
     if timeline.is_dated:
         _add_clock(table, timeline, options)
     return timeline
+
+
+def _why_undated(table: Table, options: Options) -> str:
+    if options.undated:
+        return "No column of dates is used"
+    mixed = [column for column in table.of_kind(Kind.TEXT) if not column.says(words.TIME)]
+    samples = [column.cells[:200] for column in mixed]
+    names = np.array([column.name for column in table.columns], object)
+    for texts in (table.above_header, names, *samples):
+        dates = [text for text in dict.fromkeys(texts) if is_date(text) or month_of(text)]
+        if len(dates) > 1:
+            return f"{listed(dates, 2)} look like periods, but no column gives each row a date"
+    return "There are no dates"
 
 
 def _as_one_column(columns: list[Column]) -> Column:
@@ -95,12 +111,14 @@ def _check_rows_without_time(
     timed_rows = np.flatnonzero(timeline.times != NO_TIME)
     figures = [column for column in table.of_kind(Kind.NUMBER) if column not in timeline.columns]
     skipped = []
-    for row in np.flatnonzero((timeline.times == NO_TIME) & ~is_sum).tolist():
+    group_totals = remarks.GroupTotals(table, figures, timed_rows)
+    for row in np.flatnonzero((timeline.times == NO_TIME) & ~is_sum & table.wanted_rows).tolist():
         label = source.cells[row]
         if not label and not any(table.row(row)):
             continue
         at_foot = len(timed_rows) > 0 and row > timed_rows[-1]
-        if remarks.is_remark(table, row, label, figures, at_foot):
+        is_remark = remarks.is_remark(table, row, label, figures, at_foot)
+        if is_remark or (at_foot and is_missing(label) and group_totals.holds_one(row)):
             skipped.append(row)
             continue
         fault = f"{label!r} is not a date" if label else "the date is missing"

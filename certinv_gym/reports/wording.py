@@ -13,6 +13,12 @@ def as_flags(name: str, value: object) -> str:
     if value is True:
         return flag
     values = value if isinstance(value, list) else [value]
+    if isinstance(value, dict):
+        values = []
+        for key, wanted in value.items():
+            values += [
+                f"{key}={each}" for each in (wanted if isinstance(wanted, list) else [wanted])
+            ]
     return " ".join(f"{flag} {shlex.quote(str(each))}" for each in values)
 
 

@@ -133,6 +133,8 @@ def test_the_input_is_never_overwritten(certinv, name):
         (["demand.csv", "--lead-time", 30], "more --initial-stock"),
         (["demand.csv", "--warmup", 260], "needs at least 264"),
         (["demand.csv", "--column", "sold"], "--column used"),
+        (["demand.csv", "--where", "used"], "Write it as --where type=issue"),
+        (["demand.csv", "--where", "used=-1"], "Pass --where used="),
         (["demand.csv", "--gaps", "guess"], "'zero', 'skip'"),
         (["demand.csv", "--encoding", "klingon"], "no encoding"),
         (["demand.csv", "--max-total-demand", "180"], "'180' cannot be read"),
@@ -421,3 +423,16 @@ def test_the_table_of_items_has_a_row_for_an_item_that_was_not_run(certinv):
     assert used["not_run"] == ""
     assert idle["count"] == ""
     assert "no demand to derive a bound from" in idle["not_run"]
+
+
+def test_a_ledger_is_named_as_mixed_and_the_suggested_flag_keeps_its_issues(certinv):
+    rows = [
+        f"{day:%F} {row}" for day in DAYS for row in ("08:05,a=b,50", "14:30,out,7", "15:01,lost,1")
+    ]
+    Path("d.csv").write_text("\n".join(["time,Row type,qty", *rows]))
+    output = certinv("backtest", "d.csv")[1]
+    assert "added up across 'Row type' ('a=b', 'out', 'lost')" in output
+    assert "--item-column 'Row type' to split by it, or --where 'Row type=a=b' to keep" in output
+    assert result(certinv, "d.csv", "--where", "Row type=a=b")["items"][0]["total"] == 50 * 260
+    both = ["--where", "Row type=out", "--where", "Row type=lost"]
+    assert result(certinv, "d.csv", *both)["items"][0]["total"] == 8 * 260
