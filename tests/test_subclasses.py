@@ -1,11 +1,13 @@
 """A subclass's own names win over the settings that an object shows."""
 
 import gymnasium as gym
+import numpy as np
 import pytest
 
-from certinv_gym import Certifier, InventorySystem
+from certinv_gym import Certifier, InventorySystem, wrappers
 from certinv_gym.envs.inventory import InventoryEnv
-from certinv_gym.wrappers import CertifyServiceLevel, CostInterval
+from certinv_gym.envs.vector import InventoryVectorEnv
+from certinv_gym.wrappers import CertifyServiceLevel, CostInterval, stack, vector
 
 SYSTEM = InventorySystem(max_demand=5, lot_size=1)
 
@@ -127,3 +129,102 @@ def test_an_environment_subclass_keeps_its_names():
     assert env.holding_cost == "none"
     assert env.demand == 3
     assert env.periods == 20  # as in every release
+
+
+TEMPTING_NAMES = [
+    "_attach",
+    "_batch",
+    "_books",
+    "_choices",
+    "_clocks",
+    "_decide",
+    "_discrete",
+    "_forecast",
+    "_last",
+    "_lot",
+    "_masked",
+    "_observe",
+    "_ops",
+    "_orders",
+    "_promises",
+    "_records",
+    "_rngs",
+    "_running",
+    "_screen",
+    "_seeds",
+    "_simulator",
+    "_spec",
+    "_stages",
+    "_system",
+    "_twin",
+    "_width",
+    "_wrap",
+    "batch",
+    "frame",
+]
+WRAPPER_STACK = (
+    ("CertifyFillRate", {"fill_rate": 0.5}),
+    ("CertifyServiceLevel", {"service_level": 0.9}),
+    ("CostInterval", {"horizon": 2}),
+    ("ObserveBudget", {}),
+    ("DiscreteOrders", {}),
+    ("ScaleForLearning", {"max_order": 6}),
+)
+
+
+def with_own_names(kind):
+    """A subclass that has every tempting name, in its class and on its instances."""
+
+    class Users(kind):
+        def __init__(self, *arguments, **keywords):
+            super().__init__(*arguments, **keywords)
+            for name in TEMPTING_NAMES:
+                setattr(self, name, "mine")
+
+    for name in TEMPTING_NAMES:
+        setattr(Users, name, "mine")
+    return Users
+
+
+def whole_stack(batched, subclass=lambda kind: kind):
+    settings = {"periods": 10, "lot_size": 1, "render_mode": "ansi"}
+    if batched:
+        env = bare(subclass(InventoryVectorEnv), num_envs=2, **settings)
+    else:
+        env = bare(subclass(InventoryEnv), **settings)
+    for name, keywords in WRAPPER_STACK:
+        env = subclass(getattr(vector if batched else wrappers, name))(env, **keywords)
+    return env
+
+
+def episode(env, action):
+    results = [env.reset(seed=0)]
+    results += [env.step(action) for _ in range(10)]
+    results += [env.render(), env.spec]
+    env.close()
+    return results
+
+
+@pytest.mark.parametrize(("batched", "action"), [(False, 1), (True, [1, 0])])
+def test_subclasses_with_names_of_their_own_run_the_same_episode(batched, action):
+    env = whole_stack(batched, with_own_names)
+    np.testing.assert_equal(episode(env, action), episode(whole_stack(batched), action))
+    for layer in stack.layers(env):
+        assert {getattr(layer, name) for name in TEMPTING_NAMES} == {"mine"}
+
+
+def private_names(layer):
+    """Those on the instance or in our classes that are not mangled."""
+    ours = [kind for kind in type(layer).__mro__ if kind.__module__.startswith("certinv_gym.")]
+    names = set(vars(layer)).union(*map(vars, ours))
+    return {name for name in names if name.startswith("_") and "__" not in name}
+
+
+@pytest.mark.parametrize(("batched", "action"), [(False, 1), (True, [1, 0])])
+def test_every_private_name_that_is_not_mangled_is_one_of_gymnasium(batched, action):
+    env = whole_stack(batched)
+    episode(env, action)
+    plain = gym.vector.VectorWrapper(env) if batched else gym.Wrapper(env)
+    of_gymnasium = {*vars(plain), "_np_random", "_np_random_seed", "_saved_kwargs"}
+    for layer in stack.layers(env):
+        assert private_names(layer) - of_gymnasium == set()

@@ -5,6 +5,7 @@ from gymnasium.utils import RecordConstructorArgs
 
 from certinv_gym.core.budget import Bound
 from certinv_gym.core.gains import GainChoice
+from certinv_gym.core.guarantee.certificate import Certificate, FillRateCertificate
 from certinv_gym.core.model.serial import SerialSystem
 from certinv_gym.core.model.system import InventorySystem
 from certinv_gym.wrappers.books import StateReader
@@ -39,6 +40,11 @@ class CertifyServiceLevel(CertifyingLevel, gym.ActionWrapper, RecordConstructorA
         record_in_info: False leaves only numbers in info, under the same keys after every reset
             and step, as some libraries need. The attribute ``certificate`` remains.
 
+    Raises:
+        ValueError: If the promise cannot be kept, a setting is out of range, or a wrapper inside
+            would void the guarantee.
+        TypeError: If ``env`` is a batch, or is from elsewhere and is not described.
+
     Examples:
         >>> env = CertifyServiceLevel(gym.make("CertInv/Restaurant-v0"), service_level=0.95)
         >>> _ = env.reset(seed=0)
@@ -62,10 +68,39 @@ class CertifyServiceLevel(CertifyingLevel, gym.ActionWrapper, RecordConstructorA
         periods: int | None = None,
         record_in_info: bool = True,
     ) -> None:
-        self._certify(env, **self._recorded(locals()))
+        RecordConstructorArgs.__init__(
+            self,
+            service_level=service_level,
+            gain=gain,
+            bound=bound,
+            trim=trim,
+            window=window,
+            system=system,
+            read_state=read_state,
+            periods=periods,
+            record_in_info=record_in_info,
+            _disable_deepcopy=True,
+        )
+        super().__init__(
+            env,
+            service_level=service_level,
+            gain=gain,
+            bound=bound,
+            trim=trim,
+            window=window,
+            system=system,
+            read_state=read_state,
+            periods=periods,
+            record_in_info=record_in_info,
+        )
+
+    @property
+    def certificate(self) -> Certificate:
+        """The state of the promise in the current episode, as an immutable record."""
+        return self.certinv_core.certificates()[0]
 
     step = Certifying.step_once
-    action = Certifying.certified_action
+    action = Certifying.certinv_action
 
 
 class CertifyFillRate(CertifyingFillRate, gym.ActionWrapper, RecordConstructorArgs):
@@ -83,6 +118,11 @@ class CertifyFillRate(CertifyingFillRate, gym.ActionWrapper, RecordConstructorAr
         trim: As in ``CertifyServiceLevel``, like the arguments not named here.
         min_total_demand: Until demand so far reaches this, the promise counts as if it had. That
             saves the large stock which the first periods would need.
+
+    Raises:
+        ValueError: If the promise cannot be kept, a setting is out of range, or a wrapper inside
+            would void the guarantee.
+        TypeError: If ``env`` is a batch, or is from elsewhere and is not described.
 
     Examples:
         >>> env = CertifyFillRate(gym.make("CertInv/Restaurant-v0"), fill_rate=0.98)
@@ -106,7 +146,34 @@ class CertifyFillRate(CertifyingFillRate, gym.ActionWrapper, RecordConstructorAr
         periods: int | None = None,
         record_in_info: bool = True,
     ) -> None:
-        self._certify(env, **self._recorded(locals()))
+        RecordConstructorArgs.__init__(
+            self,
+            fill_rate=fill_rate,
+            gain=gain,
+            trim=trim,
+            min_total_demand=min_total_demand,
+            system=system,
+            read_state=read_state,
+            periods=periods,
+            record_in_info=record_in_info,
+            _disable_deepcopy=True,
+        )
+        super().__init__(
+            env,
+            fill_rate=fill_rate,
+            gain=gain,
+            trim=trim,
+            min_total_demand=min_total_demand,
+            system=system,
+            read_state=read_state,
+            periods=periods,
+            record_in_info=record_in_info,
+        )
+
+    @property
+    def fill_rate_certificate(self) -> FillRateCertificate:
+        """The state of the promise in the current episode, as an immutable record."""
+        return self.certinv_core.certificates()[0]
 
     step = Certifying.step_once
-    action = Certifying.certified_action
+    action = Certifying.certinv_action

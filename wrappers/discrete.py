@@ -20,8 +20,10 @@ from certinv_gym.wrappers.layer import Layer
 
 
 class ChoosingLots(Layer):
+    max_order: float | None
+
     def __init__(self, env: Any, max_order: float | None = None) -> None:
-        self._wrap(env, {"max_order": max_order})
+        super().__init__(env, {"max_order": max_order})
         system = stack.find(env, "system")
         if is_system(system) and not isinstance(system, InventorySystem):
             raise ValueError("Chains do not support DiscreteOrders. Use ScaleForLearning alone.")
@@ -35,35 +37,35 @@ class ChoosingLots(Layer):
                 f"DiscreteOrders needs actions in items, got {space}. Put ScaleForLearning outside "
                 "it."
             )
-        self._system = system
-        self._lot, largest = system.lot_size, float(np.max(system.order_cap))
+        self.__system = system
+        self.__lot, largest = system.lot_size, float(np.max(system.order_cap))
         if max_order is not None:
-            largest = min(checks.number("max_order", max_order, self._lot), largest)
-        self._choices = int(largest / self._lot * (1 + TIE_TOLERANCE) + SUM_TOLERANCE) + 1
-        self._set_space("action", Discrete(self._choices))
+            largest = min(checks.number("max_order", max_order, self.__lot), largest)
+        self.__choices = int(largest / self.__lot * (1 + TIE_TOLERANCE) + SUM_TOLERANCE) + 1
+        self.certinv_frame.set_space(self, "action_space", Discrete(self.__choices))
 
     def action(self, action: Any) -> np.ndarray:
-        lots = self._ops.from_action(action)
-        wrong = (lots != self._ops.floor(lots)) | (lots < 0) | (lots >= self._choices)
-        if self._ops.any(wrong):
+        lots = self.certinv_frame.ops.from_action(action)
+        wrong = (lots != self.certinv_frame.ops.floor(lots)) | (lots < 0) | (lots >= self.__choices)
+        if self.certinv_frame.ops.any(wrong):
             raise ValueError(
-                f"An action must be a whole number of lots from 0 to {self._choices - 1}: "
+                f"An action must be a whole number of lots from 0 to {self.__choices - 1}: "
                 f"{np.extract(wrong, lots)[0]:g}."
             )
-        return np.array(lots * self._lot, np.float32)[..., None]
+        return np.array(lots * self.__lot, np.float32)[..., None]
 
     def action_masks(self) -> np.ndarray:
         """For each action, whether the guard accepts its order unchanged. A gain may still lift it.
 
         Where the guard needs more than any action orders, the largest is marked.
         """
-        system, orders = self._system, np.arange(self._choices)[:, None] * self._lot
-        allowed = np.array(executed(system, ARRAYS, orders) + self._ops.zero == orders)
+        system, orders = self.__system, np.arange(self.__choices)[:, None] * self.__lot
+        allowed = np.array(executed(system, ARRAYS, orders) + self.certinv_frame.ops.zero == orders)
         controls = stack.cores(self.env, Control)
         demand_bounds = (
             controls[0].demand_bounds
             if controls
-            else self._simulator and self._simulator.demand_bounds
+            else self.certinv_frame.simulator and self.certinv_frame.simulator.demand_bounds
         )
         if demand_bounds and demand_bounds.wait:  # not an order day
             allowed &= orders == 0
@@ -72,7 +74,7 @@ class ChoosingLots(Layer):
                 least, safe = cast(PlainGuard, control.guard).limits(control.books.state)
                 allowed &= (orders >= least) & (orders <= (safe if control.guard.trim else np.inf))
         allowed[-1] |= ~allowed.any(axis=0)
-        return np.ascontiguousarray(allowed.T if self._batch else allowed[:, 0])
+        return np.ascontiguousarray(allowed.T if self.certinv_frame.ops.batched else allowed[:, 0])
 
 
 class DiscreteOrders(ChoosingLots, gym.ActionWrapper, RecordConstructorArgs):

@@ -1,105 +1,53 @@
-"""The two shells of a wrapper's logic: one around an environment, and one around a batch."""
+"""The bases of a wrapper's logic: around one environment, and around a batch.
 
-from collections.abc import Mapping, Sequence
+Each wrapper's logic is written once, as a subclass of ``Layer``. The public class combines it with
+one of Gymnasium's wrappers for one environment, or with ``BatchLayer`` for a batch.
+
+A user's subclass may use any name for things of its own. So all that a layer keeps on the instance
+is either name-mangled or starts with ``certinv_``.
+"""
+
+from collections.abc import Mapping
 from typing import Any
 
 import gymnasium as gym
-import numpy as np
-from gymnasium.utils import RecordConstructorArgs
-from gymnasium.vector.utils import batch_space
 from gymnasium.wrappers.vector import DictInfoToList
 
 from certinv_gym.core.fixed import FixedSettings, fix_settings
-from certinv_gym.core.model.ops import FLOATS, Num
-from certinv_gym.envs.autoreset import Autoresetting, Batch
-from certinv_gym.envs.specs import with_objects_restored
+from certinv_gym.envs.autoreset import Autoresetting, BatchStep
 from certinv_gym.envs.vector import InventoryVectorEnv
 from certinv_gym.wrappers import stack
+from certinv_gym.wrappers.books import Info
+from certinv_gym.wrappers.frame import BatchFrame, Frame
 
 _RESERVED_NAMES = ("system", "horizon", "max_cost")
-_HISTORY = ("demand_history", "stock_history")
 
 
 class Layer(FixedSettings):
-    """The base of each wrapper's logic. The methods that differ are those of one environment."""
+    """A wrapper of one environment, whose ``settings`` can be read as attributes but not set."""
 
-    env: Any
-    _batch: Batch | None
-    record_in_info: bool
+    env: Any  # Gymnasium's two kinds of wrapper declare it, with types that exclude each other
+    certinv_frame: Frame
 
-    def _recorded(self, arguments: dict[str, Any]) -> dict[str, Any]:
-        """The settings among a constructor's ``locals()``, noted for the environment's spec."""
-        settings = {k: x for k, x in arguments.items() if k not in ("self", "env")}
-        RecordConstructorArgs.__init__(self, **settings, _disable_deepcopy=True)  # type: ignore[arg-type]
-        return with_objects_restored(settings)
-
-    def _wrap(self, env: Any, settings: Mapping[str, Any]) -> None:
-        """Initialise the Gymnasium wrapper, and fix the user's ``settings``."""
-        self._attach(env)
-        self._simulator = simulator = stack.simulator_of(env)
-        self._ops = simulator.ops if simulator else FLOATS
-        self._screen = simulator.screen if simulator else None
-        fix_settings(self, settings, inside=stack.layers(env), reserved=_RESERVED_NAMES)
-
-    def _attach(self, env: Any) -> None:
+    def __init__(self, env: stack.AnyEnv, settings: Mapping[str, object]) -> None:
         if not isinstance(env, gym.Env):
             name = type(self).__name__
-            hint = f"certinv_gym.wrappers.vector.{name} for a batch, or " * hasattr(env, "num_envs")
-            raise TypeError(f"{name} wraps one environment, got {env!r}. Use {hint}gym.make(...).")
-        gym.Wrapper.__init__(self, env)  # type: ignore[arg-type]
-        self._batch = None
-
-    def _set_space(self, kind: str, space: gym.Space) -> None:
-        if self._batch:
-            setattr(self, f"single_{kind}_space", space)
-            space = batch_space(space, self._batch.size)
-        setattr(self, f"{kind}_space", space)
-
-    def _masked(self, entries: dict[str, Any]) -> dict[str, Any]:
-        """Entries for info."""
-        return self._batch.masked(entries) if self._batch else entries
-
-    def _records(self, records: list[Any], *, for_info: bool = False) -> Any:
-        if self._batch:
-            return np.fromiter(records, object) if for_info else tuple(records)
-        return records[0]
-
-    def _appended(self, observation: np.ndarray, added: Sequence[Num]) -> np.ndarray:
-        return np.array((*observation.tolist(), *added), np.float32)
-
-    def _like_a_step(self, info: dict[str, Any]) -> None:
-        """Give reset info the keys of a step, which is what hands it out after an autoreset."""
-        if self._simulator:
-            for key in _HISTORY:
-                info.pop(key, None)
-                info.pop(f"_{key}", None)
-            info.update(self._masked(self._simulator.idle_period()))
+            remedy = "gym.make(...)"
+            if hasattr(env, "num_envs"):
+                remedy = f"certinv_gym.wrappers.vector.{name} for a batch, or {remedy}"
+            raise TypeError(f"{name} wraps one environment, got {env!r}. Use {remedy}.")
+        gym.Wrapper.__init__(self, env)  # type: ignore[arg-type]  # the public class is one
+        self.certinv_frame = Frame(env)
+        fix_settings(self, settings, inside=stack.layers(env), reserved=_RESERVED_NAMES)
 
 
 class BatchLayer(Autoresetting, Layer, gym.vector.VectorWrapper):
     """The same for a batch. It applies the hooks that Gymnasium's single wrappers have."""
 
-    def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
-        observations, info = self.env.reset(seed=seed, options=options)
-        return self.observation(observations), info
-
-    def step_once(self, actions: Any) -> Any:
-        observations, *rest = self.env.step(self.action(actions))
-        return self.observation(observations), *rest
-
-    def observation(self, observation: Any) -> Any:
-        return observation
-
-    def action(self, action: Any) -> Any:
-        return action
-
-    def get_wrapper_attr(self, name: str) -> Any:
-        """The attribute ``name`` of the outermost layer that has it, as for one environment."""
-        return getattr(stack.owner(self, name), name)
-
-    def _attach(self, env: Any) -> None:
-        base, name = getattr(env, "unwrapped", None), type(self).__name__
-        if not isinstance(base, InventoryVectorEnv):
+    def __init__(self, env: gym.vector.VectorEnv, settings: Mapping[str, object]) -> None:
+        name = type(self).__name__
+        innermost = getattr(env, "unwrapped", None)
+        if not isinstance(innermost, InventoryVectorEnv):
             raise TypeError(
                 f"wrappers.vector.{name} needs a native batch from gym.make_vec('CertInv/...'), "
                 f"got {env!r}. For one environment, or inside a sync or async batch, use "
@@ -108,12 +56,28 @@ class BatchLayer(Autoresetting, Layer, gym.vector.VectorWrapper):
         if any(isinstance(layer, DictInfoToList) for layer in stack.layers(env)):
             raise ValueError(f"Put DictInfoToList outside {name}, not inside.")
         gym.vector.VectorWrapper.__init__(self, env)
-        self.batch = self._batch = base.batch
+        self.certinv_batch = innermost.certinv_batch
+        self.certinv_frame = BatchFrame(env, self.certinv_batch)
+        fix_settings(self, settings, inside=stack.layers(env), reserved=_RESERVED_NAMES)
 
-    def _appended(self, observation: np.ndarray, added: Sequence[Num]) -> np.ndarray:
-        rows, width = observation.shape
-        result = np.empty((rows, width + len(added)), np.float32)
-        result[:, :width] = observation
-        for column, values in enumerate(added, width):
-            result[:, column] = values
-        return result
+    def reset(self, *, seed: Any = None, options: Info | None = None) -> tuple[Any, Info]:
+        observations, info = self.env.reset(seed=seed, options=options)
+        return self.observation(observations), info
+
+    def step_once(self, actions: Any) -> BatchStep:
+        observations, rewards, terminated, truncated, info = self.env.step(self.action(actions))
+        return self.observation(observations), rewards, terminated, truncated, info
+
+    def observation(self, observation: Any) -> Any:
+        return observation
+
+    def action(self, action: Any) -> Any:
+        return action
+
+    def get_wrapper_attr(self, name: str) -> Any:
+        """Return the attribute ``name`` of the outermost layer that has it.
+
+        Raises:
+            AttributeError: If no layer has it.
+        """
+        return getattr(stack.owner(self, name), name)

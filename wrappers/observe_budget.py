@@ -13,19 +13,19 @@ from certinv_gym.wrappers.layer import Layer
 
 class ObservingBudget(Layer):
     def __init__(self, env: Any) -> None:
-        self._wrap(env, {})
+        super().__init__(env, {})
         if not (controls := stack.cores(env, Control)):
             raise ValueError(f"ObserveBudget found no CertifyServiceLevel. {stack.RIGHT_ORDER}")
         # The fields of the service level come first, however the wrappers are stacked.
         promises = {control.promise.record_name: control.promise for control in reversed(controls)}
-        self._promises = [promises[name] for name in sorted(promises)]
-        added = [name for promise in self._promises for name in promise.left()]
+        self.__promises = [promises[name] for name in sorted(promises)]
+        added = [name for promise in self.__promises for name in promise.left()]
         self.observation_names, space = fields.extended(env, "ObserveBudget", added, 1.0)
-        self._set_space("observation", space)
+        self.certinv_frame.set_space(self, "observation_space", space)
 
     def observation(self, observation: np.ndarray) -> np.ndarray:
-        return self._appended(
-            observation, [x for promise in self._promises for x in promise.left().values()]
+        return self.certinv_frame.appended(
+            observation, [x for promise in self.__promises for x in promise.left().values()]
         )
 
 

@@ -8,7 +8,7 @@ from gymnasium.spaces import Discrete
 from gymnasium.utils import RecordConstructorArgs
 from numpy.typing import ArrayLike
 
-from certinv_gym.core.model.ops import stage_orders, stage_table
+from certinv_gym.core.model.ops import Num, stage_orders, stage_table
 from certinv_gym.wrappers import stack
 from certinv_gym.wrappers.discrete import ChoosingLots
 from certinv_gym.wrappers.layer import Layer
@@ -16,24 +16,28 @@ from certinv_gym.wrappers.scaling import Scaling
 
 
 class Rescaling(Layer):
+    max_order: Num
+
     def __init__(self, env: Any, max_order: Any) -> None:
-        self._wrap(env, {"max_order": max_order})
+        super().__init__(env, {"max_order": max_order})
         stack.refuse_second(env, Scaling, "ScaleForLearning")
         self.certinv_core = scaling = Scaling.of(env, max_order)
-        self._set_space("observation", scaling.observation_space)
-        self._discrete = isinstance(getattr(env, "single_action_space", env.action_space), Discrete)
-        (self._stages,) = scaling.action_space.shape
-        if not self._discrete:
-            self._set_space("action", scaling.action_space)
+        self.certinv_frame.set_space(self, "observation_space", scaling.observation_space)
+        self.__discrete = isinstance(
+            getattr(env, "single_action_space", env.action_space), Discrete
+        )
+        (self.__stages,) = scaling.action_space.shape
+        if not self.__discrete:
+            self.certinv_frame.set_space(self, "action_space", scaling.action_space)
 
     def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
         observation, info = self.env.reset(seed=seed, options=options)
         return self.certinv_core.observation(observation), info
 
     def step_once(self, action: Any) -> Any:
-        scaling, ops = self.certinv_core, self._ops
-        if not self._discrete:
-            action = self._orders(action)
+        scaling, ops = self.certinv_core, self.certinv_frame.ops
+        if not self.__discrete:
+            action = self.__orders(action)
         observation, reward, *rest = self.env.step(action)
         reward = ops.from_array(np.asarray(scaling.reward(reward)))
         return scaling.observation(observation), reward, *rest
@@ -61,8 +65,8 @@ class Rescaling(Layer):
             ValueError: If ``step`` would refuse the action.
             TypeError: If actions are discrete, but not those of ``DiscreteOrders``.
         """
-        if not self._discrete:
-            return self._orders(action)
+        if not self.__discrete:
+            return self.__orders(action)
         for layer in stack.layers(self.env):
             if isinstance(layer, ChoosingLots):
                 return layer.action(action)
@@ -71,10 +75,10 @@ class Rescaling(Layer):
             "known here. Use that wrapper's own map."
         )
 
-    def _orders(self, action: ArrayLike) -> np.ndarray:
-        scaling, ops = self.certinv_core, self._ops
-        if self._stages > 1:
-            orders = [scaling.order(each) for each in stage_orders(ops, action, self._stages)]
+    def __orders(self, action: ArrayLike) -> np.ndarray:
+        scaling, ops = self.certinv_core, self.certinv_frame.ops
+        if self.__stages > 1:
+            orders = [scaling.order(each) for each in stage_orders(ops, action, self.__stages)]
             return stage_table(orders).astype(np.float32)
         return np.array(scaling.order(ops.from_action(action)), np.float32)[..., None]
 

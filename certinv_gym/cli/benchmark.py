@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
 
@@ -14,6 +14,7 @@ from certinv_gym.cli import terminal
 if TYPE_CHECKING:
     import pandas as pd
 
+    from certinv_gym.core.gains import GainName
     from certinv_gym.evaluation.environments import Environment
     from certinv_gym.evaluation.policies import Policy
     from certinv_gym.experiments.suites import Suite
@@ -98,7 +99,7 @@ def benchmark(
         window=window or plan.window,
         fill_rate=fill_rate or plan.fill_rate,
         min_total_demand=plan.min_total_demand if min_total_demand is None else min_total_demand,
-        gain=plan.gain if gain is None else gain,
+        gain=plan.gain if gain is None else cast("GainName", gain),  # evaluate checks it
     )
     promises = Terms.each(plan.service_levels, plan.window, plan.fill_rate, plan.min_total_demand)
     asked_for = list(plan.policies)

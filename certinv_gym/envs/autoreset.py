@@ -5,14 +5,15 @@ from typing import Any, TypeAlias
 import numpy as np
 from gymnasium.vector import AutoresetMode
 
-Step: TypeAlias = tuple[np.ndarray, Any, np.ndarray, np.ndarray, dict[str, Any]]
+BatchStep: TypeAlias = tuple[np.ndarray, Any, np.ndarray, np.ndarray, dict[str, Any]]
 
 
 class Batch:
     """What all layers of one batch share."""
 
     def __init__(self, size: int, mode: AutoresetMode) -> None:
-        self.size, self.mode = size, mode
+        self.size = size
+        self.mode = mode
         self.ended = False
         self.stepping = False
         self._masks: dict[tuple[str, ...], dict[str, np.ndarray]] = {}
@@ -37,21 +38,21 @@ class Autoresetting:
     episodes of exactly T periods in both modes, as its single twin does.
     """
 
-    batch: Batch
+    certinv_batch: Batch
 
     @property
     def autoreset_mode(self) -> AutoresetMode:
         """As on Gymnasium's own batches, where TorchRL reads it."""
-        return self.batch.mode
+        return self.certinv_batch.mode
 
     def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
         raise NotImplementedError
 
-    def step_once(self, actions: Any) -> Step:
+    def step_once(self, actions: Any) -> BatchStep:
         raise NotImplementedError
 
-    def step(self, actions: Any) -> Step:
-        batch = self.batch
+    def step(self, actions: Any) -> BatchStep:
+        batch = self.certinv_batch
         if batch.stepping:
             return self.step_once(actions)
         if batch.ended and batch.mode is AutoresetMode.NEXT_STEP:

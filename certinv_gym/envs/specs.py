@@ -4,18 +4,19 @@ import dataclasses
 import os
 from collections.abc import Mapping, Sequence
 from enum import Enum
-from typing import Any, Self
+from typing import Any, Self, TypeGuard, TypeVar
 
 from gymnasium.envs.registration import EnvSpec
 
 from certinv_gym.core import checks
 from certinv_gym.core.budget import RisingBound
 from certinv_gym.core.intervals.predictors import Autoregression
-from certinv_gym.core.model.serial import SerialSystem
-from certinv_gym.core.model.system import InventorySystem
+from certinv_gym.core.kinds import KINDS, kind_with_keywords
+from certinv_gym.core.model.protocol import System
 from certinv_gym.demand.plain import plain_form
 
-_WRITTEN_AS_FIELDS = (Autoregression, InventorySystem, RisingBound, SerialSystem)
+Given = TypeVar("Given")
+Restored = TypeVar("Restored")
 
 
 class PortableSpec(EnvSpec):
@@ -44,38 +45,52 @@ class PortableSpec(EnvSpec):
 class HasPortableSpec:
     """For an environment: turns the spec that ``gymnasium.make`` gives it into a portable one."""
 
-    _spec: EnvSpec | None = None
+    __spec: EnvSpec | None = None
 
     @property
     def spec(self) -> EnvSpec | None:
-        return self._spec
+        return self.__spec
 
     @spec.setter
     def spec(self, spec: EnvSpec | None) -> None:
-        self._spec = PortableSpec.of(spec) if type(spec) is EnvSpec else spec
+        self.__spec = PortableSpec.of(spec) if type(spec) is EnvSpec else spec
 
 
-def with_objects_restored(keywords: Mapping[str, Any]) -> dict[str, Any]:
-    """A wrapper's keywords, with each settings object that JSON turned into a dict made again."""
-    restored = dict(keywords)
-    for name, kind in (("bound", RisingBound), ("predictor", Autoregression)):
-        value = keywords.get(name)
-        # A dataclass of the user's is written as a dict too, and must not be taken for ours.
-        if type(value) is dict and set(value) == set(_field_names(kind)):
-            restored[name] = kind(**value)
-    system = keywords.get("system")
-    if type(system) is dict:
-        described = SerialSystem if "lead_times" in system else InventorySystem
-        checks.keywords("system", system, _field_names(described))
-        restored["system"] = described(**system)
-    return restored
+def restored_bound(bound: Given) -> Given | RisingBound:
+    """A wrapper's ``bound``, made again if JSON has turned it into a dict."""
+    return _restored(bound, RisingBound)
+
+
+def restored_predictor(predictor: Given) -> Given | Autoregression:
+    """A wrapper's ``predictor``, made again if JSON has turned it into a dict."""
+    return _restored(predictor, Autoregression)
+
+
+def restored_system(system: Given) -> Given | System:
+    """A wrapper's ``system``, made again if JSON has turned it into a dict."""
+    if not _is_json_object(system):
+        return system
+    description = kind_with_keywords(system).description
+    checks.keywords("system", system, _field_names(description))
+    return description(**system)
+
+
+def _restored(value: Given, dataclass: type[Restored]) -> Given | Restored:
+    # A dataclass of the user's is written as a dict too, and must not be taken for ours.
+    if _is_json_object(value) and set(value) == set(_field_names(dataclass)):
+        return dataclass(**value)
+    return value
+
+
+def _is_json_object(value: object) -> TypeGuard[dict[str, Any]]:
+    return type(value) is dict
 
 
 def _plain(name: object, value: Any) -> Any:
     """The keyword ``name`` in types that JSON has. What has no such form is left as it is."""
     if (demand := plain_form(value)) is not None:
         return _plain(name, demand)
-    if type(value) in _WRITTEN_AS_FIELDS:
+    if type(value) in (Autoregression, RisingBound, *(kind.description for kind in KINDS)):
         return _plain(name, _arguments(value))
     if hasattr(value, "columns"):  # a DataFrame of named features, or with a series in each column
         return _plain(name, dict(value.items()) if name == "features" else value.to_numpy().T)

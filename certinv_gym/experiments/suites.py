@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from certinv_gym.core import checks
+from certinv_gym.core.gains import GainName
 from certinv_gym.demand import datasets
 from certinv_gym.demand.plain import require_readable
 from certinv_gym.evaluation.environments import Environment
@@ -32,7 +33,7 @@ class Suite:
     policies: dict[str, Policy]
     service_levels: list[float | None] = field(default_factory=lambda: [None, 0.95])
     seeds: int | list[int] = 100
-    gain: str = "paced"
+    gain: GainName = "paced"
     horizon: int = 10
     notes: list[str] = field(default_factory=list)
     window: int | None = None

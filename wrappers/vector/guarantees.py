@@ -1,14 +1,17 @@
 """The guarantees for a batch. The logic is that of the single wrappers, run on arrays."""
 
-from typing import Any
+from collections.abc import Sequence
 
 from gymnasium.vector import VectorEnv
 
 from certinv_gym.core.budget import Bound
 from certinv_gym.core.gains import GainChoice
-from certinv_gym.core.intervals.coverage import IntervalGainChoice
+from certinv_gym.core.guarantee.certificate import Certificate, FillRateCertificate
+from certinv_gym.core.intervals.predictors import PredictorChoice
+from certinv_gym.core.intervals.record import CoverageRecord
+from certinv_gym.core.model.ops import Num
 from certinv_gym.wrappers.certifying import CertifyingFillRate, CertifyingLevel
-from certinv_gym.wrappers.cost_interval import Covering
+from certinv_gym.wrappers.covering import Covering, IntervalGainChoice, IntervalMethod
 from certinv_gym.wrappers.layer import BatchLayer
 
 
@@ -36,7 +39,20 @@ class CertifyServiceLevel(CertifyingLevel, BatchLayer):
         window: int | None = None,
         record_in_info: bool = True,
     ) -> None:
-        self._certify(env, **self._recorded(locals()))
+        super().__init__(
+            env,
+            service_level=service_level,
+            gain=gain,
+            bound=bound,
+            trim=trim,
+            window=window,
+            record_in_info=record_in_info,
+        )
+
+    @property
+    def certificate(self) -> tuple[Certificate, ...]:
+        """The state of each environment's promise in the current episode."""
+        return tuple(self.certinv_core.certificates())
 
 
 class CertifyFillRate(CertifyingFillRate, BatchLayer):
@@ -62,7 +78,19 @@ class CertifyFillRate(CertifyingFillRate, BatchLayer):
         *,
         record_in_info: bool = True,
     ) -> None:
-        self._certify(env, **self._recorded(locals()))
+        super().__init__(
+            env,
+            fill_rate=fill_rate,
+            gain=gain,
+            trim=trim,
+            min_total_demand=min_total_demand,
+            record_in_info=record_in_info,
+        )
+
+    @property
+    def fill_rate_certificate(self) -> tuple[FillRateCertificate, ...]:
+        """The state of each environment's promise in the current episode."""
+        return tuple(self.certinv_core.certificates())
 
 
 class CostInterval(Covering, BatchLayer):
@@ -75,18 +103,36 @@ class CostInterval(Covering, BatchLayer):
         (8,)
     """
 
+    max_cost: Num
+
     def __init__(
         self,
         env: VectorEnv,
         horizon: int,
         coverage: float = 0.95,
-        method: str = "paced",
-        max_cost: Any = None,
+        method: IntervalMethod = "paced",
+        max_cost: Num | Sequence[float] | None = None,
         observe: bool = True,
         *,
-        predictor: Any = None,
+        predictor: PredictorChoice = None,
         bound: Bound | None = None,
         gain: IntervalGainChoice | None = None,
         record_in_info: bool = True,
     ) -> None:
-        self._cover(env, **self._recorded(locals()))
+        super().__init__(
+            env,
+            horizon=horizon,
+            coverage=coverage,
+            method=method,
+            max_cost=max_cost,
+            observe=observe,
+            predictor=predictor,
+            bound=bound,
+            gain=gain,
+            record_in_info=record_in_info,
+        )
+
+    @property
+    def coverage_record(self) -> tuple[CoverageRecord, ...]:
+        """The state of each environment's promise in the current episode."""
+        return tuple(self.certinv_core.records())

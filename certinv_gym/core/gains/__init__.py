@@ -1,14 +1,15 @@
 """Gains: heuristics that raise the agent's order. They set the cost and never the guarantee."""
 
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import Literal, TypeAlias
 
 from certinv_gym.core import checks
 from certinv_gym.core.gains.paced import PacedGain
 from certinv_gym.core.gains.simple import Gain, LinearGain, OrderStatus, TangentGain
 
 GAINS = {"paced": PacedGain, "tangent": TangentGain, "linear": LinearGain, "none": Gain}
-GainChoice: TypeAlias = str | Callable[[OrderStatus], float]
+GainName: TypeAlias = Literal["paced", "tangent", "linear", "none"]
+GainChoice: TypeAlias = GainName | Callable[[OrderStatus], float]
 
 
 def kind_of_gain(gain: GainChoice, for_fill_rate: bool) -> type[Gain]:
@@ -19,4 +20,4 @@ def kind_of_gain(gain: GainChoice, for_fill_rate: bool) -> type[Gain]:
     return GAINS[checks.choice("gain", gain, names, "a function")]
 
 
-__all__ = ["GAINS", "GainChoice", "OrderStatus", "kind_of_gain"]
+__all__ = ["GAINS", "GainChoice", "GainName", "OrderStatus", "kind_of_gain"]

@@ -13,7 +13,7 @@ from certinv_gym.core.auditing.reports import counted_state
 from certinv_gym.core.budget import Bound
 from certinv_gym.core.fixed import FixedSettings, Readout, Settings, fix_settings
 from certinv_gym.core.gains import GainChoice, OrderStatus
-from certinv_gym.core.guarantee.certificate import FillRateCertificate
+from certinv_gym.core.guarantee.certificate import Certificate, FillRateCertificate
 from certinv_gym.core.keeping import ledger
 from certinv_gym.core.keeping.entries import (
     Log,
@@ -102,8 +102,9 @@ class Certifier(FixedSettings):
             self.__journal.shop.controls[0].warn_of_expense()
 
     @property
-    def certificate(self) -> Any:
+    def certificate(self) -> Certificate | Any:
         """The state of the service-level promise; without one, that of the fill rate."""
+        # As in typeshed, the Any stands for the rare case, so that the usual one needs no cast.
         return self.__journal.shop.controls[0].certificates()[0]
 
     @Readout
