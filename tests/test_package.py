@@ -17,7 +17,7 @@ from typer.main import get_command
 import certinv_gym
 from certinv_gym.cli import app
 from certinv_gym.core.model.system import SYSTEM_KEYWORDS
-from certinv_gym.envs.simulator import Simulator
+from certinv_gym.envs.inventory import InventoryEnv
 
 from support import ROOT, make, play
 
@@ -145,7 +145,7 @@ def test_the_site_has_a_page_for_each_public_module_and_the_citation_this_versio
 def test_the_manual_has_every_option_and_info_key():
     page = (ROOT / "docs/environments.md").read_text()
     first, infos = play(make(), 1)
-    options = set(inspect.signature(Simulator).parameters) - {"ops", "rules"}
+    options = set(inspect.signature(InventoryEnv).parameters) - {"unknown"}
     assert not [
         x for x in (*options, *SYSTEM_KEYWORDS, *first, *infos[0]) if f"| `{x}` |" not in page
     ]
