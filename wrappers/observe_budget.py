@@ -1,7 +1,5 @@
 """The wrapper that lets an agent see how much of the certificate's budget is left."""
 
-from typing import Any
-
 import gymnasium as gym
 import numpy as np
 from gymnasium.utils import RecordConstructorArgs
@@ -12,21 +10,26 @@ from certinv_gym.wrappers.layer import Layer
 
 
 class ObservingBudget(Layer):
-    def __init__(self, env: Any) -> None:
+    """Appends what is left of the promises, for one environment or a batch."""
+
+    observation_names: tuple[str, ...]
+
+    def __init__(self, env: stack.AnyEnv) -> None:
         super().__init__(env, {})
-        if not (controls := stack.cores(env, Control)):
+        promises = [control.promise for control in stack.cores(env, Control)]
+        if not promises:
             raise ValueError(f"ObserveBudget found no CertifyServiceLevel. {stack.RIGHT_ORDER}")
         # The fields of the service level come first, however the wrappers are stacked.
-        promises = {control.promise.record_name: control.promise for control in reversed(controls)}
-        self.__promises = [promises[name] for name in sorted(promises)]
+        by_name = {promise.record_name: promise for promise in reversed(promises)}
+        self.__promises = [by_name[name] for name in sorted(by_name)]
         added = [name for promise in self.__promises for name in promise.left()]
-        self.observation_names, space = fields.extended(env, "ObserveBudget", added, 1.0)
+        self.observation_names, space = fields.extended(env, "ObserveBudget", added, high=1.0)
         self.certinv_frame.set_space(self, "observation_space", space)
 
     def observation(self, observation: np.ndarray) -> np.ndarray:
-        return self.certinv_frame.appended(
-            observation, [x for promise in self.__promises for x in promise.left().values()]
-        )
+        """Return the observation with what is left of each promise appended."""
+        shares = [share for promise in self.__promises for share in promise.left().values()]
+        return self.certinv_frame.appended(observation, shares)
 
 
 class ObserveBudget(ObservingBudget, gym.ObservationWrapper, RecordConstructorArgs):
@@ -34,6 +37,9 @@ class ObserveBudget(ObservingBudget, gym.ObservationWrapper, RecordConstructorAr
 
     The share of periods gives ``budget_left`` and ``time_left``. A window gives ``budget_left`` and
     ``budget_soon``, which is that half a window from now. The fill rate gives ``slack_left``.
+
+    Raises:
+        ValueError: If there is no certificate inside, or the observation is not a flat Box.
 
     Examples:
         >>> from certinv_gym.wrappers import CertifyServiceLevel

@@ -8,42 +8,58 @@ from gymnasium.spaces import Discrete
 from gymnasium.utils import RecordConstructorArgs
 from numpy.typing import ArrayLike
 
-from certinv_gym.core.model.ops import Num, stage_orders, stage_table
-from certinv_gym.wrappers import stack
+from certinv_gym.core.model.ops import stage_orders, stage_table
+from certinv_gym.wrappers import fields, stack
+from certinv_gym.wrappers.books import Info, Step
 from certinv_gym.wrappers.discrete import ChoosingLots
 from certinv_gym.wrappers.layer import Layer
 from certinv_gym.wrappers.scaling import Scaling
 
 
 class Rescaling(Layer):
-    max_order: Num
+    """Applies a ``Scaling`` around an environment or a batch."""
 
-    def __init__(self, env: Any, max_order: Any) -> None:
+    certinv_core: Scaling
+    max_order: ArrayLike
+
+    def __init__(self, env: stack.AnyEnv, max_order: ArrayLike) -> None:
         super().__init__(env, {"max_order": max_order})
         stack.refuse_second(env, Scaling, "ScaleForLearning")
-        self.certinv_core = scaling = Scaling.of(env, max_order)
+        scaling = Scaling.of(env, max_order)
+        self.certinv_core = scaling
+        self.__is_discrete = isinstance(fields.single_action_space(env), Discrete)
+        (self.__order_parts,) = scaling.action_space.shape
         self.certinv_frame.set_space(self, "observation_space", scaling.observation_space)
-        self.__discrete = isinstance(
-            getattr(env, "single_action_space", env.action_space), Discrete
-        )
-        (self.__stages,) = scaling.action_space.shape
-        if not self.__discrete:
+        if not self.__is_discrete:
             self.certinv_frame.set_space(self, "action_space", scaling.action_space)
 
-    def reset(self, *, seed: Any = None, options: Any = None) -> tuple[Any, dict[str, Any]]:
+    def reset(self, *, seed: Any = None, options: Info | None = None) -> tuple[np.ndarray, Info]:
+        """Start an episode.
+
+        Returns:
+            The scaled observation, and the info as it is.
+        """
         observation, info = self.env.reset(seed=seed, options=options)
         return self.certinv_core.observation(observation), info
 
-    def step_once(self, action: Any) -> Any:
-        scaling, ops = self.certinv_core, self.certinv_frame.ops
-        if not self.__discrete:
+    def step_once(self, action: ArrayLike) -> Step:
+        """Run one period with the order that a learner's action stands for.
+
+        Returns:
+            The scaled observation, the scaled reward, and the flags and the info as they are.
+
+        Raises:
+            ValueError: If the action is not finite, or has the wrong shape.
+        """
+        scaling = self.certinv_core
+        if not self.__is_discrete:
             action = self.__orders(action)
-        observation, reward, *rest = self.env.step(action)
-        reward = ops.from_array(np.asarray(scaling.reward(reward)))
-        return scaling.observation(observation), reward, *rest
+        observation, reward, terminated, truncated, info = self.env.step(action)
+        reward = self.certinv_frame.ops.from_array(np.asarray(scaling.reward(reward)))
+        return scaling.observation(observation), reward, terminated, truncated, info
 
     def scale_observation(self, observation: ArrayLike) -> np.ndarray:
-        """What the learner sees for an observation of the environment inside. It changes nothing.
+        """Return what the learner sees for an observation from inside. It changes nothing.
 
         Raises:
             ValueError: If the observation has other fields than the environment inside.
@@ -59,13 +75,13 @@ class Rescaling(Layer):
         return self.certinv_core.observation(values)
 
     def unscale_action(self, action: ArrayLike) -> np.ndarray:
-        """The order in items for a learner's action, before any guard. It changes nothing.
+        """Return the order in items for a learner's action, before any guard. It changes nothing.
 
         Raises:
             ValueError: If ``step`` would refuse the action.
             TypeError: If actions are discrete, but not those of ``DiscreteOrders``.
         """
-        if not self.__discrete:
+        if not self.__is_discrete:
             return self.__orders(action)
         for layer in stack.layers(self.env):
             if isinstance(layer, ChoosingLots):
@@ -76,11 +92,12 @@ class Rescaling(Layer):
         )
 
     def __orders(self, action: ArrayLike) -> np.ndarray:
-        scaling, ops = self.certinv_core, self.certinv_frame.ops
-        if self.__stages > 1:
-            orders = [scaling.order(each) for each in stage_orders(ops, action, self.__stages)]
-            return stage_table(orders).astype(np.float32)
-        return np.array(scaling.order(ops.from_action(action)), np.float32)[..., None]
+        scaling = self.certinv_core
+        ops = self.certinv_frame.ops
+        if self.__order_parts == 1:
+            return np.array(scaling.order(ops.from_action(action)), np.float32)[..., None]
+        parts = stage_orders(ops, action, self.__order_parts)
+        return stage_table([scaling.order(part) for part in parts]).astype(np.float32)
 
 
 class ScaleForLearning(Rescaling, gym.Wrapper, RecordConstructorArgs):
@@ -96,6 +113,10 @@ class ScaleForLearning(Rescaling, gym.Wrapper, RecordConstructorArgs):
             An untrained agent orders half of it, and learns nothing if that is far above demand.
             It does not limit the certificate.
 
+    Raises:
+        ValueError: If ``max_order`` is more than twice the cap, or the observation is no flat Box.
+        TypeError: If the environment is neither a CertInv one nor inside a certificate.
+
     Examples:
         >>> env = ScaleForLearning(gym.make("CertInv/Restaurant-v0"), max_order=50)
         >>> _ = env.reset(seed=0)
@@ -104,6 +125,8 @@ class ScaleForLearning(Rescaling, gym.Wrapper, RecordConstructorArgs):
         >>> env.unscale_action([0.5]).tolist()
         [37.5]
     """
+
+    max_order: float
 
     def __init__(self, env: gym.Env, max_order: float) -> None:
         RecordConstructorArgs.__init__(self, max_order=max_order)

@@ -1,9 +1,10 @@
 """The map between items and the numbers that a neural network learns from."""
 
-from typing import Any
+from typing import Self
 
 import numpy as np
 from gymnasium.spaces import Box
+from numpy.typing import ArrayLike
 
 from certinv_gym.core import checks
 from certinv_gym.core.kinds import is_system, model_of
@@ -14,20 +15,21 @@ from certinv_gym.envs.observation import count_stages, is_in_items
 from certinv_gym.wrappers import fields, stack
 
 LIMIT = 10.0
+"""Scaled observations are clipped at this distance from 0."""
 
 
 def scaled_space(width: int) -> Box:
     return Box(-LIMIT, LIMIT, (width,), np.float32)
 
 
-def units(system: System, max_order: Any) -> Label:
+def units(system: System, max_order: ArrayLike) -> Label:
     """The entries of a label that fix the scale: of items, and of a typical period's cost."""
-    max_order = checks.number_per_item("max_order", max_order, strict=True)
-    unit = max_order / 2
-    typical = model_of(system, ARRAYS).typical_cost(unit)
+    largest = checks.number_per_item("max_order", max_order, strict=True)
+    unit = largest / 2
+    typical_cost = model_of(system, ARRAYS).typical_cost(unit)
     return {
-        "max_order": np.asarray(max_order).tolist(),
-        "cost_unit": np.where(typical > 0, typical, unit).tolist(),
+        "max_order": np.asarray(largest).tolist(),
+        "cost_unit": np.where(typical_cost > 0, typical_cost, unit).tolist(),
     }
 
 
@@ -38,41 +40,44 @@ class Scaling:
     """
 
     def __init__(self, label: Label) -> None:
-        names, horizon = label["fields"], label.get("horizon", 1)
+        names = tuple(label["fields"])
         self.max_order = checks.number_per_item("max_order", label["max_order"], strict=True)
         self.cost_unit = np.asarray(label["cost_unit"])[()]
-        self.unit = unit = self.max_order / 2
+        self.unit = self.max_order / 2
+        self.observation_space = attached(scaled_space(len(names)), label)
+        self.action_space = Box(-1.0, 1.0, (count_stages(names),), np.float32)
 
-        def centre(name: str) -> Num:
-            if name in fields.INTERVAL:
-                return horizon * self.cost_unit
-            return unit if is_in_items(name) else 0.5 if name in fields.OF_PROMISES else 0.0
-
-        centres = np.stack(np.broadcast_arrays(*map(centre, names), self.cost_unit)[:-1], axis=-1)
+        horizon = label.get("horizon", 1)
+        typical_values = [self._typical_value(name, horizon) for name in names]
+        # With a cost unit for each environment, there is a row of centres for each.
+        *columns, _ = np.broadcast_arrays(*typical_values, self.cost_unit)
+        centres = np.stack(columns, axis=-1)
         self._centre = centres.astype(np.float32)
         self._factor = (1 / np.where(centres > 0, centres, 1.0)).astype(np.float32)
-        self.observation_space = attached(scaled_space(len(names)), label)
-        self.action_space = Box(-1.0, 1.0, (count_stages(tuple(names)),), np.float32)
 
     @classmethod
-    def of(cls, env: Any, max_order: Any, owner: str = "ScaleForLearning") -> "Scaling":
+    def of(cls, env: stack.AnyEnv, max_order: ArrayLike, owner: str = "ScaleForLearning") -> Self:
+        """The scaling for a stack's observations. Errors name ``owner``."""
         system = stack.find(env, "system")
         if not is_system(system):
             raise TypeError(f"{owner} needs a CertInv environment, or one inside a certificate.")
-        if np.ndim(max_order) and len(max_order) != getattr(env, "num_envs", None):
+        shape = np.shape(max_order)
+        if shape and shape[0] != getattr(env, "num_envs", None):
             raise ValueError(
                 "max_order must be one number, or in a batch one for each environment."
             )
-        scaling = cls(fields.describe(env, fields.names_of(env, owner)) | units(system, max_order))
+        label = fields.describe(env, fields.names_of(env, owner))
+        scaling = cls(label | units(system, max_order))
         if np.any(scaling.unit > model_of(system).customer.order_cap):
             raise ValueError(
-                f"max_order={max_order} is more than twice the environment's cap, so an untrained "
-                "agent's orders would all be clipped and it could not learn. Pass about twice the "
-                "mean demand."
+                f"max_order={max_order!s} is more than twice the environment's cap, so an "
+                "untrained agent's orders would all be clipped and it could not learn. Pass about "
+                "twice the mean demand."
             )
         return scaling
 
     def observation(self, observation: np.ndarray) -> np.ndarray:
+        """Centre and scale each field, and clip it at ``LIMIT``."""
         scaled = (np.asarray(observation, np.float32) - self._centre) * self._factor
         return np.minimum(np.maximum(scaled, -LIMIT, out=scaled), LIMIT, out=scaled)
 
@@ -83,3 +88,13 @@ class Scaling:
     def reward(self, reward: Num) -> Num:
         """One minus the cost in units of a typical period's, which is near 0 for a fair policy."""
         return 1.0 + reward / self.cost_unit
+
+    def _typical_value(self, name: str, horizon: int) -> Num:
+        """The value of a field that becomes 0. A field for which that is 0 is not scaled."""
+        if name in fields.INTERVAL:
+            return horizon * self.cost_unit
+        if is_in_items(name):
+            return self.unit
+        if name in fields.OF_PROMISES:
+            return 0.5  # they are shares
+        return 0.0

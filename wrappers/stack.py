@@ -1,7 +1,7 @@
 """Look down a stack of wrappers, of one environment or of a batch."""
 
 from collections.abc import Iterator
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, Literal, TypeAlias, TypeVar, overload
 
 import gymnasium as gym
 
@@ -10,31 +10,32 @@ from certinv_gym.core.fixed import settings_of
 from certinv_gym.core.guarantee.control import Control
 from certinv_gym.core.guarantee.promise import ENDLESS
 from certinv_gym.core.intervals.coverage import Coverage
-from certinv_gym.envs.simulator import Simulator
+from certinv_gym.envs.simulator import AnySimulator, Simulator
 
 Core = TypeVar("Core")
 AnyEnv: TypeAlias = gym.Env[Any, Any] | gym.vector.VectorEnv
-_WRAPPERS = gym.Wrapper, gym.vector.VectorWrapper
+WRAPPERS = (gym.Wrapper, gym.vector.VectorWrapper)
+_ACTION_WRAPPERS = (gym.ActionWrapper, gym.vector.VectorActionWrapper)
 RIGHT_ORDER = (
     "Wrap in this order, innermost first: CertifyServiceLevel or CertifyFillRate, CostInterval, "
     "ObserveBudget, then ScaleForLearning and anything else that changes actions or resets."
 )
 
 
-def layers(env: Any) -> Iterator[Any]:
+def layers(env: AnyEnv) -> Iterator[AnyEnv]:
     """The wrappers from the outside in, then the environment."""
-    while isinstance(env, _WRAPPERS):
+    while isinstance(env, WRAPPERS):
         yield env
         env = env.env
     yield env
 
 
-def owner(env: Any, name: str) -> Any:
+def owner(env: AnyEnv, name: str) -> AnyEnv:
     """The outermost layer that has the attribute ``name``; failing that, the outermost."""
     return next((layer for layer in layers(env) if hasattr(layer, name)), env)
 
 
-def find(env: Any, name: str) -> Any:
+def find(env: AnyEnv, name: str) -> Any:
     """The outermost setting with this name; failing that, the outermost attribute, or None."""
     for layer in layers(env):
         if name in settings_of(layer):
@@ -42,78 +43,107 @@ def find(env: Any, name: str) -> Any:
     return getattr(owner(env, name), name, None)
 
 
-def cores(env: Any, kind: type[Core]) -> list[Core]:
+def cores(env: AnyEnv, kind: type[Core]) -> list[Core]:
     """Each of our layers is a shell over one object, its ``certinv_core``. These are of a kind."""
     found = (getattr(layer, "certinv_core", None) for layer in layers(env))
     return [core for core in found if isinstance(core, kind)]
 
 
-def simulator_of(env: Any) -> Simulator | None:
+def simulator_of(env: AnyEnv) -> AnySimulator | None:
     """The books of one of our environments; None for anybody else's."""
     return next(iter(cores(env, Simulator)), None)
 
 
-def own_simulator(env: Any) -> Simulator:
+def own_simulator(env: AnyEnv) -> AnySimulator:
+    """The same, where anybody else's environment is a TypeError."""
     if (simulator := simulator_of(env)) is None:
         raise TypeError(f"This needs a CertInv environment, got {env!r}.")
     return simulator
 
 
-def refuse_inside(env: Any, owner: str, *, actions: bool, twin: str = "") -> None:
+def refuse_inside(env: AnyEnv, owner: str, *, actions: bool, twin: str = "") -> None:
     """Refuse inner wrappers that reset by themselves or, if ``actions``, change the order.
 
     A certificate may be inside another, unless both make the record ``twin``.
     """
-    kinds = gym.ActionWrapper, gym.vector.VectorActionWrapper
     for layer in layers(env):
-        rescales = isinstance(layer, _WRAPPERS) and layer.action_space != layer.env.action_space
-        core = getattr(layer, "certinv_core", None)
-        changes = (
-            core.promise.record_name == twin
-            if isinstance(core, Control)
-            else rescales or isinstance(layer, kinds)
-        )
-        if isinstance(layer, gym.wrappers.Autoreset) or (actions and changes):
+        resets = isinstance(layer, gym.wrappers.Autoreset)
+        if resets or (actions and _changes_orders(layer, twin)):
             raise ValueError(
                 f"{type(layer).__name__} is inside {owner}, where it would void the guarantee. "
                 + RIGHT_ORDER
             )
 
 
-def episode_length(env: Any, periods: int | None = None, required: bool = True) -> Any:
+def refuse_second(env: AnyEnv, kind: type, owner: str) -> None:
+    """Refuse a stack that already has a core of this kind, which is that of ``owner``."""
+    if cores(env, kind):
+        raise ValueError(f"This environment is already inside {owner}. Apply it once.")
+
+
+@overload
+def episode_length(
+    env: AnyEnv, periods: int | None = None, required: Literal[True] = True
+) -> int: ...
+
+
+@overload
+def episode_length(env: AnyEnv, periods: int | None = None, *, required: bool) -> int | None: ...
+
+
+def episode_length(env: AnyEnv, periods: int | None = None, required: bool = True) -> int | None:
     """The periods that an episode will have: the least of all that the stack or caller states.
 
     It is None where nobody does and it is not ``required``.
     """
-    limits = [] if periods is None else [checks.whole("periods", periods, 1)]
-    for layer in layers(env):
-        if isinstance(layer, gym.wrappers.TimeLimit):
-            limits.append(layer._max_episode_steps)  # noqa: SLF001 (its only record of it)
-    promised = [control.promise.periods for control in cores(env, Control)]
-    promised = [horizon for horizon in promised if horizon != ENDLESS]
-    stated = (settings_of(layer).get("periods") for layer in layers(env))
-    limits += [length for length in stated if isinstance(length, int)]
-    if not limits and not required:
-        return None
+    limits = _stated_lengths(env)
+    if periods is not None:
+        limits.append(checks.whole("periods", periods, 1))
     if not limits:
+        if not required:
+            return None
         raise ValueError(
             "The promise is about a fixed number of periods. Pass periods=. A service level in "
             "every window=, or a fill rate, needs no horizon."
         )
-    if periods is not None and periods > min(limits):
+    length = min(limits)
+    if periods is not None and periods > length:
         raise ValueError(
-            f"periods={periods}, but the environment ends after {min(limits)}. Leave periods out, "
+            f"periods={periods}, but the environment ends after {length}. Leave periods out, "
             "or lengthen the episode in gym.make."
         )
-    for inner in promised + [coverage.periods for coverage in cores(env, Coverage)]:
-        if inner > min(limits):
+    for guaranteed in _guaranteed_lengths(env):
+        if guaranteed > length:
             raise ValueError(
-                f"The episode would end after {min(limits)} periods, but a guarantee inside is "
-                f"about {inner}. Set the length once, with periods= in gym.make."
+                f"The episode would end after {length} periods, but a guarantee inside is "
+                f"about {guaranteed}. Set the length once, with periods= in gym.make."
             )
-    return min(limits)
+    return length
 
 
-def refuse_second(env: Any, kind: type, owner: str) -> None:
-    if cores(env, kind):
-        raise ValueError(f"This environment is already inside {owner}. Apply it once.")
+def _changes_orders(layer: AnyEnv, twin: str) -> bool:
+    core = getattr(layer, "certinv_core", None)
+    if isinstance(core, Control):
+        return core.promise.record_name == twin
+    if isinstance(layer, _ACTION_WRAPPERS):
+        return True
+    return isinstance(layer, WRAPPERS) and layer.action_space != layer.env.action_space
+
+
+def _stated_lengths(env: AnyEnv) -> list[int]:
+    """The periods after which each layer that has a limit ends the episode."""
+    lengths = []
+    for layer in layers(env):
+        if isinstance(layer, gym.wrappers.TimeLimit):
+            lengths.append(layer._max_episode_steps)  # noqa: SLF001 (its only record of it)
+        periods = settings_of(layer).get("periods")
+        if isinstance(periods, int):
+            lengths.append(periods)
+    return lengths
+
+
+def _guaranteed_lengths(env: AnyEnv) -> list[int]:
+    """The periods that each guarantee with a horizon is about."""
+    promised = [control.promise.periods for control in cores(env, Control)]
+    covered = [coverage.periods for coverage in cores(env, Coverage)]
+    return [length for length in promised + covered if length != ENDLESS]

@@ -9,7 +9,12 @@ BatchStep: TypeAlias = tuple[np.ndarray, Any, np.ndarray, np.ndarray, dict[str, 
 
 
 class Batch:
-    """What all layers of one batch share."""
+    """What all layers of one batch share.
+
+    Attributes:
+        ended: Whether the episode is over, and has not been reset yet.
+        stepping: Whether an outer layer's ``step`` is under way, which then sees to the reset.
+    """
 
     def __init__(self, size: int, mode: AutoresetMode) -> None:
         self.size = size
@@ -21,14 +26,17 @@ class Batch:
     def masked(self, entries: dict[str, Any]) -> dict[str, Any]:
         """Add Gymnasium's masks, which say that all environments have each entry."""
         keys = tuple(entries)
-        if (masks := self._masks.get(keys)) is None:
+        masks = self._masks.get(keys)
+        if masks is None:
             everyone = np.broadcast_to(True, self.size)  # read-only, as it serves every step
-            masks = self._masks[keys] = dict.fromkeys((f"_{key}" for key in keys), everyone)
+            masks = {f"_{key}": everyone for key in keys}
+            self._masks[keys] = masks
         entries.update(masks)
         return entries
 
     def flags(self, value: bool) -> np.ndarray:
-        return (np.ones if value else np.zeros)(self.size, bool)
+        """A new array with this flag for each environment."""
+        return np.ones(self.size, bool) if value else np.zeros(self.size, bool)
 
 
 class Autoresetting:
@@ -49,9 +57,20 @@ class Autoresetting:
         raise NotImplementedError
 
     def step_once(self, actions: Any) -> BatchStep:
+        """Run one period, without any reset."""
         raise NotImplementedError
 
     def step(self, actions: Any) -> BatchStep:
+        """Run one period in every environment, and reset as ``autoreset_mode`` says.
+
+        Returns:
+            The observations, the rewards, ``terminated``, ``truncated`` and the info, each with
+            one entry for each environment.
+
+        Raises:
+            ValueError: If the actions are not finite, or have the wrong shape. Nothing is changed.
+            gymnasium.error.ResetNeeded: If no episode is running.
+        """
         batch = self.certinv_batch
         if batch.stepping:
             return self.step_once(actions)

@@ -12,14 +12,14 @@ from numpy.typing import ArrayLike
 from certinv_gym.demand.base import Process
 from certinv_gym.demand.custom import DemandProcess
 from certinv_gym.envs.simulator import Period
-from certinv_gym.envs.supplier import Delay
+from certinv_gym.envs.supplier import Delay, DelayFunction
 
 Numbers: TypeAlias = Sequence[float] | np.ndarray
 PerItem: TypeAlias = float | Numbers
 """In a batch: one number for all environments, or one for each."""
 Demand: TypeAlias = ArrayLike | Mapping[str, Any] | Process | DemandProcess
 TotalDemand: TypeAlias = Mapping[int, float] | Mapping[str, float]
-DelayChoice: TypeAlias = Numbers | Callable[[np.random.Generator, int], int]
+DelayChoice: TypeAlias = Numbers | DelayFunction
 CostFunction: TypeAlias = Callable[[Period], float]
 Event: TypeAlias = Literal["critical", "unmet"]
 HoldingOn: TypeAlias = Literal["closing", "opening"]

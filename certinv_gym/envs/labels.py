@@ -8,25 +8,33 @@ import copy
 import sys
 from collections.abc import Callable
 from numbers import Real
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
+
+import gymnasium as gym
 
 Label: TypeAlias = dict[str, Any]
 """An entry that is absent is not known, or does not apply."""
 
+SpaceT = TypeVar("SpaceT", bound=gym.Space[Any])
+_ATTRIBUTE = "certinv"
 _VERSION = 1
 _LAST_VERSION = 1_000_000  # a number beyond it comes from damage, and not from a later release
 
 
-def attached(space: Any, label: Label) -> Any:
+def attached(space: SpaceT, label: Label) -> SpaceT:
     """A copy of ``space`` that equals it, and carries the label."""
     space = copy.copy(space)
-    space.certinv = {"version": _VERSION, **label}
+    setattr(space, _ATTRIBUTE, {"version": _VERSION, **label})
     return space
 
 
-def read_label(space: Any) -> Label:
-    """The label of a space; empty if it has none."""
-    carried = getattr(space, "certinv", {})
+def read_label(space: object) -> Label:
+    """The label of a space; empty if it has none.
+
+    Raises:
+        ValueError: If the label is damaged, or is of a later release.
+    """
+    carried = getattr(space, _ATTRIBUTE, {})
     if not isinstance(carried, dict):
         raise _damaged("entries")
     label = dict(carried)

@@ -8,7 +8,10 @@ from certinv_gym.envs.specs import PortableSpec
 
 _PAPER_COSTS = {"unit_cost": 1.0, "holding_cost": 1.0, "holding_on": "opening"}
 _SYNTHETIC = {"max_demand": 50.0, "periods": 300, "warmup": 150, **_PAPER_COSTS}
-_ELEC2_WARMUP, _ELEC2_PERIODS = 3 * 48, 12 * 7 * 48
+_ELEC2_DAY = 48  # its periods are half hours
+_ELEC2_WEEK = 7 * _ELEC2_DAY
+_ELEC2_WARMUP = 3 * _ELEC2_DAY
+_ELEC2_PERIODS = 12 * _ELEC2_WEEK
 
 PRESETS: dict[str, dict[str, Any]] = {
     "Inventory": {},
@@ -21,7 +24,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "max_demand": 1.0,
         "periods": _ELEC2_PERIODS,
         "warmup": _ELEC2_WARMUP,
-        "season": [48, 7 * 48],
+        "season": [_ELEC2_DAY, _ELEC2_WEEK],
         **_PAPER_COSTS,
     },
     "FixedCost": {
@@ -62,13 +65,16 @@ CHAINS: dict[str, dict[str, Any]] = {
         "demand_lags": 1,
     },
 }
-_SINGLE_STAGE = "inventory:InventoryEnv", "vector:InventoryVectorEnv"
-_CHAIN = "serial:SerialEnv", "serial:SerialVectorEnv"
 
 
 def register() -> None:
-    for name, settings in (PRESETS | CHAINS).items():
-        single, batched = _CHAIN if name in CHAINS else _SINGLE_STAGE
+    """Add every id to Gymnasium's registry."""
+    _register(PRESETS, single="inventory:InventoryEnv", batched="vector:InventoryVectorEnv")
+    _register(CHAINS, single="serial:SerialEnv", batched="serial:SerialVectorEnv")
+
+
+def _register(presets: dict[str, dict[str, Any]], *, single: str, batched: str) -> None:
+    for name, settings in presets.items():
         env_id = f"CertInv/{name}-v0"
         gym.register(
             env_id,

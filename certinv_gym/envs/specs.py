@@ -93,7 +93,8 @@ def _plain(name: object, value: Any) -> Any:
     if type(value) in (Autoregression, RisingBound, *(kind.description for kind in KINDS)):
         return _plain(name, _arguments(value))
     if hasattr(value, "columns"):  # a DataFrame of named features, or with a series in each column
-        return _plain(name, dict(value.items()) if name == "features" else value.to_numpy().T)
+        columns = dict(value.items()) if name == "features" else value.to_numpy().T
+        return _plain(name, columns)
     if isinstance(value, Mapping):
         return {_plain_key(key): _plain(key, item) for key, item in value.items()}
     if hasattr(value, "tolist"):  # NumPy's arrays and numbers, and a pandas Series

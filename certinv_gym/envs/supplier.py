@@ -3,7 +3,7 @@
 import copy
 from collections import deque
 from collections.abc import Callable, Sequence
-from typing import Any, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -12,11 +12,14 @@ from certinv_gym.core.model.ops import Flag, Num, Ops, rows
 from certinv_gym.core.model.system import InventorySystem
 from certinv_gym.core.model.tolerances import REPORT_TOLERANCE
 
-Delay: TypeAlias = tuple[float, ...] | Callable[[np.random.Generator, int], int] | None
+DelayFunction: TypeAlias = Callable[[np.random.Generator, int], int]
+Delay: TypeAlias = tuple[float, ...] | DelayFunction | None
+"""The probabilities of 0, 1, ... periods late, or the user's function that draws the delay."""
 _BLOCK = 64  # periods whose delays are drawn at once
 
 
-def checked_delay(delay: Any) -> Delay:
+def checked_delay(delay: Sequence[float] | np.ndarray | DelayFunction | None) -> Delay:
+    """The keyword ``delay`` in its plain type."""
     if delay is None or callable(delay):
         return delay
     if isinstance(delay, str | dict) or np.ndim(delay) == 0:
@@ -40,61 +43,87 @@ def is_punctual(delay: Delay, max_delay: int) -> bool:
     return delay is None or not any(delay[max_delay + 1 :])
 
 
+class _OpenOrder(NamedTuple):
+    arrival: Num  # the period in which it comes
+    quantity: Num  # 0 in the environments of a batch where it has come
+
+
 class Supplier:
-    """One episode's deliveries. Each order comes whole; those under way at the start, on time."""
+    """One episode's deliveries. Each order comes whole; those under way at the start, on time.
+
+    Attributes:
+        late: Whether an order missed its deadline in the last period.
+    """
 
     def __init__(
         self, system: InventorySystem, ops: Ops, delay: Delay, rngs: Sequence[np.random.Generator]
     ) -> None:
-        self._system, self._ops, self._delay = system, ops, delay
+        self._system = system
+        self._ops = ops
+        self._delay = delay
         self._functions = [copy.deepcopy(delay) for _ in rngs] if callable(delay) else []
-        # The period in which each order of the pipeline comes, and in which each overdue one does.
-        self._comes: deque[Num] = deque(range(-system.max_delay, system.lead_time))
-        self._overdue: list[tuple[Num, Num]] = []
+        # The period in which each order of the pipeline comes, oldest first.
+        self._arrival_periods: deque[Num] = deque(range(-system.max_delay, system.lead_time))
+        self._overdue: list[_OpenOrder] = []
         self.late: Flag = False
         self.redraw(rngs)
 
     def redraw(self, rngs: Sequence[np.random.Generator]) -> None:
         """Draw from children of these generators, so that demand does not depend on the delays."""
-        self._rngs = [rng.spawn(1)[0] for rng in rngs if self._delay]
-        self._drawn: list[Num] = []
-        self._answers: list[int] = []
+        self._rngs = [rng.spawn(1)[0] for rng in rngs] if self._delay else []
+        self._drawn_ahead: list[Num] = []  # the delays of the coming periods, the next one last
+        self._answers: list[int] = []  # of the functions, for this period
 
     def overdue(self) -> Num:
         """What has passed its deadline and is still to come."""
-        return sum(quantity for _, quantity in self._overdue)
+        return sum(order.quantity for order in self._overdue)
 
-    def arrivals(self, period: int, queue: tuple[Num, ...]) -> tuple[Num, ...]:
-        """What comes now of the oldest orders. Until ``close``, asking again gives the same."""
-        if len(self._comes) < len(queue):
-            self._comes.append(period + self._system.lead_time + self._draw(period))
-        open_to_come = range(self._system.max_delay + 1)
-        oldest, *others = (queue[i] * (self._comes[i] <= period) for i in open_to_come)
-        return sum((x * (comes == period) for comes, x in self._overdue), oldest), *others
+    def arrivals(self, period: int, open_orders: tuple[Num, ...]) -> tuple[Num, ...]:
+        """What comes now of the oldest orders. Until ``close``, asking again gives the same.
+
+        Overdue goods that come are counted with the oldest order.
+        """
+        ops = self._ops
+        if len(self._arrival_periods) < len(open_orders):
+            self._arrival_periods.append(period + self._system.lead_time + self._draw(period))
+        arrivals = [
+            ops.where(self._arrival_periods[i] <= period, open_orders[i], ops.zero)
+            for i in range(self._system.max_delay + 1)
+        ]
+        for order in self._overdue:
+            arrivals[0] = arrivals[0] + ops.where(order.arrival == period, order.quantity, ops.zero)
+        return tuple(arrivals)
 
     def close(self, period: int, oldest: Num) -> None:
         """End a period, in which an order of size ``oldest`` reached its deadline."""
-        waiting = [*self._overdue, (comes := self._comes.popleft(), oldest)]
-        self.late = (comes > period) & (oldest > 0.0)
-        waiting = [(comes, quantity * (comes > period)) for comes, quantity in waiting]
-        self._overdue = [each for each in waiting if self._ops.any(each[1])]
+        ops = self._ops
+        due = _OpenOrder(self._arrival_periods.popleft(), oldest)
+        self.late = ops.logical_and(due.arrival > period, due.quantity > 0.0)
+        still_overdue = []
+        for order in (*self._overdue, due):
+            missing = ops.where(order.arrival > period, order.quantity, ops.zero)
+            if ops.any(missing):
+                still_overdue.append(_OpenOrder(order.arrival, missing))
+        self._overdue = still_overdue
 
     def _draw(self, period: int) -> Num:
+        """The delay of the order that is placed in this period."""
         if self._delay is None:
             return 0
         if callable(self._delay):
-            # After an error the answers so far stand, so a repeated step does not draw them twice.
-            for function, rng in list(zip(self._functions, self._rngs, strict=True))[
-                len(self._answers) :
-            ]:
-                self._answers.append(
-                    checks.whole(f"The delay in period {period}", function(rng, period))
-                )
-            answers, self._answers = self._answers, []
-            return self._ops.from_array(np.array(answers))
-        if not self._drawn:
-            chances = np.array([rng.random(_BLOCK) for rng in self._rngs]).T
-            steps = np.cumsum(self._delay)
-            delays = np.searchsorted(steps / steps[-1], chances, side="right")
-            self._drawn = rows(self._ops, delays)[::-1]
-        return self._drawn.pop()
+            return self._ask_functions(period)
+        if not self._drawn_ahead:
+            uniforms = np.array([rng.random(_BLOCK) for rng in self._rngs]).T
+            cumulative = np.cumsum(self._delay)
+            delays = np.searchsorted(cumulative / cumulative[-1], uniforms, side="right")
+            self._drawn_ahead = rows(self._ops, delays)[::-1]
+        return self._drawn_ahead.pop()
+
+    def _ask_functions(self, period: int) -> Num:
+        # After an error the answers so far stand, so a repeated step does not draw them twice.
+        for index in range(len(self._answers), len(self._functions)):
+            delay = self._functions[index](self._rngs[index], period)
+            self._answers.append(checks.whole(f"The delay in period {period}", delay))
+        delays = np.array(self._answers)
+        self._answers = []
+        return self._ops.from_array(delays)

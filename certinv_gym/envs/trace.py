@@ -1,7 +1,7 @@
 """Turn the info of successive steps into a trajectory: one array per key, one entry per period."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from certinv_gym.core.columns import OF_STAGES, column_name
 from certinv_gym.core.guarantee.control import Control
 from certinv_gym.core.guarantee.promise import Promise, Window
 
+Table: TypeAlias = dict[str, np.ndarray]
 _ALWAYS = (
     "order",
     "demand",
@@ -30,8 +31,8 @@ def trajectory(
     horizon: int | None = None,
     first: int = 0,
     promises: Sequence[Promise] = (),
-) -> dict[str, np.ndarray]:
-    """``infos`` starts with the info from before period ``first``, such as that of the reset.
+) -> Table:
+    """Tabulate ``infos``, of which the first is from before period ``first``, as a reset's is.
 
     With a ``horizon``, each period gets the interval issued before it and the ``window_cost`` that
     followed, which is NaN where the window is unfinished. With a window among the ``promises``,
@@ -39,36 +40,53 @@ def trajectory(
     stages above the customer's get columns such as ``stage_2_stock``.
     """
     steps = infos[1:]
-    keys = _ALWAYS + tuple(key for key in _CERTIFIED if all(key in step for step in steps or [{}]))
-    table: dict[str, np.ndarray] = {"period": first + np.arange(len(steps))}
+    keys = list(_ALWAYS)
+    if steps:
+        keys += [key for key in _CERTIFIED if all(key in step for step in steps)]
+    table: Table = {"period": first + np.arange(len(steps))}
     table |= {key: np.array([step[key] for step in steps]) for key in keys}
-    for stage in range(1, np.shape(infos[0].get("stocks", [0]))[-1]):
-        for key in filter(table.__contains__, OF_STAGES):
-            values = [step[f"{key}s"][..., stage] for step in steps]
-            table[column_name(key, stage)] = np.array(values)
+    table |= _upstream_columns(infos, keys)
     if not steps and any("fill_rate_slack" in promise.info_keys for promise in promises):
         table["fill_rate_slack"] = np.empty(0)  # so that a video's first frame has its panel too
-    if (window := window_in(promises)) and "allowance" in table:
+    window = window_in(promises)
+    if window and "allowance" in table:
         table["window_events"] = table["events"] - table["allowance"] + window.budget
         table["window_budget"] = np.full_like(table["events"], window.budget)
-    if horizon and all("cost_upper" in info for info in infos[:-1]):
+    before_steps = infos[:-1]
+    if horizon and all("cost_upper" in info for info in before_steps):
         for key in ("cost_lower", "cost_upper"):
-            table[key] = np.array([info[key] for info in infos[:-1]])
-        finished = max(len(steps) - horizon + 1, 0)
-        table["window_cost"] = np.full(table["cost"].shape, np.nan)
-        table["window_cost"][:finished] = sum(
-            table["cost"][lag : lag + finished] for lag in range(horizon)
-        )
+            table[key] = np.array([info[key] for info in before_steps])
+        table["window_cost"] = _window_costs(table["cost"], horizon)
     return table
 
 
-def promises_of(*layers: Any) -> list[Promise]:
+def _upstream_columns(infos: Sequence[Mapping[str, Any]], keys: Collection[str]) -> Table:
+    """The columns of each stage above the customer's, as far as ``keys`` has them for that one."""
+    stages = np.shape(infos[0]["stocks"])[-1] if "stocks" in infos[0] else 1
+    return {
+        column_name(key, stage): np.array([step[f"{key}s"][..., stage] for step in infos[1:]])
+        for stage in range(1, stages)
+        for key in OF_STAGES
+        if key in keys
+    }
+
+
+def _window_costs(costs: np.ndarray, horizon: int) -> np.ndarray:
+    """The total cost of the ``horizon`` periods from each one on; NaN where they pass the end."""
+    finished = max(len(costs) - horizon + 1, 0)
+    totals = np.full(costs.shape, np.nan)
+    totals[:finished] = sum(costs[lag : lag + finished] for lag in range(horizon))
+    return totals
+
+
+def promises_of(*layers: object) -> list[Promise]:
     """The promises that these wrappers keep."""
     cores = (getattr(layer, "certinv_core", None) for layer in layers)
     return [core.promise for core in cores if isinstance(core, Control)]
 
 
 def window_in(promises: Sequence[Promise]) -> Window | None:
+    """The rolling window of the first promise that has one."""
     return next((promise.window for promise in promises if promise.window), None)
 
 

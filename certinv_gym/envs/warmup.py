@@ -4,7 +4,7 @@ from certinv_gym.core.forecasting.quantiles import RunningQuantile
 from certinv_gym.core.model.ops import Num
 from certinv_gym.demand.base import Feed
 
-_LEVEL = 0.95
+_QUANTILE = 0.95
 
 
 def run_warmup(feed: Feed) -> tuple[list[Num], list[Num]]:
@@ -14,12 +14,13 @@ def run_warmup(feed: Feed) -> tuple[list[Num], list[Num]]:
     with lost sales and no lead time. It is a record for pre-training, and is not carried over.
     """
     episode = feed.episode
-    ops, stock = episode.ops, episode.ops.zero
+    ops = episode.ops
+    stock = ops.zero
     demands: list[Num] = []
     stocks = [stock]
     if not episode.warmup:
         return demands, stocks
-    quantile = RunningQuantile(_LEVEL, episode.warmup, len(episode.rngs))
+    quantile = RunningQuantile(_QUANTILE, episode.warmup, len(episode.rngs))
     for period in range(-episode.warmup, 0):
         order = ops.maximum(ops.from_array(quantile.value()) - stock, 0.0)
         demand = feed.draw(period, stock, order)
