@@ -5,7 +5,7 @@ import numpy as np
 from certinv_gym.core import checks
 from certinv_gym.core.guarantee.closed_form import FastGuard
 from certinv_gym.core.guarantee.demand_bounds import DemandBounds, has_wider_premises
-from certinv_gym.core.guarantee.fast_chain import FastChainGuard
+from certinv_gym.core.guarantee.fast_chain import EventChainGuard, FastChainGuard, FillChainGuard
 from certinv_gym.core.guarantee.fast_fill import FastFillGuard
 from certinv_gym.core.guarantee.fast_stretches import FastStretchGuard
 from certinv_gym.core.guarantee.fill_rate import FillRate
@@ -39,7 +39,14 @@ def chain_guard_for(
 ) -> FastChainGuard:
     for stage, echelon in enumerate(chain.echelons):
         require_keeping_up(echelon, promise.ops, demand_bounds, f"max_orders[{stage}]")
-    return FastChainGuard(chain, promise, demand_bounds, trim)
+
+    def event_guard(promise: EventPromise) -> FastChainGuard:
+        return EventChainGuard(chain, promise, demand_bounds, trim)
+
+    def fill_guard(promise: FillRate) -> FastChainGuard:
+        return FillChainGuard(chain, promise, demand_bounds, trim)
+
+    return promise.select(for_events=event_guard, for_unmet_demand=fill_guard)
 
 
 def bare_guard(

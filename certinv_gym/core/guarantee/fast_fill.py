@@ -1,159 +1,117 @@
 """The fast path of the fill rate's guard. Tests compare it with the plain one."""
 
-import math
-from collections.abc import Sequence
-from typing import TypeAlias
-
-import numpy as np
-
 from certinv_gym.core.guarantee.fill_guard import CYCLES_TO_CLEAR, FillGuard
-from certinv_gym.core.model.ops import Flag, Num, Ops, magnitude
+from certinv_gym.core.guarantee.least_order import Exposure, least_within
+from certinv_gym.core.model.ops import Flag, Num, magnitude
 from certinv_gym.core.model.orders import covering
 from certinv_gym.core.model.period import State
-from certinv_gym.core.model.tolerances import FLOAT64_ERROR, SUM_TOLERANCE, TIE_TOLERANCE
-
-_Term: TypeAlias = tuple[Num, Num, Num]
-"""Of one period: what it lacks without today's order, the most that can go unmet in it, and the
-most that may go unmet up to and including it."""
-
-_MANY_TERMS = 200  # beyond this, halving is quicker than going from bend to bend
-_HALVINGS = 30
+from certinv_gym.core.model.tolerances import FLOAT64_ERROR, TIE_TOLERANCE
 
 
 class FastFillGuard(FillGuard):
     """Solves for the least order, and adds a margin for rounding."""
 
     def limits(self, state: State) -> tuple[Num, Num]:
-        system, ops = self.system, self.ops
-        position, periods = state.position(), system.deadline + system.review_period
-        most = self.demand_bounds.next_totals(periods)[periods]
+        system = self.system
+        periods = system.deadline + system.review_period  # until the next order's deadline
+        most_demand = self.demand_bounds.next_totals(periods)[periods]
         if system.shelf_life:
-            need, safe = self._with_expiry(state), self._safe(state)
+            need = self._with_expiry(state)
+            safe = self._safe(state)
         else:
             need = self._with_backlog(state) if system.backorders else self._with_lost_sales(state)
             # It ignores that lost sales spare later orders, so it is no less than the true one.
-            safe = covering(system, ops, most - position + system.critical_level + system.margin)
-        inexact = need != ops.floor(need)  # whole numbers are exact, and a tie keeps the promise
-        if ops.any(inexact):
-            size = (
-                periods * (most + magnitude(position) + magnitude(state.stock))
-                + self.promise.demand
-            )
-            tolerance = (
-                state.rounding_error
-                + FLOAT64_ERROR * size
-                + periods * self.demand_bounds.rounding_error
-            )
-            need = need + inexact * ops.maximum(
-                2 * tolerance, system.margin * (need > -2 * tolerance)
-            )
-        return covering(system, ops, need), safe
+            lack = most_demand - state.position() + system.critical_level
+            safe = covering(system, self.ops, lack + system.margin)
+        return covering(system, self.ops, self._add_margin(state, need, most_demand)), safe
+
+    def _add_margin(self, state: State, need: Num, most_demand: Num) -> Num:
+        """Whole numbers get none, as they are exact and a tie keeps the promise."""
+        system = self.system
+        ops = self.ops
+        inexact = need != ops.floor(need)
+        if not ops.any(inexact):
+            return need
+        periods = system.deadline + system.review_period
+        per_period = most_demand + magnitude(state.position()) + magnitude(state.stock)
+        size = periods * per_period + self.promise.demand
+        error_of_totals = periods * self.demand_bounds.rounding_error
+        tolerance = state.rounding_error + FLOAT64_ERROR * size + error_of_totals
+        may_be_needed = need > -2 * tolerance
+        margin = ops.maximum(2 * tolerance, ops.where(may_be_needed, system.margin, 0.0))
+        return ops.where(inexact, need + margin, need)
 
     def _with_lost_sales(self, state: State) -> Num:
         """Only the last period before the next order's deadline matters."""
-        system, promise = self.system, self.promise
-        periods, skipped = system.deadline + system.review_period, promise.uncounted()
-        if not skipped:
-            most = self.demand_bounds.next_totals(periods)[periods]
-            return most - promise.room(most) - state.position()
-        most = self.demand_bounds.any_totals(periods)[periods - skipped]
-        holding_todays = min(skipped, system.lead_time)
-        *_, supply = self.counted_supplies(state, (*state.pipeline, 0.0), holding_todays)
-        # Even if all of `most` may go unmet, a lack of supply would carry over to later cycles.
-        return most - promise.room(most) - supply
+        system = self.system
+        skipped = self.promise.uncounted()
+        periods = system.deadline + system.review_period
+        most_demand = self.demand_bounds.totals_after(skipped, periods)[periods - skipped]
+        supply = state.position()
+        if skipped:
+            latest_start = min(skipped, system.lead_time)  # of a stretch that holds today's order
+            *_, supply = self.counted_supplies(state, (*state.pipeline, 0.0), latest_start)
+        # Even if all that demand may go unmet, a lack of supply would carry over to later cycles.
+        return most_demand - self.promise.room(most_demand) - supply
 
     def _with_backlog(self, state: State) -> Num:
-        system, ops, promise, demand_bounds = (
-            self.system,
-            self.ops,
-            self.promise,
-            self.demand_bounds,
-        )
-        skipped, cycle, supply = promise.uncounted(), system.review_period, state.stock
-        if skipped:
-            supply = supply - demand_bounds.next_totals(skipped)[skipped]
-        totals_to = demand_bounds.any_totals if skipped else demand_bounds.next_totals
-        totals, fixed = totals_to(system.deadline + cycle), ops.zero
-        overdrawn: Flag = False  # by periods that today's order cannot reach
-        for counted, order in enumerate(state.pipeline, 1 - skipped):
-            supply = supply + order
-            if counted > 0:
-                most = totals[counted]
-                fixed = fixed + ops.clip(most - supply, 0.0, most - totals[counted - 1])
-                if ops.any(fixed > 0.0):
-                    overdrawn = overdrawn | (fixed * (1 - TIE_TOLERANCE) > promise.room(most))
-
-        terms: list[_Term] = []
-        need, solved = ops.zero, 0
+        """Look at one order cycle after another, until the largest orders have caught up."""
+        system = self.system
+        ops = self.ops
+        cycle = system.review_period
+        skipped = self.promise.uncounted()
+        supply, unmet_anyway, overdrawn = self._before_deadline(state)
+        exposures: list[Exposure] = []
+        need = ops.zero
+        solved = 0  # the number of exposures that the need is known to answer
         for cycles in range(CYCLES_TO_CLEAR):
             first = system.deadline - skipped + cycles * cycle + 1
-            totals = totals_to(first + cycle)
+            totals = self.demand_bounds.totals_after(skipped, first + cycle)
             lack = totals[first + cycle - 1] - supply  # the cycle's largest
-            if not cycles:  # where no order passes the test, leave nothing unmet from here on
-                need = ops.positive(lack) * overdrawn
+            if cycles == 0:  # where no order passes the test, leave nothing unmet from here on
+                need = ops.where(overdrawn, ops.positive(lack), ops.zero)
             elif not ops.any(lack > need):
                 break
             for n in range(first, first + cycle):
-                room = promise.room(totals[n]) - fixed
-                terms.append((totals[n] - supply, totals[n] - totals[n - 1], room))
-            if cycles & (cycles - 1) == 0:  # ever more rarely, as each solution takes longer
-                need, solved = least_within(ops, terms, need), len(terms)
+                room = self.promise.room(totals[n]) - unmet_anyway
+                exposures.append(Exposure(totals[n] - supply, totals[n] - totals[n - 1], room))
+            if cycles.bit_count() <= 1:  # at each power of 2, as each solution takes longer
+                need = least_within(ops, exposures, need)
+                solved = len(exposures)
             supply = supply + system.order_cap
-        need = ops.maximum(need, lack)
-        return need if solved == len(terms) else least_within(ops, terms, need)
+        need = ops.maximum(need, lack)  # a backlog must be gone by the last cycle
+        return need if solved == len(exposures) else least_within(ops, exposures, need)
+
+    def _before_deadline(self, state: State) -> tuple[Num, Num, Flag]:
+        """Play out a backlog over the periods that today's order need not reach.
+
+        Returns the supply for the counted periods, the most that goes unmet, and whether that
+        already breaks the promise.
+        """
+        system = self.system
+        ops = self.ops
+        skipped = self.promise.uncounted()
+        supply = state.stock
+        if skipped:
+            supply = supply - self.demand_bounds.next_totals(skipped)[skipped]
+        totals = self.demand_bounds.totals_after(skipped, system.deadline + system.review_period)
+        unmet = ops.zero
+        overdrawn: Flag = False
+        for counted, order in enumerate(state.pipeline, 1 - skipped):
+            supply = supply + order
+            if counted > 0:
+                total = totals[counted]
+                unmet = unmet + ops.clip(total - supply, 0.0, total - totals[counted - 1])
+                if ops.any(unmet > 0.0):
+                    overdrawn = overdrawn | (unmet * (1 - TIE_TOLERANCE) > self.promise.room(total))
+        return supply, unmet, overdrawn
 
     def _with_expiry(self, state: State) -> Num:
-        ops, promise, first = self.ops, self.promise, self.system.deadline
-        shortfalls = self.events.shortfalls(state)
-        room = promise.room_for_unmet_alone()
-        room = room - sum(most for _, most in shortfalls[promise.uncounted() : first])
-        return least_within(
-            ops, [(lack, most, room) for lack, most in shortfalls[first:]], ops.zero
-        )
-
-
-def least_within(ops: Ops, terms: Sequence[_Term], order: Num) -> Num:
-    """The least order, from ``order``, that keeps unmet demand within its room in every period.
-
-    Unmet demand is piecewise linear in the order. Each pass goes as far as some period needs, but
-    no further than the next bend.
-    """
-    if len(terms) > _MANY_TERMS:
-        order = _just_short(ops, terms, order)
-    while True:
-        unmet = slope = ops.zero
-        bend: Num = math.inf
-        further = order
-        for lack, most, room in terms:
-            unmet = unmet + ops.clip(lack - order, 0.0, most)
-            flat_until = lack - most
-            slope = slope + ((flat_until <= order) & (order < lack))
-            bend = ops.minimum(
-                bend,
-                ops.where(flat_until > order, flat_until, ops.where(lack > order, lack, math.inf)),
-            )
-            excess = unmet - ops.positive(room)
-            if ops.any(too_much := excess > TIE_TOLERANCE * (unmet + order)):
-                reach = ops.where(slope > 0, order + excess / ops.maximum(slope, 1.0), math.inf)
-                further = ops.where(
-                    too_much, ops.maximum(further, ops.minimum(reach, bend)), further
-                )
-        if not ops.any(further > order):
-            return order
-        order = further
-
-
-def _just_short(ops: Ops, terms: Sequence[_Term], order: Num) -> Num:
-    """An order, from ``order``, that is at most the least one and so near that few bends remain."""
-    lack, most, room = (
-        np.array([value + ops.zero for value in column]) for column in zip(*terms, strict=True)
-    )
-    low = np.asarray(order + ops.zero)
-    high = np.maximum(lack.max(axis=0), low)
-    for _ in range(_HALVINGS):
-        middle = (low + high) / 2
-        unmet = np.clip(lack - middle, 0.0, most).cumsum(axis=0)
-        is_short = np.any(unmet - np.maximum(room, 0.0) > SUM_TOLERANCE * (unmet + middle), axis=0)
-        low = np.where(is_short, middle, low)
-        high = np.where(is_short, high, middle)
-    return ops.from_array(low)
+        """The most that can go unmet in each period, added up, must fit the room there is now."""
+        deadline = self.system.deadline
+        shortfalls = self.event_guard.shortfalls(state)
+        out_of_reach = shortfalls[self.promise.uncounted() : deadline]
+        unmet_anyway = sum(most_unmet for _, most_unmet in out_of_reach)
+        room = self.promise.room_for_unmet_alone() - unmet_anyway
+        exposures = [Exposure(lack, most_unmet, room) for lack, most_unmet in shortfalls[deadline:]]
+        return least_within(self.ops, exposures, self.ops.zero)

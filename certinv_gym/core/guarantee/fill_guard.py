@@ -23,7 +23,15 @@ CYCLES_TO_CLEAR = 256
 
 
 class FillGuard(PlainGuard):
-    """``events`` is the guard that the service level would have. It knows what expires."""
+    """The worst case of a fill rate, which ``FastFillGuard`` starts from and is judged by.
+
+    The search for the least order that it inherits is the reference that the tests hold the fast
+    guard to, and users never run it.
+
+    Args:
+        event_guard: The guard that a service level would have. It knows the safe order, and what
+            expires.
+    """
 
     proved_for = PlainGuard.proved_for | {"max_delay", "review_period"}
     promise: FillRate
@@ -32,11 +40,12 @@ class FillGuard(PlainGuard):
         self,
         promise: FillRate,
         demand_bounds: DemandBounds,
-        events: FastGuard | FastStretchGuard,
+        event_guard: FastGuard | FastStretchGuard,
         trim: bool,
     ) -> None:
         super().__init__(promise, trim)
-        self.demand_bounds, self.events = demand_bounds, events
+        self.demand_bounds = demand_bounds
+        self.event_guard = event_guard
 
     def start(self, state: State) -> None:
         self.learn(state, as_described=False)
@@ -44,11 +53,11 @@ class FillGuard(PlainGuard):
 
     def learn(self, state: State, as_described: bool) -> None:
         if self.system.shelf_life:
-            self.events.learn(state, as_described)
+            self.event_guard.learn(state, as_described)
 
     def afresh(self, state: State) -> PlainGuard:
         guard = copy.copy(self)
-        guard.events = copy.copy(self.events)
+        guard.event_guard = copy.copy(self.event_guard)
         guard.learn(state, as_described=False)
         return guard
 
@@ -56,37 +65,36 @@ class FillGuard(PlainGuard):
         if not self.system.shelf_life:
             return self._earliest_demand(state, order)
         # Less demand can leave more to expire, so count on no demand but that which goes unmet.
-        periods = self.events.worst_case(state, order)
+        periods = self.event_guard.worst_case(state, order)
         return (Outcome(0.0, demand=each.unmet, unmet=each.unmet) for each in periods)
 
     def _earliest_demand(self, state: State, order: Num) -> Iterator[Outcome]:
+        """The coming periods if demand is as early as it can be, until a whole cycle is clear."""
         system = self.system
         ops = self.ops
         cycle = system.review_period
         skipped = self.promise.uncounted()
         last_chance = system.deadline + self.demand_bounds.wait + cycle * (CYCLES_TO_CLEAR - 1)
-        # Demand may hold back until it counts, so until then the past says nothing of it.
-        totals_to = self.demand_bounds.any_totals if skipped else self.demand_bounds.next_totals
-        asked = lost = ops.zero
+        demand_before = lost = ops.zero
         clear_since = max(system.deadline, skipped)
-        supplies = self.counted_supplies(
-            state, orders_by_deadline(system, state, order, self.demand_bounds.wait), skipped
-        )
-        for ahead, supply in enumerate(supplies):
+        orders = orders_by_deadline(system, state, order, self.demand_bounds.wait)
+        for ahead, supply in enumerate(self.counted_supplies(state, orders, skipped)):
             if ahead < skipped:
                 yield Outcome(0.0)
                 continue
-            total = totals_to(ahead + 1)[ahead + 1 - skipped]
-            short = total - supply
-            unmet = ops.clip(short - lost, 0.0, total - asked)
-            if ahead >= last_chance:
-                unmet = ops.where(short > lost, math.inf, 0.0)
-            yield Outcome(0.0, demand=total - asked, unmet=unmet)
-            if ops.any(short > lost):
+            total = self.demand_bounds.totals_after(skipped, ahead + 1)[ahead + 1 - skipped]
+            demand = total - demand_before
+            shortfall = total - supply - lost
+            if ahead < last_chance:
+                unmet = ops.clip(shortfall, 0.0, demand)
+            else:
+                unmet = ops.where(shortfall > 0.0, math.inf, 0.0)
+            yield Outcome(0.0, demand=demand, unmet=unmet)
+            if ops.any(shortfall > 0.0):
                 clear_since = max(clear_since, ahead + 1)
             if ahead + 1 >= min(clear_since, last_chance) + cycle:
                 return
-            asked = total
+            demand_before = total
             if not system.backorders:
                 lost = lost + unmet
 
@@ -111,5 +119,6 @@ class FillGuard(PlainGuard):
 
     def _safe(self, state: State) -> Num:
         if not self.system.shelf_life:  # else it is up to date
-            self.events.learn(state, as_described=False)
-        return self.events.limits(state)[1]
+            self.event_guard.learn(state, as_described=False)
+        _, safe = self.event_guard.limits(state)
+        return safe

@@ -16,6 +16,8 @@ FLOAT32_EPS = 2.0**-23
 """The distance between two float32 numbers."""
 REPORT_TOLERANCE = 5e-7
 """How far a reported number may lie from the books and still agree: about four of those steps."""
+ANY_PERIOD_ERROR = 100 * FLOAT32_EPS
+"""Far more than any rounding of one period, even to float32. It is for tests that may be coarse."""
 HALF_AN_ITEM = 0.5
 """Whole numbers that differ by more than this differ by an item, however large they are."""
 NEARLY_A_LOT = 0.01

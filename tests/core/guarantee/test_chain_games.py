@@ -13,7 +13,6 @@ from chains import move
 from certinv_gym import SerialSystem
 from certinv_gym.core.assembly import PromiseTerms, control_for
 from certinv_gym.core.guarantee.chain_guard import ChainGuard
-from certinv_gym.core.guarantee.fast_chain import FastChainGuard
 from certinv_gym.core.model.chain import ChainState
 from certinv_gym.core.model.ops import Arrays
 from certinv_gym.core.model.period import Outcome, State
@@ -49,6 +48,10 @@ def outcomes(stocks, roads, orders, top, backorders, event):
         is_event = level < 0 if event == "unmet" else level <= 0
         result.append((*state, (demand, min(max(-level, 0), demand), is_event)))
     return result
+
+
+def fast_orders(guard, state, orders):
+    return guard.raise_orders(state, orders)
 
 
 class Game:
@@ -120,7 +123,7 @@ class Game:
             guards.append(control.guard)
         return guards, ChainState(tuple(stages))
 
-    def search(self, raised=FastChainGuard.raised):
+    def search(self, raise_orders=fast_orders):
         """Yield every node that can be reached, with each proposal and the orders placed for it."""
         nodes = [self.root]
         for period in range(PERIODS):
@@ -128,7 +131,7 @@ class Game:
             guards, state = self.guards(nodes, len(self.orders))
             orders = proposals = tuple(np.tile(np.array(self.orders, float).T, len(nodes)))
             for guard in guards:
-                orders = raised(guard, state, orders)
+                orders = raise_orders(guard, state, orders)
             assert (np.array(orders) >= proposals).all(), "an order is lowered"
             placed = list(map(tuple, np.array(orders).T.astype(int).tolist()))
             yield cases, placed
@@ -175,7 +178,7 @@ def test_the_fast_guard_gives_the_plain_guards_orders(promise, backorders, rules
     for chain in CHAINS[1::2]:
         game = Game(chain, PROMISES[promise], backorders=backorders, **RULES[rules])
         if game.is_accepted():
-            both = zip(game.search(), game.search(ChainGuard.raised), strict=True)
+            both = zip(game.search(), game.search(ChainGuard.raise_orders), strict=True)
             for (_, fast), (_, plain) in itertools.islice(both, 3):
                 assert fast == plain
 
@@ -191,7 +194,7 @@ def test_with_backorders_only_unsafe_orders_are_changed(chain):
 
 def test_the_search_finds_a_guard_that_forgets_the_stages_upstream():
     def customers_only(guard, state, orders):
-        return FastChainGuard.raised(guard, state, orders)[0], *orders[1:]
+        return fast_orders(guard, state, orders)[0], *orders[1:]
 
     game = Game(CHAINS[3], [SHARE], backorders=False, event="unmet")
     with pytest.raises(AssertionError, match="broken"):

@@ -67,7 +67,7 @@ def guards(system, promises, size, histories=(), make=guard_for):
 
 def plain(guard, demand_bounds):
     if isinstance(guard, FillGuard):
-        return FillGuard(guard.promise, demand_bounds, guard.events, False)
+        return FillGuard(guard.promise, demand_bounds, guard.event_guard, False)
     return (
         PlainGuard(guard.promise)
         if is_played_out(guard.system)
