@@ -40,7 +40,11 @@ PROMISES = {
 }
 
 
-def guards(system, promises, size, histories=(), make=guard_for):
+def product_guard(promise, demand_bounds):
+    return guard_for(promise.system, promise, demand_bounds, False)
+
+
+def guards(system, promises, size, histories=(), make=product_guard):
     """The product's guards for a batch, each environment having lived through its history."""
     ops, result = Arrays(size), []
     for each in promises:
@@ -96,7 +100,7 @@ def least_orders(game, system, promises, frontier, make, trim):
         if not demand_bounds.wait:
             guard.learn(state, as_described=False)
             own, safe = guard.limits(state)
-            if make is guard_for and not trim:
+            if make is product_guard and not trim:
                 more = own - plain(guard, demand_bounds).limits(state)[0]
                 assert more.min() >= 0, game.rules
                 assert more.max() == 0 or may_ask_more(guard), game.rules
@@ -136,7 +140,7 @@ def solver(game, promises):
     )
 
 
-def search(rules, promises, make=guard_for, exact=False, trim=False):
+def search(rules, promises, make=product_guard, exact=False, trim=False):
     """Follow every order that the guard accepts. Return the nodes visited, or None if it failed."""
     game, system, visited = Game(rules), InventorySystem(**rules), 0
     is_safe, tallies_after = solver(game, promises), counter(game, promises)
@@ -164,7 +168,7 @@ def search(rules, promises, make=guard_for, exact=False, trim=False):
     return visited
 
 
-def barely_accepted(rules, promises, make=guard_for):
+def barely_accepted(rules, promises, make=product_guard):
     """The rules with the least stock at the start that the promises accept."""
     for stock in range(10):
         system = InventorySystem(**rules, initial_stock=stock)
@@ -235,8 +239,11 @@ def test_longer_waits_and_the_tightest_caps(rules, promise):
 
 
 def test_the_search_finds_that_counting_on_deadlines_is_unsafe_with_lost_sales():
+    class TrustingGuard(PlainGuard):
+        proved_for = PlainGuard.proved_for | {"max_delay"}
+
     def at_the_deadline(promise, demand_bounds):
-        return PlainGuard(promise)
+        return TrustingGuard(promise)
 
     rules = {"max_demand": MAX_DEMAND, "lot_size": 1, "event": "unmet", "lead_time": 0}
     rules |= {"max_delay": 1, "max_order": 4, "initial_stock": 0}
@@ -249,7 +256,7 @@ def test_the_search_finds_that_the_lost_sales_rule_is_unsafe_with_backorders(mon
     rules |= {"backorders": True, "max_order": 5, "initial_stock": 0}
     assert search(rules, PROMISES["fill rate"])
     monkeypatch.setattr(FastFillGuard, "_with_backlog", FastFillGuard._with_lost_sales)
-    assert search(rules, PROMISES["fill rate"], lambda *parts: guard_for(*parts)) is None
+    assert search(rules, PROMISES["fill rate"], lambda *parts: product_guard(*parts)) is None
 
 
 @pytest.mark.parametrize(
