@@ -40,7 +40,9 @@ def test_a_copy_with_a_new_generator_has_a_future_of_its_own(demand, attribute):
     assert env.np_random is not None  # looking at it changes nothing
     original, one, one_again, two = map(future, (env, *others))
     assert original == future(same)
-    assert original != one == one_again != two
+    assert one != original
+    assert one == one_again
+    assert one != two
 
 
 def test_a_copy_of_a_batch_with_a_new_generator_has_a_future_of_its_own():
@@ -48,10 +50,13 @@ def test_a_copy_of_a_batch_with_a_new_generator_has_a_future_of_its_own():
     envs.reset(seed=[3, 4])
     envs.step(np.ones(2))
     same, one, again = (copy.deepcopy(envs) for _ in range(3))
-    one.np_random, again.unwrapped.np_random = np.random.default_rng(1), np.random.default_rng(1)
+    one.np_random = np.random.default_rng(1)
+    again.unwrapped.np_random = np.random.default_rng(1)
     assert envs.np_random is not None
     original, same, one, again = (future(x, np.ones(2)) for x in (envs, same, one, again))
-    assert original == same != one == again
+    assert same == original
+    assert one != original
+    assert one == again
     assert np.ptp(one, axis=1).any()
 
 
@@ -79,7 +84,8 @@ CHANGES = {
 
 @pytest.mark.parametrize("name", CHANGES)
 def test_a_setting_cannot_be_changed_by_any_route(name):
-    single, batch = stacked(wrappers, gym.make(ID)), stacked(vector, gym.make_vec(ID, 2))
+    single = stacked(wrappers, gym.make(ID))
+    batch = stacked(vector, gym.make_vec(ID, 2))
     sync = gym.vector.SyncVectorEnv([lambda: stacked(wrappers, gym.make(ID))])
     outside = gym.wrappers.RecordEpisodeStatistics(single)
     before = single.get_wrapper_attr(name)
@@ -99,8 +105,10 @@ def test_bare_environments_and_certifiers_refuse_too_but_take_other_attributes()
     for owner in (gym.make(ID), batch, Certifier(InventorySystem(max_demand=3), 300)):
         with pytest.raises(AttributeError, match="cannot be changed"):
             owner.periods = 5
-        owner.periods, owner.label = 300, "mine"
-        assert (owner.periods, owner.label) == (300, "mine")
+        owner.periods = 300
+        owner.label = "mine"
+        assert owner.periods == 300
+        assert owner.label == "mine"
     with pytest.raises(ValueError, match="read-only"):
         batch.system.max_demand[0] = 5
 

@@ -57,7 +57,9 @@ def test_lead_time_and_an_initial_pipeline():
 def test_backorders_from_a_negative_start():
     env = make([3, 0, 2], backorders=True, initial_stock=-4, shortage_cost=5, event="unmet")
     stock, unmet, cost, critical = table(env, [5, 0, 6], "stock", "unmet", "cost", "critical")
-    assert (stock, unmet, cost) == ([-2, -2, 2], [2, 0, 0], [10, 10, 2])
+    assert stock == [-2, -2, 2]
+    assert unmet == [2, 0, 0]
+    assert cost == [10, 10, 2]
     assert critical == [True, True, False]  # demand that still waits counts
 
 
@@ -116,7 +118,8 @@ def test_units_and_costs_balance_in_every_period(rules, agent, seed):
     held = np.maximum(stock if rules["holding_on"] == "closing" else opening, 0)
     short = np.maximum(-stock, 0) if rules["backorders"] else unmet
     cost = held + rules["shortage_cost"] * short + rules.get("waste_cost", 0) * waste
-    cost += rules["unit_cost"] * order + rules["fixed_cost"] * (order > 0)
+    cost += rules["unit_cost"] * order
+    cost += np.where(order > 0, rules["fixed_cost"], 0)
     np.testing.assert_allclose(column(infos, "cost"), cost, rtol=1e-12)
 
 

@@ -50,7 +50,8 @@ def test_frames_keep_their_size_and_the_wrappers_add_a_panel():
 
 
 def test_a_window_is_drawn_once_per_step_with_the_outermost_wrappers_part(monkeypatch):
-    titles, draw = [], Screen._figure
+    titles = []
+    draw = Screen._figure
     monkeypatch.setattr(Screen, "_figure", lambda *args: titles.append(args[2]) or draw(*args))
     env = wrapped("human")
     play(env, 5)

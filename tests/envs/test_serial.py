@@ -14,7 +14,8 @@ from certinv_gym.demand import RoundedNormal
 
 from support import column, play, seeded
 
-SERIAL, POISSON = "CertInv/Serial-v0", {"kind": "poisson", "mean": 5}
+SERIAL = "CertInv/Serial-v0"
+POISSON = {"kind": "poisson", "mean": 5}
 
 
 def test_a_period_by_hand():
@@ -33,7 +34,8 @@ def test_a_period_by_hand():
     assert env.reset(seed=0)[1]["positions"].tolist() == [6, 7, 10]
     observation, reward, *_, info = env.step([5, 2, 8])  # the middle stage has 1 + 2 to send
     assert info["orders"].tolist() == [3, 2, 8]
-    assert (info["stocks"].tolist(), info["positions"].tolist()) == ([2, 0, 1], [5, 5, 14])
+    assert info["stocks"].tolist() == [2, 0, 1]
+    assert info["positions"].tolist() == [5, 5, 14]
     assert reward == -(3 * 2 + 1 * 1 + 0.5 * 3 + 0.25 * 8)
     assert dict(zip(env.unwrapped.observation_names, observation.tolist(), strict=True)) == {
         "stock": 2,
@@ -52,14 +54,19 @@ def test_a_period_by_hand():
 @seeded(60)
 @given(chains(), st.integers(0, 99))
 def test_units_are_conserved_and_move_as_in_an_independent_chain(rules, seed):
-    rng, top, leads = np.random.default_rng(seed), rules["max_demand"], rules["lead_times"]
+    rng = np.random.default_rng(seed)
+    top = rules["max_demand"]
+    leads = rules["lead_times"]
     env = gym.make(SERIAL, demand={"kind": "exponential", "mean": top / 2}, periods=30, **rules)
     first, infos = play(env, lambda _: rng.uniform(-0.2, 1.2, len(leads)) * top, seed)
-    served = column(infos, "demand") - column(infos, "unmet") * (not rules["backorders"])
+    served = column(infos, "demand")
+    if not rules["backorders"]:
+        served = served - column(infos, "unmet")
     entered = first["positions"][-1] + column(infos, "orders")[:, -1].cumsum()
     close = {"rel": 1e-12, "abs": 1e-11 * top}
     assert column(infos, "positions")[:, -1] == pytest.approx(entered - served.cumsum(), **close)
-    stocks, roads = rules["initial_stocks"], [(0,) * lead for lead in leads]
+    stocks = rules["initial_stocks"]
+    roads = [(0,) * lead for lead in leads]
     for info in infos:
         stocks, roads, sent, _ = move(
             stocks, roads, info["orders"], info["demand"], rules["backorders"]
@@ -83,14 +90,14 @@ def test_one_stage_is_the_single_environment(lead, shared):
     one = {"lead_time": lead, "holding_cost": 2, "initial_stock": 3, "max_order": 30}
     single = gym.make("CertInv/Inventory-v0", **shared, **one)
     chain = gym.make(SERIAL, **shared, **{f"{key}s": [x] for key, x in one.items()})
-    assert (chain.observation_space, chain.action_space) == (
-        single.observation_space,
-        single.action_space,
-    )
+    assert chain.observation_space == single.observation_space
+    assert chain.action_space == single.action_space
     assert (chain.reset(seed=3)[0] == single.reset(seed=3)[0]).all()
     for action in np.random.default_rng(0).uniform(-5, 40, (50, 1)):
-        (seen, *flags, info), (same, *theirs, expected) = chain.step(action), single.step(action)
-        assert (seen.tolist(), flags) == (same.tolist(), theirs)
+        seen, *flags, info = chain.step(action)
+        same, *theirs, expected = single.step(action)
+        assert seen.tolist() == same.tolist()
+        assert flags == theirs
         assert {key: info[key] for key in expected} == expected
 
 
@@ -125,7 +132,8 @@ def test_rounded_normal_demand():
         play(gym.make("CertInv/BeerGame-v0", periods=3000), lambda _: [0] * 4)[1], "demand"
     )
     assert (demand == demand.round()).all()
-    assert (demand.mean(), demand.std()) == pytest.approx((10, 2.02), abs=0.1)
+    assert demand.mean() == pytest.approx(10, abs=0.1)
+    assert demand.std() == pytest.approx(2.02, abs=0.1)
 
 
 @pytest.mark.parametrize(

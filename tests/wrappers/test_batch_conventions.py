@@ -67,7 +67,8 @@ def test_max_episode_steps_is_a_time_limit_inside(settings, limit, mode):
 
 def test_a_step_past_the_limit_needs_a_reset():
     envs = gym.make_vec(ID, 2, max_episode_steps=3, autoreset_mode="Disabled")
-    assert len(play(envs, np.ones(2))[1]) == envs.periods == 3
+    assert len(play(envs, np.ones(2))[1]) == 3
+    assert envs.periods == 3
     with pytest.raises(gym.error.ResetNeeded, match="ended after 3 periods"):
         envs.step(np.ones(2))
     assert len(play(gym.make_vec(envs.spec), np.ones(2))[1]) == 3

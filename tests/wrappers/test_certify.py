@@ -60,12 +60,17 @@ def test_the_certificate_is_immutable_and_in_the_last_info_only():
     assert ["certificate" in info for info in infos] == [False] * 4 + [True]
     certificate = infos[-1]["certificate"]
     assert certificate == env.get_wrapper_attr("certificate")
-    assert (certificate.events, certificate.budget, certificate.periods) == (2, 2, 5)
-    assert (certificate.service_level, certificate.holds, certificate.complete) == (0.6, True, True)
+    assert certificate.events == 2
+    assert certificate.budget == 2
+    assert certificate.periods == 5
+    assert certificate.service_level == 0.6
+    assert certificate.holds
+    assert certificate.complete
     with pytest.raises(dataclasses.FrozenInstanceError):
         certificate.events = 0
     env.reset()
-    assert (env.certificate.events, certificate.events) == (0, 2)
+    assert env.certificate.events == 0
+    assert certificate.events == 2
 
 
 def test_demand_above_the_bound_warns_once_is_counted_and_protection_goes_on():
@@ -75,7 +80,8 @@ def test_demand_above_the_bound_warns_once_is_counted_and_protection_goes_on():
     assert len(caught) == 1
     assert column(infos, "demand").tolist() == [10, 25, 30, 10, 10]
     assert column(infos, "critical").tolist() == [False, True, True, False, False]
-    assert (env.certificate.bound_violations, env.certificate.holds) == (2, False)
+    assert env.certificate.bound_violations == 2
+    assert not env.certificate.holds
     assert "above max_demand in 2 of 5" in str(env.certificate)
 
 
@@ -213,14 +219,16 @@ def test_a_certified_order_is_in_the_action_space_and_the_callers_action_is_unto
 def test_an_inner_time_limit_shortens_the_promise():
     env = CertifyServiceLevel(make([10] * 100, max_episode_steps=20), 0.9, "none")
     certificate = play(env, 0)[1][-1]["certificate"]
-    assert (certificate.planned_periods, certificate.service_level) == (20, 0.9)
+    assert certificate.planned_periods == 20
+    assert certificate.service_level == 0.9
 
 
 def test_under_an_outer_time_limit_the_certificate_claims_only_what_was_reached():
     env = TimeLimit(CertifyServiceLevel(make([10] * 100), 0.9, "none"), 20)
     assert "certificate" not in play(env, 0)[1][-1]
     certificate = env.get_wrapper_attr("certificate")
-    assert (certificate.service_level, certificate.complete) == (0.5, False)
+    assert certificate.service_level == 0.5
+    assert not certificate.complete
     assert not str(certificate).startswith("Certified")
 
 

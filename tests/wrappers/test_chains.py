@@ -31,7 +31,8 @@ PROMISES = {
 class WithinTotals(Adversary):
     def __init__(self, rules, style):
         super().__init__(rules, style)
-        self.totals, self.past = rules.get("max_total_demand", {}), []
+        self.totals = rules.get("max_total_demand", {})
+        self.past = []
 
     def sample(self, rng, period, stock, delivery):
         room = [(1 - 1e-9) * x - sum(self.past[1 - n :]) for n, x in self.totals.items()]
@@ -60,7 +61,8 @@ def assert_kept(promise, events, demand, unmet, first):
     st.booleans(),
 )
 def test_every_promise_survives_a_recount(rules, promise, gain, trim, demand, greed, between):
-    rng, top = np.random.default_rng(0), rules["max_demand"]
+    rng = np.random.default_rng(0)
+    top = rules["max_demand"]
     env = gym.make(SERIAL, demand=WithinTotals(rules, demand), periods=50, **rules)
     try:
         env = PROMISES[promise](
@@ -71,14 +73,18 @@ def test_every_promise_survives_a_recount(rules, promise, gain, trim, demand, gr
         raise
     env = CostInterval(env, horizon=3, coverage=0.8)
     stages = len(rules["lead_times"])
+
+    def fitful_agent(observation):
+        orders = greed * top * rng.random(stages)
+        return np.where(rng.random(stages) < 0.6, orders, 0.0)
+
     with warnings.catch_warnings():
         warnings.simplefilter("error", PremiseWarning)
-        _, infos = play(
-            env, lambda _: greed * top * rng.random(stages) * (rng.random(stages) < 0.6)
-        )
+        _, infos = play(env, fitful_agent)
     last = infos[-1]
     assert all(last[key].holds for key in last if key.endswith(("certificate", "record")))
-    levels, asked = recount(rules, infos), column(infos, "demand")
+    levels = recount(rules, infos)
+    asked = column(infos, "demand")
     critical = Fraction(rules["critical_level"])
     events = [x <= critical if rules["event"] == "critical" else x < -1e-13 * top for x in levels]
     unmet = [min(max(-x, 0), d) for x, d in zip(levels, asked, strict=True)]
@@ -128,7 +134,8 @@ def test_the_other_gains_work_on_each_echelon(gain):
         infos = play(env, lambda _: [0, 0, 0])[1]
         return column(infos[:10], "orders")[:, -1].sum(), infos[-1]["certificate"].holds
 
-    (ordered, holds), (without, _) = service(gain), service("none")
+    ordered, holds = service(gain)
+    without, _ = service("none")
     assert holds
     assert ordered > without
 
@@ -190,7 +197,7 @@ def theirs(env, promise="share", gain="none", **rules):
 @pytest.mark.parametrize("event", ["critical", "unmet"])
 @pytest.mark.parametrize(("top", "high"), [(2.3, 2.4), (0.7, 9.1), (3, 20)])
 def test_somebody_elses_chain_keeps_the_promise(promise, dtype, lost, event, top, high):
-    demands = top * (np.random.default_rng(1).random(60) < 0.85)
+    demands = np.where(np.random.default_rng(1).random(60) < 0.85, top, 0)
     env = TheirChain([1, 0, 1], [1.5 * top, 0, top], demands, high, dtype, lost=lost)
     last = play(theirs(env, promise, max_demand=top, event=event), lambda _: [0, 0, 0])[1][-1]
     assert all(last[key].holds for key in last if key.endswith("certificate"))
@@ -208,7 +215,9 @@ def test_stock_that_vanishes_at_any_stage_withdraws_the_certificate(stage, reaso
     env = TheirChain([1, 0, 1], [20, 20, 20], [2] * 30, fault=theft)
     with pytest.warns(PremiseWarning, match=f"period 2, {reason}"):
         record = play(theirs(env, max_demand=3), lambda _: [2, 2, 2])[1][-1]["certificate"]
-    assert (record.holds, record.met, record.protected) == (False, True, True)
+    assert not record.holds
+    assert record.met
+    assert record.protected
 
 
 @pytest.mark.filterwarnings("ignore:.*on trust")
@@ -259,7 +268,8 @@ def test_gym_invmgmt_is_certified_by_its_own_books(backorders):
         warnings.filterwarnings("ignore", ".*on trust")
         record = play(certified, lambda _: np.zeros(3))[1][-1]["certificate"]
     assert record.holds
-    assert 0 < record.events == np.count_nonzero(env.unwrapped.U > 1e-9) <= 20
+    assert record.events == np.count_nonzero(env.unwrapped.U > 1e-9)
+    assert 0 < record.events <= 20
 
 
 @pytest.mark.parametrize("stages", [2, 3])
@@ -271,7 +281,8 @@ def test_the_rounding_of_a_huge_stock_upstream_hides_no_shortage(promise, stages
     env = PROMISES[promise](wrappers, env, gain="none")
     env.reset(seed=0)
     infos = [env.step(orders)[4] for _ in range(200)]
-    stock, unmet = Fraction(0), []
+    stock = Fraction(0)
+    unmet = []
     for info in infos:
         level = stock + Fraction(info["orders"][0]) - 1
         stock = max(level, 0)

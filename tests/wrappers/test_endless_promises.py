@@ -48,7 +48,8 @@ def test_the_first_periods_do_not_count_and_a_least_demand_lends_slack():
     env = CertifyFillRate(make([10] * 5, lead_time=2, **WHOLE), 0.9, "none", min_total_demand=100)
     infos = play(env, 0)[1]
     assert column(infos, "order")[:3].tolist() == [0, 10, 10]
-    assert (env.fill_rate_certificate.unmet, env.fill_rate_certificate.demand) == (10, 30)
+    assert env.fill_rate_certificate.unmet == 10
+    assert env.fill_rate_certificate.demand == 30
 
 
 @pytest.mark.parametrize(
@@ -118,7 +119,8 @@ def test_somebody_elses_environment_may_run_for_ever():
     env.reset()
     assert not any(env.step(0)[3] for _ in range(500))
     assert env.fill_rate_certificate.fill_rate >= 0.9
-    assert (env.env.certificate.holds, env.env.certificate.periods) == (True, 500)
+    assert env.env.certificate.holds
+    assert env.env.certificate.periods == 500
 
 
 def test_a_failed_premise_warns_once_and_voids_both():
@@ -127,12 +129,10 @@ def test_a_failed_premise_warns_once_and_voids_both():
         info = play(env, 11)[1][-1]
     assert len(caught) == 1
     for record in (info["certificate"], info["fill_rate_certificate"]):
-        assert (record.holds, record.met, record.protected, record.bound_violations) == (
-            False,
-            True,
-            True,
-            1,
-        )
+        assert not record.holds
+        assert record.met
+        assert record.protected
+        assert record.bound_violations == 1
 
 
 def test_a_broken_fill_rate_stays_broken():
@@ -140,7 +140,8 @@ def test_a_broken_fill_rate_stays_broken():
     with pytest.warns(PremiseWarning):
         record = play(env, 10)[1][-1]["fill_rate_certificate"]
     assert record.fill_rate > 0.9
-    assert (record.met, record.protected) == (False, False)
+    assert not record.met
+    assert not record.protected
     assert str(record).endswith("The promise is broken.")
 
 
@@ -154,7 +155,8 @@ def test_a_hidden_change_between_two_certificates_is_caught():
     env.reset()
     with pytest.raises(RuntimeError, match="changed the certified order"):
         env.step([0.0])
-    assert (env.fill_rate_certificate.holds, env.fill_rate_certificate.protected) == (False, False)
+    assert not env.fill_rate_certificate.holds
+    assert not env.fill_rate_certificate.protected
 
 
 def test_a_users_gain_is_told_the_slack_or_the_window():
@@ -194,7 +196,8 @@ def test_the_masks_mark_the_orders_that_stand(rules, trim):
     env.reset(seed=0), batch.reset(seed=0)
     for period in range(20):
         stand = [copy.deepcopy(env).step(k)[4]["order"] == k for k in range(env.action_space.n)]
-        assert env.action_masks().tolist() == stand == batch.action_masks()[0].tolist()
+        assert env.action_masks().tolist() == stand
+        assert batch.action_masks()[0].tolist() == stand
         env.step(period % 3), batch.step([period % 3] * 2)
 
 
@@ -224,4 +227,5 @@ def test_an_early_end_withdraws_the_share_of_periods_and_not_the_fill_rate():
     env = CertifyFillRate(CertifyServiceLevel(env, 0.9, "none"), 0.8, "none")
     with pytest.warns(PremiseWarning, match="ended after 10 periods"):
         last = play(env, 0)[1][-1]
-    assert (last["certificate"].holds, last["fill_rate_certificate"].holds) == (False, True)
+    assert not last["certificate"].holds
+    assert last["fill_rate_certificate"].holds

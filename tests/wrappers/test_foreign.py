@@ -23,14 +23,16 @@ def stokasta(**settings):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_stokasta_keeps_the_level_by_its_own_books(seed):
-    env, levels = stokasta(max_state=500), []
+    env = stokasta(max_state=500)
+    levels = []
     env.reset(seed=seed)
     for _ in range(1000):  # its own time limit
         observation, _, _, truncated, info = env.step(0)
         levels.append(observation[0])
     assert truncated
     assert info["certificate"].holds
-    assert 30 <= info["certificate"].events == np.sum(np.array(levels) < 0) <= 50
+    assert info["certificate"].events == np.sum(np.array(levels) < 0)
+    assert 30 <= info["certificate"].events <= 50
 
 
 def test_stokasta_discarding_stock_withdraws_the_certificate():
@@ -46,7 +48,8 @@ def test_cost_intervals_on_stokasta_need_a_bound_and_then_cover():
     env = CostInterval(stokasta(max_state=500), 5, max_cost=5000)
     assert env.observation_space.contains(env.reset(seed=0)[0])
     record = play(env, 0)[1][-1]["coverage_record"]
-    assert (record.holds, record.windows) == (True, 996)
+    assert record.holds
+    assert record.windows == 996
     assert record.coverage >= 0.95
 
 
@@ -56,19 +59,22 @@ class Depot(gym.Env):
     observation_space = gym.spaces.Box(0, 1e6, (3,), np.float32)
 
     def __init__(self, late=None, action_space=None, start=40):
-        self.late, self.start = late, start
+        self.late = late
+        self.start = start
         self.action_space = action_space or gym.spaces.Box(0, 30, (1,), np.float32)
 
     def reset(self, *, seed=None, options=None):
         super().reset(seed=seed)
-        self.period, self.books = 0, np.array([self.start, 0, 0], np.float32)
+        self.period = 0
+        self.books = np.array([self.start, 0, 0], np.float32)
         return self.books.copy(), {}
 
     def step(self, action):
         assert self.action_space.contains(action)
         stock, due, later = self.books
         if self.period == self.late:
-            due, later = np.float32(0), later + due
+            later = later + due
+            due = np.float32(0)
         demand = np.float32(min(self.np_random.uniform(0, 14), 10))
         self.books = np.array([max(stock + due - demand, 0), later, action[0]], np.float32)
         self.period += 1
@@ -88,7 +94,8 @@ def test_rounding_to_float32_is_no_disagreement(seed):
     infos = play(depot(Depot()), 0.3, seed)[1]
     assert len(infos) == 200
     assert infos[-1]["certificate"].holds
-    assert infos[-1]["certificate"].events == column(infos, "out").sum() <= 20
+    assert infos[-1]["certificate"].events == column(infos, "out").sum()
+    assert infos[-1]["certificate"].events <= 20
 
 
 def test_a_late_delivery_withdraws_the_certificate():
@@ -158,7 +165,8 @@ def test_bad_descriptions(build, message):
     ],
 )
 def test_float64_books_behind_a_float32_observation_are_not_miscounted(rules, seed):
-    rng, top = np.random.default_rng(seed), rules["max_demand"]
+    rng = np.random.default_rng(seed)
+    top = rules["max_demand"]
     series = np.minimum(top * rng.uniform(-0.5, 2.5, 300).clip(0), top)
     rules = {"max_order": 3 * top, **rules}
     env = CertifyServiceLevel(

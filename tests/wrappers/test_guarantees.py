@@ -118,7 +118,8 @@ def check_coverage(rules, periods, level, bound, demand, agent, seed, horizon, i
     env = CostInterval(env, horizon, float(level), bound=bound, **method)
     first, infos = play(env, hostile_agent(agent, rules["max_demand"], seed), seed)
 
-    costs, windows = column(infos, "cost").tolist(), periods - horizon + 1
+    costs = column(infos, "cost").tolist()
+    windows = periods - horizon + 1
     totals = [sum(costs[start : start + horizon]) for start in range(windows)]
     misses = sum(
         not issued["cost_lower"] <= total <= issued["cost_upper"]
@@ -127,7 +128,9 @@ def check_coverage(rules, periods, level, bound, demand, agent, seed, horizon, i
     assert max(totals) <= env.max_cost < math.inf
     assert misses <= (1 - Fraction(level)) * windows
     record = infos[-1]["coverage_record"]
-    assert (record.misses, record.windows, record.holds) == (misses, windows, True)
+    assert record.misses == misses
+    assert record.windows == windows
+    assert record.holds
 
 
 @seeded(700)
@@ -178,4 +181,5 @@ def test_a_built_in_gain_that_gave_nan_could_not_hide_an_event(batched, monkeypa
     env = gym.make_vec("CertInv/Inventory-v0", 1, **settings) if batched else make(**settings)
     env = (vector.CertifyServiceLevel if batched else CertifyServiceLevel)(env, 0.9, "none")
     infos = play(env, np.zeros(1))[1]
-    assert (column(infos, "critical").sum(), column(infos, "unmet").sum()) == (2, 20)
+    assert column(infos, "critical").sum() == 2
+    assert column(infos, "unmet").sum() == 20

@@ -10,7 +10,8 @@ from certinv_gym.wrappers import vector
 
 from support import play
 
-ID, SETTINGS = "CertInv/LostSales-v0", {"periods": 20, "warmup": 6}
+ID = "CertInv/LostSales-v0"
+SETTINGS = {"periods": 20, "warmup": 6}
 STACKS = {
     "certificate": lambda w, env, **how: w.CertifyServiceLevel(env, 0.7, **how),
     "intervals": lambda w, env, **how: w.CostInterval(env, 2, 0.7, **how),
@@ -39,7 +40,8 @@ def test_nothing_else_changes_and_the_records_remain_as_attributes(stack):
     for name in {"certificate", "coverage_record"} & set(full_infos[-1]):
         assert plain.get_wrapper_attr(name) == full_infos[-1].pop(name)
     assert infos == full_infos
-    assert len(full_first.pop("demand_history")) == len(full_first.pop("stock_history")) == 6
+    assert len(full_first.pop("demand_history")) == 6
+    assert len(full_first.pop("stock_history")) == 6
     assert full_first.items() <= first.items()
 
 
@@ -49,7 +51,8 @@ def test_a_batch_keeps_its_keys_across_autoresets_as_gymnasiums_own_does(stack, 
     native = gym.make_vec(ID, 2, autoreset_mode=mode, **SETTINGS)
     native = stack(vector, native, record_in_info=False)
     sync = SyncVectorEnv([lambda: single(stack)] * 2, autoreset_mode=mode)
-    assert native.autoreset_mode is native.unwrapped.autoreset_mode is mode  # TorchRL reads it
+    assert native.autoreset_mode is mode  # TorchRL reads it
+    assert native.unwrapped.autoreset_mode is mode
     pairs = [[envs.reset(seed=0)[1] for envs in (native, sync)]]
     pairs += [[envs.step(np.full((2, 1), 3.0))[4] for envs in (native, sync)] for _ in range(45)]
     pairs += [[x["final_info"] for x in pair] for pair in pairs if "final_info" in pair[0]]
@@ -57,7 +60,8 @@ def test_a_batch_keeps_its_keys_across_autoresets_as_gymnasiums_own_does(stack, 
     for ours, theirs in pairs:
         assert set(ours) - {"final_obs", "_final_obs", "final_info", "_final_info"} == keys
         for key in keys:
-            assert (ours[key].shape, ours[key].dtype) == ((2,), theirs[key].dtype), key
+            assert ours[key].shape == (2,), key
+            assert ours[key].dtype == theirs[key].dtype, key
             assert ours[key].tolist() == pytest.approx(theirs[key].tolist()), key
 
 

@@ -14,7 +14,8 @@ from certinv_gym.wrappers import vector
 
 from support import PRESETS, preset_id
 
-SIZE, PERIODS = 3, 30
+SIZE = 3
+PERIODS = 30
 SERIES = np.random.default_rng(0).integers(0, 11, 90).tolist()
 POISSON = {"demand": {"kind": "poisson", "mean": 4}, "max_demand": 10}
 
@@ -89,7 +90,8 @@ def assert_same(ours, theirs):
             fields = [[getattr(x, name) for name in x.__slots__] for x in (mine, other)]
             assert fields[0] == pytest.approx(fields[1])
     else:
-        assert (ours.dtype, ours.shape) == (theirs.dtype, theirs.shape)
+        assert ours.dtype == theirs.dtype
+        assert ours.shape == theirs.shape
         if ours.tolist() != theirs.tolist():  # which is much the quicker to ask
             np.testing.assert_allclose(ours, theirs, rtol=1e-6, atol=1e-6)
 
@@ -99,7 +101,8 @@ def compare(native, singles, mode, high=6, dtype=np.float32):
     assert native.single_observation_space == sync.single_observation_space
     assert native.action_space == sync.action_space
     assert_same(native.reset(seed=5), sync.reset(seed=5))
-    rng, ends = np.random.default_rng(1), 0
+    rng = np.random.default_rng(1)
+    ends = 0
     for _ in range(3 * PERIODS + 4):
         actions = rng.uniform(-1, high, native.action_space.shape).astype(dtype)
         result = native.step(actions)
@@ -169,13 +172,12 @@ def test_gymnasiums_wrappers_work_between_ours_and_outside(mode):
         envs = between(vector.CertifyServiceLevel(between(envs)))
         return vector.CostInterval(envs, 2)
 
-    plain, outer = (
-        stack(lambda envs: envs),
-        RecordEpisodeStatistics(stack(gym.vector.VectorWrapper)),
-    )
+    plain = stack(lambda envs: envs)
+    outer = RecordEpisodeStatistics(stack(gym.vector.VectorWrapper))
     assert_same(plain.reset(seed=0), outer.reset(seed=0))
     for _ in range(40):
-        expected, result = plain.step([[1], [3]]), outer.step([[1], [3]])
+        expected = plain.step([[1], [3]])
+        result = outer.step([[1], [3]])
         assert_same(result[:4], expected[:4])
     assert result[4]["episode"]["l"].tolist() == [40, 40]
 

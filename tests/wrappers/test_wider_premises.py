@@ -75,7 +75,7 @@ def promised(w, env, terms, top, gain="paced", trim=False, **foreign):
             env, float(terms["fill"]), gain, trim, terms.get("least", 0) * top, **foreign
         )
 
-    layers = [level] * ("level" in terms) + [fill] * ("fill" in terms)
+    layers = [layer for key, layer in (("level", level), ("fill", fill)) if key in terms]
     for layer in layers[:: -1 if terms.get("fill inside") else 1]:
         env = accepted(lambda: layer(env))  # noqa: B023
     return env
@@ -91,7 +91,8 @@ def accepted(attempt):
 
 def demand_within(rules, periods, seed):
     """Bursts that take all that the bounds leave."""
-    rng, series = np.random.default_rng(seed), []
+    rng = np.random.default_rng(seed)
+    series = []
     for _ in range(periods):
         limits = rules["max_total_demand"].items()
         room = [
@@ -111,24 +112,31 @@ def recount(rules, infos):
     )
     came = np.cumsum(column(infos, "delivered"))
     due = sent[np.maximum(np.arange(len(came)) + 1 - delay, 0)]
-    assert np.all((due * (1 - 1e-9) <= came) & (came <= sent[1 : len(came) + 1] * (1 + 1e-9)))
+    assert np.all(due * (1 - 1e-9) <= came)
+    assert np.all(came <= sent[1 : len(came) + 1] * (1 + 1e-9))
     for period, order in enumerate(column(infos, "order")):
         assert order == 0 or (
             period % rules["review_period"] == 0 and order >= rules["min_order"] * (1 - 1e-15)
         )
 
-    start, dust = Fraction(rules["initial_stock"]), Fraction(rules["max_demand"]) / 10**12
-    shelf, owed, events, unmet = [max(start, 0)], max(-start, 0), [], []
+    start = Fraction(rules["initial_stock"])
+    dust = Fraction(rules["max_demand"]) / 10**12
+    shelf = [max(start, 0)]
+    owed = max(-start, 0)
+    events = []
+    unmet = []
     for info in infos:
         shelf[0] += Fraction(info["delivered"])
-        owed = owed * rules["backorders"] + Fraction(info["demand"])
+        backlog = owed if rules["backorders"] else 0
+        owed = backlog + Fraction(info["demand"])
         for age in sorted(range(len(shelf)), reverse=rules.get("issue") != "lifo"):
             taken = min(shelf[age], owed)
-            shelf[age], owed = shelf[age] - taken, owed - taken
+            shelf[age] -= taken
+            owed -= taken
         events.append(
             owed > dust if rules["event"] == "unmet" else sum(shelf) <= rules["critical_level"]
         )
-        unmet.append(min(owed, Fraction(info["demand"])) * (owed > dust))
+        unmet.append(min(owed, Fraction(info["demand"])) if owed > dust else 0)
         if "shelf_life" in rules:
             shelf = [0, *shelf][: rules["shelf_life"]]
     return np.array(events, int), unmet, rules["lead_time"] + delay
@@ -142,10 +150,8 @@ def assert_kept(rules, terms, infos, tolerance=Fraction(1, 10**12)):
         assert infos[-1]["certificate"].holds
         assert infos[-1]["certificate"].events >= events.sum()
     if "fill" in terms:
-        asked, least = (
-            np.cumsum([Fraction(x["demand"]) for x in infos[first:]]),
-            terms.get("least", 0) * rules["max_demand"],
-        )
+        asked = np.cumsum([Fraction(x["demand"]) for x in infos[first:]])
+        least = terms.get("least", 0) * rules["max_demand"]
         for lost, total in zip(np.cumsum(unmet[first:]), asked, strict=True):
             assert lost <= (1 - Fraction(terms["fill"]) + tolerance) * max(total, Fraction(least))
         assert infos[-1]["fill_rate_certificate"].holds
@@ -177,14 +183,17 @@ def test_a_batch_equals_single_environments(rules, terms, seed, gain):
     settings = {"demand": {"kind": "exponential", "mean": top / 2}, "periods": 30, **rules}
     batch = promised(vector, gym.make_vec(INVENTORY, 2, **settings), terms, top, gain)
     single = promised(wrappers, gym.make(INVENTORY, **settings), terms, top, gain)
-    batch, single = vector.ObserveBudget(batch), wrappers.ObserveBudget(single)
+    batch = vector.ObserveBudget(batch)
+    single = wrappers.ObserveBudget(single)
     np.testing.assert_allclose(batch.reset(seed=seed)[0][1], single.reset(seed=seed + 1)[0])
     for _ in range(30):
-        together, alone = batch.step(np.full(2, top / 4)), single.step([top / 4])
+        together = batch.step(np.full(2, top / 4))
+        alone = single.step([top / 4])
         np.testing.assert_allclose(together[0][1], alone[0], rtol=1e-6, atol=1e-9 * top)
         for key, value in alone[4].items():
             if key.endswith("certificate"):
-                assert (together[4][key][1].holds, value.holds) == (True, True)
+                assert together[4][key][1].holds
+                assert value.holds
             else:
                 assert together[4][key][1] == pytest.approx(value, rel=1e-9, abs=1e-9 * top), key
 
@@ -216,7 +225,8 @@ def test_somebody_elses_environment_keeps_them_too(rules, terms, seed, lists_ord
 def test_a_certifier_orders_as_the_wrappers_do(rules, terms, seed):
     assume(not rules["delay"] or rules["delay"] == [0, 1])  # else it takes the oldest to come first
     terms = {**terms, "fill inside": False}
-    top, rules = rules["max_demand"], rules | {"max_order": 20 * rules["max_demand"]}
+    top = rules["max_demand"]
+    rules = rules | {"max_order": 20 * rules["max_demand"]}
     env = promised(wrappers, make(demand_within(rules, 30, seed), **rules), terms, top)
     level, fill = (terms.get(key) and float(terms[key]) for key in ("level", "fill"))
     settings = {"window": terms.get("window"), "min_total_demand": terms.get("least", 0) * top}
@@ -233,7 +243,8 @@ def test_a_certifier_orders_as_the_wrappers_do(rules, terms, seed):
 def test_the_fast_guard_is_the_plain_one_plus_a_margin(rules, seed):
     env = make(demand_within(rules, 14, seed), **rules)
     env = promised(wrappers, env, {"level": "0.5"}, rules["max_demand"], "none")
-    control, system = env.certinv_core, env.system
+    control = env.certinv_core
+    system = env.system
     assume(isinstance(control.guard, StretchGuard))
     env.reset(seed=seed)
     for _ in range(14):
@@ -307,7 +318,8 @@ def test_a_total_above_its_bound_is_reported_and_orders_stay_guarded():
         PremiseWarning, match="9 in period 1 is above max_total_demand, which allowed 3"
     ) as caught:
         infos = play(env, 0)[1]
-    assert (len(caught), env.certificate.bound_violations) == (1, 1)
+    assert len(caught) == 1
+    assert env.certificate.bound_violations == 1
     assert column(infos, "critical").tolist() == [False, True, False, False, False, False]
     assert "above max_total_demand in 1 of 6 periods" in env.certificate.reason
 
@@ -320,17 +332,17 @@ def test_decimal_demands_that_just_reach_a_total_are_no_breach():
 @pytest.mark.parametrize("size", [None, 2])
 def test_an_order_later_than_max_delay_is_reported_and_still_comes(size):
     settings = {"demand": [5] * 30, "max_demand": 5, "max_delay": 1, "lot_size": 1}
-    settings["delay"] = lambda rng, period: 4 * (period == 9)
+    settings["delay"] = lambda rng, period: 4 if period == 9 else 0
     env = gym.make_vec(INVENTORY, size, **settings) if size else gym.make(INVENTORY, **settings)
     env = (vector if size else wrappers).CertifyServiceLevel(env, 0.8, "none")
     with pytest.warns(PremiseWarning, match="deadline in period 10") as caught:
         infos = play(env, np.full(size or 1, 5.0))[1]
     certificate = np.ravel(infos[-1]["certificate"])[0]
-    assert (len(caught), certificate.holds, certificate.met) == (1, False, True)
-    assert (certificate.bound_violations, certificate.reason) == (
-        1,
-        "an order was later than max_delay in 1 of 30 periods",
-    )
+    assert len(caught) == 1
+    assert not certificate.holds
+    assert certificate.met
+    assert certificate.bound_violations == 1
+    assert certificate.reason == "an order was later than max_delay in 1 of 30 periods"
     assert (
         np.ravel(infos[13]["delivered"])[0] == np.ravel(infos[13]["order"] + infos[9]["order"])[0]
     )
