@@ -31,9 +31,11 @@ plugins:
         python:
           paths: [.]
           options:
-            filters: ["!^_", "!^(for_single_stage|moved_to|windows_before)$"]  # not public
+            docstring_options: {returns_multiple_items: false}
+            filters: ["!^_", "!^certinv_", "!^(for_single_stage|moved_to|step_once|windows_before)$"]  # not public
             merge_init_into_class: true
             separate_signature: true
+            show_signature_annotations: true
             show_bases: false
             show_root_heading: true
             show_root_full_path: false
@@ -73,6 +75,7 @@ nav:
       - Leaderboards: leaderboards.md
       - API:
           - certinv_gym: api/certinv_gym.md
+          - environments: api/environments.md
           - agents: api/certinv_gym.agents.md
           - agents.sb3: api/certinv_gym.agents.sb3.md
           - demand: api/certinv_gym.demand.md

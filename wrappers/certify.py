@@ -100,7 +100,13 @@ class CertifyServiceLevel(CertifyingLevel, gym.ActionWrapper, RecordConstructorA
         return self.certinv_core.certificates()[0]
 
     step = Certifying.step_once
+    """Run one period with the certified order, and return what ``gymnasium.Env.step`` does.
+
+    It raises a ``ValueError`` for an action that is not a finite order, and a ``RuntimeError``
+    outside an episode or after a step or reset that did not go through this wrapper.
+    """
     action = Certifying.certinv_action
+    """Return the action that ``step`` would pass on, and change nothing."""
 
 
 class CertifyFillRate(CertifyingFillRate, gym.ActionWrapper, RecordConstructorArgs):
@@ -176,4 +182,10 @@ class CertifyFillRate(CertifyingFillRate, gym.ActionWrapper, RecordConstructorAr
         return self.certinv_core.certificates()[0]
 
     step = Certifying.step_once
+    """Run one period with the certified order, and return what ``gymnasium.Env.step`` does.
+
+    It raises a ``ValueError`` for an action that is not a finite order, and a ``RuntimeError``
+    outside an episode or after a step or reset that did not go through this wrapper.
+    """
     action = Certifying.certinv_action
+    """Return the action that ``step`` would pass on, and change nothing."""

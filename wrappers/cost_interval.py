@@ -101,3 +101,8 @@ class CostInterval(Covering, gym.ObservationWrapper, RecordConstructorArgs):
         return self.certinv_core.records()[0]
 
     step = Covering.step_once
+    """Run one period, and return what ``gymnasium.Env.step`` does, with the next interval.
+
+    It raises a ``RuntimeError`` outside an episode, or after a step or reset that did not go
+    through this wrapper.
+    """

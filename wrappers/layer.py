@@ -61,6 +61,7 @@ class BatchLayer(Autoresetting, Layer, gym.vector.VectorWrapper):
         fix_settings(self, settings, inside=stack.layers(env), reserved=_RESERVED_NAMES)
 
     def reset(self, *, seed: Any = None, options: Info | None = None) -> tuple[Any, Info]:
+        """Start an episode in every environment, and return the observations and the info."""
         observations, info = self.env.reset(seed=seed, options=options)
         return self.observation(observations), info
 
@@ -69,9 +70,11 @@ class BatchLayer(Autoresetting, Layer, gym.vector.VectorWrapper):
         return self.observation(observations), rewards, terminated, truncated, info
 
     def observation(self, observation: Any) -> Any:
+        """A hook for wrappers that change observations. Here it returns them as they are."""
         return observation
 
     def action(self, action: Any) -> Any:
+        """A hook for wrappers that map actions. Here it returns them as they are."""
         return action
 
     def get_wrapper_attr(self, name: str) -> Any:

@@ -133,3 +133,7 @@ class ScaleForLearning(Rescaling, gym.Wrapper, RecordConstructorArgs):
         super().__init__(env, max_order)
 
     step = Rescaling.step_once
+    """Run one period, and return what ``gymnasium.Env.step`` does, scaled.
+
+    It raises a ``ValueError`` for an action that is not finite, or has the wrong shape.
+    """
