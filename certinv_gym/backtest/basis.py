@@ -1,6 +1,6 @@
 """What a backtest read and what it assumed, in a planner's words."""
 
-from certinv_gym.backtest.plan import BOUND_FACTOR
+from certinv_gym.backtest.plan import BOUND_FACTOR, WEEKS_IN_A_YEAR
 from certinv_gym.backtest.results import Results
 from certinv_gym.core.model.system import RATES
 from certinv_gym.reports.wording import quantity, span
@@ -23,7 +23,11 @@ def what_was_read(results: Results) -> str:
 def reading_notes(results: Results) -> list[str]:
     """The notes on the file, and those on its item if it has only one."""
     if results.is_many:
-        return results.reading.notes
+        started_late = [item for item in results.items if item.skipped]
+        if not started_late:
+            return results.reading.notes
+        note = f"{len(started_late):,} item(s) start late, as they had no demand at first."
+        return [*results.reading.notes, note]
     return results.reading.notes + results.items[0].notes
 
 
@@ -49,6 +53,14 @@ def _about_demand(results: Results) -> str:
         f"The first {warmup} {period}s are a warm-up. The guarantee assumes that no {period}'s "
         f"demand is above {max_demand} ({origin})."
     )
+    in_hindsight = [
+        item
+        for item in results.items
+        if item.max_demand == item.peak and not item.max_demand_derived
+    ]
+    if in_hindsight:
+        for_items = f" for {len(in_hindsight):,} item(s)" if results.is_many else ""
+        text += f" That is the real peak{for_items}, which nobody knows in advance."
     for length, total in results.plan.rules.get("max_total_demand", {}).items():
         text += f" No {length} {period}s in a row demand more than {quantity(total)}."
     return text
@@ -103,12 +115,16 @@ def _given(results: Results, rule: str) -> str:
 
 
 def _about_policies(results: Results) -> str:
-    return (
+    text = (
         f"The base policy covers the average demand of the last {results.plan.memory} "
         f"{results.period}s until the next delivery, plus any safety stock that the shortage cost "
         "pays for. The textbook rule covers the mean plus z standard deviations, with z from the "
         "promise and the normal curve."
     )
+    lengths = [item.count - item.skipped for item in results.items]
+    if WEEKS_IN_A_YEAR in results.plan.seasons_for(max(lengths)):
+        text += " Only the certified policy also learns a yearly season."
+    return text
 
 
 def _about_fill_rate(results: Results) -> str:

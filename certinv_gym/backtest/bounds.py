@@ -43,10 +43,8 @@ def try_bounds(
 ) -> list[BoundTrial]:
     """The bounds that were used come first."""
     used = {item.name: item.max_demand for item in items}
-    peaks = {
-        item.name: float(series[item.name][item.warmup :].max()) or used[item.name]
-        for item in items
-    }
+    peaks = {item.name: item.peak or item.max_demand for item in items}
+    plan = replace(plan, skipped={item.name: item.skipped for item in items})  # the same periods
     cost = sum(item.cost("certified") for item in items)
     void = [item for item in items if not item.holds]
     return [

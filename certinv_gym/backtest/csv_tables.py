@@ -31,7 +31,7 @@ def periods_table(batch: Sequence[ItemRuns], reading: Reading) -> pd.DataFrame:
     def column(policy: str, key: str) -> np.ndarray:
         return _with_few_digits(np.concatenate([item.runs[policy][key] for item in batch]))
 
-    periods = [reading.items[item.name].periods[item.warmup :] for item in batch]
+    periods = [reading.items[item.name].periods[item.first_scored :] for item in batch]
     distinct, codes = np.unique(np.concatenate(periods), return_inverse=True)
     names = np.array([item.name for item in batch], object)
     table = {

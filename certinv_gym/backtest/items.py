@@ -1,6 +1,7 @@
 """What a backtest keeps of each item: everything but its periods."""
 
 from dataclasses import asdict, dataclass
+from enum import StrEnum
 
 import numpy as np
 
@@ -11,6 +12,14 @@ from certinv_gym.core.model.system import InventorySystem
 from certinv_gym.reading.assemble import Reading
 
 POLICIES_IN_FILES = ("bare", "certified", "textbook")
+
+
+class Status(StrEnum):
+    """What became of an item's guarantee."""
+
+    HELD = "held"
+    VOID = "void"
+    NO_DEMAND = "no demand"  # after the warm-up, so that it was never put to the test
 
 
 @dataclass(frozen=True)
@@ -29,6 +38,9 @@ class ItemResult:
     count: int  # of periods, with the warm-up
     total: float  # of demand, with the warm-up
     notes: list[str]
+    skipped: int  # the periods before the warm-up
+    peak: float  # the largest demand, with the warm-up
+    scored_demand: float  # the total after the warm-up
     warmup: int
     system: InventorySystem
     max_demand: float
@@ -43,7 +55,13 @@ class ItemResult:
     def of(cls, runs: ItemRuns, reading: Reading, plan: Plan) -> "ItemResult":
         item = reading.items[runs.name]
         label = reading.calendar.label
-        above = runs.warmup + np.flatnonzero(item.values[runs.warmup :] > runs.system.max_demand)
+        scored = item.values[runs.first_scored :]
+        above = runs.first_scored + np.flatnonzero(scored > runs.system.max_demand)
+        notes = list(item.notes)
+        if runs.skipped:
+            start = label(item.periods[runs.skipped])
+            reason = "as the item table says" if runs.name in plan.skipped else "its first sale"
+            notes.append(f"Started at {start}, {reason}, after {runs.skipped:,} period(s).")
         breach_periods = reading.calendar.labels(item.periods[above])
         return cls(
             name=runs.name,
@@ -51,7 +69,10 @@ class ItemResult:
             last_period=label(item.periods[-1]),
             count=len(item.values),
             total=float(item.values.sum()),
-            notes=item.notes,
+            notes=notes,
+            skipped=runs.skipped,
+            peak=float(item.values.max()),
+            scored_demand=float(scored.sum()),
             warmup=runs.warmup,
             system=runs.system,
             max_demand=float(runs.system.max_demand),
@@ -66,6 +87,17 @@ class ItemResult:
     def cost(self, policy: str) -> float:
         """The policy's cost per period."""
         return self.figures[policy]["cost"]
+
+    @property
+    def status(self) -> Status:
+        if not self.holds:
+            return Status.VOID
+        return Status.HELD if self.scored_demand else Status.NO_DEMAND
+
+    @property
+    def max_demand_needed(self) -> float | None:
+        """The lowest bound that demand would not have passed; None if it did not pass this one."""
+        return max((breach.demand for breach in self.breaches), default=None)
 
     @property
     def level_certificate(self) -> Certificate | None:
@@ -105,4 +137,7 @@ class ItemResult:
             "max_demand_derived": self.max_demand_derived,
             "extra_cost": self.extra_cost,
             "holds": self.holds,
+            "skipped_periods": self.skipped,
+            "scored_demand": self.scored_demand,
+            "max_demand_needed": self.max_demand_needed,
         }

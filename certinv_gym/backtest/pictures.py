@@ -10,7 +10,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from certinv_gym.backtest.items import ItemResult
+from certinv_gym.backtest.items import ItemResult, Status
 from certinv_gym.backtest.running import POLICIES, ItemRuns
 from certinv_gym.core.guarantee.certificate import Certificate
 from certinv_gym.plots import style
@@ -26,12 +26,20 @@ _LINES: dict[str, style.Keywords] = {
     "textbook": {"color": style.ORANGE, "linestyle": "--"},
     "certified": {"color": style.BLUE},
 }
-_HELD_BARS: style.Keywords = {"label": "Guarantee held", "color": style.BLUE}
-_VOID_BARS: style.Keywords = {
-    "label": "Guarantee void",
-    "color": style.RED,
-    "hatch": "//",
-    "edgecolor": "white",
+_BARS: dict[Status, style.Keywords] = {
+    Status.HELD: {"label": "Guarantee held", "color": style.BLUE},
+    Status.VOID: {
+        "label": "Guarantee void",
+        "color": style.RED,
+        "hatch": "//",
+        "edgecolor": "white",
+    },
+    Status.NO_DEMAND: {
+        "label": "No demand",
+        "color": style.GREY,
+        "hatch": "..",
+        "edgecolor": "white",
+    },
 }
 
 
@@ -49,7 +57,7 @@ class _View(NamedTuple):
 def item_picture(item: ItemRuns, reading: Reading) -> Picture:
     """Demand, stock and shortages. A long series is smoothed, beside one stretch in full."""
     period = reading.calendar.name
-    times = reading.calendar.index(reading.items[item.name].periods[item.warmup :])
+    times = reading.calendar.index(reading.items[item.name].periods[item.first_scored :])
     views = _views(item.runs["certified"]["critical"])
     figure, grid = style.new_figure(3, len(views), (12, 6.6), sharex="col")
     for column, view in zip(grid.T, views, strict=True):
@@ -111,16 +119,15 @@ def _mark_time(axes: Axes, calendar: Calendar) -> None:
         axes.set_xlabel(calendar.name.capitalize())
 
 
-def ranking_figure(items: Sequence[ItemResult], period: str) -> Figure:
+def ranking_figure(items: Sequence[ItemResult], period: str, unit: str) -> Figure:
     """A bar for each item's extra cost."""
     figure, grid = style.new_figure(size=(9, 1.1 + 0.27 * len(items)))
     axes = grid[0, 0]
     extra_costs = np.array([item.extra_cost for item in items])
-    holds = np.array([item.holds for item in items])
-    for chosen, bars in ((holds, _HELD_BARS), (~holds, _VOID_BARS)):
-        if chosen.any():
-            axes.barh(np.flatnonzero(chosen), extra_costs[chosen], **bars)
+    for status, bars in _BARS.items():
+        if places := [place for place, item in enumerate(items) if item.status is status]:
+            axes.barh(places, extra_costs[places], **bars)
     axes.set_yticks(range(len(items)), [style.literal(item.name, 40) for item in items])
-    axes.set(xlabel=f"Extra cost per {period}", ylim=(len(items) - 0.4, -0.6))
+    axes.set(xlabel=f"Extra cost per {period} ({unit})", ylim=(len(items) - 0.4, -0.6))
     style.legend_above(axes)
     return figure

@@ -20,6 +20,8 @@ BOUND_FACTOR = 3
 _SHORTEST_WARMUP = 3
 _USUAL_WARMUP = 60
 _FEWEST_SCORED = 4  # periods
+WEEKS_IN_A_YEAR = 52
+_FEWEST_WEEKS_FOR_A_SEASON = 78  # a season has to be seen once, and then to prove itself
 _CYCLES = {Unit.SECOND: (DAY, WEEK), Unit.MONTH: (12,), Unit.NUMBER: ()}
 
 Rules: TypeAlias = dict[str, Any]
@@ -52,6 +54,7 @@ class Plan:
     """``rules`` hold for all items, and ``own_rules`` replace them item by item.
 
     What neither gives is derived for each item. Invalid ``rules`` are a ``ValueError``.
+    ``skipped`` has, for some items, the periods at the start that are not to be used.
     """
 
     terms: Terms
@@ -59,6 +62,8 @@ class Plan:
     warmup: int | None = None
     seasons: tuple[int, ...] = ()
     own_rules: Mapping[str, Rules] = field(default_factory=dict)
+    skipped: Mapping[str, int] = field(default_factory=dict)
+    is_weekly: bool = False
 
     def __post_init__(self) -> None:
         stand_ins: Rules = {"demand": [0], "max_demand": 1.0, "max_order": checks.LARGEST}
@@ -79,6 +84,20 @@ class Plan:
         usual = max(_USUAL_WARMUP, 2 * min(self.seasons, default=0))
         return max(min(usual, length // 4), _SHORTEST_WARMUP)
 
+    def seasons_for(self, length: int) -> tuple[int, ...]:
+        """The seasons that the certificate's forecast may use, in a series of this length."""
+        if self.is_weekly and length >= _FEWEST_WEEKS_FOR_A_SEASON:
+            return (*self.seasons, WEEKS_IN_A_YEAR)
+        return self.seasons
+
+    def start_of(self, name: str, demand: np.ndarray) -> int:
+        """The periods to skip. If its warm-up gives no bound, an item starts at its first sale."""
+        if name in self.skipped:
+            return min(self.skipped[name], len(demand))
+        if "max_demand" in self.given(name) or demand[: self.warmup_for(len(demand))].any():
+            return 0
+        return int(np.argmax(demand > 0))
+
     def simulator(self, name: str, demand: np.ndarray) -> Simulator:
         """One item's simulator. If it cannot be run, the ``ValueError`` says why."""
         warmup = self.warmup_for(len(demand))
@@ -93,7 +112,9 @@ class Plan:
                 f"No order can arrive within its {scored} periods, so a fill rate would count none "
                 "of them. Give a longer series."
             )
-        env = InventoryEnv(demand=demand, warmup=warmup, season=self.seasons, **rules)
+        env = InventoryEnv(
+            demand=demand, warmup=warmup, season=self.seasons_for(len(demand)), **rules
+        )
         with without_library_warnings():
             self.terms.wrap(env)  # which refuses a promise that cannot be kept
         return env.certinv_core
@@ -106,7 +127,7 @@ def _completed(given: Rules, warmup_demand: np.ndarray) -> Rules:
         if not warmup_demand.any():
             raise ValueError(
                 f"Its first {len(warmup_demand)} periods have no demand to derive a bound from. "
-                "Give max_demand, or a longer warmup."
+                "Give max_demand."
             )
         bound = BOUND_FACTOR * warmup_demand.max()
         rules["max_demand"] = float(f"{bound:.15g}")  # so that 3 times 0.3 is 0.9

@@ -8,13 +8,16 @@ from operator import attrgetter
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from certinv_gym.backtest.bounds import MOST_ITEMS, BoundTrial, try_bounds
 from certinv_gym.backtest.csv_tables import items_table, periods_table
-from certinv_gym.backtest.items import ItemResult
+from certinv_gym.backtest.items import ItemResult, Status
 from certinv_gym.backtest.plan import Plan
-from certinv_gym.backtest.running import ItemRuns, backtest
+from certinv_gym.backtest.running import POLICIES, ItemRuns, backtest
 from certinv_gym.core.files import replacing, require_writable
+from certinv_gym.core.model.system import RATES
+from certinv_gym.evaluation.summary import falls_short
 from certinv_gym.reading.assemble import Reading
 from certinv_gym.reports.files import csv_bytes, write_csv
 from certinv_gym.reports.wording import as_flags
@@ -46,11 +49,45 @@ class Results:
         """The items, that with the highest extra cost first."""
         return sorted(self.items, key=attrgetter("extra_cost"), reverse=True)
 
+    def with_status(self, status: Status) -> list[ItemResult]:
+        return [item for item in self.items if item.status is status]
+
+    @property
+    def tested(self) -> list[ItemResult]:
+        """The items with demand after the warm-up; or all, if none has any."""
+        return [item for item in self.items if item.scored_demand] or self.items
+
+    @property
+    def cost_is_stock(self) -> bool:
+        """Whether every item has the default costs: 1 for each unit in stock, and nothing else."""
+        defaults = dict.fromkeys(RATES, 0.0) | {"holding_cost": 1.0}
+        return all(
+            getattr(item.system, rate) == value
+            for item in self.items
+            for rate, value in defaults.items()
+        )
+
+    @property
+    def cost_unit(self) -> str:
+        return "units in stock" if self.cost_is_stock else "your currency"
+
     def total(self, policy: str, figure: str) -> float:
         return sum(item.figures[policy][figure] for item in self.items)
 
     def mean(self, policy: str, figure: str) -> float:
-        return float(np.mean([item.figures[policy][figure] for item in self.items]))
+        """The mean over the items that had demand, in which each counts alike."""
+        return float(np.mean([item.figures[policy][figure] for item in self.tested]))
+
+    def share_of_demand_met(self, policy: str) -> float:
+        """The share of all items' demand together that was met on time."""
+        demand = sum(item.scored_demand for item in self.items)
+        met = sum(item.scored_demand * item.figures[policy]["fill_rate"] for item in self.items)
+        return met / demand if demand else 1.0
+
+    def falling_short(self, policy: str) -> int:
+        """For how many items the policy's service was worse than the promise."""
+        figures = pd.DataFrame(item.figures[policy] for item in self.items)
+        return int(falls_short(figures, self.plan.terms).sum())
 
     def as_json(self) -> dict[str, object]:
         terms = asdict(self.plan.terms)
@@ -65,6 +102,9 @@ class Results:
             "items": [item.as_json() for item in self.items],
             "not_run": [{"item": name, "reason": why} for name, why in self.not_run.items()],
             "other_bounds": [trial.as_json() for trial in self.bound_trials],
+            "share_of_demand_met": {
+                policy: self.share_of_demand_met(policy) for policy in POLICIES
+            },
         }
 
 

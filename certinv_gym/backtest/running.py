@@ -41,11 +41,17 @@ class ItemRuns:
     """One item's backtest. ``runs`` and ``figures`` have the keys of ``POLICIES``."""
 
     name: str
+    skipped: int  # the periods before the warm-up
     warmup: int
     system: InventorySystem
     certificates: Certificates = field(default_factory=dict)
     figures: dict[str, dict[str, float]] = field(default_factory=dict)
     runs: dict[str, dict[str, np.ndarray]] = field(default_factory=dict)
+
+    @property
+    def first_scored(self) -> int:
+        """The position, in the item's whole series, of the first period that counts."""
+        return self.skipped + self.warmup
 
     @property
     def holds(self) -> bool:
@@ -74,11 +80,14 @@ def backtest(
 ) -> Iterator[list[ItemRuns]]:
     """Yield the items batch by batch. Those that cannot run go into ``refused``, with why."""
     groups: dict[str, dict[str, Simulator]] = defaultdict(dict)
+    starts = {name: plan.start_of(name, demand) for name, demand in series.items()}
+    series = {name: demand[starts[name] :] for name, demand in series.items()}
     for name, demand in series.items():
         try:
             simulator = plan.simulator(name, demand)
         except ValueError as error:
-            refused[name] = str(error)
+            start = f"It starts after {starts[name]:,} period(s). " if starts[name] else ""
+            refused[name] = f"{start}{error}"
         else:
             groups[_shared_settings(simulator)][name] = simulator
     for group in groups.values():
@@ -88,7 +97,7 @@ def backtest(
             if size < _SMALLEST_BATCH:
                 size = 1
             batch = {name: group.pop(name) for name in names[:size]}
-            yield _run_batch(batch, series, plan, policies)
+            yield _run_batch(batch, series, starts, plan, policies)
             del names[:size]
 
 
@@ -104,6 +113,7 @@ def _shared_settings(simulator: Simulator) -> str:
 def _run_batch(
     batch: dict[str, Simulator],
     series: Mapping[str, np.ndarray],
+    starts: Mapping[str, int],
     plan: Plan,
     policies: Sequence[str],
 ) -> list[ItemRuns]:
@@ -114,7 +124,7 @@ def _run_batch(
     for column, name in zip(demand.T, batch, strict=True):
         column[: len(series[name])] = series[name]
 
-    items = [ItemRuns(name, own.warmup, own.system) for name, own in batch.items()]
+    items = [ItemRuns(name, starts[name], own.warmup, own.system) for name, own in batch.items()]
     base_levels = base_policy(demand, simulators, plan.memory)
     for policy in policies:
         env = _joined(simulators, demand)

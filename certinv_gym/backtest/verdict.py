@@ -1,14 +1,13 @@
 """A backtest in a planner's words."""
 
-import pandas as pd
-
 from certinv_gym.backtest.bounds import PEAK
-from certinv_gym.backtest.items import ItemResult
+from certinv_gym.backtest.items import ItemResult, Status
+from certinv_gym.backtest.plan import WEEKS_IN_A_YEAR
 from certinv_gym.backtest.results import Results
-from certinv_gym.evaluation.summary import falls_short
-from certinv_gym.reports.wording import amount, percent, promise_in_full, quantity, span
+from certinv_gym.reports.wording import amount, exactly, percent, promise_in_full, quantity, span
 
 _MOST_DATES = 5
+_MOST_NAMES = 5
 _MUCH = 1.25  # a cost this many times another is worth a warning
 _FEW_EVENTS = 8
 
@@ -16,28 +15,41 @@ _FEW_EVENTS = 8
 def verdict(results: Results) -> list[str]:
     """Whether the promise held, what it cost, and what drives that."""
     held = _of_many(results) if results.is_many else _of_one(results.items[0], results.period)
-    warnings = [_about_the_bound(results), _about_the_budget(results)]
+    warnings = [
+        _about_void_items(results),
+        _about_the_warmup(results),
+        _about_the_bound(results),
+        _about_the_budget(results),
+    ]
     return [held, _price(results), _against_the_textbook(results), *filter(None, warnings)]
 
 
 def _of_many(results: Results) -> str:
-    ran = len(results.items)
-    not_run = len(results.not_run)
-    void = [item for item in results.items if not item.holds]
+    held = results.with_status(Status.HELD)
+    void = results.with_status(Status.VOID)
+    without_demand = results.with_status(Status.NO_DEMAND)
+    count = len(results.items) + len(results.not_run)
     promise = promise_in_full(results.plan.terms, results.period)
-    if not void and not not_run:
-        return f"The guarantee of {promise} held for all {ran:,} items."
-    text = f"The guarantee of {promise} held for {ran - len(void):,} of {ran + not_run:,} items."
+    if len(held) == count:
+        return f"The guarantee of {promise} held for all {count:,} items."
+    text = f"The guarantee of {promise} held for {len(held):,} of {count:,} items."
     if void:
         cause = "demand" if all(item.breaches for item in void) else "demand or a delay"
-        text += f" It was void for {len(void):,}, as {cause} passed its bound."
-    if not_run:
-        text += f" {not_run:,} could not be run; the report says why."
+        text += (
+            f" It was void for {len(void):,}, as {cause} passed its bound, and "
+            f"{results.falling_short('certified'):,} of these fell short of the promise."
+        )
+    if without_demand:
+        text += f" {len(without_demand):,} had no demand after the warm-up."
+    if results.not_run:
+        text += f" {len(results.not_run):,} could not be run; the report says why."
     return text
 
 
 def _of_one(item: ItemResult, period: str) -> str:
     shortages = _shortages(item, period)
+    if item.status is Status.NO_DEMAND:
+        return "There was no demand after the warm-up, so the guarantee was not put to the test."
     if item.holds:
         return f"The guarantee held: stock ran {shortages}."
     if not item.breaches:
@@ -45,11 +57,11 @@ def _of_one(item: ItemResult, period: str) -> str:
     dates = [f"{breach.period} ({quantity(breach.demand)})" for breach in item.breaches]
     if len(dates) > _MOST_DATES:
         dates[_MOST_DATES:] = ["..."]
-    needed = max(breach.demand for breach in item.breaches)
+    needed = exactly(item.max_demand_needed or 0)
     return (
         "The guarantee did not apply: demand passed the bound of "
         f"{quantity(item.max_demand)} in {len(item.breaches)} {period}(s): "
-        f"{', '.join(dates)}. Stock ran {shortages}. Run again with --max-demand {needed:.10g} or "
+        f"{', '.join(dates)}. Stock ran {shortages}. Run again with --max-demand {needed} or "
         "more."
     )
 
@@ -81,22 +93,29 @@ def _price(results: Results) -> str:
         subject += f" for the {len(results.items):,} item(s) that ran"
     difference = amount(abs(certified - bare), like=certified)
     direction = "more" if certified >= bare else "less"
+    if results.cost_is_stock:
+        unit = "Cost is counted in units in stock, as no prices were given."
+    else:
+        holding = span([item.system.holding_cost for item in results.items])
+        unit = (
+            f"Cost is in your currency, with {holding} for a unit in stock for a {results.period}."
+        )
     return (
         f"{subject} would have cost {amount(certified)} per {results.period}, which is "
-        f"{difference} {direction} than the base policy."
+        f"{difference} {direction} than the base policy. {unit}"
     )
 
 
 def _against_the_textbook(results: Results) -> str:
     terms = results.plan.terms
     if terms.service_level is None:
-        reached = f"a fill rate of {percent(results.mean('textbook', 'fill_rate'))}"
+        reached = f"a fill rate of {percent(results.share_of_demand_met('textbook'))}"
     else:
         reached = percent(results.mean("textbook", "service_level"))
-    figures = pd.DataFrame(item.figures["textbook"] for item in results.items)
-    missed = int(falls_short(figures, terms).sum())
+    missed = results.falling_short("textbook")
     if results.is_many:
-        outcome = f"{reached} on average, and broke the promise for {missed:,} item(s)"
+        scope = "of all demand" if terms.service_level is None else "as a mean over the items"
+        outcome = f"{reached} {scope}, and fell short of the promise for {missed:,} item(s)"
     elif not missed:
         outcome = f"{reached}, which keeps the promise, this time"
     elif terms.window or terms.fill_rate is not None:
@@ -110,6 +129,35 @@ def _against_the_textbook(results: Results) -> str:
     )
 
 
+def _about_void_items(results: Results) -> str | None:
+    needs = [
+        f"{item.name} ({exactly(item.max_demand_needed)})"
+        for item in results.ranked()
+        if item.max_demand_needed
+    ]
+    if not results.is_many or not needs:
+        return None
+    if len(needs) > _MOST_NAMES:
+        needs[_MOST_NAMES:] = [f"and {len(needs) - _MOST_NAMES:,} more in the report"]
+    return f"Void, with the bound that each would have needed: {', '.join(needs)}."
+
+
+def _about_the_warmup(results: Results) -> str | None:
+    """A bound that is guessed from less than a year knows nothing of the high season."""
+    surprised = [
+        item
+        for item in results.items
+        if item.breaches and item.max_demand_derived and item.warmup < WEEKS_IN_A_YEAR
+    ]
+    long_enough = [item for item in surprised if item.count - item.skipped >= 2 * WEEKS_IN_A_YEAR]
+    if not results.reading.is_weekly or not long_enough:
+        return None
+    return (
+        "The bound was guessed from less than a year, which may lack the high season. Try "
+        f"--warmup {WEEKS_IN_A_YEAR}."
+    )
+
+
 def _about_the_bound(results: Results) -> str | None:
     used = results.bound_trials[0]
     peak = next(trial for trial in results.bound_trials if trial.title == PEAK)
@@ -118,7 +166,7 @@ def _about_the_bound(results: Results) -> str | None:
     tried = [item for item in results.items if item.name in used.max_demands]
     bound = "guessed bound" if any(item.max_demand_derived for item in tried) else "bound"
     of_peak = f" of {quantity(peak.only_max_demand)}" if peak.only_max_demand else ""
-    for_items = f" for the {len(tried)} dearest items" if len(tried) < len(results.items) else ""
+    for_items = f" for the {len(tried)} costliest items" if len(tried) < len(results.items) else ""
     return (
         f"The {bound} on demand drives this price. With a bound at the real peak{of_peak}, the "
         f"cost{for_items} falls from {amount(used.cost)} to {amount(peak.cost)}. Give the lowest "
@@ -141,5 +189,5 @@ def _about_the_budget(results: Results) -> str | None:
     return (
         f"A tiny budget drives this price{for_items}: only {span(budgets)} {results.period}(s) may "
         "run short, and with none to spare the stock must cover the bound on demand. A lower "
-        "level, or a longer series or window, is cheaper."
+        "level, a longer series or window, or a tighter bound is cheaper."
     )

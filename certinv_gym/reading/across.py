@@ -42,6 +42,7 @@ def records_across(table: Table, header: np.ndarray, options: Options, notes: li
         items=np.repeat(items, len(columns)),
         names=[name or "demand" for name in names],
         calendar=when.calendar,
+        counts_weeks=columns[0].says(words.WEEK | {"w"}),
         source="dates across the top",
         keys=keys,
         labels=[column for column in labels if column not in keys and column.kind is Kind.TEXT],

@@ -36,6 +36,7 @@ class Reading:
     items: dict[str, Item]
     problems: dict[str, ReadError]
     calendar: Calendar
+    is_weekly: bool  # by its dates, or because its periods are numbered as weeks
     source: str
     keys: list[str]  # the columns that name the item
     notes: list[str]
@@ -71,7 +72,9 @@ def read_items(
     source = records.source
     if keys:
         source += f", by {' and '.join(map(repr, keys))}"
-    reading = Reading({}, {}, maker.calendar, source, keys, notes)
+    calendar = maker.calendar
+    is_weekly = calendar.name == "week" if calendar.is_dated else records.counts_weeks
+    reading = Reading({}, {}, calendar, is_weekly, source, keys, notes)
     for name, own in groups.items():
         try:
             reading.items[name] = maker.make(own)

@@ -86,6 +86,7 @@ def records_down(table: Table, options: Options, notes: list[str]) -> Records:
         items=items,
         names=names,
         calendar=calendar or DAILY,
+        counts_weeks=_counts_weeks(timeline, labels, keys),
         source=_source(columns),
         keys=keys,
         labels=[column for column in labels if column not in keys],
@@ -116,6 +117,11 @@ def _count_rows_of_each_item(items: np.ndarray, options: Options) -> np.ndarray:
     """Without a column of time, each item's rows follow each other, from period 1."""
     by_item = pd.Series(items).groupby(items)
     return by_item.cumcount(ascending=options.oldest != "last").to_numpy() + 1
+
+
+def _counts_weeks(timeline: Timeline, labels: list[Column], keys: list[Column]) -> bool:
+    candidates = timeline.columns or [column for column in labels if column not in keys]
+    return any(column.says(words.WEEK) and not column.says(words.DAY) for column in candidates)
 
 
 def _source(columns: list[Column]) -> str:

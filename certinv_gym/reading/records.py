@@ -24,6 +24,7 @@ class Records:
     items: np.ndarray  # of each record, as a position in `names`
     names: list[str]
     calendar: Calendar
+    counts_weeks: bool  # if the periods have no dates, they are named as weeks
     source: str  # where the values stand, in words
     keys: list[Column]  # that name the item
     labels: list[Column]  # the other columns that describe a row in words or codes

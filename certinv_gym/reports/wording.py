@@ -71,6 +71,11 @@ def quantity(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 1e5 else f"{value:,.6g}"
 
 
+def exactly(value: float) -> str:
+    """A number that is to be passed back, with every digit and no separators."""
+    return repr(float(value)).removesuffix(".0")
+
+
 def span(values: Sequence[float]) -> str:
     """The range of the values, or the one value that they all have."""
     low = quantity(min(values))

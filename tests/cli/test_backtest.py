@@ -1,6 +1,7 @@
 import json
 import re
 import shlex
+from collections import Counter
 from pathlib import Path
 from unittest import mock
 
@@ -82,7 +83,7 @@ def test_many_items_match_their_own_runs_and_those_left_out_are_named(certinv):
     columns["late"] = np.where(np.arange(260) < 100, np.nan, demand())
     columns["gap"] = np.where(np.arange(260) == 9, np.nan, demand())
     columns["new"] = np.where(np.arange(260) < 257, np.nan, 1)
-    columns["quiet"] = np.where(np.arange(260) > 99, 1.0, 0.0)
+    columns["quiet"] = np.zeros(260)
     together = result(certinv, save(**columns), "--all-columns", "--lead-time", 1)
     assert len(rows_of("certinv-backtest/items.csv")) == 18
     assert len(rows_of("certinv-backtest/periods.csv")) == 14 * 200 + 120
@@ -312,6 +313,18 @@ def test_a_derived_bound_is_the_decimal_that_it_seems(certinv):
     assert item["holds"]
 
 
+def status_of(demand):
+    """What becomes of one item's guarantee under the guessed bound, worked out by hand."""
+    if not demand[:12].any():
+        demand = np.trim_zeros(demand, "f")
+    warmup = max(len(demand) // 4, 3)
+    if len(demand) < warmup + 4:
+        return "not run"
+    if demand.max() > 3 * demand[:warmup].max():
+        return "void"
+    return "held" if demand[warmup:].any() else "no demand"
+
+
 def test_many_items_get_a_true_verdict_first_and_the_ten_dearest(certinv):
     rng = np.random.default_rng(0)
     table = rng.poisson(rng.lognormal(-1, 1.3, (300, 1)) * rng.gamma(0.6, 1.7, (300, 51)))
@@ -320,10 +333,9 @@ def test_many_items_get_a_true_verdict_first_and_the_ten_dearest(certinv):
         "p.csv"
     )
     lines = certinv("backtest", "p.csv")[1].splitlines()
-    bounds = 3 * table[:, :12].max(axis=1)
-    idle = np.sum(bounds == 0)
-    void = np.sum((bounds > 0) & (table.max(axis=1) > bounds))
-    assert f"held for {300 - idle - void} of 300 items. It was void for {void}," in lines[0]
+    statuses = Counter(map(status_of, table))
+    held, void, idle = (statuses[name] for name in ("held", "void", "not run"))
+    assert f"held for {held} of 300 items. It was void for {void}," in lines[0]
     assert f"{idle} could not be run" in lines[0]
     assert len(lines) <= 40
     items = pd.read_csv("certinv-backtest/items.csv").dropna(subset="bare_cost")
@@ -345,7 +357,7 @@ def test_it_shows_how_the_price_depends_on_the_bound_and_says_what_drives_it(cer
         assert row["cost"] == pytest.approx(item["certified"]["cost"])
     output = certinv("backtest", *options)[1]
     assert "The guessed bound on demand drives this price." in output
-    assert f"real peak of {values[20:].max():,.0f}" in output
+    assert f"real peak of {values.max():,.0f}" in output
     assert "A tiny budget drives this price: only 0 day(s)" in output
     assert "drives" not in certinv("backtest", save(used=demand()), "--service-level", 0.9)[1]
 
