@@ -26,6 +26,10 @@ class RisingBound:
         start: The paper's b*, limited to the budget. By default 2 plus the lead time for the
             service level, and the horizon for cost intervals.
 
+    Raises:
+        TypeError: If either is not a number.
+        ValueError: If either is negative, or ``burn_in`` is not whole.
+
     Examples:
         >>> RisingBound(burn_in=40)
         RisingBound(burn_in=40, start=None)
@@ -41,15 +45,20 @@ class RisingBound:
 
 
 Bound: TypeAlias = str | RisingBound | Callable[[int], float]
+"""What a user may pass as ``bound``: "flat", "rising", its terms, or b(t) itself."""
 
 
 class Schedule:
-    """An error bound b(t) for one promise, and the whole number of errors that it allows."""
+    """An error bound b(t) for one promise, and the whole number of errors that it allows.
+
+    Attributes:
+        flat: Whether the whole budget is allowed from the start.
+    """
 
     def __init__(self, bound: Bound, level: float, periods: int, default_start: int) -> None:
         self.periods = periods
         self.budget = budget(level, periods)
-        self._top = max((1 - level) * periods, self.budget)
+        self._final_bound = max((1 - level) * periods, self.budget)
         self._default_start = default_start
         self._shape: RisingBound | Callable[[int], float] | None
         if isinstance(bound, RisingBound):
@@ -75,13 +84,13 @@ class Schedule:
         else:
             start = min(self._default_start if shape.start is None else shape.start, self.budget)
             progress = (period - shape.burn_in) / (self.periods - shape.burn_in)
-            bound = start + (self._top - start) * progress
+            bound = start + (self._final_bound - start) * progress
         return bound, math.floor(min(max(bound, 0.0), self.budget))
 
     def _check_users_bound(self) -> None:
         previous = 0.0
         for period in range(self.periods):
-            bound = self.at(period)[0]
+            bound, _ = self.at(period)
             if bound < previous:
                 raise ValueError(
                     f"bound({period}) is {bound:g}, below {previous:g}. An error bound starts at "

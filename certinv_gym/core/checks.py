@@ -21,7 +21,7 @@ MOST_CELLS = 1_000_000_000
 """The most numbers in a table that settings alone call for."""
 
 
-def number(name: str, value: Any, least: float = 0.0, *, strict: bool = False) -> float:
+def number(name: str, value: object, least: float = 0.0, *, strict: bool = False) -> float:
     """Return a finite float that is at least (if ``strict``, above) ``least``."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
@@ -50,7 +50,7 @@ def number_per_item(
     return np.array([number(f"{name}[{i}]", x, least, strict=strict) for i, x in enumerate(value)])
 
 
-def whole(name: str, value: Any, least: int = 0, most: float = LARGEST) -> int:
+def whole(name: str, value: object, least: int = 0, most: float = LARGEST) -> int:
     """Return a whole number from ``least`` to ``most``."""
     result = number(name, value, least)
     if not result.is_integer():
@@ -63,7 +63,7 @@ def whole(name: str, value: Any, least: int = 0, most: float = LARGEST) -> int:
     return int(result)
 
 
-def share(name: str, value: Any) -> float:
+def share(name: str, value: object) -> float:
     """Return a number in [0, 1]."""
     result = number(name, value, -math.inf)
     if not 0 <= result <= 1:
@@ -72,17 +72,19 @@ def share(name: str, value: Any) -> float:
     return result
 
 
-def flag(name: str, value: Any) -> bool:
+def flag(name: str, value: object) -> bool:
     """Return a bool. The string "false" must not count as true."""
     if not isinstance(value, bool | np.bool_):
         raise TypeError(f"{name} must be True or False, got {value!r}.")
     return bool(value)
 
 
-def choice(name: str, value: Any, options: Collection[str], otherwise: str = "") -> str:
+def choice(name: str, value: object, options: Collection[str], otherwise: str = "") -> str:
     """Return one of ``options``. ``otherwise`` describes what else the caller accepts."""
     if not isinstance(value, str) or value not in options:
-        listed = ", ".join(map(repr, options)) + (f", or {otherwise}" if otherwise else "")
+        listed = ", ".join(map(repr, options))
+        if otherwise:
+            listed += f", or {otherwise}"
         raise ValueError(f"{name} must be one of {listed}; got {value!r}.")
     return value
 
@@ -96,7 +98,7 @@ def keywords(owner: str, given: Iterable[str], known: Collection[str]) -> None:
             raise TypeError(f"{owner} has no keyword {name!r}. {hint}")
 
 
-def quantities(name: str, values: Any, *, dimensions: Collection[int] = (1,)) -> np.ndarray:
+def quantities(name: str, values: object, *, dimensions: Collection[int] = (1,)) -> np.ndarray:
     """Return a new float64 array of finite, non-negative numbers."""
     try:
         result = np.array(values, dtype=np.float64)
@@ -116,13 +118,13 @@ def quantities(name: str, values: Any, *, dimensions: Collection[int] = (1,)) ->
     return result
 
 
-def order(action: Any) -> float:
+def order(action: object) -> float:
     """Return the one finite number in an action."""
     try:
         value = action.item() if type(action) is ndarray else action
         if type(value) is not float:
             value = float(np.asarray(value).item() + 0.0)
-        if value - value == 0.0:  # finite
+        if math.isfinite(value):
             return value
     except (TypeError, ValueError, OverflowError):
         raise ValueError(f"An action must be one number, got {action!r}.") from None
@@ -132,12 +134,9 @@ def order(action: Any) -> float:
     )
 
 
-def chain_orders(actions: Any, shape: tuple[int, ...]) -> np.ndarray:
+def chain_orders(actions: object, shape: tuple[int, ...]) -> np.ndarray:
     """Return a chain's actions as a float64 array, with one finite number for each stage."""
-    try:
-        values = np.asarray(actions, dtype=np.float64)
-    except (TypeError, ValueError):
-        raise ValueError(f"Actions must be numbers, got {actions!r}.") from None
+    values = _as_floats(actions)
     if values.shape != shape and (*values.shape, 1) != shape:
         raise ValueError(
             f"Actions must have shape {shape}, with one order for each stage and the customer's "
@@ -153,11 +152,14 @@ def chain_orders(actions: Any, shape: tuple[int, ...]) -> np.ndarray:
 
 def apart(a: float, b: float) -> tuple[str, str]:
     """Two numbers as text, with enough digits to show that they differ."""
-    texts = ((f"{a:.{digits}g}", f"{b:.{digits}g}") for digits in range(9, 18))
-    return next((pair for pair in texts if pair[0] != pair[1]), (f"{a:.9g}", f"{b:.9g}"))
+    for digits in range(9, 18):
+        texts = f"{a:.{digits}g}", f"{b:.{digits}g}"
+        if texts[0] != texts[1]:
+            return texts
+    return f"{a:.9g}", f"{b:.9g}"
 
 
-def returned(source: str, value: Any) -> float:
+def returned(source: str, value: object) -> float:
     """Return the number that a user's function gave. It may be infinite, but not NaN."""
     try:
         result = np.asarray(value).item()
@@ -168,7 +170,7 @@ def returned(source: str, value: Any) -> float:
     raise ValueError(f"{source} must return one number (not NaN), but returned {value!r}.")
 
 
-def forgetting(value: Any) -> float:
+def forgetting(value: object) -> float:
     """Return an RLS forgetting factor."""
     result = number("forgetting", value, strict=True)
     if result > 1:
@@ -176,12 +178,9 @@ def forgetting(value: Any) -> float:
     return result
 
 
-def orders(actions: Any, size: int) -> np.ndarray:
+def orders(actions: object, size: int) -> np.ndarray:
     """Return the ``size`` finite numbers in a batch of actions, as a float64 array."""
-    try:
-        values = np.asarray(actions, dtype=np.float64)
-    except (TypeError, ValueError):
-        raise ValueError(f"Actions must be numbers, got {actions!r}.") from None
+    values = _as_floats(actions)
     if values.shape not in ((size, 1), (size,)):
         raise ValueError(f"Actions must have shape ({size}, 1), got {values.shape}.")
     values = values.ravel()
@@ -196,5 +195,14 @@ def orders(actions: Any, size: int) -> np.ndarray:
 
 def seasons(value: Any) -> tuple[int, ...]:
     """Return the lengths of the known cycles: none, one or several."""
-    lengths = () if value is None else value if np.ndim(value) == 1 else (value,)
+    if value is None:
+        return ()
+    lengths = value if np.ndim(value) == 1 else (value,)
     return tuple(dict.fromkeys(whole("season", length, 2, MOST) for length in lengths))
+
+
+def _as_floats(actions: object) -> np.ndarray:
+    try:
+        return np.asarray(actions, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise ValueError(f"Actions must be numbers, got {actions!r}.") from None

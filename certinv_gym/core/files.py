@@ -20,12 +20,13 @@ def require_writable(path: Path) -> None:
 
 
 def write_atomically(path: Path, content: bytes) -> None:
+    """Write all of ``content``, or leave the file as it was."""
     with replacing(path) as file:
         file.write(content)
 
 
 def keep_copy(path: Path, label: str) -> Path:
-    """Copy a file to the first free name such as ``stem.label-1.suffix``."""
+    """Copy a file to the first free name such as ``stem.label-1.suffix``, and return it."""
     names = (path.with_name(f"{path.stem}.{label}-{n}{path.suffix}") for n in itertools.count(1))
     copy = next(name for name in names if not os.path.lexists(name))
     with replacing(copy, like=path) as file:
@@ -42,10 +43,11 @@ def replacing(path: Path, like: Path | None = None) -> Iterator[BinaryIO]:
     require_writable(path)
     path = path.resolve()
     partial = path.with_name(f".{path.name}.{uuid.uuid4().hex}.partial")
+    like = like or path
     try:
         with partial.open("wb") as file:
-            if (like or path).exists():
-                _copy_access((like or path).stat(), partial)
+            if like.exists():
+                _copy_access(like.stat(), partial)
             yield file
             file.flush()
             os.fsync(file.fileno())

@@ -1,6 +1,7 @@
 """What has become of a guarantee's premises in one episode."""
 
 import warnings
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -18,17 +19,26 @@ class PremiseWarning(UserWarning):
 
 
 class PremiseStatus:
-    """Counts breaches of a bound, and holds a warning back until the books are in order."""
+    """Counts breaches of a bound, and holds a warning back until the books are in order.
+
+    Attributes:
+        violations: How often demand has passed a bound, or an order its deadline.
+        withdrawn: Why the guarantee is void for the rest of the episode, if it is.
+        lost_track: Whether the state is unknown, so that nothing can be said of the future.
+        trusted: The number of deliveries that were taken on trust.
+        warning: The one that ``warn`` will issue.
+    """
 
     def __init__(self, ops: Ops) -> None:
-        self._ops, self._told_of_trust = ops, False
+        self._ops = ops
+        self._told_of_trust = False  # once is enough for all episodes
         self.reset()
 
     def reset(self) -> None:
         self.violations: Num = self._ops.zero
         self._causes: dict[str, Num] = {}
         self.withdrawn: str | None = None
-        self.lost_track = False  # of the state, so that nothing is known of the future
+        self.lost_track = False
         self.trusted = 0
         self.warning: Warning | None = None
 
@@ -40,8 +50,9 @@ class PremiseStatus:
         """Count a period that passed its bound. The first of an episode is warned of."""
         if not self._ops.any(self.violations):
             self.warning = PremiseWarning(message)
-        self.violations = self.violations + where
-        self._causes[cause] = self._causes.get(cause, self._ops.zero) + where
+        count = self._ops.as_float(where)
+        self.violations = self.violations + count
+        self._causes[cause] = self._causes.get(cause, self._ops.zero) + count
 
     def reasons(self, periods: int, own: str | None = None) -> list[str | None]:
         """For each environment, why the guarantee does not apply; None where it does.
@@ -50,13 +61,17 @@ class PremiseStatus:
         """
         if self.withdrawn or own or not self._causes:
             return [self.withdrawn or own] * self._ops.size
-        counts = zip(*map(np.atleast_1d, self._causes.values()), strict=True)
-        parts = (zip(self._causes, row, strict=True) for row in counts)
-        return [
-            ", and ".join(f"{cause} in {n:.0f} of {periods} periods" for cause, n in part if n)
-            or None
-            for part in parts
+        rows = zip(*map(np.atleast_1d, self._causes.values()), strict=True)
+        return [self._reason(counts, periods) for counts in rows]
+
+    def _reason(self, counts: Sequence[float], periods: int) -> str | None:
+        """One environment's breaches in words, given its count for each cause."""
+        breaches = [
+            f"{cause} in {count:.0f} of {periods} periods"
+            for cause, count in zip(self._causes, counts, strict=True)
+            if count
         ]
+        return ", and ".join(breaches) or None
 
     def withdraw(self, reason: str, *, warn: bool = True) -> None:
         """Void the guarantee for the rest of the episode. The first reason stands."""
@@ -70,6 +85,7 @@ class PremiseStatus:
             self.warning = PremiseWarning(f"The certificate is withdrawn: {reason}.")
 
     def late(self, where: Flag, period: int) -> None:
+        """Count an order that has missed its deadline."""
         self.violate(
             where,
             "an order was later than max_delay",
@@ -90,6 +106,7 @@ class PremiseStatus:
 
     def warn(self) -> None:
         """Issue the pending warning. It comes last in a step, as a filter may raise it."""
-        warning, self.warning = self.warning, None
+        warning = self.warning
+        self.warning = None
         if warning:
             warnings.warn(warning, stacklevel=3)

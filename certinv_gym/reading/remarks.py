@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 
+from certinv_gym.core.model.tolerances import TOTAL_ROW_TOLERANCE
 from certinv_gym.reading import words
 from certinv_gym.reading.item_columns import is_named_as_key
 from certinv_gym.reading.kinds import Kind
@@ -74,7 +75,8 @@ class GroupTotals:
             for mark in ".,":
                 values = self._values_of(column, mark)
                 parts = np.nan_to_num(values[members])
-                if np.count_nonzero(parts) > 1 and np.isclose(parts.sum(), values[row], rtol=1e-6):
+                adds_up = np.isclose(parts.sum(), values[row], rtol=TOTAL_ROW_TOLERANCE)
+                if adds_up and np.count_nonzero(parts) > 1:
                     return True
         return False
 
@@ -129,6 +131,7 @@ def _adds_up(figures: list[Column], row: int) -> bool:
         for mark in ".,":
             values = [parse_number(text, mark) for text in column.cells[: row + 1]]
             *above, total = np.array(values, float)
-            if np.count_nonzero(above) > 3 and np.isclose(np.nansum(above), total, rtol=1e-6):
+            adds_up = np.isclose(np.nansum(above), total, rtol=TOTAL_ROW_TOLERANCE)
+            if adds_up and np.count_nonzero(above) > 3:
                 return True
     return False

@@ -16,12 +16,16 @@ from certinv_gym.core.model.chain_model import Chain
 from certinv_gym.core.model.ops import FLOATS, Num
 from certinv_gym.core.model.period import Outcome, State
 from certinv_gym.core.model.serial import SerialSystem
-from certinv_gym.core.model.tolerances import FLOAT32_EPS, REPORT_TOLERANCE, TIE_TOLERANCE
+from certinv_gym.core.model.tolerances import (
+    CAP_MARGIN,
+    FLOAT32_EPS,
+    PERIOD_REPORT_TOLERANCE,
+    REPORT_TOLERANCE,
+    TIE_TOLERANCE,
+)
 from certinv_gym.core.premises import PremiseStatus
 
 _NO_CAP = 1e6  # times max_demand: the cap that stands in for an action space without an end
-_CAP_ROOM = 1e-3  # of max_demand: what a cap needs beyond it, to make up for rounding to float32
-_PERIOD_ERROR = 4 * REPORT_TOLERANCE  # the most that the reports of one period may be off together
 
 
 class ChainAudit(Audit[ChainState, Orders]):
@@ -32,7 +36,7 @@ class ChainAudit(Audit[ChainState, Orders]):
         guarded = system
         if float32:
             self._require_room_for_float32()
-            pad = _PERIOD_ERROR * float(system.max_demand)
+            pad = PERIOD_REPORT_TOLERANCE * float(system.max_demand)
             totals = {n: total + n * pad for n, total in (system.max_total_demand or {}).items()}
             guarded = replace(system, max_total_demand=totals)
         auditor = Auditor(system.customer, float32=float32, simulated=True, in_chain=True)
@@ -91,14 +95,14 @@ class ChainAudit(Audit[ChainState, Orders]):
         lot = system.lot_size
         whole = lot is not None and all(map(is_exact, (lot, system.max_demand, needed)))
         if self._rounding_matters(fractional_bounds=not whole):
-            error = _PERIOD_ERROR if precision.coarseness else FLOAT32_EPS
+            error = PERIOD_REPORT_TOLERANCE if precision.coarseness else FLOAT32_EPS
             self.state = replace(self.booked_state, relative_error=error)
 
     def _require_room_for_float32(self) -> None:
         system = self._system
         need = float(system.customer.need)
         whole = system.lot_size is not None and system.lot_size.is_integer() and need.is_integer()
-        enough = need * (1 + _CAP_ROOM)
+        enough = need * (1 + CAP_MARGIN)
         if not whole and system.max_demand <= min(system.order_caps) < enough:
             raise ValueError(
                 f"The state is reported in float32, so each stage's largest order must be at least "

@@ -23,7 +23,7 @@ class ChainState:
     stages: tuple[State, ...]  # the customer's first
     orders: Orders = ()  # of the last period, as they were executed
     rounding_error: Num = 0.0  # the most by which rounding can have moved the stocks upstream
-    handed: Num = 0.0  # the part of it that has gone down to the customer's stage
+    error_sent_down: Num = 0.0  # the part of it that has gone down to the customer's stage
     relative_error: float = 0.0  # of every quantity, where reports may be rounded
     _positions: list[Num] | None = field(default=None, init=False, repr=False, compare=False)
 
@@ -35,6 +35,7 @@ class ChainState:
 
 
 def initial_chain(system: SerialSystem, zero: Num = 0.0) -> ChainState:
+    """The state before the first period. ``zero`` gives the values their shape."""
     stocks = system.initial_stocks or ()
     above = zip(stocks[1:], system.lead_times[1:], strict=True)
     upstream = (State(stock + zero, (zero,) * lead) for stock, lead in above)
@@ -51,7 +52,8 @@ def send_down(ops: Ops, state: ChainState, orders: Orders) -> tuple[Orders, list
 
     Returns the orders as executed, and the stages above the customer's afterwards.
     """
-    sent, after = [orders[-1]], []
+    sent = [orders[-1]]  # the outside supplier never runs out
+    after = []
     for stage in range(len(orders) - 1, 0, -1):
         books = state.stages[stage]
         queue = (*books.pipeline, sent[-1])
@@ -64,22 +66,36 @@ def send_down(ops: Ops, state: ChainState, orders: Orders) -> tuple[Orders, list
 def run_chain_period(
     system: SerialSystem, ops: Ops, state: ChainState, orders: Orders, demand: Num
 ) -> ChainState:
+    """Run one period with permitted orders, and return the state after it."""
     sent, upstream = send_down(ops, state, orders)
-    customer, rounding_error, handed = state.stages[0], state.rounding_error, ops.zero
-    # Rounding stays with a stage's stock until that runs out, and then goes down with the goods.
+    rounding_error, error_sent_down = _track_rounding(ops, state, sent, upstream)
+    customer = state.stages[0]
+    if ops.any(error_sent_down):  # it counts in every period, as the goods may still be on the road
+        error = ops.maximum(customer.rounding_error, error_sent_down)
+        customer = State(customer.stock, customer.pipeline, (), error)
+    outcome = run_period(system.customer, ops, customer, sent[0], demand)
+    return ChainState((outcome, *upstream), sent, rounding_error, error_sent_down)
+
+
+def _track_rounding(
+    ops: Ops, before: ChainState, sent: Orders, upstream: list[State]
+) -> tuple[Num, Num]:
+    """Give each new state ``upstream`` its rounding error, and return the chain's two totals.
+
+    Rounding stays with a stage's stock until that runs out, and then goes down with the goods.
+    """
+    total = before.rounding_error
+    from_above = ops.zero
     for stage in range(len(upstream), 0, -1):
         books = upstream[stage - 1]
-        own = FLOAT64_ERROR * (books.stock + sent[stage - 1]) * (books.stock % 1.0 > 0.0)
-        if ops.any(rounding_error := rounding_error + own):
-            held = state.stages[stage].rounding_error + own + handed
-            handed = held * (books.stock <= held)
-            books.rounding_error = held - handed
-    if ops.any(handed := state.handed + handed):  # kept, as the goods may still be on the road
-        customer = State(
-            customer.stock, customer.pipeline, (), ops.maximum(customer.rounding_error, handed)
-        )
-    outcome = run_period(system.customer, ops, customer, sent[0], demand)
-    return ChainState((outcome, *upstream), sent, rounding_error, handed)
+        available = books.stock + sent[stage - 1]
+        new_error = ops.where(books.stock % 1.0 > 0.0, FLOAT64_ERROR * available, ops.zero)
+        total = total + new_error
+        if ops.any(total):
+            held = before.stages[stage].rounding_error + new_error + from_above
+            from_above = ops.where(books.stock <= held, held, ops.zero)
+            books.rounding_error = held - from_above
+    return total, before.error_sent_down + from_above
 
 
 def chain_cost(system: SerialSystem, ops: Ops, state: ChainState) -> Num:
@@ -89,7 +105,8 @@ def chain_cost(system: SerialSystem, ops: Ops, state: ChainState) -> Num:
     holding = system.holding_costs or ()
     for stage in range(1, len(holding)):
         cost = cost + holding[stage] * state.stages[stage].stock
-    if any(rates := system.transit_costs or ()):
-        for rate, books in zip(rates, state.stages, strict=True):
+    transit = system.transit_costs or ()
+    if any(transit):
+        for rate, books in zip(transit, state.stages, strict=True):
             cost = cost + rate * sum(books.pipeline)
     return cost

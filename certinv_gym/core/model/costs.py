@@ -18,9 +18,11 @@ def period_cost(
     waste: Num,
 ) -> Num:
     """Holding, shortage, purchase, fixed and waste cost together."""
-    held, short = closing if system.holding_on == "closing" else opening, unmet
+    held = closing if system.holding_on == "closing" else opening
+    short = unmet
     if system.backorders:
-        held, short = ops.positive(held), ops.positive(0.0 - closing)
+        held = ops.positive(held)
+        short = ops.positive(0.0 - closing)
     cost = system.holding_cost * held
     # Most rates are zero in most systems, and this runs in every step.
     if system.shortage_cost:
@@ -28,7 +30,7 @@ def period_cost(
     if system.unit_cost:
         cost = cost + system.unit_cost * order
     if system.fixed_cost:
-        cost = cost + system.fixed_cost * (order > 0.0)
+        cost = cost + system.fixed_cost * ops.as_float(order > 0.0)
     if system.waste_cost:
         cost = cost + system.waste_cost * waste
     return cost
@@ -47,25 +49,19 @@ def largest_period_cost(
     ``trimmed`` says that no order exceeds the safe order (the paper's Remark 1), and ``punctual``
     that none can be later than ``max_delay``.
     """
-    ops, cap, demand, start = ARRAYS, system.order_cap, system.max_demand, initial_state(system)
+    ops = ARRAYS
+    start = initial_state(system)
     supplied = sum(start.pipeline, ops.positive(start.stock))
     # Without demand every order stays on the shelf, until it expires or the episode ends.
     kept = system.shelf_life + system.max_delay if system.shelf_life and punctual else periods
-    stock = supplied + cap * math.ceil(min(periods, kept) / system.review_period)
+    stock = supplied + system.order_cap * math.ceil(min(periods, kept) / system.review_period)
     if trimmed and punctual and not system.shelf_life:
-        # A trimmed order lifts the position to at most the critical level plus the largest demand
-        # until the next one has arrived, rounded up to a permitted order.
-        top = system.critical_level + (system.deadline + system.review_period) * demand
-        top = (
-            top * (1 + 10 * ORDER_MARGIN) + periods * system.margin
-        )  # the guard's, in a slow climb
-        top = top + max(system.lot_size or 0.0, system.order_floor)
-        stock = ops.minimum(stock, ops.maximum(supplied, top))
-    demanded = periods * demand
+        stock = ops.minimum(stock, ops.maximum(supplied, _highest_trimmed(system, periods)))
+    demanded = periods * system.max_demand
     for length, total in (system.max_total_demand or {}).items():
         demanded = ops.minimum(demanded, math.ceil(periods / length) * total)
     backlog = ops.positive(-start.stock) + demanded
-    return _dearest(system, ops, stock, backlog)
+    return _highest_cost(system, ops, stock, backlog)
 
 
 def largest_window_cost(
@@ -82,13 +78,28 @@ def largest_window_cost(
         orders = max((ahead - system.lead_time + 1) / system.review_period, 0.0)
         orders += 1 - 1 / system.review_period
         stock = supplied + orders * system.order_cap
-        total = total + _dearest(system, ops, stock, backlog + (ahead + 1) * system.max_demand)
+        demanded = (ahead + 1) * system.max_demand
+        total = total + _highest_cost(system, ops, stock, backlog + demanded)
     return total * (horizon / 2)
 
 
-def _dearest(system: InventorySystem, ops: Ops, stock: Num, backlog: Num) -> Num:
+def _highest_trimmed(system: InventorySystem, periods: int) -> Num:
+    """The highest position to which a trimmed order can lift the stock.
+
+    That is the critical level plus the largest demand until the next order has arrived, with the
+    guard's margins, and rounded up to a permitted order.
+    """
+    safe = system.critical_level + (system.deadline + system.review_period) * system.max_demand
+    margins_of_slow_climb = periods * system.margin
+    with_margins = safe * (1 + 10 * ORDER_MARGIN) + margins_of_slow_climb
+    return with_margins + max(system.lot_size or 0.0, system.order_floor)
+
+
+def _highest_cost(system: InventorySystem, ops: Ops, stock: Num, backlog: Num) -> Num:
     """The cost of a period with this much stock, or with the largest shortage if that is more."""
-    cap, demand = system.order_cap, system.max_demand
-    full = period_cost(system, ops, stock, cap, stock, 0.0, stock if system.shelf_life else 0.0)
-    short = period_cost(system, ops, stock, cap, -backlog if system.backorders else 0, demand, 0.0)
+    order = system.order_cap
+    waste = stock if system.shelf_life else 0.0
+    full = period_cost(system, ops, stock, order, closing=stock, unmet=0.0, waste=waste)
+    lowest = -backlog if system.backorders else 0.0
+    short = period_cost(system, ops, stock, order, lowest, unmet=system.max_demand, waste=0.0)
     return ops.maximum(full, short) * (1 + SUM_TOLERANCE)  # of the sum over a window

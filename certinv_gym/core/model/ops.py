@@ -9,9 +9,10 @@ import math
 import operator
 from collections.abc import Callable, Sequence
 from functools import lru_cache
-from typing import Any, Protocol, TypeAlias
+from typing import Protocol, TypeAlias
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from certinv_gym.core import checks
 
@@ -20,7 +21,7 @@ Num: TypeAlias = float | np.ndarray
 Flag: TypeAlias = bool | np.ndarray
 magnitude: Callable[[Num], Num] = abs  # type: ignore[assignment]
 """``abs``, typed for both kinds of value."""
-_MOST_REPEATED = 2**14
+_MOST_REPEATED = 2**14  # the largest array that ``_repeated`` keeps
 
 
 class Ops(Protocol):
@@ -30,28 +31,34 @@ class Ops(Protocol):
     size: int
     zero: Num
 
-    def any(self, x: Num, /) -> int: ...
     def all(self, x: Flag, /) -> bool: ...
     def logical_and(self, a: Flag, b: Flag, /) -> Flag: ...
     def logical_or(self, a: Flag, b: Flag, /) -> Flag: ...
     def logical_not(self, x: Flag, /) -> Flag: ...
-    def as_float(self, x: Flag, /) -> Num: ...
     def sqrt(self, x: Num, /) -> Num: ...
     def log(self, x: Num, /) -> Num: ...
     def tan(self, x: Num, /) -> Num: ...
     def floor(self, x: Num, /) -> Num: ...
     def ceil(self, x: Num, /) -> Num: ...
-    def positive(self, x: Num, /) -> Num: ...
     def minimum(self, a: Num, b: Num, /) -> Num: ...
     def clip(self, x: Num, low: Num, high: Num, /) -> Num: ...
     def where(self, condition: Flag, a: Num, b: Num, /) -> Num: ...
     def maximum(self, a: Num, b: Num, /) -> Num:
         """A NaN in ``a``, such as a gain's, gives way to ``b``."""
 
+    def positive(self, x: Num, /) -> Num:
+        """The positive part, max(x, 0)."""
+
+    def any(self, x: Num, /) -> int:
+        """Whether it is true, or not 0, in some environment."""
+
+    def as_float(self, x: Flag, /) -> Num:
+        """1 where it is true and 0 elsewhere, for counting."""
+
     def whole(self, x: Num, /) -> Num:
         """A new value of integer type, as info holds counts."""
 
-    def from_action(self, action: Any, /) -> Num:
+    def from_action(self, action: object, /) -> Num:
         """The finite number that an action holds for each environment."""
 
     def from_array(self, values: np.ndarray, /) -> Num:
@@ -65,20 +72,21 @@ class Floats:
     """One environment."""
 
     def __init__(self) -> None:
-        self.batched, self.size = False, 1
+        self.batched = False
+        self.size = 1
         self.zero: Num = 0.0
-        builtin: Any = math.trunc, float, math.sqrt, math.log, math.tan
-        self.whole, self.as_float, self.sqrt, self.log, self.tan = builtin
+        # Built-in functions are called faster than methods.
+        self.any = operator.truth
+        self.all = operator.truth
+        self.as_float = float
+        self.whole = int
+        self.sqrt = math.sqrt
+        self.log = math.log
+        self.tan = math.tan
         self.from_action = checks.order
         self.logical_and = operator.and_
         self.logical_or = operator.or_
         self.logical_not = operator.not_
-
-    def all(self, x: Flag) -> bool:
-        return bool(x)
-
-    def any(self, x: Any) -> int:
-        return x
 
     def floor(self, x: Num) -> Num:
         return x // 1.0
@@ -96,7 +104,9 @@ class Floats:
         return a if a > b else b
 
     def clip(self, x: Num, low: Num, high: Num) -> Num:
-        return low if x < low else x if x < high else high
+        if x < low:
+            return low
+        return x if x < high else high
 
     def where(self, condition: Flag, a: Num, b: Num) -> Num:
         return a if condition else b
@@ -112,10 +122,13 @@ class Arrays:
     """A batch of ``size`` environments, or without a size, arrays of any shape."""
 
     batched = True
-    any: Any = staticmethod(np.count_nonzero)  # several times faster than np.any
-    sqrt, log, tan, floor, ceil = np.sqrt, np.log, np.tan, np.floor, np.ceil
-    minimum, maximum = np.minimum, np.fmax
-    where: Any = staticmethod(np.where)
+    sqrt = np.sqrt
+    log = np.log
+    tan = np.tan
+    floor = np.floor
+    ceil = np.ceil
+    minimum = np.minimum
+    maximum = np.fmax
     logical_and = np.logical_and
     logical_or = np.logical_or
     logical_not = np.logical_not
@@ -123,6 +136,9 @@ class Arrays:
     def __init__(self, size: int = 0) -> None:
         self.size = size
         self.zero: Num = np.zeros(size) if size else 0.0
+        self.where: Callable[..., np.ndarray] = np.where
+        # Counting is several times faster than np.any.
+        self.any: Callable[..., int] = np.count_nonzero
 
     def all(self, x: Flag) -> bool:
         return bool(np.all(x))
@@ -143,7 +159,7 @@ class Arrays:
         result[:] = x
         return result
 
-    def from_action(self, action: Any) -> np.ndarray:
+    def from_action(self, action: object) -> np.ndarray:
         return checks.orders(action, self.size)
 
     def from_array(self, values: np.ndarray) -> np.ndarray:
@@ -162,6 +178,7 @@ def _repeated(low: float, high: float, shape: tuple[int, ...]) -> tuple[np.ndarr
 
 FLOATS: Ops = Floats()
 ARRAYS: Ops = Arrays()
+"""For values of any shape, outside an episode."""
 
 
 def everywhere(ops: Ops, value: bool) -> Flag:
@@ -180,7 +197,7 @@ def stage_table(values: Sequence[Num]) -> np.ndarray:
     return table if table.ndim == 1 else np.ascontiguousarray(table.T)
 
 
-def stage_orders(ops: Ops, action: Any, stages: int) -> list[Num]:
+def stage_orders(ops: Ops, action: object, stages: int) -> list[Num]:
     """The reverse, for an action: the finite order of each stage."""
     if type(action) is np.ndarray and action.shape == (stages,) and not ops.batched:
         orders = action.tolist()  # the usual case, which is worth its own path
@@ -190,7 +207,7 @@ def stage_orders(ops: Ops, action: Any, stages: int) -> list[Num]:
     return list(np.ascontiguousarray(values.T)) if ops.batched else values.tolist()
 
 
-def float32_at_least(value: Num, dtype: Any = np.float32) -> np.ndarray:
+def float32_at_least(value: Num, dtype: DTypeLike = np.float32) -> np.ndarray:
     """Round up to float32, or another float type. A plain cast lowers half of all values."""
     exact = np.asarray(value, dtype=np.float64)
     near = exact.astype(dtype)

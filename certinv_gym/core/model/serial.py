@@ -1,5 +1,6 @@
 """The description of a chain of stocking points."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from itertools import accumulate
@@ -15,6 +16,8 @@ _MOST_STAGES = 1000
 
 
 class _Derived:
+    """What follows from a chain's keywords."""
+
     customer: InventorySystem  # the stage that serves the customer, on its own
     echelons: tuple[InventorySystem, ...]  # each stage and those below it, seen as one
     order_caps: tuple[Num, ...]
@@ -36,6 +39,10 @@ class SerialSystem(_Derived):
         max_orders: The largest orders. By default each is enough for the largest demand of the
             chain's whole lead time and one more period.
 
+    Raises:
+        TypeError: If a keyword has the wrong type, such as a number in place of a list.
+        ValueError: If a value is out of range, or a list has not one entry for each stage.
+
     Examples:
         >>> SerialSystem(max_demand=20, lead_times=[1, 2], lot_size=1).order_caps
         (81.0, 81.0)
@@ -56,12 +63,12 @@ class SerialSystem(_Derived):
 
     def __post_init__(self) -> None:
         leads = tuple(checks.whole(*entry) for entry in _entries("lead_times", self.lead_times))
-        checks.whole("The number of stages in lead_times", len(leads), 1, _MOST_STAGES)
+        stages = checks.whole("The number of stages in lead_times", len(leads), 1, _MOST_STAGES)
         checks.whole("The sum of lead_times", sum(leads), 0, checks.LONGEST)
         self._set(lead_times=leads)
-        for name, default in (("holding_costs", 1.0), ("transit_costs", 0.0)):
-            self._set(**{name: self._per_stage(name) or (default,) * len(leads)})
-        stocks = self._per_stage("initial_stocks", backlog=True) or (0.0,) * len(leads)
+        holding_costs = self._per_stage("holding_costs") or (1.0,) * stages
+        transit_costs = self._per_stage("transit_costs") or (0.0,) * stages
+        stocks = self._per_stage("initial_stocks", least_first=-math.inf) or (0.0,) * stages
         caps = self._per_stage("max_orders", strict=True)
 
         shared = {name: getattr(self, name) for name in _SHARED}
@@ -72,24 +79,29 @@ class SerialSystem(_Derived):
                 "Pass backorders=True, or start from 0 or more."
             )
         enough = whole.order_cap  # a single stage's, which is all that the last period needs
-        if len(leads) > 1 or whole.lead_time:
+        if stages > 1 or whole.lead_time:
             enough = replace(whole, backorders=True).order_cap
         echelons = tuple(
             replace(whole, lead_time=lead, max_order=cap)
-            for lead, cap in zip(accumulate(leads), caps or [enough] * len(leads), strict=True)
+            for lead, cap in zip(accumulate(leads), caps or [enough] * stages, strict=True)
         )
-        holding: Any = self.holding_costs
         self._set(
             **{name: getattr(whole, name) for name in _SHARED},
+            holding_costs=holding_costs,
+            transit_costs=transit_costs,
             initial_stocks=stocks,
             max_orders=caps,
-            customer=replace(echelons[0], initial_stock=stocks[0], holding_cost=holding[0]),
+            customer=replace(echelons[0], initial_stock=stocks[0], holding_cost=holding_costs[0]),
             echelons=echelons,
             order_caps=tuple(each.order_cap for each in echelons),
         )
 
-    def _per_stage(self, name: str, *, backlog: bool = False, strict: bool = False) -> Any:
-        if (given := getattr(self, name)) is None:
+    def _per_stage(
+        self, name: str, *, least_first: float = 0.0, strict: bool = False
+    ) -> tuple[float, ...] | None:
+        """The checked entries of a keyword. Only the first may be below 0, to ``least_first``."""
+        given = getattr(self, name)
+        if given is None:
             return None
         entries = _entries(name, given)
         if len(entries) != len(self.lead_times):
@@ -98,11 +110,11 @@ class SerialSystem(_Derived):
                 f"lead_times, the customer's stage first; got {len(entries)}."
             )
         return tuple(
-            checks.number(*entry, -np.inf if backlog and not stage else 0.0, strict=strict)
+            checks.number(*entry, least_first if stage == 0 else 0.0, strict=strict)
             for stage, entry in enumerate(entries)
         )
 
-    def _set(self, **values: Any) -> None:
+    def _set(self, **values: object) -> None:
         for name, value in values.items():
             object.__setattr__(self, name, value)
 
@@ -131,7 +143,8 @@ def refuse_single_stage_keywords(given: Iterable[str], others: Iterable[str] = (
             )
 
 
-def _entries(name: str, values: Any) -> list[tuple[str, Any]]:
+def _entries(name: str, values: Any) -> list[tuple[str, object]]:
+    """Each entry of what the user gave for a keyword, with its name for an error."""
     if not isinstance(values, list | tuple | range) and np.ndim(values) != 1:
         raise TypeError(
             f"{name} must be a list with one entry for each stage, the customer's stage first; "

@@ -16,8 +16,14 @@ FLOAT32_EPS = 2.0**-23
 """The distance between two float32 numbers."""
 REPORT_TOLERANCE = 5e-7
 """How far a reported number may lie from the books and still agree: about four of those steps."""
+PERIOD_REPORT_TOLERANCE = 4 * REPORT_TOLERANCE
+"""The most that the reports of one period of a chain may be off together."""
+CAP_MARGIN = 1e-3
+"""What a chain's caps need beyond the largest demand, to make up for rounding to float32."""
 ANY_PERIOD_ERROR = 100 * FLOAT32_EPS
 """Far more than any rounding of one period, even to float32. It is for tests that may be coarse."""
+TOTAL_ROW_TOLERANCE = 1e-6
+"""How far a row of a spreadsheet may lie from the sum of others and still be their total."""
 HALF_AN_ITEM = 0.5
 """Whole numbers that differ by more than this differ by an item, however large they are."""
 NEARLY_A_LOT = 0.01
