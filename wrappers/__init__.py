@@ -1,6 +1,7 @@
 """Wrappers, innermost first: the certificate, cost intervals, the budget observation, scaling."""
 
 from certinv_gym.wrappers.certify import CertifyFillRate, CertifyServiceLevel
+from certinv_gym.wrappers.checking.check import check_description
 from certinv_gym.wrappers.cost_interval import CostInterval
 from certinv_gym.wrappers.discrete import DiscreteOrders
 from certinv_gym.wrappers.observe_budget import ObserveBudget
@@ -13,4 +14,5 @@ __all__ = [
     "DiscreteOrders",
     "ObserveBudget",
     "ScaleForLearning",
+    "check_description",
 ]

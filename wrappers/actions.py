@@ -22,8 +22,9 @@ class ItemActions:
         self._box = _as_box(space, parts)
         if np.any(self._box.low != 0):
             raise ValueError(
-                f"The action must be the order in items, from 0, but its space is {space}. Apply "
-                "CertifyServiceLevel to the environment before its actions are rescaled."
+                f"The action must be the order in items, from 0, but its space is {space}. Pass "
+                "read_order=, a function of action and observation that gives the order; or apply "
+                "the certificate before its actions are rescaled."
             )
         self._dtype = np.dtype(self._box.dtype)
         self._whole = self._dtype.kind != "f"

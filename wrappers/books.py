@@ -60,6 +60,10 @@ class WrappedBooks(ABC, Generic[StateT, OrderT]):
     def step(self, order: OrderT, proposed: OrderT) -> Step:
         """Step the environment with a certified order, and audit what comes back."""
 
+    def read_action(self, action: object) -> OrderT:
+        """The order that the agent's action asks for."""
+        return self.model.read_action(action)
+
     def proposal(self, order: OrderT) -> Entries:
         """What info says of a permitted order that the agent proposes now. Arrays are copies."""
         entries = self.model.order_entries(self.model.filled_order(self.booked_state, order))
@@ -188,6 +192,9 @@ class StackedBooks(WrappedBooks[StateT, OrderT]):
 
     def encode(self, order: OrderT, proposed: OrderT) -> tuple[object, OrderT]:
         return self._inner_books.encode(order, proposed)
+
+    def read_action(self, action: object) -> OrderT:
+        return self._inner_books.read_action(action)
 
     def step(self, order: OrderT, proposed: OrderT) -> Step:
         # A trim inside stops at the safe order, which keeps every promise.

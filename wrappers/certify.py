@@ -3,6 +3,7 @@
 import gymnasium as gym
 from gymnasium.utils import RecordConstructorArgs
 
+from certinv_gym.core.assembly import CountedFrom
 from certinv_gym.core.budget import Bound
 from certinv_gym.core.gains import GainChoice
 from certinv_gym.core.guarantee.certificate import Certificate, FillRateCertificate
@@ -10,6 +11,7 @@ from certinv_gym.core.model.serial import SerialSystem
 from certinv_gym.core.model.system import InventorySystem
 from certinv_gym.wrappers.books import StateReader
 from certinv_gym.wrappers.certifying import Certifying, CertifyingFillRate, CertifyingLevel
+from certinv_gym.wrappers.mapped_actions import OrderReader
 
 
 class CertifyServiceLevel(CertifyingLevel, gym.ActionWrapper, RecordConstructorArgs):
@@ -31,10 +33,14 @@ class CertifyServiceLevel(CertifyingLevel, gym.ActionWrapper, RecordConstructorA
         trim: Also lower orders that exceed the safe order (the paper's Remark 1).
         window: Keep the level in every ``window`` periods in a row, instead of over the episode.
             That needs no known length, and goes without ``bound``.
-        system: For an environment from elsewhere: its rules.
+        counted_from: The first period that the promise counts. ``"first_delivery"`` is the first
+            that an order is sure to reach, so that an empty start does not spend the budget.
+        system: For an environment from elsewhere: its rules. Try them with ``check_description``.
         read_state: For an environment from elsewhere: a function of observation and info that
             returns a dict with ``stock``, ``pipeline`` and ``ages`` where they apply, and after a
-            step ``demand``. See docs/own-environment.md, and for a chain docs/chains.md.
+            step ``demand`` and ``unmet``. docs/own-environment.md has the other keys.
+        read_order: Where its action is not the order in items: a function of action and
+            observation that returns the order. An acceptable action is then passed on unchanged.
         periods: The length of an episode, where the environment does not state it. The wrapper
             truncates the episode there.
         record_in_info: False leaves only numbers in info, under the same keys after every reset
@@ -63,8 +69,10 @@ class CertifyServiceLevel(CertifyingLevel, gym.ActionWrapper, RecordConstructorA
         trim: bool = False,
         *,
         window: int | None = None,
+        counted_from: CountedFrom = 0,
         system: InventorySystem | SerialSystem | None = None,
         read_state: StateReader | None = None,
+        read_order: OrderReader | None = None,
         periods: int | None = None,
         record_in_info: bool = True,
     ) -> None:
@@ -75,8 +83,10 @@ class CertifyServiceLevel(CertifyingLevel, gym.ActionWrapper, RecordConstructorA
             bound=bound,
             trim=trim,
             window=window,
+            counted_from=counted_from,
             system=system,
             read_state=read_state,
+            read_order=read_order,
             periods=periods,
             record_in_info=record_in_info,
             _disable_deepcopy=True,
@@ -88,8 +98,10 @@ class CertifyServiceLevel(CertifyingLevel, gym.ActionWrapper, RecordConstructorA
             bound=bound,
             trim=trim,
             window=window,
+            counted_from=counted_from,
             system=system,
             read_state=read_state,
+            read_order=read_order,
             periods=periods,
             record_in_info=record_in_info,
         )
@@ -149,6 +161,7 @@ class CertifyFillRate(CertifyingFillRate, gym.ActionWrapper, RecordConstructorAr
         *,
         system: InventorySystem | SerialSystem | None = None,
         read_state: StateReader | None = None,
+        read_order: OrderReader | None = None,
         periods: int | None = None,
         record_in_info: bool = True,
     ) -> None:
@@ -160,6 +173,7 @@ class CertifyFillRate(CertifyingFillRate, gym.ActionWrapper, RecordConstructorAr
             min_total_demand=min_total_demand,
             system=system,
             read_state=read_state,
+            read_order=read_order,
             periods=periods,
             record_in_info=record_in_info,
             _disable_deepcopy=True,
@@ -172,6 +186,7 @@ class CertifyFillRate(CertifyingFillRate, gym.ActionWrapper, RecordConstructorAr
             min_total_demand=min_total_demand,
             system=system,
             read_state=read_state,
+            read_order=read_order,
             periods=periods,
             record_in_info=record_in_info,
         )

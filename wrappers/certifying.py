@@ -7,7 +7,7 @@ from typing import Any, cast
 import gymnasium as gym
 
 from certinv_gym.core import checks
-from certinv_gym.core.assembly import PromiseTerms, control_for
+from certinv_gym.core.assembly import CountedFrom, PromiseTerms, control_for
 from certinv_gym.core.budget import Bound
 from certinv_gym.core.fixed import fix_settings
 from certinv_gym.core.gains import GainChoice
@@ -27,8 +27,9 @@ from certinv_gym.wrappers.books import (
     Step,
     WrappedBooks,
 )
-from certinv_gym.wrappers.foreign_books import ForeignBooks
+from certinv_gym.wrappers.foreign_books import ForeignBooks, foreign_books
 from certinv_gym.wrappers.layer import Layer
+from certinv_gym.wrappers.mapped_actions import OrderReader
 
 
 class Certifying(Layer):
@@ -58,6 +59,7 @@ class Certifying(Layer):
         needs_horizon: bool,
         system: System | None,
         read_state: StateReader | None,
+        read_order: OrderReader | None,
         periods: int | None,
         record_in_info: bool,
     ) -> None:
@@ -67,11 +69,10 @@ class Certifying(Layer):
         frame = self.certinv_frame
         simulator = frame.simulator
         # Somebody else's action wrappers may be what turns their actions into items.
-        stack.refuse_inside(
-            env, type(self).__name__, actions=simulator is not None, twin=record_name
-        )
+        is_in_items = simulator is not None and read_order is None
+        stack.refuse_inside(env, type(self).__name__, actions=is_in_items, twin=record_name)
         inner = next(iter(stack.cores(env, Control)), None)
-        books = _books_of(env, inner, restored_system(system), read_state)
+        books = _books_of(env, inner, restored_system(system), read_state, read_order)
         described = books.model.system
         if inner and inner.guard.trim and not kind_of(described).trims_inside:
             raise ValueError(
@@ -179,7 +180,7 @@ class Certifying(Layer):
         if not self.__is_running:
             raise reset_needed(control.promise.period)
         self.__books.require_in_step()
-        return control.decide(control.model.read_action(action))
+        return control.decide(self.__books.read_action(action))
 
 
 class CertifyingLevel(Certifying):
@@ -188,6 +189,7 @@ class CertifyingLevel(Certifying):
     service_level: float
     bound: Bound | None
     window: int | None
+    counted_from: CountedFrom
 
     def __init__(
         self,
@@ -198,9 +200,11 @@ class CertifyingLevel(Certifying):
         bound: Bound | None,
         trim: bool,
         window: int | None,
+        counted_from: CountedFrom,
         record_in_info: bool,
         system: System | None = None,
         read_state: StateReader | None = None,
+        read_order: OrderReader | None = None,
         periods: int | None = None,
     ) -> None:
         terms = PromiseTerms(
@@ -209,15 +213,17 @@ class CertifyingLevel(Certifying):
             bound=restored_bound(bound),
             trim=trim,
             window=window,
+            counted_from=counted_from,
         )
         super().__init__(
             env,
             terms,
-            shown=("service_level", "gain", "bound", "trim", "window"),
+            shown=("service_level", "gain", "bound", "trim", "window", "counted_from"),
             record_name="certificate",
             needs_horizon=window is None,
             system=system,
             read_state=read_state,
+            read_order=read_order,
             periods=periods,
             record_in_info=record_in_info,
         )
@@ -240,6 +246,7 @@ class CertifyingFillRate(Certifying):
         record_in_info: bool,
         system: System | None = None,
         read_state: StateReader | None = None,
+        read_order: OrderReader | None = None,
         periods: int | None = None,
     ) -> None:
         checks.share("fill_rate", fill_rate)  # in the terms, None would mean a service level
@@ -254,6 +261,7 @@ class CertifyingFillRate(Certifying):
             needs_horizon=False,
             system=system,
             read_state=read_state,
+            read_order=read_order,
             periods=periods,
             record_in_info=record_in_info,
         )
@@ -264,11 +272,12 @@ def _books_of(
     inner: AnyControl | None,
     system: System | None,
     read_state: StateReader | None,
+    read_order: OrderReader | None,
 ) -> WrappedBooks[Any, Any]:
     """Those of the certificate inside, of our own simulator, or of the user's description."""
     if inner:
         return StackedBooks(env, inner, cast(WrappedBooks[Any, Any], inner.books))
     simulator = stack.simulator_of(env)
-    if simulator and system is None and read_state is None:
+    if simulator and system is None and read_state is None and read_order is None:
         return OwnBooks(env, simulator)
-    return ForeignBooks(cast(gym.Env[Any, Any], env), system, read_state)  # no batch is foreign
+    return foreign_books(cast(gym.Env[Any, Any], env), system, read_state, read_order)

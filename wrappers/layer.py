@@ -31,6 +31,7 @@ class Layer(FixedSettings):
 
     def __init__(self, env: stack.AnyEnv, settings: Mapping[str, object]) -> None:
         if not isinstance(env, gym.Env):
+            stack.refuse_old_gym(env)
             name = type(self).__name__
             remedy = "gym.make(...)"
             if hasattr(env, "num_envs"):

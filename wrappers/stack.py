@@ -147,3 +147,13 @@ def _guaranteed_lengths(env: AnyEnv) -> list[int]:
     promised = [control.promise.periods for control in cores(env, Control)]
     covered = [coverage.periods for coverage in cores(env, Coverage)]
     return [length for length in promised + covered if length != ENDLESS]
+
+
+def refuse_old_gym(env: object) -> None:
+    """An environment of the ``gym`` package has another ``reset`` and ``step``."""
+    if any(kind.__module__.split(".")[0] == "gym" for kind in type(env).__mro__):
+        raise TypeError(
+            f"{type(env).__name__} is an environment of the old gym package. Convert it with "
+            "Shimmy (pip install shimmy): shimmy.GymV21CompatibilityV0(env=env), or "
+            "GymV26CompatibilityV0 if its step returns five values."
+        )

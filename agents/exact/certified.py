@@ -10,10 +10,9 @@ from certinv_gym.agents.base import EpisodicAgent
 from certinv_gym.agents.exact.grid import Grid
 from certinv_gym.agents.exact.problem import Problem, UnsolvableError
 from certinv_gym.core.budget import budget
-from certinv_gym.core.guarantee.choice import require_keeping_up
 from certinv_gym.core.guarantee.closed_form import ClosedForm
-from certinv_gym.core.guarantee.demand_bounds import DemandBounds
 from certinv_gym.core.guarantee.guard import PlainGuard
+from certinv_gym.core.guarantee.limits import require_keeping_up
 from certinv_gym.core.guarantee.share import ShareOfPeriods
 from certinv_gym.core.model.ops import ARRAYS, FLOATS, Flag, Num
 from certinv_gym.core.model.period import State, initial_state, is_event
@@ -95,7 +94,7 @@ def solve_certified(problem: Problem, level: float) -> CertifiedOptimalAgent:
     events = budget(level, periods)
     start = initial_state(system)
     promise = ShareOfPeriods(system, FLOATS, periods, level, "flat")
-    require_keeping_up(system, FLOATS, DemandBounds(system, FLOATS))
+    require_keeping_up(system, FLOATS, no_buffer="the exact solver")
     PlainGuard(promise).start(start)  # or refuse
     grid = _grid(problem, events)
     grid.build(layers=events + 1, sweeps=2 * periods, kept=periods)

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 from certinv_gym.core import checks
 from certinv_gym.core.budget import Bound
 from certinv_gym.core.gains import GainChoice, kind_of_gain
 from certinv_gym.core.gains.paced import PacedGain
+from certinv_gym.core.gains.sales import SalesGain
 from certinv_gym.core.gains.simple import Gain, users_gain
 from certinv_gym.core.guarantee.control import AnyControl, Books, Control
 from certinv_gym.core.guarantee.demand_bounds import DemandBounds
@@ -21,6 +22,8 @@ from certinv_gym.core.kinds import kind_of, model_of
 from certinv_gym.core.model.ops import Ops
 from certinv_gym.core.model.protocol import System
 from certinv_gym.core.model.system import InventorySystem, require_size
+
+CountedFrom: TypeAlias = int | Literal["first_delivery"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +43,7 @@ class PromiseTerms:
     bound: Bound | None = None
     fill_rate: float | None = None
     min_total_demand: float = 0.0
+    counted_from: CountedFrom = 0
 
 
 def control_for(
@@ -52,7 +56,7 @@ def control_for(
     stated: System | None = None,
     stacked: bool = False,
     wait: int = 0,
-    paced: type[Gain] = PacedGain,
+    reported: bool = False,
 ) -> AnyControl:
     """The loop that keeps a promise, or an error that says why it cannot be kept.
 
@@ -61,15 +65,15 @@ def control_for(
         stated: The user's description, if ``system`` has room for rounding.
         stacked: Whether the loop of another promise already watches the demand of these books.
         wait: The number of periods before the first order day.
-        paced: What the gain's name ``"paced"`` stands for.
+        reported: Whether the books come from a shop's reports, which may be of sales alone.
     """
     kind = kind_of(system)
     model = kind.model(system, ops)
     whole = model.echelons[-1]  # a promise sees the system as one stocking point
     require_size(whole, ops)
     gain_class = kind_of_gain(terms.gain, terms.fill_rate is not None)
-    if gain_class is PacedGain:
-        gain_class = paced
+    if gain_class is PacedGain and (reported or stated is not None):
+        gain_class = SalesGain
     promise = _promise_for(whole, ops, terms, gain_class.default_bound, wait)
 
     def make_gain() -> Gain:
@@ -85,19 +89,29 @@ def control_for(
     return Control(model, books, kind.gain(system, make_gain), guard, demand_bounds, watch)
 
 
+def checked_counted_from(counted_from: object) -> CountedFrom:
+    if isinstance(counted_from, str):
+        checks.choice("counted_from", counted_from, ["first_delivery"], "a period")
+        return "first_delivery"
+    return checks.whole("counted_from", counted_from, 0, checks.LONGEST)
+
+
 def _promise_for(
     system: InventorySystem, ops: Ops, terms: PromiseTerms, default_bound: Bound, wait: int
 ) -> Promise:
+    first_delivery = system.deadline + wait
     if terms.fill_rate is not None:
-        first = system.deadline + wait
-        return FillRate(system, ops, terms.fill_rate, terms.min_total_demand, first)
+        return FillRate(system, ops, terms.fill_rate, terms.min_total_demand, first_delivery)
     level = checks.share("service_level", terms.service_level)
+    counted_from = checked_counted_from(terms.counted_from)
+    if counted_from == "first_delivery":
+        counted_from = first_delivery
     if terms.lengths:
-        return UnevenShares(system, ops, terms.lengths, level)
+        return UnevenShares(system, ops, terms.lengths, level, counted_from)
     if terms.window is None:
         periods = checks.whole("periods", terms.periods, 1)
         bound = default_bound if terms.bound is None else terms.bound
-        return ShareOfPeriods(system, ops, periods, level, bound)
+        return ShareOfPeriods(system, ops, periods, level, bound, counted_from)
     if terms.bound not in (None, "flat"):
         raise ValueError("bound cannot go with window, which spreads the events itself. Drop one.")
-    return RollingWindow(system, ops, terms.window, level)
+    return RollingWindow(system, ops, terms.window, level, counted_from)

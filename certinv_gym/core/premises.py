@@ -40,6 +40,7 @@ class PremiseStatus:
         self.withdrawn: str | None = None
         self.lost_track = False
         self.trusted = 0
+        self.description_on_trust = False  # if the environment tells of no shortage itself
         self.warning: Warning | None = None
 
     def have_failed(self) -> bool:

@@ -14,6 +14,7 @@ from certinv_gym.demand.independent import (
 )
 from certinv_gym.demand.paper import Epidemic, Feedback, Periodic
 from certinv_gym.demand.replay import Replay
+from certinv_gym.demand.totals import total_bounds
 
 __all__ = [
     "DemandProcess",
@@ -31,4 +32,5 @@ __all__ = [
     "RoundedNormal",
     "load_elec2",
     "load_restaurant",
+    "total_bounds",
 ]

@@ -48,6 +48,8 @@ class StockingPointAttributes:
     issue: Issue
     lot_size: float | None
     min_order: float
+    max_stock: float | None
+    max_position: float | None
     review_period: int
     initial_pipeline: tuple[float, ...] | None
     event: Event

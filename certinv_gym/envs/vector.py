@@ -84,6 +84,8 @@ class InventoryVectorEnv(
         lot_size: float | None = None,
         max_order: PerItem | None = None,
         min_order: float = 0.0,
+        max_stock: float | None = None,
+        max_position: float | None = None,
         review_period: int = 1,
         initial_stock: PerItem = 0.0,
         initial_pipeline: Numbers | None = None,
@@ -121,6 +123,8 @@ class InventoryVectorEnv(
             lot_size=lot_size,
             max_order=max_order,
             min_order=min_order,
+            max_stock=max_stock,
+            max_position=max_position,
             review_period=review_period,
             initial_stock=initial_stock,
             initial_pipeline=initial_pipeline,
@@ -225,7 +229,7 @@ class InventoryVectorEnv(
         entries = simulator.step(actions)
         for key in _KEPT_BY_THE_BOOKS:
             entries[key] = np.array(entries[key])  # a copy, which the caller may change
-        if not simulator.system.shelf_life:
+        if not (simulator.system.shelf_life or simulator.system.max_stock):
             entries["waste"] = np.zeros(self.num_envs)
         info = batch.masked(entries)
         batch.ended = simulator.period == self.__periods

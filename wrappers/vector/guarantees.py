@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from gymnasium.vector import VectorEnv
 
+from certinv_gym.core.assembly import CountedFrom
 from certinv_gym.core.budget import Bound
 from certinv_gym.core.gains import GainChoice
 from certinv_gym.core.guarantee.certificate import Certificate, FillRateCertificate
@@ -37,6 +38,7 @@ class CertifyServiceLevel(CertifyingLevel, BatchLayer):
         trim: bool = False,
         *,
         window: int | None = None,
+        counted_from: CountedFrom = 0,
         record_in_info: bool = True,
     ) -> None:
         super().__init__(
@@ -46,6 +48,7 @@ class CertifyServiceLevel(CertifyingLevel, BatchLayer):
             bound=bound,
             trim=trim,
             window=window,
+            counted_from=counted_from,
             record_in_info=record_in_info,
         )
 

@@ -74,6 +74,7 @@ class Auditor:
 
         booked = run_period(self.system, FLOATS, self.state, report.order, report.demand, arrivals)
         tolerance = self._tolerance(report, arrivals, booked)
+        booked = self._with_limit_at_closing(booked, report, arrivals, tolerance)
         self._learn_precision(report, arrivals, booked, tolerance)
         trusted = self._is_on_trust(report, arrivals, booked, tolerance)
 
@@ -92,16 +93,21 @@ class Auditor:
         self._demand_bounds.record(max(self.precision.at_least(report.demand), 0.0))
         self.state = outcome
         self.period += 1
-        return replace(outcome, event=outcome.event or report.event)
+        return self._with_own_verdict(outcome, report)
+
+    def preview(self, report: Report) -> Outcome:
+        """The period by the description alone. It changes nothing."""
+        arrivals = self.deliveries.arrivals(self.state, report)
+        return run_period(self.system, FLOATS, self.state, report.order, report.demand, arrivals)
 
     def pipeline_after(self, order: float, delivered: float | None) -> tuple[Num, ...]:
         """The open orders at the end of this period, for a count that does not list them."""
-        arrivals = self.deliveries.arrivals(self.state, Report(order, 0.0, delivered))
-        return run_period(self.system, FLOATS, self.state, order, 0.0, arrivals).pipeline
+        return self.preview(Report(order, 0.0, delivered)).pipeline
 
     def on_hand(self, report: Report) -> float:
         """What the books hold after the period's delivery. It changes nothing."""
-        return float(self.state.stock) + sum(self.deliveries.arrivals(self.state, report))
+        delivered = sum(self.deliveries.arrivals(self.state, report))
+        return self._stored(float(self.state.stock) + delivered)
 
     def oversold(self, report: Report) -> list[str]:
         """The fault, if more was sold than the books held. It changes nothing."""
@@ -116,6 +122,37 @@ class Auditor:
             return []
         sold, held = checks.apart(report.demand, on_hand)
         return [f"{sold} was sold where the books held {held}"]
+
+    def _with_own_verdict(self, outcome: Outcome, report: Report) -> Outcome:
+        """A shortage counts if either the audit or the reporter finds one."""
+        outcome = replace(outcome, event=outcome.event or report.event)
+        if report.unmet <= LOT_TIE_TOLERANCE * self.system.max_demand:
+            return outcome
+        unmet = report.unmet
+        if self.system.backorders:  # the rest may be an older backlog
+            unmet = min(unmet, report.demand)
+        return replace(outcome, event=True, unmet=max(unmet, float(outcome.unmet)))
+
+    # A store of limited size
+
+    def _stored(self, goods: float) -> float:
+        return min(goods, self.system.max_stock or goods)
+
+    def _expired(self, outcome: Outcome) -> Num:
+        """The waste that was on the shelf when demand came, unlike what was turned away."""
+        return outcome.waste if self.system.shelf_life else 0.0
+
+    def _with_limit_at_closing(
+        self, booked: Outcome, report: Report, arrivals: tuple[float, ...], tolerance: float
+    ) -> Outcome:
+        """A store may be cleared down to its limit only after demand. That leaves it no less."""
+        if self.system.max_stock is None or report.count is None or not booked.waste:
+            return booked
+        unlimited = float(self.state.stock) + sum(arrivals) - report.demand
+        closing = self._stored(unlimited)
+        if closing <= booked.stock or abs(float(report.count.stock) - closing) > tolerance:
+            return booked
+        return replace(booked, stock=closing, waste=unlimited - closing)
 
     # What the reports say of their own precision
 
@@ -187,7 +224,7 @@ class Auditor:
         """The ways in which a count differs from the books."""
         missing = float(booked.stock - count.stock)
         late = "a late delivery" if missing > tolerance else "an order changed, lost or early"
-        lost = "lost stock or a short delivery" if missing > 0 else "stock from nowhere"
+        lost = self._cause_of_miscount(report, booked, missing, tolerance)
         compared = [
             ("the pipeline", booked.pipeline, count.pipeline, late),
             ("the stock", (booked.stock,), (count.stock,), lost),
@@ -203,6 +240,23 @@ class Auditor:
             for what, ours, theirs, cause in compared
             if any(abs(float(x - y)) > tolerance for x, y in zip(ours, theirs, strict=True))
         ]
+
+    def _cause_of_miscount(
+        self, report: Report, booked: Outcome, missing: float, tolerance: float
+    ) -> str:
+        """The likely cause, with the keyword that would describe it."""
+        due, *later = floats((*self.state.pipeline, report.order))
+        if missing <= 0:
+            if later and abs(missing + later[0]) <= tolerance:
+                return "stock from nowhere: is lead_time too long, or is this stock 'available'?"
+            return "stock from nowhere"
+        cause = "lost stock or a short delivery"
+        is_empty = not self.system.backorders and booked.stock - missing <= tolerance
+        if due > 0 and (is_empty or abs(missing - due) <= tolerance):
+            return f"{cause}: is lead_time too short?"
+        if missing < due and self.system.max_stock is None:
+            return f"{cause}: if the store was full, describe it with max_stock"
+        return cause
 
     def _impossible_stock(self, count: State) -> list[str]:
         if self.system.backorders or count.stock >= -REPORT_TOLERANCE * self.system.max_demand:
@@ -220,14 +274,14 @@ class Auditor:
     def _with_count(self, booked: Outcome, count: State, arrivals: tuple[float, ...]) -> Outcome:
         """The period with the count in place of the books, and any shortage that it shows."""
         system = self.system
-        level = float(count.stock + booked.waste)
+        level = float(count.stock + self._expired(booked))
         is_exact = level.is_integer() and not self.precision.inexact
         error = 0.0 if is_exact else self._float64_error(arrivals, booked.demand)
         unmet = booked.unmet
         if system.backorders:
             unmet = max(unmet, min(0.0 - count.stock - error, booked.demand))
         if not self._impossible_stock(count):  # then less than nothing is only rounding
-            level = float(self._without_backlog(count).stock + booked.waste)
+            level = float(self._without_backlog(count).stock + self._expired(booked))
         stock = self._without_backlog(count).stock
         return replace(
             booked,
@@ -302,12 +356,14 @@ class Auditor:
 
     def _is_sold_out(self, report: Report, arrivals: tuple[float, ...], outcome: Outcome) -> bool:
         """Whether the sales may have emptied the shelf, so that demand may have been higher."""
-        on_hand = float(self.least.state.stock) + self.least.delivery(report, arrivals)
+        on_hand = self._stored(
+            float(self.least.state.stock) + self.least.delivery(report, arrivals)
+        )
         if on_hand > self._most_demand() + self.system.margin / 2:
             return False  # no demand that the bounds allow could
         left = on_hand - report.demand
         if report.count is not None:
-            left = min(left, float(outcome.stock + outcome.waste))
+            left = min(left, float(outcome.stock + self._expired(outcome)))
         if left > self._sales_tolerance(report.demand, on_hand):
             return False
         if left > self._float64_error(arrivals, report.demand):  # the books keep what is gone

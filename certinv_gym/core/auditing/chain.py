@@ -29,7 +29,7 @@ _NO_CAP = 1e6  # times max_demand: the cap that stands in for an action space wi
 
 
 class ChainAudit(Audit[ChainState, Orders]):
-    keys = ("stocks", "pipelines", "demand", "delivered", "event", "demand_history")
+    keys = ("stocks", "pipelines", "demand", "delivered", "event", "unmet", "demand_history")
 
     def __init__(self, system: SerialSystem, ranges: Sequence[OrderRange], float32: bool) -> None:
         self._system = system = _fitted(system, ranges)
@@ -50,7 +50,7 @@ class ChainAudit(Audit[ChainState, Orders]):
     def audit(self, order: Orders, reading: Reading, premises: PremiseStatus) -> Outcome:
         before = self.booked_state
         sent, booked = send_down(FLOATS, before, order)
-        report = self._report(float(sent[0]), reading)
+        report = self._report(float(sent[0]), reading, premises)
         customer, *upstream = _counted_stages(self._system, reading)
         self.auditor.precision.see(*order)
         faults = []

@@ -44,9 +44,14 @@ class Deliveries:
         else:
             early = []
 
-        if delivered is not None and abs(delivered - sum(early) - oldest) > rounding:
-            oldest = delivered - sum(early)
-        return oldest, *early
+        if delivered is None or abs(delivered - sum(early) - oldest) <= rounding:
+            return oldest, *early
+        max_stock = self._system.max_stock
+        if max_stock is not None and delivered < oldest + sum(early):
+            room = max_stock - float(state.stock)
+            if abs(delivered - room) <= self._tolerance(delivered, max_stock):
+                return oldest, *early  # the report leaves out what was turned away
+        return delivered - sum(early), *early
 
     def check(
         self,

@@ -45,6 +45,8 @@ class LeastBooks:
         self._whole_lots = system.lot_size is not None and system.lot_size.is_integer()
         # An order that comes in one piece is a number of ours. Parts of it are the reporter's.
         self._orders_are_known = self._whole_lots or not (in_chain or system.max_delay)
+        if system.max_position is not None:  # it is cut to a position that we know by its report
+            self._orders_are_known = False
         self.state = State(0.0)
 
     def start(self, count: State) -> None:

@@ -38,6 +38,7 @@ class OrderRange:
         if system.order_cap > self.high * leeway:
             raise ValueError(
                 f"The description allows orders of {system.order_cap:g}, but the action space ends "
-                f"at {self.high:g}. Lower max_order, or leave it out."
+                f"at {self.high:g}. Lower max_order, or leave it out. If an action is not the "
+                "order in items, as with a menu, pass read_order=."
             )
         return system

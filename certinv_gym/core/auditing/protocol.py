@@ -63,13 +63,33 @@ class Audit(ABC, Generic[StateT, OrderT]):
     def _require_room_for_float32(self) -> None:
         """Refuse a cap that float32 makes too close to call."""
 
-    def _report(self, order: float, reading: Reading) -> Report:
+    def _report(self, order: float, reading: Reading, premises: PremiseStatus) -> Report:
         """What a reading says of the flows at the customer's stocking point."""
         demand = _quantity(reading, "demand")
-        if demand is None:
-            raise ValueError("After a step, read_state must give the period's 'demand' too.")
-        delivered = _quantity(reading, "delivered")
-        return Report(order, demand, delivered, event=bool(reading.get("event")))
+        sales = _quantity(reading, "sales")
+        if demand is not None and sales is not None:
+            raise ValueError("read_state gives both 'demand' and 'sales'. Give only 'demand'.")
+        if sales is not None and self.model.system.backorders:
+            raise ValueError(
+                "With backorders no demand is turned away. Give 'demand', not 'sales'."
+            )
+        served_or_not = sales if demand is None else demand
+        if served_or_not is None:
+            raise ValueError(
+                "After a step, read_state must give the period's 'demand' too, or where the "
+                "environment hides it, its 'sales'."
+            )
+        unmet = _quantity(reading, "unmet")
+        if unmet is None and reading.get("event") is None:
+            premises.description_on_trust = True
+        return Report(
+            order,
+            served_or_not,
+            delivered=_quantity(reading, "delivered"),
+            event=bool(reading.get("event")),
+            unmet=unmet or 0.0,
+            is_sales=sales is not None,
+        )
 
     def _rounding_matters(self, fractional_bounds: bool) -> bool:
         """Whether the guard must keep clear of the rounding of readings."""

@@ -20,6 +20,7 @@ class Report:
         delivered: What arrived, if that is reported.
         count: The state at the end of the period, if that is reported.
         event: The reporter's own verdict.
+        unmet: The reporter's own figure for the demand that was not served.
         float32: Whether these numbers came as float32.
     """
 
@@ -28,6 +29,7 @@ class Report:
     delivered: float | None = None
     count: State | None = None
     event: bool = False
+    unmet: float = 0.0
     is_sales: bool = False
     float32: bool = False
 
@@ -54,6 +56,14 @@ def _numbers(
 ) -> tuple[float, ...]:
     given = count.get(name)
     values = checks.quantities(name, () if given is None else given)
-    if len(values) != length:
-        raise ValueError(f"{name} must hold {length} numbers ({meaning}), got {len(values)}.")
-    return tuple(values.tolist())
+    if len(values) == length:
+        return tuple(values.tolist())
+    fault = f"{name} must hold {length} numbers ({meaning}), got {len(values)}."
+    if name == "pipeline" and given is not None:
+        fault += " Its length is lead_time + max_delay."
+        if len(values) == length - 1:
+            fault += (
+                " If an environment shows its stock with the next delivery already in it, keep "
+                "the lead time, and report 'available' in place of 'stock'."
+            )
+    raise ValueError(fault)

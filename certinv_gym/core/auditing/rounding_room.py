@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from certinv_gym.core import checks
-from certinv_gym.core.guarantee.choice import demand_per_order, periods_per_order
-from certinv_gym.core.guarantee.demand_bounds import DemandBounds
+from certinv_gym.core.auditing.precision import is_exact
+from certinv_gym.core.guarantee.limits import demand_per_order, periods_per_order, require_room
 from certinv_gym.core.model.ops import FLOATS, floats
 from certinv_gym.core.model.period import State
 from certinv_gym.core.model.system import InventorySystem
-from certinv_gym.core.model.tolerances import FLOAT32_EPS, REPORT_TOLERANCE
+from certinv_gym.core.model.tolerances import FLOAT32_EPS, HALF_AN_ITEM, REPORT_TOLERANCE
+from certinv_gym.core.model.totals import buffer_stock, keep_up_span, most_demand
 
 _DEEPEST_BACKLOG = 100  # periods of demand: the largest delivery that the padding is made for
 _ROUNDINGS_PER_PERIOD = 4
@@ -31,7 +32,11 @@ def pad_demand_bounds(
     cap = float(system.order_cap)
     largest_order = min(cap, largest_action)
     periods = periods_per_order(system)
-    to_serve = float(demand_per_order(system, DemandBounds(system, FLOATS)))
+    to_serve = float(demand_per_order(system)[0])
+    span = keep_up_span(system)
+    has_buffer = span > system.review_period and not system.shelf_life
+    if has_buffer:  # each order must then serve its share of a span
+        to_serve = float(most_demand(system, span)[span, 0]) * periods / span
 
     size = _usual_size(system)
     if system.backorders:
@@ -44,7 +49,7 @@ def pad_demand_bounds(
 
     spare = largest_order - to_serve - system.critical_level
     barely_clears = system.event == "critical" and 0 < spare < 4 * FLOAT32_EPS * cap
-    needs_whole_pad = system.max_delay > 0 or periods > 1
+    needs_whole_pad = system.max_delay > 0 or periods > 1 or has_buffer
     lacks_pad = needs_whole_pad and room >= 0 and pad < wanted_pad
     as_reported = min(largest_order, float(np.float32(largest_order))) if float32 else largest_order
     rounds_short = as_reported < to_serve <= cap * (1 + FLOAT32_EPS)
@@ -57,9 +62,31 @@ def pad_demand_bounds(
         )
 
     pad = max(pad, cap - largest_order)
-    pad_of_totals = max(wanted_pad, pad) if periods == 1 else pad
+    pad_of_totals = max(wanted_pad, pad) if periods == 1 and not has_buffer else pad
     totals = {n: total + n * pad_of_totals for n, total in (system.max_total_demand or {}).items()}
-    return replace(system, max_demand=max_demand + pad, max_total_demand=totals, max_order=cap)
+    padded = replace(system, max_demand=max_demand + pad, max_total_demand=totals, max_order=cap)
+    return _with_padded_limits(system, padded) if pad_of_totals else padded
+
+
+def _with_padded_limits(system: InventorySystem, padded: InventorySystem) -> InventorySystem:
+    """Let a limit that just holds the largest demand hold the padded one too.
+
+    That is sound where all bounds and orders are whole, as less than an item then decides nothing.
+    """
+    bounds = (system.max_demand, *(system.max_total_demand or {}).values())
+    limits = [x for x in (system.max_stock, system.max_position) if x is not None]
+    whole = system.lot_size == 1.0 and all(map(is_exact, (*bounds, *limits)))
+    if not limits or not whole or system.event != "unmet":
+        return padded
+    require_room(system, FLOATS)
+    more = (buffer_stock(padded, system.deadline) - buffer_stock(system, system.deadline)).item()
+    if more > HALF_AN_ITEM:
+        return padded
+    if system.max_position is None:
+        return replace(padded, max_stock=limits[0] + more)
+    # The guard never reads max_position, and the store is then never full.
+    max_stock = None if system.max_stock is None else system.max_stock + 1
+    return replace(padded, max_position=system.max_position + 1, max_stock=max_stock)
 
 
 def lower_state(

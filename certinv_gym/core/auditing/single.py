@@ -4,20 +4,28 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from certinv_gym.core.auditing.auditor import Auditor
+from certinv_gym.core.auditing.available import split_available
 from certinv_gym.core.auditing.order_range import OrderRange
 from certinv_gym.core.auditing.precision import is_exact
 from certinv_gym.core.auditing.protocol import Audit, Reading
 from certinv_gym.core.auditing.reports import counted_state
 from certinv_gym.core.auditing.rounding_room import lower_state, pad_demand_bounds
+from certinv_gym.core.guarantee.limits import demand_per_order
 from certinv_gym.core.model.ops import FLOATS, Num
 from certinv_gym.core.model.period import Outcome, State
 from certinv_gym.core.model.single import SingleStage
 from certinv_gym.core.model.system import InventorySystem
+from certinv_gym.core.model.tolerances import REPORT_TOLERANCE
+from certinv_gym.core.model.totals import keep_up_span
 from certinv_gym.core.premises import PremiseStatus
 
 
 class SingleStageAudit(Audit[State, Num]):
-    keys = ("stock", "demand", "delivered", "pipeline", "ages", "event", "demand_history")
+    keys = (
+        *("stock", "available", "pipeline", "ages"),
+        *("demand", "sales", "delivered", "event", "unmet"),
+        "demand_history",
+    )
     guarded: InventorySystem
 
     def __init__(
@@ -26,6 +34,8 @@ class SingleStageAudit(Audit[State, Num]):
         (order_range,) = ranges
         self._system = order_range.fitted(system)
         self._largest_action = order_range.high
+        if system.max_order is None:
+            _require_large_actions(self._system, order_range)
         super().__init__(
             SingleStage(self._system, FLOATS),
             pad_demand_bounds(self._system, self._largest_action, float32),
@@ -33,20 +43,30 @@ class SingleStageAudit(Audit[State, Num]):
         )
 
     def start(self, reading: Reading, premises: PremiseStatus) -> None:
+        described = self.model.initial_state()
         if self._lacks_pipeline(reading):
-            reading = {**reading, "pipeline": self.model.initial_state().pipeline}
-        self.auditor.start(counted_state(self._system, reading), premises)
+            reading = {**reading, "pipeline": described.pipeline}
+        self.auditor.start(self._count(reading, described), premises)
         self._adopt_books()
 
     def audit(self, order: Num, reading: Reading, premises: PremiseStatus) -> Outcome:
-        report = self._report(float(order), reading)
+        order = self.model.filled_order(self.booked_state, order)
+        report = self._report(float(order), reading, premises)
         if self._lacks_pipeline(reading):
             pipeline = self.auditor.pipeline_after(report.order, report.delivered)
             reading = {**reading, "pipeline": pipeline}
-        report = replace(report, count=counted_state(self._system, reading))
-        outcome = self.auditor.audit(report, premises)
+        expected = self.auditor.preview(report) if _shows_available(reading) else self.booked_state
+        outcome = self.auditor.audit(
+            replace(report, count=self._count(reading, expected)), premises
+        )
         self._adopt_books()
         return outcome
+
+    def _count(self, reading: Reading, expected: State) -> State:
+        """The state that a reading shows. ``expected`` tells how to split ``available``."""
+        if not _shows_available(reading):
+            return counted_state(self._system, reading)
+        return split_available(self._system, reading, expected, self.auditor.precision)
 
     def _require_room_for_float32(self) -> None:
         pad_demand_bounds(self._system, self._largest_action, float32=True)
@@ -66,3 +86,21 @@ class SingleStageAudit(Audit[State, Num]):
         else:
             sure = auditor.least.sure_state()
         self.state = lower_state(self._system, self.guarded, sure, auditor.precision.coarseness)
+
+
+def _shows_available(reading: Reading) -> bool:
+    return reading.get("available") is not None
+
+
+def _require_large_actions(system: InventorySystem, order_range: OrderRange) -> None:
+    """Where the cap is the action space's, no keyword can raise it."""
+    has_buffer = keep_up_span(system) > system.review_period
+    demand = float(demand_per_order(system)[0])
+    if has_buffer or order_range.high >= demand * (1 - REPORT_TOLERANCE):
+        return
+    raise ValueError(
+        f"The largest action orders {order_range.high:g}, which cannot keep up with a demand of "
+        f"{demand:g} for each order. If an action is not the order in items, as with a menu, "
+        "pass read_order=, a function of action and observation. Otherwise lower max_demand, or "
+        "bound the totals with max_total_demand, so that it keeps up over a longer stretch."
+    )

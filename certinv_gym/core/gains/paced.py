@@ -14,7 +14,7 @@ from certinv_gym.core.gains.stock_dependent_demand import StockDependentDemand
 from certinv_gym.core.model.costs import economic_lot
 from certinv_gym.core.model.ops import Flag, Num, magnitude
 from certinv_gym.core.model.period import State, serve
-from certinv_gym.core.model.tolerances import ORDER_MARGIN
+from certinv_gym.core.model.tolerances import ORDER_MARGIN, SUM_TOLERANCE
 
 _PRIOR_SPREAD = 0.5  # of demand, as a share of its mean, until errors have been seen
 _HISTORY_MEMORIES = 4  # older warm-up than this many memories or seasons has no weight left
@@ -80,6 +80,8 @@ class PacedGain(Gain):
         else:
             safety = self._current_safety(demand)
             wanted = self._order_to_floor(state, proposed, demand, seasonal, safety)
+        if self.system.max_stock is not None:
+            wanted = self.ops.minimum(wanted, self._room_at_delivery(state, demand))
         return wanted, (working, safety, state)
 
     def observe(self, demand: Num, note: Note) -> None:
@@ -146,6 +148,22 @@ class PacedGain(Gain):
             lifted = ops.maximum(needed + safety.plan.batch, system.order_floor)
             return ops.where(needed > proposed + self._half_lot, lifted, proposed)
         return needed
+
+    def _room_at_delivery(self, state: State, demand: Num) -> Num:
+        """The most whole lots that will fit into the store, if each period has this demand."""
+        system = self.system
+        ops = self.ops
+        due = system.max_delay + 1  # orders that may come now are expected now
+        deliveries = (sum(state.pipeline[:due]), *state.pipeline[due:])
+        stock = state.stock
+        for delivery in deliveries[: system.lead_time]:
+            _, stock, _, _ = serve(system, ops, stock, (), delivery, ops.positive(demand))
+        if not system.lead_time:
+            stock = state.position()
+        room = (system.max_stock or math.inf) - stock
+        if system.lot_size:
+            room = ops.floor(room / system.lot_size + SUM_TOLERANCE) * system.lot_size
+        return ops.where(room >= system.order_floor, room, 0.0)
 
     def _largest_useful_order(self, demand: Num, seasonal: Num, safety: _SafetyStock) -> Num:
         """What the periods from this order's delivery to the next one's could need."""

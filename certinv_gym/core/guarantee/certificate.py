@@ -28,6 +28,10 @@ class Certificate:
             that the premises allow.
         window: The length of the rolling window, if the promise has one.
         worst_window: The most events that any window has had.
+        counted_from: The first period that the promise counts. ``events``, ``budget`` and
+            ``service_level`` leave out the earlier ones, and ``periods`` does not.
+        description_on_trust: Whether somebody else's environment told of no shortages itself, so
+            that a wrong description of it could go unnoticed.
 
     Examples:
         >>> from certinv_gym import Certifier, InventorySystem
@@ -46,6 +50,8 @@ class Certificate:
     protected: bool = None  # type: ignore[assignment]
     window: int | None = None
     worst_window: int | None = None
+    counted_from: int = 0
+    description_on_trust: bool = field(default=False, compare=False)
 
     def __post_init__(self) -> None:
         if self.protected is None:  # older records do not say
@@ -53,8 +59,9 @@ class Certificate:
 
     @property
     def service_level(self) -> float:
-        """The share of periods so far without an event."""
-        return (self.periods - self.events) / self.periods if self.periods else 1.0
+        """The share of the counted periods so far without an event."""
+        counted = self.periods - self.counted_from
+        return (counted - self.events) / counted if counted > 0 else 1.0
 
     @property
     def holds(self) -> bool:
@@ -82,6 +89,8 @@ class Certificate:
             if not self.met:
                 tally = f"{self.worst_window} events in one window, with {self.budget} allowed"
             reached += f" over {self.periods} periods"
+        if self.counted_from:
+            promise += f", counted from period {self.counted_from}"
         if self.holds and self.protected and not self.complete:
             return f"On course for {promise}: {tally} in the first {self.periods}.{_trust(self)}"
         is_over = self.periods == self.planned_periods
@@ -105,7 +114,7 @@ class FillRateCertificate:
         promised_fill_rate: The fill rate that was asked for.
         min_total_demand: Until demand reaches this, the promise counts as if it had.
         bound_violations: As in ``Certificate``, like ``reason``, ``protected`` and
-            ``trusted_deliveries``.
+            ``trusted_deliveries`` and ``description_on_trust``.
         met: Whether the promise was kept after every period, whatever became of the premises.
         counted_from: The first period that counts, which is the first that an order must reach.
 
@@ -127,6 +136,7 @@ class FillRateCertificate:
     protected: bool
     trusted_deliveries: int = field(default=0, compare=False)
     counted_from: int = 0
+    description_on_trust: bool = field(default=False, compare=False)
 
     @property
     def fill_rate(self) -> float:
@@ -182,8 +192,10 @@ def _summary(
 
 
 def _trust(record: AnyCertificate) -> str:
-    count = record.trusted_deliveries
-    if not count:
-        return ""
-    deliveries = "delivery" if count == 1 else "deliveries"
-    return f" It takes {count} {deliveries} on trust."
+    text = ""
+    if count := record.trusted_deliveries:
+        deliveries = "delivery" if count == 1 else "deliveries"
+        text += f" It takes {count} {deliveries} on trust."
+    if record.description_on_trust:
+        text += " It takes the description on trust, as read_state gives no 'unmet' or 'event'."
+    return text

@@ -68,6 +68,7 @@ class ChainGuard(Guard[ChainState, Orders]):
             lead_time=f"lead_times that add up to {self.system.lead_time}",
             initial_stock="initial_stocks",
             max_order="max_orders",
+            whole_worst_case=lambda: self.worst_case(state, self._caps),
         )
         self.promise.start(self.worst_case(state, self._caps), words)
 

@@ -5,11 +5,11 @@ from itertools import islice
 
 import numpy as np
 
-from certinv_gym.core.guarantee.guard import PlainGuard, worst_case_tolerance
+from certinv_gym.core.guarantee.guard import PlainGuard
 from certinv_gym.core.guarantee.promise import EventPromise
 from certinv_gym.core.model.ops import Flag, Num, Ops
 from certinv_gym.core.model.orders import covering, executed
-from certinv_gym.core.model.period import State, is_event, serve
+from certinv_gym.core.model.period import State, is_event, serve, worst_case_tolerance
 from certinv_gym.core.model.system import InventorySystem
 from certinv_gym.core.model.tolerances import FLOAT64_ERROR
 

@@ -114,8 +114,7 @@ class Control(Generic[StateT, OrderT]):
     def record(self, decision: Decision[OrderT], outcome: Outcome) -> None:
         """Learn how the period went, once the books have it. Then call ``premises.warn``."""
         if outcome.sold_out is not None:
-            self.guard.forbid_ties()
-            self.gain.report_sales(outcome.sold_out)
+            self._take_sales(outcome.sold_out)
         if self._watch:
             self._watch.check(outcome.demand, self.premises, self.promise.period)
         if self._bounds_change:
@@ -123,6 +122,14 @@ class Control(Generic[StateT, OrderT]):
             self.guard.learn(self.books.state, as_described=not self.premises.have_failed())
         self.promise.record(outcome)
         self.gain.observe(outcome.demand, decision.note)
+
+    def _take_sales(self, sold_out: bool) -> None:
+        try:
+            self.guard.forbid_ties()
+        except ValueError:
+            self.premises.withdraw("only sales were reported", warn=False)
+            raise
+        self.gain.report_sales(sold_out)
 
     def end(self) -> None:
         """Close the episode, which may be before the horizon that the promise was made for."""

@@ -1,13 +1,12 @@
 """What the premises say of the coming periods: the order days, and the possible demand."""
 
-from functools import lru_cache
-
 import numpy as np
 
 from certinv_gym.core import checks
 from certinv_gym.core.model.ops import Num, Ops
 from certinv_gym.core.model.system import InventorySystem
 from certinv_gym.core.model.tolerances import FLOAT64_ERROR
+from certinv_gym.core.model.totals import keep_up_span, most_demand
 
 
 class DemandBounds:
@@ -19,18 +18,20 @@ class DemandBounds:
         wait: The number of periods until the next order day.
         longest: The longest stretch with a bound on its total, or 0 if there is none.
         rounding_error: The most by which rounding can have moved C.
+        span: The number of periods over which the largest orders keep up with demand.
     """
 
     def __init__(self, system: InventorySystem, ops: Ops, wait: int = 0) -> None:
         self._ops = ops
         self._cycle = system.review_period
         self._first_wait = wait
+        self.span = keep_up_span(system)
         totals = system.max_total_demand or {}
         self.longest = max(totals, default=0)
         # A bound that began in the past reaches no further back than the longest stretch.
-        rows = max(system.deadline + self._cycle, self.longest) + self.longest + 1
+        rows = max(system.deadline + self.span, self.longest) + self.longest + 1
         checks.whole("num_envs times the longest stretch", rows * ops.size, 0, checks.MOST_CELLS)
-        table = _tightest_totals(tuple(np.ravel(system.max_demand)), tuple(totals.items()), rows)
+        table = most_demand(system, rows - 1)
         self._any = np.broadcast_to(table, (rows, ops.size)) if ops.batched else table[:, 0]
         self._any_rows: list[Num] = []
         self.rounding_error = ops.zero
@@ -88,28 +89,14 @@ class DemandBounds:
         return list(table) if self._ops.batched else table.tolist()
 
     def _extended(self, table: np.ndarray, longest: int) -> np.ndarray:
-        """Rows 0 to ``longest``. Beyond the table, each order cycle adds the most that it can."""
+        """Rows 0 to ``longest``. Beyond the table, each span adds the most that it can."""
         if longest < len(table):
             return table[: longest + 1]
-        cycles, rows = np.divmod(np.arange(longest + 1 - len(table)), self._cycle)
-        beyond = table[rows - self._cycle] + np.multiply.outer(cycles + 1, self._any[self._cycle])
+        spans, rows = np.divmod(np.arange(longest + 1 - len(table)), self.span)
+        beyond = table[rows - self.span] + np.multiply.outer(spans + 1, self._any[self.span])
         return np.concatenate([table, beyond])
 
 
 def has_wider_premises(system: InventorySystem) -> bool:
     """Whether there are bounds on totals, late orders or order days."""
     return bool(system.max_total_demand or system.max_delay or system.review_period > 1)
-
-
-@lru_cache(maxsize=8)
-def _tightest_totals(
-    max_demand: tuple[float, ...], totals: tuple[tuple[int, float], ...], rows: int
-) -> np.ndarray:
-    """D: the cheapest way to cover n periods with bounded blocks. The last may stick out."""
-    lengths = np.array([1, *(length for length, _ in totals)])
-    blocks = np.array(np.broadcast_arrays(np.array(max_demand), *(total for _, total in totals)))
-    table = np.arange(rows)[:, None] * blocks[0]
-    if totals:
-        for n in range(1, rows):
-            table[n] = (table[np.maximum(n - lengths, 0)] + blocks).min(axis=0)
-    return table

@@ -6,6 +6,7 @@ from itertools import chain
 import numpy as np
 
 from certinv_gym.core.checks import LARGEST
+from certinv_gym.core.guarantee.promise import FARTHEST_ADVICE
 from certinv_gym.core.guarantee.stretches import StretchGuard
 from certinv_gym.core.model.ops import ARRAYS, Flag, Num, magnitude
 from certinv_gym.core.model.orders import covering
@@ -61,7 +62,7 @@ class FastStretchGuard(StretchGuard):
     def limits(self, state: State) -> tuple[Num, Num]:
         system, ops, promise, fixed = self.system, self.ops, self.promise, self.system.deadline
         needs = self._needs(state)
-        safe = covering(system, ARRAYS, needs[fixed : fixed + system.review_period].max(axis=0))
+        safe = covering(system, ARRAYS, needs[fixed : fixed + self.span].max(axis=0))
         needs = needs[: promise.sight()]
         least = np.zeros(needs.shape[1:])
         if len(needs) > fixed and not np.all(promise.allows(needs > 0)):
@@ -76,14 +77,22 @@ class FastStretchGuard(StretchGuard):
             least = np.take_along_axis(orders, high[None], 0)[0]
         return ops.from_array(least), ops.from_array(np.asarray(safe))
 
-    def _needs(self, state: State) -> np.ndarray:
+    def _whole_best_effort(self, state: State) -> Iterator[Outcome]:
+        needs = self._needs(state, FARTHEST_ADVICE)
+        events = needs > self.system.order_cap
+        with_events = np.flatnonzero(events.reshape(len(events), -1).any(axis=1))
+        last = with_events[-1] if len(with_events) else 0
+        return (Outcome(0.0, event=event) for event in events[: last + self.span])
+
+    def _needs(self, state: State, reach: int | None = None) -> np.ndarray:
         """For each coming period, the least order today that clears it: 0, more, or infinity."""
-        cycle, promise, length = self.system.review_period, self.promise, self.system.review_period
-        reach = min(promise.reach(cycle), promise.sight())
+        if reach is None:
+            reach = min(self.promise.reach(self.span), self.promise.sight())
+        length = self.span
         while True:
             length *= 2
             needs = self._needs_of(state, self.system.deadline + length)
-            if length >= reach or not needs[-cycle:].any():
+            if length >= reach or not needs[-self.span :].any():
                 return needs
 
     def _levels(self, state: State, periods: int) -> tuple[np.ndarray, np.ndarray]:

@@ -14,7 +14,7 @@ from certinv_gym.core.guarantee.closed_form import FastGuard
 from certinv_gym.core.guarantee.demand_bounds import DemandBounds
 from certinv_gym.core.guarantee.fast_stretches import FastStretchGuard
 from certinv_gym.core.guarantee.fill_rate import FillRate
-from certinv_gym.core.guarantee.guard import PlainGuard, orders_by_deadline
+from certinv_gym.core.guarantee.guard import BASIC_RULES, PlainGuard, orders_by_deadline
 from certinv_gym.core.model.ops import Num
 from certinv_gym.core.model.period import Outcome, State
 
@@ -33,7 +33,8 @@ class FillGuard(PlainGuard):
             expires.
     """
 
-    proved_for = PlainGuard.proved_for | {"max_delay", "review_period"}
+    name = "The guard of a fill rate"
+    proved_for = BASIC_RULES | {"max_delay", "review_period"}
     promise: FillRate
 
     def __init__(
@@ -54,6 +55,9 @@ class FillGuard(PlainGuard):
     def learn(self, state: State, as_described: bool) -> None:
         if self.system.shelf_life:
             self.event_guard.learn(state, as_described)
+
+    def forbid_ties(self) -> None:
+        raise ValueError("A fill rate cannot be told from sales alone. Report demand.")
 
     def afresh(self, state: State) -> PlainGuard:
         guard = copy.copy(self)

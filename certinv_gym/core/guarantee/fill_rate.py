@@ -39,9 +39,8 @@ class FillRate(Promise):
     def __init__(
         self, system: InventorySystem, ops: Ops, rate: float, min_total_demand: float, first: int
     ) -> None:
-        super().__init__(system, ops)
+        super().__init__(system, ops, counted_from=first)
         self.rate = checks.share("fill_rate", rate)
-        self.first = first
         self.min_total_demand = checks.number("min_total_demand", min_total_demand)
         # The share that may go unmet is kept as a fraction: (1 - 0.9) * 10 is 0.999..., but
         # 1 * 10 / 10 is 1.
@@ -69,7 +68,7 @@ class FillRate(Promise):
 
     def record(self, outcome: Outcome) -> None:
         self.period += 1
-        if self.period <= self.first:
+        if self.period <= self.counted_from:
             return
         self.demand = self.demand + outcome.counted_demand()
         self.unmet = self.unmet + outcome.unmet
@@ -94,10 +93,6 @@ class FillRate(Promise):
             return math.inf
         scaled_slack = self._numerator * self.demand - self._denominator * self.unmet
         return self.ops.maximum(scaled_slack / (self._denominator - self._numerator), self.slack)
-
-    def uncounted(self) -> int:
-        """How many of the coming periods do not count."""
-        return self.first - self.period if self.period < self.first else 0
 
     def fits(self, worst_case: Iterable[Outcome]) -> Flag:
         fits = everywhere(self.ops, True)
@@ -145,7 +140,7 @@ class FillRate(Promise):
                 _, all_unmet = totals[-1]
                 needed = np.ceil(all_unmet * self._denominator / self._numerator)
                 fixes.append(f"pass min_total_demand={needed:.15g}")
-        claim = f"fill_rate={self.rate:g} counts from period {self.first}"
+        claim = f"fill_rate={self.rate:g} counts from period {self.counted_from}"
         raise self._refusal(words, item, claim, worst, fixes)
 
     def _tally(self) -> Sequence[Num]:
@@ -167,5 +162,6 @@ class FillRate(Promise):
             met=bool(met),
             protected=verdict.protected,
             trusted_deliveries=verdict.trusted_deliveries,
-            counted_from=self.first,
+            counted_from=self.counted_from,
+            description_on_trust=verdict.description_on_trust,
         )

@@ -11,15 +11,33 @@ from dataclasses import replace
 from itertools import count, islice
 from typing import ClassVar
 
-from certinv_gym.core.guarantee.promise import Promise
+from certinv_gym.core.guarantee.limits import require_room_at_start
+from certinv_gym.core.guarantee.promise import Promise, RefusalWords
 from certinv_gym.core.guarantee.protocol import Guard, refuse_unproved_rules
-from certinv_gym.core.model.ops import Flag, Num, Ops, magnitude
+from certinv_gym.core.model.ops import Flag, Num, Ops
 from certinv_gym.core.model.orders import executed
-from certinv_gym.core.model.period import Outcome, State, is_event, serve
+from certinv_gym.core.model.period import Outcome, State, is_event, serve, worst_case_tolerance
 from certinv_gym.core.model.system import InventorySystem
-from certinv_gym.core.model.tolerances import FLOAT64_ERROR
+from certinv_gym.core.model.totals import keep_up_span
 
 _HALVINGS = 64  # enough to tell any two orders apart
+
+BASIC_RULES = frozenset(
+    {
+        "max_demand",
+        "max_total_demand",
+        "lead_time",
+        "backorders",
+        "shelf_life",
+        "issue",
+        "lot_size",
+        "min_order",
+        "max_order",
+        "critical_level",
+        "event",
+    }
+)
+"""The rules that every guard of one stocking point is proved for."""
 
 
 class PlainGuard(Guard[State, Num]):
@@ -29,33 +47,24 @@ class PlainGuard(Guard[State, Num]):
     their formulas to, and users never run it.
     """
 
-    proved_for: ClassVar[frozenset[str]] = frozenset(
-        {
-            "max_demand",
-            "max_total_demand",  # by ignoring it
-            "lead_time",
-            "backorders",
-            "shelf_life",
-            "issue",
-            "lot_size",
-            "min_order",
-            "max_order",
-            "critical_level",
-            "event",
-        }
-    )
+    name = "The guard of a service level"
+    proved_for: ClassVar[frozenset[str]] = BASIC_RULES | {"max_stock", "max_position"}
 
     def __init__(self, promise: Promise, trim: bool = False) -> None:
-        refuse_unproved_rules(promise.system, self.proved_for, "The guard of one stocking point")
+        refuse_unproved_rules(promise.system, self.proved_for, self.name)
         self.promise = promise
         self.trim = trim
         self.system = promise.system
         self.ops = promise.ops
+        self.span = keep_up_span(self.system)
 
     def start(self, state: State) -> None:
         """Start the promise, which refuses if even the largest orders could not keep it."""
+        require_room_at_start(self.system, self.ops, state)
         self.promise.period = 0  # what a promise needs to see depends on it
-        self.promise.start(self.best_effort(state))
+        words = RefusalWords.of_stocking_point(self.system)
+        words = words._replace(whole_worst_case=lambda: self._whole_best_effort(state))
+        self.promise.start(self.best_effort(state), words)
 
     def learn(self, state: State, as_described: bool) -> None:
         """See the state after a period. Only a fast path that remembers something needs to."""
@@ -95,28 +104,33 @@ class PlainGuard(Guard[State, Num]):
 
     def worst_case(self, state: State, order: Num) -> Iterator[Outcome]:
         """The coming periods if ``order`` is placed now, until no more events can follow."""
-        system, ops, demand = self.system, self.ops, self.system.max_demand
-        deliveries, stock, ages = (*state.pipeline, order), state.stock, state.ages
-        for ahead in count():
-            delivery = deliveries[ahead] if ahead < len(deliveries) else system.order_cap
+        system = self.system
+        ops = self.ops
+        demand = system.max_demand
+        stock = state.stock
+        ages = state.ages
+        for ahead, delivery in enumerate(orders_by_deadline(system, state, order, wait=0)):
             level, stock, ages, waste = serve(system, ops, stock, ages, delivery, demand)
-            event = is_event(
-                system, level, worst_case_tolerance(system, state, max(ahead + 1, len(deliveries)))
-            )
+            tolerance = worst_case_tolerance(system, state, max(ahead, system.lead_time) + 1)
+            event = is_event(system, level, tolerance)
             unmet = ops.clip(0.0 - level, 0.0, demand)
             yield Outcome(stock, (), ages, 0.0, delivery, demand, unmet, waste, event)
-            if ahead >= len(deliveries) and not ops.any(event):
+            if ahead > system.lead_time and not ops.any(event):
                 return  # the largest order keeps up with the largest demand
 
     def best_effort(self, state: State) -> Iterator[Outcome]:
         """The worst case that is left if every order is the largest."""
         return islice(self.worst_case(state, self.system.order_cap), self.promise.sight())
 
+    def _whole_best_effort(self, state: State) -> Iterator[Outcome]:
+        """The same, also beyond what the promise needs to see."""
+        return self.worst_case(state, self.system.order_cap)
+
     def _safe(self, state: State) -> Num:
-        first, cycle = self.system.deadline, self.system.review_period
+        first = self.system.deadline
 
         def is_safe(order: Num) -> Flag:
-            served = islice(self.worst_case(state, order), first, first + cycle)
+            served = islice(self.worst_case(state, order), first, first + self.span)
             return sum((outcome.event for outcome in served), self.ops.zero) == 0
 
         return least_accepted(self.system, self.ops, is_safe)
@@ -136,20 +150,14 @@ def orders_by_deadline(
 
 def least_accepted(system: InventorySystem, ops: Ops, accepts: Callable[[Num], Flag]) -> Num:
     """The least order that is accepted, or the cap. More is never worse, so halve the gap."""
-    low, high = ops.zero, ops.where(accepts(ops.zero), ops.zero, system.order_cap)
+    low = ops.zero
+    high = ops.where(accepts(ops.zero), ops.zero, system.order_cap)
     for _ in range(_HALVINGS):
         middle = executed(system, ops, ops.maximum((low + high) / 2, system.order_floor))
         middle = ops.minimum(middle, high)
         if not ops.any((low < middle) & (middle < high)):
             break
         accepted = accepts(middle)
-        low, high = ops.where(accepted, low, middle), ops.where(accepted, middle, high)
+        low = ops.where(accepted, low, middle)
+        high = ops.where(accepted, middle, high)
     return high
-
-
-def worst_case_tolerance(system: InventorySystem, state: State, periods: int) -> Num:
-    """The doubt to judge coming periods by, so that the books will never be stricter."""
-    if system.event == "unmet":
-        return FLOAT64_ERROR * system.max_demand
-    largest = sum(state.pipeline, magnitude(state.stock)) + periods * system.need
-    return state.rounding_error + FLOAT64_ERROR * periods * largest

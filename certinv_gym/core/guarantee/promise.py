@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
+from itertools import islice
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
@@ -18,6 +19,8 @@ if TYPE_CHECKING:
 
 PartT = TypeVar("PartT")
 
+FARTHEST_ADVICE = 3000
+"""The most periods of a worst case that a refusal looks at."""
 ENDLESS = 2**62
 """The ``periods`` of a promise without a horizon."""
 
@@ -29,6 +32,7 @@ class Verdict(NamedTuple):
     bound_violations: int
     trusted_deliveries: int
     protected: bool
+    description_on_trust: bool
 
 
 class Window(NamedTuple):
@@ -39,11 +43,15 @@ class Window(NamedTuple):
 
 
 class RefusalWords(NamedTuple):
-    """How a refusal names the keywords that the user can change."""
+    """How a refusal names the keywords that the user can change.
+
+    ``whole_worst_case`` gives the start's worst case beyond the promise's sight, to advise by.
+    """
 
     lead_time: str
     initial_stock: str
     max_order: str
+    whole_worst_case: Callable[[], Iterable[Outcome]] | None = None
 
     @classmethod
     def of_stocking_point(cls, system: InventorySystem) -> "RefusalWords":
@@ -62,6 +70,7 @@ class Promise:
         info_keys: The keys that ``describe`` adds to every step's info.
         periods: Its horizon.
         window: Its rolling window, if it has one.
+        counted_from: The first period that it counts.
         period: The coming period.
         events: The periods so far that fell short.
         error_bound: The paper's b(t), where the promise has one.
@@ -72,9 +81,10 @@ class Promise:
     periods = ENDLESS
     window: Window | None = None
 
-    def __init__(self, system: InventorySystem, ops: Ops) -> None:
+    def __init__(self, system: InventorySystem, ops: Ops, counted_from: int = 0) -> None:
         self.system = system
         self.ops = ops
+        self.counted_from = counted_from
         self.period = 0
         self.events: Num = ops.zero
         self.error_bound = 0.0
@@ -110,6 +120,10 @@ class Promise:
     def sight(self) -> int:
         """The coming periods that matter."""
         return self.periods - self.period
+
+    def uncounted(self) -> int:
+        """How many of the coming periods do not count."""
+        return max(self.counted_from - self.period, 0)
 
     def is_met(self) -> Flag:
         """Whether the tally so far is within the promise."""
@@ -147,7 +161,13 @@ class Promise:
         for row in rows:
             if row not in made:
                 reason, violations, is_protected, tally = row
-                verdict = Verdict(reason, int(violations), premises.trusted, bool(is_protected))
+                verdict = Verdict(
+                    reason,
+                    int(violations),
+                    premises.trusted,
+                    bool(is_protected),
+                    premises.description_on_trust,
+                )
                 made[row] = self._certificate(verdict, tally)
             certificates.append(made[row])
         return certificates
@@ -207,15 +227,33 @@ class EventPromise(Promise):
 
     def spare(self, events: Sequence[Flag], most: int) -> Num:
         """How many events in a row could follow these coming periods. Beyond ``most`` will do."""
+        uncounted = self.uncounted()
+        if not uncounted:
+            return self._spare(events, most)
+        free = max(uncounted - len(events), 0)
+        return free + self._spare([*[False] * uncounted, *events[uncounted:]], most)
+
+    def reach(self, span: int) -> int:
+        """How far beyond the deadline the fast guard needs to look.
+
+        A period without an event in the worst case is followed by another, ``span`` periods later.
+        """
+        return self.uncounted() + self._counted_reach(span)
+
+    def _spare(self, events: Sequence[Flag], most: int) -> Num:
+        """``spare``, where all periods after these count."""
         raise NotImplementedError
 
-    def reach(self, cycle: int) -> int:
-        """How far beyond the deadline the fast guard needs to look."""
+    def _counted_reach(self, span: int) -> int:
         raise NotImplementedError
+
+    def _counted_event(self, outcome: Outcome) -> Num:
+        """What the coming period adds to the events, if this is its outcome."""
+        return 0.0 if self.period < self.counted_from else self.ops.as_float(outcome.event)
 
     def budget_periods(self) -> int:
         """The number of periods that the budget is for."""
-        return self.window.length if self.window else self.periods
+        return self.window.length if self.window else self.periods - self.counted_from
 
     def own_terms(self) -> tuple[Num, Num]:
         """Each environment's horizon and budget."""
@@ -262,15 +300,28 @@ class EventPromise(Promise):
         periods = self.budget_periods()
         worst = int(np.max(self.unavoidable))
         fixes = []
-        if worst > self.system.deadline:
+        if self.counted_from < self.system.deadline:
+            fixes.append('leave out the empty start with counted_from="first_delivery"')
+        if worst > max(self.system.deadline - self.counted_from, 0):
             fixes.append(f"raise {words.max_order}")
-        if worst < periods:
-            fixes.append(f"lower service_level to {rounded_down(1 - worst / periods)}")
-            if self.level < 1:
-                enough = math.ceil(worst / (1 - self.level) - SUM_TOLERANCE)
-                fixes.append(self._advice_to_lengthen(enough))
+        in_all = self._events_in_all(words)
+        within_periods = min(max(worst, in_all or 0), periods)
+        if within_periods < periods:
+            fixes.append(f"lower service_level to {rounded_down(1 - within_periods / periods)}")
+        if in_all is not None and self.level < 1:
+            enough = math.ceil(max(worst, in_all) / (1 - self.level) - SUM_TOLERANCE)
+            fixes.append(self._advice_to_lengthen(enough))
         claim = f"service_level={self.level:g} {self._scope()} allows {self.budget} event(s)"
         raise self._refusal(words, int(np.argmax(self.unavoidable)), claim, str(worst), fixes)
+
+    def _events_in_all(self, words: RefusalWords) -> int | None:
+        """The unavoidable events of a promise of any length, or None if they seem not to end."""
+        if words.whole_worst_case is None:
+            return int(np.max(self.unavoidable))
+        events = [outcome.event for outcome in islice(words.whole_worst_case(), FARTHEST_ADVICE)]
+        if len(events) == FARTHEST_ADVICE:
+            return None
+        return int(np.max(self._count(events[self.counted_from :])))
 
     def _scope(self) -> str:
         """The periods that the level is promised for, in words."""

@@ -1,6 +1,7 @@
 """The promise about a share of an episode's periods."""
 
 from collections.abc import Iterable, Sequence
+from itertools import islice
 
 import numpy as np
 
@@ -16,15 +17,27 @@ _EARLY_EVENTS = 2  # the paper's b*: what a rising bound allows at first, beside
 
 
 class ShareOfPeriods(EventPromise):
-    """At least ``level`` of the ``periods`` periods have no event."""
+    """At least ``level`` of the periods from ``counted_from`` to ``periods`` have no event."""
 
     def __init__(
-        self, system: InventorySystem, ops: Ops, periods: int, level: float, bound: Bound
+        self,
+        system: InventorySystem,
+        ops: Ops,
+        periods: int,
+        level: float,
+        bound: Bound,
+        counted_from: int = 0,
     ) -> None:
-        super().__init__(system, ops)
+        super().__init__(system, ops, counted_from)
         self.periods = checks.whole("periods", periods, 1)
         self.level = checks.share("service_level", level)
-        self._schedule = Schedule(bound, self.level, self.periods, _EARLY_EVENTS + system.deadline)
+        if counted_from >= self.periods:
+            raise ValueError(
+                f"counted_from={counted_from} leaves none of the {self.periods} periods to count. "
+                "Lower it, or run more periods."
+            )
+        counted = self.periods - counted_from
+        self._schedule = Schedule(bound, self.level, counted, _EARLY_EVENTS + system.deadline)
         self.budget = self._schedule.budget
         self.start(())
 
@@ -37,8 +50,8 @@ class ShareOfPeriods(EventPromise):
         self._require_room(words)
 
     def record(self, outcome: Outcome) -> None:
+        self.events = self.events + self._counted_event(outcome)
         self.period += 1
-        self.events = self.events + self.ops.as_float(outcome.event)
         self._last_allowance = self.allowance
         if not self._schedule.flat and self.period < self.periods:
             self._release()
@@ -50,21 +63,26 @@ class ShareOfPeriods(EventPromise):
         return self.events + self._events_in(worst_case) <= self.budget
 
     def allows(self, events: np.ndarray | list[Flag]) -> Flag:
+        events = events[self.uncounted() :]
         count = self._count(events) if isinstance(events, list) else events.sum(axis=0)
         return self.events + count <= self.allowance
 
-    def spare(self, events: Sequence[Flag], most: int) -> Num:
+    def _spare(self, events: Sequence[Flag], most: int) -> Num:
         return self.allowance - self.events - self._count(events)
 
-    def reach(self, cycle: int) -> int:
-        return (self.budget + 1) * cycle  # an event after that has one in each cycle before it
+    def _counted_reach(self, span: int) -> int:
+        return (self.budget + 1) * span  # an event after that has one in each span before it
 
     def is_met(self) -> Flag:
         return self.events <= self.budget
 
     def stop(self) -> str | None:
-        level = (self.period - self.events) / self.period
-        if self.period < self.periods and self.ops.any(level < self.level):
+        counted = self.period - self.counted_from
+        if self.period == self.periods:
+            return None
+        if counted <= 0:
+            return f"the episode ended after {self.period} periods, before any that counts"
+        if self.ops.any((counted - self.events) / counted < self.level):
             return f"the episode ended after {self.period} periods, below the level"
         return None
 
@@ -75,21 +93,21 @@ class ShareOfPeriods(EventPromise):
         }
 
     def _events_in(self, worst_case: Iterable[Outcome]) -> Num:
-        return self._count(outcome.event for outcome in worst_case)
+        return self._count(outcome.event for outcome in islice(worst_case, self.uncounted(), None))
 
     def _release(self) -> None:
         """Set the error bound and the allowance of the coming period."""
-        self.error_bound, allowed = self._schedule.at(self.period)
+        self.error_bound, allowed = self._schedule.at(max(self.period - self.counted_from, 0))
         if self._schedule.flat:
             self.allowance = float(allowed)  # NumPy is slower with an int
         else:
             self.allowance = self.ops.maximum(allowed, self.unavoidable)
 
     def _scope(self) -> str:
-        return f"over {self.periods} periods"
+        return f"over {self.budget_periods()} periods"
 
     def _advice_to_lengthen(self, periods: int) -> str:
-        return f"run at least {periods} periods"
+        return f"run at least {self.counted_from + periods} periods"
 
     def _tally(self) -> Sequence[Num]:
         return self.events, *self.own_terms()
@@ -106,4 +124,6 @@ class ShareOfPeriods(EventPromise):
             reason=self._reason(verdict, events, budget),
             trusted_deliveries=verdict.trusted_deliveries,
             protected=verdict.protected,
+            counted_from=self.counted_from,
+            description_on_trust=verdict.description_on_trust,
         )

@@ -43,18 +43,30 @@ class StretchGuard(PlainGuard):
             yield Outcome(level, unmet=ops.clip(0.0 - level, 0.0, system.max_demand), event=at_risk)
             if ops.any(at_risk):
                 last_event = max(last_event, ahead)
-            if ahead == last_event + system.review_period:
-                return  # a whole cycle is clear, and the largest order keeps up with the next
+            if ahead == last_event + self.span:
+                return  # a whole span is clear, and the largest orders keep up with the next
 
     def sure_level(self, state: State, orders: list[Num], first: int, last: int) -> Num:
         """The certain supply of periods ``first`` to ``last``, less their possible demand."""
-        system, length = self.system, last - first + 1
-        if length > (system.shelf_life or length) or (first and system.backorders):
-            return -math.inf  # the supply may expire, or go to an older backlog
+        system = self.system
+        length = last - first + 1
+        if system.shelf_life and length > system.shelf_life:
+            return -math.inf  # the supply may expire
+        if first and system.backorders:
+            return -math.inf  # the supply may go to an older backlog
         if first:  # only the orders that can arrive neither before the stretch nor after it
-            return (
-                sum(orders[first + system.max_delay : last + 1])
-                - self.demand_bounds.max_over_any(length)[-1]
-            )
-        lasting = sum(state.ages[: len(state.ages) - last]) if state.ages else state.stock
-        return sum(orders[: last + 1], lasting) - self.demand_bounds.max_over_next(length)[-1]
+            level = sum(orders[first + system.max_delay : last + 1]) - self._most(first, last)
+        else:
+            lasting = sum(state.ages[: len(state.ages) - last]) if state.ages else state.stock
+            level = sum(orders[: last + 1], lasting) - self._most(first, last)
+        if system.max_stock is not None:
+            for full in range(first, last + 1):  # the last period that may turn goods away
+                later = sum(orders[full + 1 + system.max_delay : last + 1], system.max_stock)
+                level = self.ops.minimum(level, later - self._most(full, last))
+        return level
+
+    def _most(self, first: int, last: int) -> Num:
+        """The possible demand of these periods."""
+        if first == 0:
+            return self.demand_bounds.max_over_next(last + 1)[-1]
+        return self.demand_bounds.max_over_any(last - first + 1)[-1]

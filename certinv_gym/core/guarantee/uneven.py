@@ -20,11 +20,18 @@ class UnevenShares(ShareOfPeriods):
     """
 
     def __init__(
-        self, system: InventorySystem, ops: Ops, lengths: Sequence[int], level: float
+        self,
+        system: InventorySystem,
+        ops: Ops,
+        lengths: Sequence[int],
+        level: float,
+        counted_from: int = 0,
     ) -> None:
         self._lengths = ops.from_array(np.array(lengths, float))
-        self._budgets = ops.from_array(np.array([budget(level, n) for n in lengths], float))
-        super().__init__(system, ops, max(lengths), level, "flat")
+        self._budgets = ops.from_array(
+            np.array([budget(level, max(n - counted_from, 0)) for n in lengths], float)
+        )
+        super().__init__(system, ops, max(lengths), level, "flat", counted_from)
         self.periods = ENDLESS
 
     def own_terms(self) -> tuple[Num, Num]:

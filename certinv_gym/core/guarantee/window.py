@@ -13,18 +13,22 @@ from certinv_gym.core.guarantee.promise import ENDLESS, EventPromise, RefusalWor
 from certinv_gym.core.model.ops import Flag, Num, Ops
 from certinv_gym.core.model.period import Outcome
 from certinv_gym.core.model.system import InventorySystem
+from certinv_gym.core.model.totals import keep_up_span
 
 
 class RollingWindow(EventPromise):
     """In any ``window`` periods in a row, at least ``level`` of them have no event."""
 
-    def __init__(self, system: InventorySystem, ops: Ops, window: int, level: float) -> None:
-        super().__init__(system, ops)
+    def __init__(
+        self, system: InventorySystem, ops: Ops, window: int, level: float, counted_from: int = 0
+    ) -> None:
+        super().__init__(system, ops, counted_from)
         self._length = checks.whole("window", window, 1, checks.LONGEST)
         self.level = checks.share("service_level", level)
         self.budget = budget(self.level, self._length)
         self.window = Window(self._length, self.budget)
         self.error_bound = float(self.budget)
+        self._span = keep_up_span(system)
         self.start(())
 
     def start(self, worst_case: Iterable[Outcome], words: RefusalWords | None = None) -> None:
@@ -40,8 +44,8 @@ class RollingWindow(EventPromise):
         self._require_room(words)
 
     def record(self, outcome: Outcome) -> None:
+        self.events = self.events + self._counted_event(outcome)
         self.period += 1
-        self.events = self.events + self.ops.as_float(outcome.event)
         in_window = self.events - self._events_before[0]
         self._worst_window = self.ops.maximum(self._worst_window, in_window)
         self._events_before.append(self.events)
@@ -55,7 +59,7 @@ class RollingWindow(EventPromise):
         counts = self._window_counts(np.asarray(events))
         return np.asarray((counts <= self.budget).all(axis=0))
 
-    def spare(self, events: Sequence[Flag], most: int) -> Num:
+    def _spare(self, events: Sequence[Flag], most: int) -> Num:
         ops = self.ops
         if self.budget == self._length:
             return ops.zero + ENDLESS
@@ -69,11 +73,11 @@ class RollingWindow(EventPromise):
                 break
         return longest_run
 
-    def reach(self, cycle: int) -> int:
-        return self._length + 2 * cycle  # a later window is no fuller than that a cycle before it
+    def _counted_reach(self, span: int) -> int:
+        return self._length + 2 * span  # a later window is no fuller than that a span before it
 
     def sight(self) -> int:
-        return self.system.deadline + self.reach(self.system.review_period)
+        return self.system.deadline + self.reach(self._span)
 
     def spent(self, ahead: int = 0) -> Num:
         """The events so far that lie in the window which ends ``ahead`` of the coming period."""
@@ -96,7 +100,9 @@ class RollingWindow(EventPromise):
 
     def _window_counts(self, events: np.ndarray) -> np.ndarray:
         """The events in the window that ends in each coming period."""
-        counts = events.cumsum(axis=0, dtype=float)
+        counted = events.astype(float)
+        counted[: self.uncounted()] = 0.0
+        counts = counted.cumsum(axis=0)
         counts[self._length :] -= counts[: -self._length].copy()
         if before := list(islice(self._events_before, len(counts))):
             counts[: len(before)] += self.events - np.array(before)
@@ -123,6 +129,8 @@ class RollingWindow(EventPromise):
             reason=self._reason(verdict, worst_window, self.budget),
             trusted_deliveries=verdict.trusted_deliveries,
             protected=verdict.protected,
+            counted_from=self.counted_from,
+            description_on_trust=verdict.description_on_trust,
             window=self._length,
             worst_window=worst_window,
         )

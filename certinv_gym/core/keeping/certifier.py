@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from certinv_gym.core import checks
+from certinv_gym.core.assembly import CountedFrom
 from certinv_gym.core.auditing.precision import has_float32
 from certinv_gym.core.auditing.reports import counted_state
 from certinv_gym.core.budget import Bound
@@ -43,6 +44,7 @@ class Certifier(FixedSettings):
         window: As in ``CertifyServiceLevel``.
         fill_rate: A fill rate to promise as well, as in ``CertifyFillRate``.
         min_total_demand: As in ``CertifyFillRate``.
+        counted_from: As in ``CertifyServiceLevel``.
         gain: As in ``CertifyServiceLevel``.
         bound: As in ``CertifyServiceLevel``.
         trim: As in ``CertifyServiceLevel``.
@@ -76,6 +78,7 @@ class Certifier(FixedSettings):
         window: int | None = None,
         fill_rate: float | None = None,
         min_total_demand: float = 0,
+        counted_from: CountedFrom = 0,
         gain: GainChoice = "paced",
         bound: Bound | None = None,
         trim: bool = False,
@@ -89,6 +92,7 @@ class Certifier(FixedSettings):
             window=window,
             fill_rate=fill_rate,
             min_total_demand=min_total_demand,
+            counted_from=counted_from,
             gain=gain,
             bound=bound,
             trim=trim,

@@ -5,7 +5,6 @@ from dataclasses import replace
 from certinv_gym.core import checks
 from certinv_gym.core.assembly import PromiseTerms, control_for
 from certinv_gym.core.auditing.reports import counted_state
-from certinv_gym.core.gains.sales import SalesGain
 from certinv_gym.core.keeping import ledger
 from certinv_gym.core.keeping.entries import Entry, Log, Start, is_closed, report_of, stored_count
 from certinv_gym.core.keeping.shop import Shop
@@ -101,6 +100,7 @@ class Journal:
             bound=terms.bound,
             fill_rate=fill_rate,
             min_total_demand=terms.min_total_demand,
+            counted_from=terms.counted_from,
         )
         control = control_for(
             shop,
@@ -110,7 +110,7 @@ class Journal:
             seasons=checks.seasons(terms.season),
             stacked=bool(shop.controls),
             wait=wait,
-            paced=SalesGain,
+            reported=True,
         )
         control.start(terms.demand_history)
         shop.controls.append(control)

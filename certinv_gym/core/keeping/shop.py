@@ -6,6 +6,7 @@ from certinv_gym.core.auditing.reports import Report
 from certinv_gym.core.auditing.rounding_room import lower_state
 from certinv_gym.core.guarantee.control import Control, Decision
 from certinv_gym.core.model.ops import FLOATS, Num
+from certinv_gym.core.model.orders import cut_to_position
 from certinv_gym.core.model.period import State
 from certinv_gym.core.model.system import InventorySystem
 from certinv_gym.core.model.tolerances import ORDER_MARGIN, REPORT_TOLERANCE, TIE_TOLERANCE
@@ -45,7 +46,7 @@ class Shop:
             decisions.insert(0, control.decide(order))
             order = decisions[0].order
         self._decisions = decisions
-        return float(order)
+        return self._as_cut(order)
 
     def close(self, report: Report) -> None:
         """Run the period that was decided last. A report that is refused changes nothing."""
@@ -61,11 +62,10 @@ class Shop:
 
     def _check_order(self, ordered: float) -> None:
         """Withdraw the certificate if less was ordered than the guard needed."""
-        certified = self._decisions[0].order
-        if ordered >= certified:
+        if ordered >= self._as_cut(self._decisions[0].order):
             return
         state = self.booked_state
-        needed = max(float(each.guard.certify(state, 0.0, 0.0)) for each in self.controls)
+        needed = max(self._as_cut(each.guard.certify(state, 0.0, 0.0)) for each in self.controls)
         if ordered >= needed * (1 - TIE_TOLERANCE):
             return
         shown, least = checks.apart(ordered, needed)
@@ -73,3 +73,6 @@ class Shop:
         if needed - ordered < 2 * ORDER_MARGIN * self.system.need:
             fault += " (it keeps a margin for rounding; with lot_size it asks for whole lots)"
         self.premises.withdraw(f"in period {self.auditor.period}, {fault}")
+
+    def _as_cut(self, order: Num) -> float:
+        return float(cut_to_position(self.system, FLOATS, self.booked_state.position(), order))

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import MISSING, dataclass, fields, replace
 
 from certinv_gym.core import checks
+from certinv_gym.core.assembly import CountedFrom, checked_counted_from
 from certinv_gym.core.budget import Bound
 from certinv_gym.core.gains import GainChoice
 from certinv_gym.core.kinds import is_system
@@ -23,6 +24,7 @@ class Terms:
     window: int | None = None
     fill_rate: float | None = None
     min_total_demand: float = 0.0
+    counted_from: CountedFrom = 0
     gain: GainChoice
     bound: Bound | None
     trim: bool
@@ -41,6 +43,7 @@ class Terms:
             window=_optional_length("window", self.window),
             fill_rate=_optional_share("fill_rate", self.fill_rate),
             min_total_demand=checks.number("min_total_demand", self.min_total_demand),
+            counted_from=checked_counted_from(self.counted_from),
             trim=checks.flag("trim", self.trim),
         )
         terms.refuse_contradictions()
@@ -60,6 +63,11 @@ class Terms:
             raise ValueError(
                 "A share of periods needs their number. Pass periods=; or to run for ever, "
                 "window= or service_level=None with a fill_rate."
+            )
+        if self.counted_from and self.service_level is None:
+            raise ValueError(
+                "counted_from belongs to a service level, as a fill rate always counts from the "
+                "first delivery. Leave it out."
             )
         if self.min_total_demand and self.fill_rate is None:
             raise ValueError("min_total_demand belongs to a fill rate. Pass fill_rate= too.")

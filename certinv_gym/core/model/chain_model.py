@@ -1,6 +1,7 @@
 """A chain as a ``Model``."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import cast
 
 from certinv_gym.core.model import chain
@@ -10,6 +11,7 @@ from certinv_gym.core.model.ops import Num, Ops, stage_orders, stage_table
 from certinv_gym.core.model.period import Outcome, State
 from certinv_gym.core.model.protocol import Entries, Model
 from certinv_gym.core.model.serial import SerialSystem
+from certinv_gym.core.model.system import InventorySystem
 from certinv_gym.core.model.tolerances import SUM_TOLERANCE
 
 
@@ -31,6 +33,11 @@ class Chain(Model[ChainState, Orders]):
 
     def initial_state(self) -> ChainState:
         return chain.initial_chain(self._system, self.ops.zero)
+
+    def stated_echelons(self) -> Sequence[InventorySystem]:
+        if self._system.max_orders:
+            return self.echelons
+        return [replace(echelon, max_order=None) for echelon in self.echelons]
 
     def read_action(self, action: object) -> Orders:
         return tuple(stage_orders(self.ops, action, len(self.echelons)))

@@ -98,8 +98,9 @@ def _highest_trimmed(system: InventorySystem, periods: int) -> Num:
 def _highest_cost(system: InventorySystem, ops: Ops, stock: Num, backlog: Num) -> Num:
     """The cost of a period with this much stock, or with the largest shortage if that is more."""
     order = system.order_cap
-    waste = stock if system.shelf_life else 0.0
+    turned_away = stock if system.max_stock else 0.0  # a small store can run out all the same
+    waste = stock if system.shelf_life else turned_away
     full = period_cost(system, ops, stock, order, closing=stock, unmet=0.0, waste=waste)
     lowest = -backlog if system.backorders else 0.0
-    short = period_cost(system, ops, stock, order, lowest, unmet=system.max_demand, waste=0.0)
+    short = period_cost(system, ops, stock, order, lowest, system.max_demand, waste=turned_away)
     return ops.maximum(full, short) * (1 + SUM_TOLERANCE)  # of the sum over a window

@@ -1,14 +1,19 @@
 """The orders that a system permits."""
 
+import math
+
 from certinv_gym.core.model.ops import Num, Ops
 from certinv_gym.core.model.system import InventorySystem, round_up
+from certinv_gym.core.model.tolerances import SUM_TOLERANCE
 
 
 def executed(system: InventorySystem, ops: Ops, order: Num) -> Num:
     """The order that is really placed: the nearest one that is permitted."""
-    order, lot = ops.clip(order, 0.0, system.order_cap), system.lot_size
+    order = ops.clip(order, 0.0, system.order_cap)
     if system.order_floor:
-        order = ops.maximum(order, system.order_floor) * (2 * order >= system.order_floor)
+        is_nearer_to_floor = 2 * order >= system.order_floor
+        order = ops.where(is_nearer_to_floor, ops.maximum(order, system.order_floor), 0.0)
+    lot = system.lot_size
     if lot is None:
         return order
     return ops.floor(order + 0.5) if lot == 1.0 else ops.floor(order / lot + 0.5) * lot
@@ -17,4 +22,33 @@ def executed(system: InventorySystem, ops: Ops, order: Num) -> Num:
 def covering(system: InventorySystem, ops: Ops, need: Num) -> Num:
     """The smallest permitted order that covers a need, or the cap."""
     order = ops.clip(round_up(system, ops, need), 0.0, system.order_cap)
-    return ops.maximum(order, system.order_floor * (order > 0.0)) if system.order_floor else order
+    if system.order_floor:
+        order = ops.where(order > 0.0, ops.maximum(order, system.order_floor), 0.0)
+    return order
+
+
+def cut_to_position(system: InventorySystem, ops: Ops, position: Num, order: Num) -> Num:
+    """A permitted order, cut so that it takes the position to at most ``max_position``.
+
+    It stays in whole lots, and becomes 0 if it falls below ``min_order``. Whole units are only
+    cut to a whole position, which is a whole order unless demand has come in fractions.
+    """
+    limit = system.max_position
+    if limit is None:
+        return order
+    lot = system.lot_size
+    if lot == 1.0:
+        limit = math.floor(limit)
+    room = ops.positive(limit - position)
+    if lot is not None and lot != 1.0:
+        room = ops.floor(room / lot + SUM_TOLERANCE) * lot
+    if system.order_floor:
+        room = ops.where(room >= system.order_floor, room, 0.0)
+    return ops.minimum(order, room)
+
+
+def sure_position(system: InventorySystem, limit: float) -> float:
+    """The least position after an order that ``cut_to_position`` has cut to this limit."""
+    if system.lot_size == 1.0:
+        return math.floor(limit) - system.order_floor
+    return limit - max(system.lot_size or 0.0, system.order_floor)

@@ -1,7 +1,8 @@
 """One period of the inventory: order, delivery, demand, event check, expiry.
 
 Every operation here is monotone: more stock, a larger delivery or less demand never leaves less
-stock of any age and never causes an event. The guard rests on this.
+stock of any age and never causes an event. The guard rests on this. The one exception is
+``max_stock`` together with a shelf life, where old stock keeps fresh stock out.
 """
 
 from dataclasses import dataclass, field
@@ -61,9 +62,9 @@ def is_event(system: InventorySystem, level: Num, tolerance: Num = 0.0) -> Flag:
 
     A level within ``tolerance`` of the threshold is taken to be exactly on it.
     """
-    return (
-        level <= system.threshold + tolerance if system.event == "critical" else level < -tolerance
-    )
+    if system.event == "critical":
+        return level <= system.threshold + tolerance
+    return level < -tolerance
 
 
 def serve(
@@ -72,21 +73,28 @@ def serve(
     """Take in a delivery, serve demand and discard what expires: eq. (2), generalised.
 
     Returns the level (stock less demand, negative when short), the closing stock, the closing
-    stock by age, and the waste.
+    stock by age, and the waste, which is what expired or was turned away.
     """
+    available = stock + delivery
+    turned_away: Num = 0.0
+    if system.max_stock is not None:
+        turned_away = ops.positive(available - system.max_stock)
+        available = ops.minimum(available, system.max_stock)
     if not ages:
-        level = stock + delivery - demand
-        return level, level if system.backorders else ops.positive(level), ages, 0.0
+        level = available - demand
+        closing = level if system.backorders else ops.positive(level)
+        return level, closing, ages, turned_away
 
-    shelf = [ages[0] + delivery, *ages[1:]]
+    shelf = [ages[0] + delivery - turned_away, *ages[1:]]
     by_age = range(len(shelf))
     for age in reversed(by_age) if system.issue == "fifo" else by_age:
         left = shelf[age] - demand
-        shelf[age], demand = ops.positive(left), ops.positive(0.0 - left)
-    waste = shelf.pop()
-    empty = 0.0 * waste
-    stock = sum(shelf, empty)
-    return stock + waste - demand, stock, (empty, *shelf), waste
+        shelf[age] = ops.positive(left)
+        demand = ops.positive(0.0 - left)
+    expired = shelf.pop()
+    empty = 0.0 * expired
+    closing = sum(shelf, empty)
+    return closing + expired - demand, closing, (empty, *shelf), expired + turned_away
 
 
 def run_period(
@@ -102,7 +110,7 @@ def run_period(
     ``arrivals`` are what comes of each open order, oldest first; by default just the oldest, in
     full. That one has reached its deadline, and leaves the pipeline whatever comes of it.
     """
-    queue = state.pipeline + (order,)  # noqa: RUF005 (twice as fast as unpacking)
+    queue = (*state.pipeline, order)
     if arrivals is None:
         delivered = queue[0]
     else:
@@ -110,18 +118,27 @@ def run_period(
         queue = (*map(sub, queue, arrivals), *queue[len(arrivals) :])
     level, stock, ages, waste = serve(system, ops, state.stock, state.ages, delivered, demand)
 
-    rounding_error: Num = 0.0
     tolerance: Num = 0.0
+    rounding_error: Num = 0.0
     inexact = level != ops.floor(level)  # books that land on a whole number are exact
     if ops.any(inexact):
-        tolerance = (
-            state.rounding_error + FLOAT64_ERROR * (magnitude(state.stock) + delivered + demand)
-        ) * inexact
+        moved = magnitude(state.stock) + delivered + demand
+        tolerance = ops.where(inexact, state.rounding_error + FLOAT64_ERROR * moved, 0.0)
         level = ops.where(level < -tolerance, level, ops.positive(level))  # rounding is no shortage
-        rounding_error = (
-            tolerance if system.backorders else ops.minimum(tolerance, stock)
-        )  # no shelf holds less
-    event, unmet = is_event(system, level, tolerance), ops.positive(0.0 - level)
+        rounding_error = tolerance
+        if not system.backorders:  # no shelf holds less than nothing
+            rounding_error = ops.minimum(tolerance, stock)
+    event = is_event(system, level, tolerance)
+    unmet = ops.positive(0.0 - level)
     if system.backorders:
-        stock, unmet = level, ops.minimum(unmet, demand)  # the rest of the backlog is older
+        stock = level
+        unmet = ops.minimum(unmet, demand)  # the rest of the backlog is older
     return Outcome(stock, queue[1:], ages, rounding_error, order, demand, unmet, waste, event)
+
+
+def worst_case_tolerance(system: InventorySystem, state: State, periods: int) -> Num:
+    """The tolerance to judge coming periods by, so that the books will never be stricter."""
+    if system.event == "unmet":
+        return FLOAT64_ERROR * system.max_demand
+    largest = sum(state.pipeline, magnitude(state.stock)) + periods * system.need
+    return state.rounding_error + FLOAT64_ERROR * periods * largest

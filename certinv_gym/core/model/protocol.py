@@ -42,6 +42,9 @@ class Model(Protocol[StateT, OrderT]):
 
     def initial_state(self) -> StateT: ...
 
+    def stated_echelons(self) -> Sequence[InventorySystem]:
+        """``echelons``, with a ``max_order`` only where the user has stated one."""
+
     # Orders
 
     def read_action(self, action: object) -> OrderT:

@@ -134,7 +134,7 @@ def customer_of(system: Described) -> InventorySystem:
 def refuse_single_stage_keywords(given: Iterable[str], others: Iterable[str] = ()) -> None:
     """Name what a single stage takes and a chain does not. ``others`` are more of those."""
     for name in given:
-        if f"{name}s" in SERIAL_KEYWORDS:
+        if f"{name}s" in SERIAL_KEYWORDS and f"{name}s" not in _SHARED:
             raise TypeError(f"A chain takes {name}s, with one entry for each stage, not {name}.")
         if name in (*SYSTEM_KEYWORDS, *others) and name not in SERIAL_KEYWORDS:
             raise ValueError(

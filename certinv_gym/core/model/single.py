@@ -5,10 +5,11 @@ from typing import cast
 
 from certinv_gym.core.model import costs
 from certinv_gym.core.model.ops import Num, Ops
-from certinv_gym.core.model.orders import executed
+from certinv_gym.core.model.orders import cut_to_position, executed
 from certinv_gym.core.model.period import Outcome, State, initial_state, run_period
 from certinv_gym.core.model.protocol import Entries, Model
 from certinv_gym.core.model.system import InventorySystem
+from certinv_gym.core.model.totals import keep_up_span
 
 
 class SingleStage(Model[State, Num]):
@@ -26,6 +27,9 @@ class SingleStage(Model[State, Num]):
     def initial_state(self) -> State:
         return initial_state(self.customer, self.ops.zero)
 
+    def stated_echelons(self) -> Sequence[InventorySystem]:
+        return self.echelons
+
     def read_action(self, action: object) -> Num:
         return self.ops.from_action(action)
 
@@ -39,14 +43,17 @@ class SingleStage(Model[State, Num]):
         return executed(self.customer, self.ops, order)
 
     def filled_order(self, state: State, order: Num) -> Num:
-        return order
+        if self.customer.max_position is None:
+            return order
+        return cut_to_position(self.customer, self.ops, state.position(), order)
 
     def open_orders(self, state: State, order: Num) -> tuple[Num, ...]:
-        return (*state.pipeline, order)
+        return (*state.pipeline, self.filled_order(state, order))
 
     def run_period(
         self, state: State, order: Num, demand: Num, arrivals: tuple[Num, ...] | None = None
     ) -> State:
+        order = self.filled_order(state, order)
         return run_period(self.customer, self.ops, state, order, demand, arrivals)
 
     def stock(self, state: State) -> Num:
@@ -85,6 +92,8 @@ class SingleStage(Model[State, Num]):
         )
 
     def largest_period_cost(self, periods: int, *, trimmed: bool, punctual: bool) -> Num:
+        if keep_up_span(self.customer) > self.customer.review_period:
+            trimmed = False  # the safe order then builds up a buffer too
         return costs.largest_period_cost(self.customer, periods, trimmed=trimmed, punctual=punctual)
 
     def largest_window_cost(self, state: State, overdue: Num, horizon: int) -> Num:

@@ -25,7 +25,7 @@ class _Derived:
 
     need: Num  # the supply that the largest demand brings down to the critical level
     margin: Num  # what an order needs on top of that, to stay clear of rounding
-    threshold: Num  # the critical level, and the hair above it that is only rounding
+    threshold: Num  # the critical level, and the little above it that is only rounding
     order_cap: Num  # the largest order
     order_floor: float  # the smallest one but 0
     deadline: int  # the periods after which an order has surely arrived
@@ -57,13 +57,16 @@ class InventorySystem(_Derived):
         unit_cost: Per item ordered, charged when the order is placed.
         fixed_cost: Per order placed.
         shortage_cost: Per item lost, or per item and period on backorder.
-        waste_cost: Per item that expires.
+        waste_cost: Per item that expires or is turned away.
         max_total_demand: ``{n: total}``: any ``n`` periods in a row demand at most ``total``.
         max_delay: Every order has arrived in full at most this many periods after its lead time.
             It may come in parts, and overtake another.
         review_period: Orders are placed only in periods 0, ``review_period``, and so on.
         min_order: An order is 0 or at least this, rounded up to a lot. One in between goes to the
             nearer of the two.
+        max_stock: The stock after a delivery is at most this. What does not fit is turned away,
+            and counts as waste.
+        max_position: An order is cut so that stock plus open orders is at most this.
 
     Examples:
         >>> InventorySystem(max_demand=50, lot_size=12).order_cap
@@ -91,34 +94,46 @@ class InventorySystem(_Derived):
     max_delay: int = 0
     review_period: int = 1
     min_order: float = 0.0
+    max_stock: float | None = None
+    max_position: float | None = None
 
     def __post_init__(self) -> None:
         self._set(**_checked(self))
         _refuse_contradictions(self)
-        need, lots = self.critical_level + self.max_demand, self.lot_size
-        self._set(deadline=self.lead_time + self.max_delay, need=need)
-        self._set(margin=need * (LOT_ORDER_MARGIN if lots else ORDER_MARGIN))
+        need = self.critical_level + self.max_demand
         self._set(
-            threshold=self.critical_level + need * (LOT_TIE_TOLERANCE if lots else TIE_TOLERANCE)
+            deadline=self.lead_time + self.max_delay,
+            need=need,
+            margin=need * (LOT_ORDER_MARGIN if self.lot_size else ORDER_MARGIN),
+            threshold=self.critical_level
+            + need * (LOT_TIE_TOLERANCE if self.lot_size else TIE_TOLERANCE),
         )
-        if self.max_order is not None:
-            # 0.3 / 0.1 is just off 3, and must not become four lots.
-            cap = self.max_order * (1 - 2 * FLOAT64_ERROR) if lots else self.max_order
-        elif self.backorders or self.max_delay or self.review_period > 1:
-            # A cap of one period's demand could never clear a backlog, so the guard would
-            # have to forbid every event.
-            more = max(self.deadline, self.backorders) + self.review_period - 1
-            cap = (need + more * self.max_demand) * (1 + TIE_TOLERANCE) + self.margin
+        if self.max_order is None:
+            cap = round_up(self, ARRAYS, self._default_cap())
         else:
-            cap = need + 2 * self.margin
-        cap = round_up(self, ARRAYS, cap)
-        floor = round_up(self, ARRAYS, self.min_order * (1 - 2 * FLOAT64_ERROR * bool(lots)))
+            cap = self._in_whole_lots(self.max_order)
+        floor = self._in_whole_lots(self.min_order)
         self._set(order_cap=cap if np.ndim(cap) else float(cap), order_floor=float(floor))
         if np.any(floor > cap):
             raise ValueError(
                 f"min_order={self.min_order:g} is above the largest order, {np.min(cap):g}. Lower "
                 "min_order, or pass a larger max_order."
             )
+
+    def _default_cap(self) -> Num:
+        if not (self.backorders or self.max_delay or self.review_period > 1):
+            return self.need + 2 * self.margin
+        # A cap of one period's demand could never clear a backlog, so the guard would have to
+        # forbid every event.
+        wait = max(self.deadline, 1) if self.backorders else self.deadline
+        more_periods = wait + self.review_period - 1
+        return (self.need + more_periods * self.max_demand) * (1 + TIE_TOLERANCE) + self.margin
+
+    def _in_whole_lots(self, order: Num) -> Num:
+        if self.lot_size is None:
+            return order
+        # 0.3 / 0.1 is just off 3, and must not become four lots.
+        return round_up(self, ARRAYS, order * (1 - 2 * FLOAT64_ERROR))
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A pickle from any release counts by its keywords alone."""
@@ -158,7 +173,9 @@ def require_size(system: InventorySystem, ops: Ops) -> None:
     for name in ("max_demand", "max_order", "initial_stock"):
         value = getattr(system, name)
         if np.ndim(value) and not (ops.batched and len(value) == ops.size):
-            wanted = "one number" + f", or {ops.size} (one for each item)" * ops.batched
+            wanted = "one number"
+            if ops.batched:
+                wanted += f", or {ops.size} (one for each item)"
             raise ValueError(f"{name} must be {wanted}, got {len(value)} numbers.")
 
 
@@ -179,8 +196,9 @@ def _checked(s: InventorySystem) -> dict[str, Any]:
     }
     if s.shelf_life is not None:
         values["shelf_life"] = checks.whole("shelf_life", s.shelf_life, 1, checks.LONGEST)
-    if s.lot_size is not None:
-        values["lot_size"] = checks.number("lot_size", s.lot_size, strict=True)
+    for name in ("lot_size", "max_stock", "max_position"):
+        if (given := getattr(s, name)) is not None:
+            values[name] = checks.number(name, given, strict=True)
     if s.max_order is not None:
         values["max_order"] = checks.number_per_item("max_order", s.max_order, strict=True)
     if s.initial_pipeline is not None:
@@ -227,6 +245,11 @@ def _refuse_contradictions(s: InventorySystem) -> None:
         raise ValueError(
             f"initial_stock is {s.initial_stock}, but only a backlog can make stock negative. "
             "Pass backorders=True, or start from 0 or more."
+        )
+    if s.max_stock is not None and np.any(s.initial_stock > s.max_stock):
+        raise ValueError(
+            f"initial_stock={np.max(s.initial_stock):g} does not fit into max_stock="
+            f"{s.max_stock:g}. Start with less, or raise max_stock."
         )
     lengths = s.lead_time, s.lead_time + s.max_delay
     if s.initial_pipeline is not None and len(s.initial_pipeline) not in lengths:

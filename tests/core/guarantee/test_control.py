@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 from certinv_gym import InventorySystem
 from certinv_gym.core.gains import GAINS
-from certinv_gym.core.guarantee.choice import require_keeping_up
+from certinv_gym.core.guarantee.limits import require_keeping_up
 from certinv_gym.core.guarantee.closed_form import FastGuard
 from certinv_gym.core.guarantee.demand_bounds import DemandBounds
 from certinv_gym.core.guarantee.guard import PlainGuard
@@ -38,7 +38,7 @@ def test_the_closed_form_is_the_plain_guard_plus_a_margin(rules, seed):
     system, rng = InventorySystem(**rules), np.random.default_rng(seed)
     state = initial_state(system)
     try:
-        require_keeping_up(system, FLOATS, DemandBounds(system, FLOATS))
+        require_keeping_up(system, FLOATS)
         guard = FastGuard(ShareOfPeriods(system, FLOATS, 12, 0.6, "flat"))
         guard.start(state)
     except ValueError:

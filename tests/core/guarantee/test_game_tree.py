@@ -9,7 +9,7 @@ import pytest
 
 from certinv_gym import InventorySystem
 from certinv_gym.core.gains import GAINS
-from certinv_gym.core.guarantee.choice import require_keeping_up
+from certinv_gym.core.guarantee.limits import require_keeping_up
 from certinv_gym.core.guarantee.closed_form import FastGuard
 from certinv_gym.core.guarantee.demand_bounds import DemandBounds
 from certinv_gym.core.guarantee.guard import PlainGuard
@@ -95,7 +95,7 @@ def unsupported(rules):
 
 
 def started(system, budget):
-    require_keeping_up(system, FLOATS, DemandBounds(system, FLOATS))
+    require_keeping_up(system, FLOATS)
     guard = FastGuard(ShareOfPeriods(system, FLOATS, PERIODS, (PERIODS - budget) / PERIODS, "flat"))
     guard.start(initial_state(system))
     return guard

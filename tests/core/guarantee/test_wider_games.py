@@ -9,7 +9,8 @@ import numpy as np
 import pytest
 
 from certinv_gym import InventorySystem
-from certinv_gym.core.guarantee.choice import guard_for, is_played_out, require_keeping_up
+from certinv_gym.core.guarantee.choice import guard_for
+from certinv_gym.core.guarantee.limits import is_played_out, require_keeping_up
 from certinv_gym.core.guarantee.demand_bounds import DemandBounds
 from certinv_gym.core.guarantee.fast_fill import FastFillGuard
 from certinv_gym.core.guarantee.fill_guard import FillGuard
@@ -59,7 +60,7 @@ def guards(system, promises, size, histories=(), make=product_guard):
         else:
             promise = FillRate(system, ops, float(each.rate), each.least, system.deadline)
         demand_bounds = DemandBounds(system, ops)
-        require_keeping_up(system, ops, demand_bounds)
+        require_keeping_up(system, ops, no_buffer="this search")
         for demand, unmet, event in (
             np.array(histories, float).reshape(size, -1, 3).transpose(1, 2, 0)
         ):

@@ -52,7 +52,7 @@ def test_an_environment_that_reports_deliveries_has_its_shortages_counted():
 def test_full_deliveries_that_are_reported_need_no_trust():
     certificate = play(bakery(1.0, "delivered"), 10)[1][-1]["certificate"]
     assert certificate.holds
-    assert "trust" not in str(certificate)
+    assert "deliveries on trust" not in str(certificate)
 
 
 def test_an_environment_that_cannot_show_a_short_delivery_warns_once_and_says_so():

@@ -1,0 +1,1 @@
+"""Check a description of somebody else's environment against the environment itself."""
