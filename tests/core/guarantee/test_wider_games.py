@@ -10,12 +10,12 @@ import pytest
 
 from certinv_gym import InventorySystem
 from certinv_gym.core.guarantee.choice import guard_for
-from certinv_gym.core.guarantee.limits import is_played_out, require_keeping_up
 from certinv_gym.core.guarantee.demand_bounds import DemandBounds
 from certinv_gym.core.guarantee.fast_fill import FastFillGuard
 from certinv_gym.core.guarantee.fill_guard import FillGuard
 from certinv_gym.core.guarantee.fill_rate import FillRate
 from certinv_gym.core.guarantee.guard import PlainGuard
+from certinv_gym.core.guarantee.limits import is_played_out, require_keeping_up
 from certinv_gym.core.guarantee.share import ShareOfPeriods
 from certinv_gym.core.guarantee.stretches import StretchGuard
 from certinv_gym.core.guarantee.window import RollingWindow
