@@ -1,84 +1,324 @@
 """Small inventory games, unit by unit and in exact fractions. Nothing here is from the product."""
 
+import gc
 import itertools
+from contextlib import contextmanager
+from dataclasses import dataclass
 from fractions import Fraction
 from functools import cache
 from typing import NamedTuple
 
-MAX_DEMAND = 2
+from chains import move
+
+
+class Facts(NamedTuple):
+    """What the promises and the guards learn of one period."""
+
+    demand: int
+    unmet: int
+    event: bool
 
 
 class Node(NamedTuple):
-    shelf: tuple  # the age of each unit; all 0 where nothing expires
-    owed: int
-    open: tuple  # what is still to come of the latest orders, oldest first
-    past: tuple  # the latest demands, as far as a bound on totals reaches
+    """All of the past that can still matter."""
+
+    books: tuple  # a ShelfBooks or a ChainBooks
+    recent: tuple  # the latest demands, as far as a bound on totals reaches
+    tallies: tuple  # one for each promise; None once it is broken
+
+
+class BrokenPromiseError(AssertionError):
+    """The search has found accepted orders and a demand that break a promise."""
+
+
+@contextmanager
+def _collector_paused():
+    """A search makes millions of small tuples. Scanning them for cycles would double its time."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.enable()
 
 
 class Game:
-    """The adversary picks demand, and splits each order over the periods that it may come in."""
+    """An agent picks the orders, and an adversary picks demand and when late orders come.
+
+    Args:
+        rules: The keywords of an ``InventorySystem`` or a ``SerialSystem``, in whole numbers. The
+            caps are required. A keyword that the game does not play is refused: to add a rule,
+            add it to ``keywords`` and ``outcomes`` of ``StockingPoint`` or ``Chain``.
+        promises: Any of ``Share``, ``Window`` and ``Fill``, the innermost first.
+
+    Examples:
+        To hold the product's guards of one stocking point to their promises, use guarded.py.
+        ``exact`` also checks that they refuse no safe order::
+
+            rules = {"max_demand": 2, "max_order": 3, "lot_size": 1, "lead_time": 1}
+            game = barely_accepted(rules, [Window(budget=1, length=3)])
+            assert search_guarded(game, periods=5, exact=True) > 5
+
+        To search under any other guard, tell ``search`` which orders it accepts::
+
+            def safe_orders(period, frontier):
+                orders = game.orders(period)
+                return [[x for x in orders if game.is_safe(period, node, x)] for node in frontier]
+
+            game.search(safe_orders, periods=5)
+    """
+
+    def __init__(self, rules, promises=()):
+        self.rules = rules
+        self.promises = promises
+        self.world = Chain(rules) if "lead_times" in rules else StockingPoint(rules)
+        if unknown := set(rules) - self.world.keywords:
+            raise ValueError(f"The game does not play {sorted(unknown)}.")
+        self.start = self.start_with(self.world.start)
+        self.orders = cache(self.world.orders)
+        self._totals = rules.get("max_total_demand", {})
+        self._end = min((x.periods for x in promises if isinstance(x, Share)), default=None)
+        self._outcomes = cache(self._outcomes)
+        self._counter = cache(self._counter)
+        self._can_keep = cache(self._can_keep)
+
+    def start_with(self, books):
+        """The first node of an episode that starts with these books."""
+        return Node(books, (), tuple(promise.start for promise in self.promises))
+
+    @_collector_paused()
+    def search(self, accepted, periods, start=None):
+        """Follow every accepted order and every move. Return the number of nodes visited.
+
+        Args:
+            accepted: Is called once for each period, with its number and its frontier: a dict from
+                each node to the facts of one past that leads there. It returns, for each node in
+                turn, the orders to follow.
+
+        Raises:
+            BrokenPromiseError: If any of them can lead to a broken promise.
+        """
+        frontier = {start or self.start: ()}
+        visited = 0
+        for period in range(periods):
+            visited += len(frontier)
+            reached = {}
+            choices = accepted(period, frontier)
+            for (node, past), orders in zip(frontier.items(), choices, strict=True):
+                tallies_after = self._counter(period, node.tallies)
+                for order in orders:
+                    for books, recent, facts in self._outcomes(node.books, node.recent, order):
+                        tallies = tallies_after(facts)
+                        if None in tallies:
+                            raise BrokenPromiseError(
+                                f"{self.rules}: after {past}, the order {order} at {node} lets "
+                                f"{facts} break a promise."
+                            )
+                        if period + 1 < periods and (books, recent, tallies) not in reached:
+                            reached[Node(books, recent, tallies)] = (*past, facts)
+            frontier = reached
+        return visited
+
+    def is_safe(self, period, node, order):
+        """Whether some later orders keep the promises after this one, whatever the adversary does.
+
+        It looks to the end of a ``Share``, and otherwise two order cycles past the first delivery.
+        """
+        return self._keeps(period, *node, order, self._sight(period))
+
+    def can_keep(self, period, node):
+        """Whether any order is safe."""
+        return self._can_keep(period, *node, self._sight(period))
+
+    def _sight(self, period):
+        if self._end is None:
+            return self.world.first_delivery + 2 * self.world.cycle + 2
+        return self._end - period
+
+    def _can_keep(self, period, books, recent, tallies, sight):
+        largest_first = reversed(self.orders(period))
+        return any(self._keeps(period, books, recent, tallies, x, sight) for x in largest_first)
+
+    def _keeps(self, period, books, recent, tallies, order, sight):
+        tallies_after = self._counter(period, tallies)
+        for after, latest, facts in self._outcomes(books, recent, order):
+            counted = tallies_after(facts)
+            if None in counted:
+                return False
+            if sight > 1 and not self._can_keep(period + 1, after, latest, counted, sight - 1):
+                return False
+        return True
+
+    def _outcomes(self, books, recent, order):
+        """The largest demand comes first, as it is the likeliest to show an order to be unsafe."""
+        remembered = max(self._totals, default=1) - 1
+        result = []
+        for demand in reversed(range(self.rules["max_demand"] + 1)):
+            demands = (*recent, demand)
+            if all(sum(demands[-n:]) <= total for n, total in self._totals.items()):
+                latest = demands[-remembered:] if remembered else ()
+                outcomes = self.world.outcomes(books, order, demand)
+                result += [(after, latest, facts) for after, facts in outcomes]
+        return result
+
+    def _counter(self, period, tallies):
+        """A function from the facts of this period to the next tallies."""
+        delivered = period >= self.world.first_delivery
+
+        @cache
+        def tallies_after(facts):
+            return tuple(
+                tally
+                if promise.from_first_delivery and not delivered
+                else promise.after(tally, facts)
+                for promise, tally in zip(self.promises, tallies, strict=True)
+            )
+
+        return tallies_after
+
+
+# The worlds. Each gives its first books, its permitted orders, and all outcomes of one period.
+
+_SHARED_KEYWORDS = frozenset(
+    {"max_demand", "max_total_demand", "backorders", "lot_size", "critical_level", "event"}
+)
+
+
+def _facts(rules, demand, level):
+    """``level`` is the stock after demand, or less than 0 by what is missing."""
+    counts_unmet = rules.get("event") == "unmet"
+    event = level < 0 if counts_unmet else level <= rules.get("critical_level", 0)
+    return Facts(demand, min(max(-level, 0), demand), event)
+
+
+class ShelfBooks(NamedTuple):
+    shelf: tuple  # the age of each unit, newest first; all 0 where nothing expires
+    owed: int
+    open: tuple  # what is still to come of the latest orders, oldest first
+
+
+class StockingPoint:
+    """An order is a number. The adversary splits it over the periods that it may come in."""
+
+    keywords = _SHARED_KEYWORDS | {
+        "lead_time",
+        "max_delay",
+        "review_period",
+        "min_order",
+        "max_order",
+        "shelf_life",
+        "issue",
+        "initial_stock",
+        "initial_pipeline",
+    }
 
     def __init__(self, rules):
-        self.rules, self.delay = rules, rules.get("max_delay", 0)
-        self.totals, self.cycle = rules.get("max_total_demand", {}), rules.get("review_period", 1)
-        self.first = rules["lead_time"] + self.delay
-        self.start = Node((0,) * rules["initial_stock"], 0, (0,) * self.first, ())
-        self.moves = cache(self.moves)
+        self.rules = rules
+        self.delay = rules.get("max_delay", 0)
+        self.cycle = rules.get("review_period", 1)
+        self.first_delivery = rules.get("lead_time", 0) + self.delay
+        stock = rules.get("initial_stock", 0)
+        pipeline = tuple(rules.get("initial_pipeline", ()))
+        older = (0,) * (self.first_delivery - len(pipeline))
+        self.start = ShelfBooks((0,) * max(stock, 0), max(-stock, 0), older + pipeline)
 
     def orders(self, period):
-        sizes = range(max(self.rules.get("min_order", 1), 1), self.rules["max_order"] + 1)
-        return [0] if period % self.cycle else [0, *sizes]
+        """From the smallest up."""
+        if period % self.cycle:
+            return [0]
+        lot = self.rules.get("lot_size", 1)
+        sizes = range(lot, self.rules["max_order"] + 1, lot)
+        return [0, *(size for size in sizes if size >= self.rules.get("min_order", 0))]
 
-    def moves(self, node, order):
-        """Every (next node, demand, unmet, event) that can follow."""
-        rules, (due, *queue) = self.rules, (*node.open, order)
-        result = set()
-        for parts in itertools.product(*(range(x + 1) for x in queue[: self.delay])):
-            left = tuple(x - y for x, y in itertools.zip_longest(queue, parts, fillvalue=0))
-            for demand in range(MAX_DEMAND + 1):
-                past = (*node.past, demand)
-                if any(sum(past[-n:]) > total for n, total in self.totals.items()):
-                    continue
-                shelf = [0] * (due + sum(parts)) + list(node.shelf)
-                served = min(node.owed + demand, len(shelf))
-                owed = node.owed + demand - served
-                shelf = (
-                    shelf[served:] if rules.get("issue") == "lifo" else shelf[: len(shelf) - served]
-                )
-                event = owed > 0 if rules["event"] == "unmet" else len(shelf) == 0
-                if "shelf_life" in rules:
-                    shelf = [age + 1 for age in shelf if age + 1 < rules["shelf_life"]]
-                past = past[max(len(past) + 1 - max(self.totals, default=1), 0) :]
-                after = Node(tuple(shelf), owed * rules.get("backorders", False), left, past)
-                result.add((after, demand, min(owed, demand), event))
-        return tuple(result)
+    def outcomes(self, books, order, demand):
+        due, *queue = *books.open, order
+        for early in itertools.product(*(range(x + 1) for x in queue[: self.delay])):
+            still_open = tuple(x - y for x, y in itertools.zip_longest(queue, early, fillvalue=0))
+            shelf = (0,) * (due + sum(early)) + books.shelf
+            asked = books.owed + demand
+            level = len(shelf) - asked
+            left = shelf[asked:] if self.rules.get("issue") == "lifo" else shelf[: max(level, 0)]
+            if life := self.rules.get("shelf_life"):
+                left = tuple(age + 1 for age in left if age + 1 < life)
+            owed = max(-level, 0) if self.rules.get("backorders") else 0
+            yield ShelfBooks(left, owed, still_open), _facts(self.rules, demand, level)
 
 
-# A promise turns its tally into the next one, or into None if it is broken.
-class Share(NamedTuple):
+class ChainBooks(NamedTuple):
+    stocks: tuple  # the customer's stage first
+    roads: tuple  # for each stage, what is on its way there, oldest first
+
+
+class Chain:
+    """An order is a tuple, with a number for each stage."""
+
+    keywords = _SHARED_KEYWORDS | {"lead_times", "max_orders", "initial_stocks"}
+    cycle = 1
+
+    def __init__(self, rules):
+        self.rules = rules
+        lead_times = rules["lead_times"]
+        self.first_delivery = sum(lead_times)
+        stocks = tuple(rules.get("initial_stocks", [0] * len(lead_times)))
+        self.start = ChainBooks(stocks, tuple((0,) * lead_time for lead_time in lead_times))
+
+    def orders(self, period):
+        """From the smallest up."""
+        lot = self.rules.get("lot_size", 1)
+        sizes = (range(0, cap + 1, lot) for cap in self.rules["max_orders"])
+        return list(itertools.product(*sizes))
+
+    def outcomes(self, books, order, demand):
+        after, level = _chain_period(books, order, demand, self.rules.get("backorders"))
+        yield after, _facts(self.rules, demand, level)
+
+
+@cache  # for all games, as many differ only in their promises
+def _chain_period(books, order, demand, backorders):
+    stocks, roads, _, level = move(*books, order, demand, backorders)
+    return ChainBooks(stocks, roads), level
+
+
+# The promises. Each turns its tally into the next one, or into None if it is broken.
+
+
+@dataclass(frozen=True)
+class Share:
+    """At most ``budget`` events in an episode of ``periods``."""
+
     budget: int
+    periods: int
+    from_first_delivery: bool = False
     start = 0
 
-    def after(self, tally, counted, demand, unmet, event):
-        return tally + event if tally + event <= self.budget else None
+    def after(self, tally, facts):
+        events = tally + 1 if facts.event else tally
+        return events if events <= self.budget else None
 
 
-class Window(NamedTuple):
+@dataclass(frozen=True)
+class Window:
+    """At most ``budget`` events in any ``length`` periods in a row."""
+
     budget: int
     length: int
+    from_first_delivery: bool = False
     start = ()
 
-    def after(self, tally, counted, demand, unmet, event):
-        window = (*tally, event)[-self.length :]
+    def after(self, tally, facts):
+        window = (*tally, facts.event)[-self.length :]
         return window[1 - self.length :] if sum(window) <= self.budget else None
 
 
-class Fill(NamedTuple):
+@dataclass(frozen=True)
+class Fill:
+    """At all times, at most ``1 - rate`` of the demand so far is unmet, or of ``least`` if more."""
+
     rate: Fraction
     least: int = 0
+    from_first_delivery: bool = True
     start = (0, 0)
 
-    def after(self, tally, counted, demand, unmet, event):
-        asked, lost = tally[0] + demand * counted, tally[1] + unmet * counted
-        allowed = (self.rate.denominator - self.rate.numerator) * max(asked, self.least)
-        return (asked, lost) if lost * self.rate.denominator <= allowed else None
+    def after(self, tally, facts):
+        demand = tally[0] + facts.demand
+        unmet = tally[1] + facts.unmet
+        return (demand, unmet) if unmet <= (1 - self.rate) * max(demand, self.least) else None

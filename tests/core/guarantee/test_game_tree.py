@@ -17,9 +17,11 @@ from certinv_gym.core.model.ops import FLOATS
 from certinv_gym.core.model.period import State, initial_state, run_period
 from certinv_gym.wrappers.vector import CertifyServiceLevel
 
+from game import Game, Share, StockingPoint
 from support import column, play
 
-MAX_DEMAND, PERIODS = 2, 6
+MAX_DEMAND = 2
+PERIODS = 6
 STORAGE = {
     "lost": {},
     "backorders": {"backorders": True},
@@ -31,48 +33,6 @@ STORAGE = {
 EVENTS = [{}, {"critical_level": 1}, {"event": "unmet"}]
 
 
-class Game:
-    """Tracks single units. A state is (the age of each unit on the shelf, backlog, pipeline)."""
-
-    def __init__(self, rules):
-        self.rules = rules
-        self.orders = range(0, rules["max_order"] + 1, rules["lot_size"])
-        self.move = cache(self.move)
-        self.value = cache(self.value)
-        self.value_of = cache(self.value_of)
-        self.as_product_state = cache(self.as_product_state)
-
-    def move(self, state, order, demand):
-        rules = self.rules
-        shelf, owed, pipeline = list(state[0]), state[1] + demand, [*state[2], order]
-        shelf = sorted(shelf + [0] * pipeline.pop(0))
-        while owed and shelf:
-            shelf.pop(0 if rules.get("issue") == "lifo" else -1)
-            owed -= 1
-        if rules.get("event") == "unmet":
-            event = owed > 0
-        else:
-            event = len(shelf) <= rules.get("critical_level", 0)
-        if "shelf_life" in rules:
-            shelf = [age + 1 for age in shelf if age + 1 < rules["shelf_life"]]
-        return (tuple(shelf), owed * rules.get("backorders", False), tuple(pipeline)), event
-
-    def value(self, period, state):
-        """The events that the best orders concede to the worst demand."""
-        if period == PERIODS:
-            return 0
-        return min(self.value_of(period, state, order) for order in self.orders)
-
-    def value_of(self, period, state, order):
-        outcomes = (self.move(state, order, demand) for demand in range(MAX_DEMAND + 1))
-        return max(event + self.value(period + 1, after) for after, event in outcomes)
-
-    def as_product_state(self, state):
-        shelf, owed, pipeline = state
-        ages = tuple(float(shelf.count(age)) for age in range(self.rules.get("shelf_life", 0)))
-        return State(float(len(shelf) - owed), tuple(map(float, pipeline)), ages)
-
-
 def combinations(storage, lead_time):
     for event, (lot, cap) in itertools.product(EVENTS, [(1, 2), (1, 3), (1, 4), (2, 4), (3, 6)]):
         sizes = {"max_demand": MAX_DEMAND, "lot_size": lot, "max_order": cap}
@@ -80,16 +40,19 @@ def combinations(storage, lead_time):
 
 
 def starts(rules):
-    """Each first state, as the game has it and as the product's keywords."""
-    for stock, piped in [(0, 0), (3, 1), *[(-2, 2)] * ("backorders" in rules)]:
-        pipeline = (piped,) * rules["lead_time"]
-        state = (0,) * max(stock, 0), max(-stock, 0), pipeline
-        yield state, rules | {"initial_stock": stock, "initial_pipeline": pipeline}
+    """The rules with each first state."""
+    stocks_and_orders = [(0, 0), (3, 1)]
+    if "backorders" in rules:
+        stocks_and_orders.append((-2, 2))
+    for stock, order in stocks_and_orders:
+        yield rules | {"initial_stock": stock, "initial_pipeline": (order,) * rules["lead_time"]}
 
 
 def unsupported(rules):
     """A shelf life needs a cap that covers one period by itself."""
-    safe = MAX_DEMAND + rules.get("critical_level", 0) + (rules.get("event") != "unmet")
+    safe = MAX_DEMAND
+    if rules.get("event") != "unmet":
+        safe += rules.get("critical_level", 0) + 1
     return "shelf_life" in rules and rules["max_order"] < safe
 
 
@@ -100,41 +63,54 @@ def started(system, budget):
     return guard
 
 
-def checked_moves(game, system):
-    """The outcomes of an order, each compared once with the product's own period."""
+@cache
+def product_state(books, shelf_life):
+    ages = tuple(float(books.shelf.count(age)) for age in range(shelf_life or 0))
+    return State(float(len(books.shelf) - books.owed), tuple(map(float, books.open)), ages)
+
+
+def period_check(rules):
+    """A function that compares the outcomes of an order with the product's own period, once."""
+    world = StockingPoint(rules)
+    system = InventorySystem(**rules)
 
     @cache
-    def moves(state, order):
-        outcomes = [game.move(state, order, demand) for demand in range(MAX_DEMAND + 1)]
-        for demand, (after, event) in enumerate(outcomes):
-            seen = game.as_product_state(state)
-            ours = run_period(system, FLOATS, seen, float(order), float(demand))
-            assert State(ours.stock, ours.pipeline, ours.ages) == game.as_product_state(after)
-            assert ours.event == event
-        return outcomes
+    def check(books, order):
+        state = product_state(books, system.shelf_life)
+        for demand in range(MAX_DEMAND + 1):
+            ((after, facts),) = world.outcomes(books, order, demand)
+            ours = run_period(system, FLOATS, state, float(order), float(demand))
+            expected = product_state(after, system.shelf_life)
+            assert State(ours.stock, ours.pipeline, ours.ages) == expected
+            assert ours.event == facts.event
 
-    return moves
+    return check
 
 
-def search(game, moves, guard, budget, first, visited):
-    """Visit every state that any agent and any demand can reach, unless another start led there."""
-    frontier, decisions = {(first, 0)}, 0
-    for period in range(PERIODS):
-        frontier, reached = frontier - visited[period], set()
-        visited[period] |= frontier
-        for state, events in frontier:
-            guard.promise.period, guard.promise.events = period, events
-            seen = game.as_product_state(state)
-            fits = [q for q in game.orders if events + game.value_of(period, state, q) <= budget]
-            assert PlainGuard.limits(guard, seen) == guard.limits(seen), (game.rules, state, period)
-            for proposed in game.orders:
-                order = guard.certify(seen, float(proposed), float(proposed))
-                assert order == min(q for q in fits if q >= proposed), (game.rules, state, period)
-                decisions += 1
-            reached |= {(after, events + event) for q in fits for after, event in moves(state, q)}
-        assert all(events <= budget for _, events in reached), (game.rules, period)
-        frontier = reached
-    return decisions
+def search(game, start, guard, check_period, visited):
+    """Visit every node that any agent and any demand can reach, unless another start led there."""
+
+    def checked_orders(period, node):
+        if (period, node) in visited:
+            return []
+        visited.add((period, node))
+        guard.promise.period = period
+        (guard.promise.events,) = node.tallies
+        state = product_state(node.books, guard.system.shelf_life)
+        where = game.rules, node, period
+        assert PlainGuard.limits(guard, state) == guard.limits(state), where
+        safe = [order for order in game.orders(period) if game.is_safe(period, node, order)]
+        for proposed in game.orders(period):
+            certified = guard.certify(state, float(proposed), float(proposed))
+            assert certified == min(order for order in safe if order >= proposed), where
+        for order in safe:
+            check_period(node.books, order)
+        return safe
+
+    def accepted(period, frontier):
+        return [checked_orders(period, node) for node in frontier]
+
+    game.search(accepted, PERIODS, start)
 
 
 @pytest.mark.parametrize("lead_time", [0, 1, 2])
@@ -142,17 +118,19 @@ def search(game, moves, guard, budget, first, visited):
 def test_the_guard_is_safe_and_changes_no_more_than_it_must(storage, lead_time):
     decisions = 0
     for rules in combinations(storage, lead_time):
-        game = Game(rules)
-        moves = checked_moves(game, InventorySystem(**rules))
-        visited = {budget: [set() for _ in range(PERIODS)] for budget in (0, 1, 3)}
-        for (first, keywords), budget in itertools.product(starts(rules), visited):
-            system = InventorySystem(**keywords)
-            if unsupported(rules) or game.value(0, first) > budget:
-                with pytest.raises(ValueError, match=r"cannot keep up|no order can prevent"):
-                    started(system, budget)
-            else:
-                guard = started(system, budget)
-                decisions += search(game, moves, guard, budget, first, visited[budget])
+        check_period = period_check(rules)
+        for budget in (0, 1, 3):
+            game = Game(rules, [Share(budget, PERIODS)])
+            visited = set()
+            for keywords in starts(rules):
+                system = InventorySystem(**keywords)
+                start = game.start_with(StockingPoint(keywords).start)
+                if unsupported(rules) or not game.can_keep(0, start):
+                    with pytest.raises(ValueError, match=r"cannot keep up|no order can prevent"):
+                        started(system, budget)
+                else:
+                    search(game, start, started(system, budget), check_period, visited)
+            decisions += len(visited) * len(game.orders(0))
     assert decisions > 1000
 
 
@@ -162,12 +140,14 @@ def test_no_sequence_of_orders_and_demand_beats_any_gain(storage, gain):
     """Gains have memory, so this plays out whole sequences, through the public wrappers."""
     demands = np.array(list(itertools.product(range(MAX_DEMAND + 1), repeat=5)))
     plans = np.array([[0] * 5, [1] * 5, [9, 0, 0, 0, 0], [0, 9, 0, 0, 0], [2, 0, 2, 0, 2]])
-    demands, plans = np.tile(demands, (5, 1)), np.repeat(plans, len(demands), axis=0)
-    envs, spent = None, 0
+    plans = np.repeat(plans, len(demands), axis=0)
+    demands = np.tile(demands, (5, 1))
+    spent = 0
     for lead_time in (0, 1, 2):
         cases = (case for rules in combinations(storage, lead_time) for case in starts(rules))
-        for index, (first, rules) in enumerate(cases):
-            if index % 4 or unsupported(rules) or Game(rules).value(1, first) > 2:
+        for index, rules in enumerate(cases):
+            game = Game(rules, [Share(2, periods=5)])
+            if index % 4 or unsupported(rules) or not game.can_keep(0, game.start):
                 continue
             envs = gym.make_vec("CertInv/Inventory-v0", len(plans), demand=demands, **rules)
             envs = CertifyServiceLevel(envs, 0.6, gain, trim=index % 8 == 0)
