@@ -7,8 +7,9 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike
 
+from certinv_gym.core.kinds import model_of
 from certinv_gym.core.model.ops import float32_at_least, stage_table
-from certinv_gym.core.model.serial import Described, SerialSystem, customer_of
+from certinv_gym.core.model.protocol import System
 from certinv_gym.core.model.system import InventorySystem
 from certinv_gym.envs.observation import observed_chain, observed_position
 from certinv_gym.wrappers import fields, stack
@@ -28,7 +29,7 @@ _RESCALING = {
 class _OwnEnv(Protocol):
     """What an agent reads from one of our environments."""
 
-    system: Described
+    system: System
     observation_names: tuple[str, ...]
 
 
@@ -81,7 +82,7 @@ class Agent:
                     f"{name} observes and orders in items. Use it on the environment without "
                     f"{type(layer).__name__}."
                 )
-        self.system: Any = system_for(self, env)
+        self.system: System = system_for(self, env)
         self.observation_names = fields.names_of(env, name)
         if "stock" not in self.observation_names:  # somebody's wrapper has appended fields
             own = unwrapped(env).observation_names
@@ -132,26 +133,26 @@ class Agent:
         """Take note of the arguments of ``predict`` that only some agents need."""
 
 
-def system_for(agent: Agent, env: AnyEnv) -> Described:
+def system_for(agent: Agent, env: AnyEnv) -> System:
     """What ``agent`` is to know as its ``system`` in ``env``."""
     system = unwrapped(env).system
     return only_stage(system, type(agent).__name__) if agent.for_single_stage else system
 
 
-def only_stage(system: Described, name: str) -> InventorySystem:
+def only_stage(system: System, name: str) -> InventorySystem:
     """The one stage of ``system``. For a longer chain, refuse what is called ``name``."""
-    if isinstance(system, SerialSystem) and len(system.lead_times) > 1:
+    model = model_of(system)
+    if len(model.echelons) > 1:
         raise ValueError(
-            f"{name} is for a single stage, and this chain has {len(system.lead_times)}. Use "
+            f"{name} is for a single stage, and this chain has {len(model.echelons)}. Use "
             "EchelonBaseStock, which is tuned under the name 'echelon_base_stock'."
         )
-    return customer_of(system)
+    return model.customer
 
 
 def _within_caps(agent: Agent, orders: np.ndarray, size: int) -> np.ndarray:
     """The orders of ``size`` environments clipped to their range, shaped (size, stages)."""
-    system = agent.system
-    caps = system.order_caps if isinstance(system, SerialSystem) else (system.order_cap,)
+    caps = [echelon.order_cap for echelon in model_of(agent.system).echelons]
     if len(caps) == 1:
         return np.minimum(np.maximum(np.ravel(orders), 0.0), caps[0]).reshape(size, 1)
     if np.shape(orders) != (size, len(caps)):
@@ -166,6 +167,7 @@ class EpisodicAgent(Agent):
     """An agent with a memory of the episode. It sees each period once, through ``predict``."""
 
     for_single_stage = True
+    system: InventorySystem
 
     def reset(self, info: Mapping[str, Any] | None = None) -> None:
         self._under_way = False

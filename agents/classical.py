@@ -11,6 +11,7 @@ from certinv_gym.core import checks
 from certinv_gym.core.guarantee.choice import bare_guard
 from certinv_gym.core.guarantee.demand_bounds import DemandBounds
 from certinv_gym.core.model.ops import Arrays
+from certinv_gym.core.model.system import InventorySystem
 from certinv_gym.core.model.tolerances import FLOAT32_EPS
 from certinv_gym.envs.observation import count_stages, observed_state
 
@@ -119,6 +120,7 @@ class AlwaysSafe(Agent):
     """
 
     for_single_stage = True
+    system: InventorySystem
 
     def orders(self, observations: np.ndarray) -> np.ndarray:
         # Observations are float32, which may overstate the books by half a step.

@@ -4,10 +4,13 @@ import math
 from statistics import NormalDist
 
 from certinv_gym.agents.base import Agent, AnyEnv, only_stage
-from certinv_gym.agents.exact.problem import Problem, refuse_wider_rules
+from certinv_gym.agents.exact.problem import ONE_STAGE, Problem, refuse_unproved
 from certinv_gym.core.model.system import InventorySystem
 from certinv_gym.demand.independent import Discrete, Exponential, Normal
 from certinv_gym.wrappers import stack
+
+PROVED_FOR = ONE_STAGE | {"backorders"}
+_ACCEPTED = PROVED_FOR | {"shelf_life"}  # the formulas for continuous demand leave expiry out
 
 
 def newsvendor_level(env: AnyEnv) -> float:
@@ -31,7 +34,7 @@ def newsvendor_level(env: AnyEnv) -> float:
     """
     system = only_stage(Agent(env).system, "newsvendor_level")
     simulator = stack.own_simulator(env)
-    refuse_wider_rules(simulator)
+    refuse_unproved(simulator, _ACCEPTED)
     demand = simulator.process
     periods = system.lead_time + 1
     underage = _underage_cost(system)
@@ -39,7 +42,7 @@ def newsvendor_level(env: AnyEnv) -> float:
         raise ValueError("The newsvendor needs a holding_cost, and a shortage_cost worth avoiding.")
     ratio = underage / (underage + system.holding_cost)
     if isinstance(demand, Discrete):
-        return float(Problem(env).quantile(periods, ratio))
+        return float(Problem(env, PROVED_FOR).quantile(periods, ratio))
     if isinstance(demand, Normal):
         return periods * demand.mean + math.sqrt(periods) * demand.std * NormalDist().inv_cdf(ratio)
     if isinstance(demand, Exponential):
@@ -68,7 +71,7 @@ def exponential_levels(env: AnyEnv) -> tuple[float, float]:
     """
     system = only_stage(Agent(env).system, "exponential_levels")
     simulator = stack.own_simulator(env)
-    refuse_wider_rules(simulator)
+    refuse_unproved(simulator, _ACCEPTED)
     demand = simulator.process
     if not isinstance(demand, Exponential) or system.lead_time or not system.holding_cost:
         raise ValueError("The formula needs exponential demand, a holding cost and no lead time.")

@@ -1,20 +1,23 @@
 """Batches for tuning and training, on other demand than a policy is scored on."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, cast, overload
 
+import gymnasium as gym
 import numpy as np
+from gymnasium.envs.registration import load_env_creator
+from gymnasium.spaces import Box
 from gymnasium.vector import VectorEnv
 
 from certinv_gym.agents.base import Agent, AnyEnv
 from certinv_gym.agents.terms import Terms
 from certinv_gym.core.gains import GainChoice
+from certinv_gym.core.kinds import kind_with_keywords
 from certinv_gym.core.model.costs import economic_lot
 from certinv_gym.core.model.ops import FLOATS
 from certinv_gym.core.model.system import require_size
 from certinv_gym.demand.replay import Replay
 from certinv_gym.envs.inventory import InventoryEnv
-from certinv_gym.envs.serial import SerialEnv, SerialVectorEnv
 from certinv_gym.envs.vector import InventoryVectorEnv
 from certinv_gym.wrappers import stack
 
@@ -28,12 +31,28 @@ _SAMPLED_EPISODES = 16  # for the scales of demand
 _SAMPLED_PERIODS = 500
 
 
-def rebuilt(settings: Mapping[str, Any], size: int | None = None) -> Any:
+@overload
+def rebuilt(settings: Mapping[str, Any]) -> InventoryEnv: ...
+
+
+@overload
+def rebuilt(settings: Mapping[str, Any], size: int) -> InventoryVectorEnv: ...
+
+
+def rebuilt(
+    settings: Mapping[str, Any], size: int | None = None
+) -> InventoryEnv | InventoryVectorEnv:
     """The environment that has a simulator's ``settings``, or a batch of ``size`` of them."""
-    chain = "lead_times" in settings
-    if size:
-        return (SerialVectorEnv if chain else InventoryVectorEnv)(size, **settings)
-    return (SerialEnv if chain else InventoryEnv)(**settings)
+    spec = gym.spec(kind_with_keywords(settings).env_id)
+    if size is None:
+        return _constructor(spec.entry_point)(**settings)
+    return _constructor(spec.vector_entry_point)(size, **settings)
+
+
+def _constructor(entry_point: object) -> Callable[..., InventoryEnv | InventoryVectorEnv]:
+    """The class that a spec names. Unlike ``gym.make``, it neither copies nor records keywords."""
+    found = load_env_creator(entry_point) if isinstance(entry_point, str) else entry_point
+    return cast(type[InventoryEnv | InventoryVectorEnv], found)
 
 
 class Practice:
@@ -100,7 +119,7 @@ class Practice:
         """The mean and the 95th percentile of demand, and the economic lot for that mean."""
         envs = rebuilt(self._settings, _SAMPLED_EPISODES)
         envs.reset(seed=FIRST_SEED)
-        nothing = np.zeros(envs.action_space.shape)
+        nothing = np.zeros(cast(Box, envs.action_space).shape)
         steps = [envs.step(nothing) for _ in range(min(self.periods, _SAMPLED_PERIODS))]
         demand = np.array([info["demand"] for *_, info in steps])
         system = envs.certinv_core.system

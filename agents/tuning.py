@@ -13,8 +13,10 @@ from certinv_gym.agents.practice import Practice
 from certinv_gym.agents.terms import Terms
 from certinv_gym.core import checks
 from certinv_gym.core.gains import GainChoice
+from certinv_gym.core.kinds import kind_of, model_of
 from certinv_gym.core.model.ops import Num
-from certinv_gym.core.model.serial import Described, SerialSystem, customer_of
+from certinv_gym.core.model.protocol import AnyModel
+from certinv_gym.core.model.rules import PRICES, STARTING_STATE, require_proved
 from certinv_gym.core.model.system import InventorySystem
 
 
@@ -33,6 +35,29 @@ FAMILIES: dict[str, Callable[..., Agent]] = {
     "reorder_point": _reorder_point,
     "echelon_base_stock": _echelon,
 }
+# Candidates run in the environment itself, but the ranges of the search must suit a rule.
+_RULES = frozenset(
+    {
+        "max_demand",
+        "max_total_demand",
+        "lead_time",
+        "lead_times",
+        "max_delay",
+        "review_period",
+        "backorders",
+        "shelf_life",
+        "issue",
+        "lot_size",
+        "min_order",
+        "max_order",
+        "max_orders",
+        "max_stock",
+        "max_position",
+        "critical_level",
+        "event",
+    }
+)
+PROVED_FOR = _RULES | PRICES | STARTING_STATE
 _PERIODS = 100_000  # simulated for each candidate at the finest step
 _COARSE_SAVING = 8  # at a coarser step, this many times fewer will do
 _MOST_ROUNDS = 16
@@ -92,10 +117,11 @@ def tuned_inside(
     """``tuned_policy``, for terms that are already checked."""
     build = FAMILIES[checks.choice("family", family, FAMILIES)]
     described = Agent(env).system
+    require_proved(described, PROVED_FOR, "tuned_policy")
     practice = Practice(env, terms, gain)
     episodes = math.ceil(_PERIODS * checks.number("effort", effort, strict=True) / practice.periods)
-    if build is _echelon or (family == "base_stock" and isinstance(described, SerialSystem)):
-        return _echelon(env, *_echelon_levels(practice, described, episodes))
+    if build is _echelon or (family == "base_stock" and kind_of(described).echelon_levels):
+        return _echelon(env, *_echelon_levels(practice, model_of(described), episodes))
     system = only_stage(described, f"The family {family!r}")
     return build(env, *_grid_search(practice, system, family, episodes).tolist())
 
@@ -153,12 +179,11 @@ def _finest_step(system: InventorySystem, mean: float) -> float:
     return max(finest, finest * (mean / 200 // finest))
 
 
-def _echelon_levels(practice: Practice, described: Described, episodes: int) -> np.ndarray:
+def _echelon_levels(practice: Practice, model: AnyModel, episodes: int) -> np.ndarray:
     """A pattern search. Its candidates in a round grow only in proportion to the stages."""
-    system = customer_of(described)
+    system = model.customer
     mean, high, _ = practice.scales()
-    echelons = getattr(described, "echelons", [system])
-    spans = np.array([echelon.deadline + echelon.review_period for echelon in echelons])
+    spans = np.array([echelon.deadline + echelon.review_period for echelon in model.echelons])
     safety = abs(high - mean) * np.sqrt(spans)
     unit = _finest_step(system, mean) / (1 if system.lot_size else 4)
     lowest = -math.inf if system.backorders else 0.0

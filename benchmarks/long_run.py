@@ -4,7 +4,7 @@ import gymnasium as gym
 import numpy as np
 
 from certinv_gym.agents.classical import BaseStock, ReorderPoint
-from certinv_gym.agents.exact.problem import Problem, UnsolvableError
+from certinv_gym.agents.exact.problem import ONE_STAGE, Problem, UnsolvableError
 from certinv_gym.core.model.costs import period_cost
 from certinv_gym.core.model.ops import ARRAYS
 from certinv_gym.core.model.orders import executed
@@ -13,7 +13,7 @@ from certinv_gym.core.model.period import serve
 
 def long_run_cost(env: gym.Env, agent: BaseStock | ReorderPoint) -> float:
     """Follow the distribution of (stock, pipeline) until the cost per period settles."""
-    problem = Problem(env)
+    problem = Problem(env, ONE_STAGE | {"backorders"})  # which has its own message below
     system = problem.system
     pmf = problem.pmf
     if system.backorders or not system.lead_time:

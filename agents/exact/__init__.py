@@ -1,14 +1,15 @@
 """Exact optima for independent demand."""
 
+from functools import singledispatch
+
 from certinv_gym.agents.base import Agent, AnyEnv
-from certinv_gym.agents.exact.backorders import solve_backorders
-from certinv_gym.agents.exact.certified import solve_certified
-from certinv_gym.agents.exact.lost_sales import solve_lost_sales
-from certinv_gym.agents.exact.perishable import solve_perishable
-from certinv_gym.agents.exact.problem import Problem
+from certinv_gym.agents.exact import backorders, certified, lost_sales, perishable
+from certinv_gym.agents.exact.problem import Problem, UnsolvableError
 from certinv_gym.agents.exact.serial import solve_serial
 from certinv_gym.core import checks
+from certinv_gym.core.model.protocol import System
 from certinv_gym.core.model.serial import SerialSystem
+from certinv_gym.core.model.system import InventorySystem
 
 
 def optimal_policy(
@@ -46,13 +47,31 @@ def optimal_policy(
     """
     system = Agent(env).system
     effort = checks.number("effort", effort, strict=True)
-    if isinstance(system, SerialSystem):
-        plain_stage = len(system.lead_times) == 1 and not any(system.transit_costs or ())
-        if not plain_stage or (system.backorders and service_level is None):
-            return solve_serial(env, service_level, effort)
-    problem = Problem(env, effort, perishable=service_level is None)
-    if service_level is not None:
-        return solve_certified(problem, checks.share("service_level", service_level))
-    if problem.system.shelf_life:
-        return solve_perishable(problem)
-    return solve_backorders(problem) if problem.system.backorders else solve_lost_sales(problem)
+    return _solve(system, env, service_level, effort)
+
+
+@singledispatch
+def _solve(system: System, env: AnyEnv, level: float | None, effort: float) -> Agent:
+    """Choose the solver. A kind of system that registers none is refused."""
+    raise UnsolvableError(f"The solvers do not model a {type(system).__name__}.")
+
+
+@_solve.register
+def _solve_stage(system: InventorySystem, env: AnyEnv, level: float | None, effort: float) -> Agent:
+    if level is not None:
+        problem = Problem(env, certified.PROVED_FOR, effort)
+        return certified.solve_certified(problem, checks.share("service_level", level))
+    if system.shelf_life:
+        return perishable.solve_perishable(Problem(env, perishable.PROVED_FOR, effort))
+    if system.backorders:
+        return backorders.solve_backorders(Problem(env, backorders.PROVED_FOR, effort))
+    return lost_sales.solve_lost_sales(Problem(env, lost_sales.PROVED_FOR, effort))
+
+
+@_solve.register
+def _solve_chain(system: SerialSystem, env: AnyEnv, level: float | None, effort: float) -> Agent:
+    is_plain_stage = len(system.lead_times) == 1 and not any(system.transit_costs or ())
+    suits_the_recursion = system.backorders and level is None
+    if is_plain_stage and not suits_the_recursion:
+        return _solve_stage(system.customer, env, level, effort)
+    return solve_serial(env, system, level, effort)

@@ -4,9 +4,11 @@ import numpy as np
 
 from certinv_gym.agents.base import Agent
 from certinv_gym.agents.classical import ConstantOrder, ReorderPoint
-from certinv_gym.agents.exact.problem import NEGLIGIBLE, Problem, UnsolvableError
+from certinv_gym.agents.exact.problem import NEGLIGIBLE, ONE_STAGE, Problem, UnsolvableError
 from certinv_gym.core.model.costs import period_cost
 from certinv_gym.core.model.ops import ARRAYS
+
+PROVED_FOR = ONE_STAGE | {"backorders"}
 
 
 def solve_backorders(problem: Problem) -> Agent:

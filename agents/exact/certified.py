@@ -8,7 +8,7 @@ import numpy as np
 
 from certinv_gym.agents.base import EpisodicAgent
 from certinv_gym.agents.exact.grid import Grid
-from certinv_gym.agents.exact.problem import Problem, UnsolvableError
+from certinv_gym.agents.exact.problem import ONE_STAGE, Problem, UnsolvableError
 from certinv_gym.core.budget import budget
 from certinv_gym.core.guarantee.closed_form import ClosedForm
 from certinv_gym.core.guarantee.guard import PlainGuard
@@ -18,6 +18,7 @@ from certinv_gym.core.model.ops import ARRAYS, FLOATS, Flag, Num
 from certinv_gym.core.model.period import State, initial_state, is_event
 from certinv_gym.envs.observation import observed_state
 
+PROVED_FOR = ONE_STAGE | {"backorders"}
 _POSITION_TOLERANCE = 1e-3  # items, for positions that float32 has rounded
 
 

@@ -5,8 +5,10 @@ import numpy as np
 from certinv_gym.agents.base import Agent
 from certinv_gym.agents.exact.grid import Grid
 from certinv_gym.agents.exact.iteration import TOLERANCE, USUAL_SWEEPS, iterate
-from certinv_gym.agents.exact.problem import Problem, critical_ratio
+from certinv_gym.agents.exact.problem import ONE_STAGE, Problem, critical_ratio
 from certinv_gym.envs.observation import observed_state
+
+PROVED_FOR = ONE_STAGE
 
 
 class OptimalAgent(Agent):

@@ -11,11 +11,13 @@ import numpy as np
 
 from certinv_gym.agents.base import Agent
 from certinv_gym.agents.exact.iteration import USUAL_SWEEPS, iterate
-from certinv_gym.agents.exact.problem import Problem, critical_ratio
+from certinv_gym.agents.exact.problem import ONE_STAGE, Problem, critical_ratio
 from certinv_gym.core.model.costs import period_cost
 from certinv_gym.core.model.ops import ARRAYS
 from certinv_gym.core.model.period import serve
 from certinv_gym.envs.observation import observed_state
+
+PROVED_FOR = ONE_STAGE | {"shelf_life"}
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

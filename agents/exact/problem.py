@@ -1,13 +1,15 @@
 """What the exact solvers model, and the size that they will take on."""
 
 import math
+from collections.abc import Collection
 from functools import cached_property
 
 import numpy as np
 
 from certinv_gym.agents.base import Agent, AnyEnv
+from certinv_gym.core.kinds import model_of
 from certinv_gym.core.model.ops import FLOATS
-from certinv_gym.core.model.serial import customer_of
+from certinv_gym.core.model.rules import unproved
 from certinv_gym.core.model.system import require_size
 from certinv_gym.demand.independent import Discrete
 from certinv_gym.envs.simulator import Simulator
@@ -15,6 +17,32 @@ from certinv_gym.wrappers import stack
 
 NEGLIGIBLE = 1e-4
 """The chance that a cap cuts an order, up to which the solvers leave the cap out."""
+ONE_STAGE = frozenset(
+    {
+        "max_demand",
+        "lead_time",
+        "lot_size",
+        "max_order",
+        "issue",  # which matters only with a shelf life
+        "critical_level",
+        "event",
+        "initial_stock",
+        "initial_pipeline",
+        "holding_cost",
+        "holding_on",
+        "unit_cost",
+        "fixed_cost",
+        "shortage_cost",
+        "waste_cost",
+        # A chain of one stage has these in their place.
+        "lead_times",
+        "max_orders",
+        "initial_stocks",
+        "holding_costs",
+        "transit_costs",  # where they are all 0, or do not change the answer
+    }
+)
+"""The keywords that every solver and formula for one stage is proved for."""
 _MOST_BYTES = 1.5e9
 _MOST_OPERATIONS = 4e11
 
@@ -26,30 +54,30 @@ class UnsolvableError(ValueError):
         super().__init__(f"{reason} tuned_policy finds a good simple policy for any environment.")
 
 
-def refuse_wider_rules(simulator: Simulator) -> None:
-    plain = {
-        "delay": None,
-        "max_delay": 0,
-        "review_period": 1,
-        "min_order": 0,
-        "max_total_demand": None,
-    }
-    given = simulator.settings
-    if used := [name for name, value in plain.items() if given.get(name, value) != value]:
+def refuse_unproved(simulator: Simulator, proved_for: Collection[str]) -> None:
+    """Name every other keyword that is in use. No solver models late orders."""
+    used = list(unproved(simulator.described, proved_for))
+    if simulator.delay is not None:
+        used.insert(0, "delay")
+    if used:
         raise UnsolvableError(f"The solvers and formulas do not model {' or '.join(used)}.")
 
 
 class Problem:
-    """An environment with independent whole-number demand and linear costs."""
+    """An environment with independent whole-number demand and linear costs.
 
-    def __init__(self, env: AnyEnv, effort: float = 1.0, *, perishable: bool = False) -> None:
+    Args:
+        proved_for: The keywords that its solver models. Any other that is in use is refused.
+    """
+
+    def __init__(self, env: AnyEnv, proved_for: Collection[str], effort: float = 1.0) -> None:
         self.env = env
         self.effort = effort
-        self.system = system = customer_of(Agent(env).system)
+        self.system = system = model_of(Agent(env).system).customer
         simulator = stack.own_simulator(env)
         require_size(system, FLOATS)
         self.periods: int = stack.episode_length(env)
-        refuse_wider_rules(simulator)
+        refuse_unproved(simulator, {*proved_for, "shelf_life"})  # it has its own message below
         if not isinstance(simulator.process, Discrete):
             kind = type(simulator.process).__name__
             raise UnsolvableError(
@@ -57,7 +85,7 @@ class Problem:
             )
         if simulator.cost_function is not None:
             raise UnsolvableError("The solvers model the cost rates, not a cost_function.")
-        if system.shelf_life and not perishable:
+        if system.shelf_life and "shelf_life" not in proved_for:
             raise UnsolvableError("A shelf life is modelled only by the optimum without a promise.")
         if not float(system.lot_size or 1).is_integer():
             raise UnsolvableError(f"The solvers need a whole lot_size, not {system.lot_size}.")

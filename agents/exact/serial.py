@@ -16,7 +16,7 @@ from certinv_gym.agents.echelon import EchelonBaseStock
 from certinv_gym.agents.exact.problem import (
     NEGLIGIBLE,
     UnsolvableError,
-    refuse_wider_rules,
+    refuse_unproved,
     require_small,
 )
 from certinv_gym.core.model.ops import FLOATS
@@ -26,17 +26,33 @@ from certinv_gym.demand.base import Process
 from certinv_gym.demand.independent import Discrete, Exponential, Normal
 from certinv_gym.wrappers import stack
 
+PROVED_FOR = frozenset(
+    {
+        "max_demand",
+        "lead_times",
+        "backorders",
+        "lot_size",
+        "max_orders",
+        "critical_level",
+        "event",
+        "initial_stocks",
+        "holding_costs",
+        "transit_costs",
+        "shortage_cost",
+    }
+)
 _CELLS_PER_DEVIATION = 100
 _TIE = 1e-12  # of the largest cost; smaller differences are the transform's rounding
 
 
-def solve_serial(env: AnyEnv, service_level: float | None, effort: float) -> EchelonBaseStock:
+def solve_serial(
+    env: AnyEnv, chain: SerialSystem, service_level: float | None, effort: float
+) -> EchelonBaseStock:
     """The best echelon levels. Continuous demand is solved on a fine grid."""
     simulator = stack.own_simulator(env)
-    chain: SerialSystem = simulator.described
     demand = simulator.process
     require_size(chain.customer, FLOATS)
-    refuse_wider_rules(simulator)
+    refuse_unproved(simulator, PROVED_FOR)
     if service_level is not None:
         raise UnsolvableError("The solver for chains does not model a service level.")
     if not chain.backorders:

@@ -1,7 +1,6 @@
 """Run a network through the model's own periods, on stretches of a tape."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import torch
@@ -10,13 +9,10 @@ from torch import Tensor
 from certinv_gym.agents.gradient.network import Array, Network
 from certinv_gym.agents.gradient.tape import Tape
 from certinv_gym.agents.gradient.tensors import Tensors
-from certinv_gym.core.model.chain import chain_cost, run_chain_period
-from certinv_gym.core.model.costs import period_cost
+from certinv_gym.core.kinds import model_of
 from certinv_gym.core.model.orders import executed
-from certinv_gym.core.model.period import run_period
-from certinv_gym.core.model.serial import SerialSystem, customer_of
+from certinv_gym.core.model.protocol import Model, OrderT, StateT
 from certinv_gym.core.model.system import InventorySystem
-from certinv_gym.envs.observation import observed_chain, observed_state
 from certinv_gym.envs.simulator import Simulator
 
 
@@ -28,15 +24,10 @@ class Rollouts:
     ) -> None:
         self._ops = ops
         self._rng = rng
-        self._names = simulator.names
-        self._described = simulator.described
-        self._model = simulator.model
-        self._system = customer_of(simulator.described)
-        self._is_chain = isinstance(self._described, SerialSystem)
-        self._stages = getattr(self._described, "echelons", [self._system])
+        self._model = model_of(simulator.described, ops)
         self._without_lots = [
             replace(stage, lot_size=None, min_order=0, max_order=stage.order_cap)
-            for stage in self._stages
+            for stage in self._model.echelons
         ]
         self._tape = tape.map(ops.from_array)
         self._periods, self._episodes = tape.demand.shape
@@ -73,7 +64,7 @@ class Rollouts:
         """
         ops = self._ops
         costs = []
-        state: Any = (observed_chain if self._is_chain else observed_state)(self._names, books.T)
+        state = self._model.from_fields(list(books))
         for now in stretch:
             wanted = network.orders(ops, torch.nn.functional.elu, torch.cat([books, now.context]))
             orders = tuple(
@@ -83,9 +74,9 @@ class Rollouts:
             if dither is not None:
                 orders = tuple(
                     self._rounded(stage, order, dither)
-                    for stage, order in zip(self._stages, orders, strict=True)
+                    for stage, order in zip(self._model.echelons, orders, strict=True)
                 )
-            state, cost = self._period_of(state, orders, now)
+            state, cost = _run_period(self._model, state, orders, now)
             fields: list[Array] = self._model.fields(state)
             books = torch.stack(fields)
             costs.append(cost)
@@ -96,17 +87,17 @@ class Rollouts:
         noise = self._ops.from_array(dither * (self._rng.random(self._ops.size) - 0.5))
         return executed(stage, self._ops, order.detach() + noise) + (order - order.detach())
 
-    def _period_of(self, state: Any, orders: tuple[Array, ...], now: Tape) -> tuple[Any, Array]:
-        """The state after one period, and its cost."""
-        ops = self._ops
-        system = self._system
-        if self._is_chain:
-            state = run_chain_period(self._described, ops, state, orders, now.demand)
-            return state, chain_cost(self._described, ops, state)
-        order = orders[0] * now.may_order if system.review_period > 1 else orders[0]
-        arrivals: tuple[Array, ...] | None = None
-        if system.max_delay:
-            arrivals = tuple(map(torch.mul, (*state.pipeline, order), now.arrives))
-        after = run_period(system, ops, state, order, now.demand, arrivals)
-        flows = state.stock, order, after.stock, after.unmet, after.waste
-        return after, period_cost(system, ops, *flows)
+
+def _run_period(
+    model: Model[StateT, OrderT], state: StateT, parts: tuple[Array, ...], now: Tape
+) -> tuple[StateT, Array]:
+    """The state after one period, and its cost."""
+    if model.customer.review_period > 1:
+        parts = tuple(part * now.may_order for part in parts)
+    order = model.join(parts)
+    arrivals: tuple[Array, ...] | None = None
+    if model.customer.max_delay:
+        open_orders: tuple[Array, ...] = model.open_orders(state, order)
+        arrivals = tuple(map(torch.mul, open_orders, now.arrives))
+    after = model.run_period(state, order, now.demand, arrivals)
+    return after, model.period_cost(state, after)

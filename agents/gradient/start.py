@@ -47,7 +47,7 @@ def scales_of(simulator: Simulator, tape: Tape) -> Scales:
     cycle = system.review_period
     # Goods come in lumps if lots are large or order days are rare.
     lump = max(system.lot_size or 0.0, system.order_floor, (cycle - 1) * mean) / 2
-    waits = np.array([x.deadline for x in getattr(simulator.described, "echelons", [system])])
+    waits = np.array([echelon.deadline for echelon in simulator.model.echelons])
     spreads = spread * np.sqrt(waits + cycle)
     levels = mean * (waits + cycle) + spreads / 2
 

@@ -15,11 +15,39 @@ from certinv_gym.agents.gradient.agent import GradientAgent
 from certinv_gym.agents.practice import Practice
 from certinv_gym.agents.terms import Terms
 from certinv_gym.core import checks
+from certinv_gym.core.kinds import model_of
+from certinv_gym.core.model.rules import STARTING_STATE, require_proved
 from certinv_gym.envs.simulator import Simulator
 from certinv_gym.wrappers import stack
 
 Device: TypeAlias = Any
 """Whatever torch takes as a device. Its own type cannot be named, as torch may be missing."""
+
+PROVED_FOR = STARTING_STATE | {
+    "max_demand",
+    "max_total_demand",
+    "lead_time",
+    "lead_times",
+    "max_delay",
+    "review_period",
+    "backorders",
+    "shelf_life",
+    "issue",
+    "lot_size",
+    "min_order",
+    "max_order",
+    "max_orders",
+    "critical_level",
+    "event",
+    "holding_cost",
+    "holding_costs",
+    "holding_on",
+    "transit_costs",
+    "unit_cost",
+    "shortage_cost",
+    "waste_cost",
+}
+"""The keywords that a rollout plays as the environment does, and that leave a useful gradient."""
 
 _ROUNDS = 600
 _REPORTS = 5
@@ -54,7 +82,8 @@ def train_by_gradient(
     Raises:
         ImportError: If torch is not installed.
         ValueError: For a fixed ordering cost, a ``cost_function``, demand that depends on the
-            stock, too few periods to train on, or a device that torch cannot use.
+            stock, a rule that it is not proved for, too few periods to train on, or a device that
+            torch cannot use.
 
     Examples:
         >>> import gymnasium as gym
@@ -72,7 +101,7 @@ def train_by_gradient(
     with _torch_on(device):
         from certinv_gym.agents.gradient.descent import Descent
 
-        top_echelon = getattr(described, "echelons", [described])[-1]
+        top_echelon = model_of(described).echelons[-1]
         network = Descent(practice, top_echelon, rng, device).train(rounds, curve.add)
     return GradientAgent(env, network.layers, curve.costs)
 
@@ -90,6 +119,7 @@ def _require_gradient(simulator: Simulator) -> None:
             "A cost_function works on plain numbers, so it has no gradient. Use the cost rates, "
             "tuned_policy or train_ppo."
         )
+    require_proved(simulator.described, PROVED_FOR, "train_by_gradient")
     if len(simulator.names) > _MOST_FIELDS:
         raise ValueError(
             f"The observation has {len(simulator.names):,} fields, and train_by_gradient takes up "

@@ -90,8 +90,9 @@ def train_ppo(
         "device": "cpu",
     }
     adapted: VecEnv = SB3VecEnv(scaled)
-    if len(lead_times := getattr(envs.unwrapped, "lead_times", ())) > 1:
-        span = sum(lead_times) + 1  # until an order at the top has met demand
+    echelons = stack.own_simulator(envs).model.echelons
+    if len(echelons) > 1:
+        span = echelons[-1].lead_time + 1  # until an order at the top has met demand
         recipe |= {"gamma": max(1 - 0.5 / span, 0.9), "gae_lambda": 0.9}
         adapted = EarlyRestarts(adapted, max(4 * span, 32))
     with _one_thread():  # faster for so small a network, and the same on any number of cores

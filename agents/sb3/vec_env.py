@@ -8,8 +8,7 @@ import numpy as np
 from gymnasium.vector import VectorEnv
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from certinv_gym.core.model.serial import SerialSystem
-from certinv_gym.core.model.system import InventorySystem
+from certinv_gym.core.kinds import is_system
 from certinv_gym.envs.vector import InventoryVectorEnv
 from certinv_gym.wrappers import stack
 
@@ -167,7 +166,7 @@ class SB3VecEnv(VecEnv):
 
     def _part_of(self, value: Any, index: int) -> Any:
         """One environment's part of a batch's value."""
-        if isinstance(value, InventorySystem | SerialSystem):
+        if is_system(value):
             parts = {
                 field.name: self._part_of(getattr(value, field.name), index)
                 for field in fields(value)

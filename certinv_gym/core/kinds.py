@@ -38,6 +38,7 @@ class Kind(Generic[SystemT, StateT, OrderT]):
         gain: Makes the system's gain, given a way to make gains for one stocking point.
         audit: Follows somebody else's environment, given its orders and whether it is in float32.
         trims_inside: Whether a trim is proved to keep the order of a second promise around it.
+        echelon_levels: Whether its base-stock policy is the echelon one, even for one stage.
         required: The keywords that it needs besides ``max_demand``, each with a hint for the user.
         refuse_keywords: Raises for given keywords that only one stocking point takes. It is also
             told the keywords of that environment which are not the description's.
@@ -50,6 +51,7 @@ class Kind(Generic[SystemT, StateT, OrderT]):
     gain: Callable[[SystemT, Callable[[], Gain]], Adviser[StateT, OrderT]]
     audit: Callable[[SystemT, Sequence[OrderRange], bool], Audit[StateT, OrderT]]
     trims_inside: bool = False
+    echelon_levels: bool = False
     required: Mapping[str, str] = field(default_factory=dict)
     refuse_keywords: Callable[[Iterable[str], Iterable[str]], None] = _refuse_nothing
 
@@ -75,6 +77,7 @@ CHAIN = Kind(
     guard=chain_guard_for,
     gain=ChainGain,
     audit=ChainAudit,
+    echelon_levels=True,
     required={
         "lead_times": "pass one for each stage, the customer's stage first, such as "
         "lead_times=[1, 2]"

@@ -15,7 +15,7 @@ from certinv_gym.core.guarantee.demand_bounds import DemandBounds, has_wider_pre
 from certinv_gym.core.kinds import AnyKind, Kind
 from certinv_gym.core.model.ops import Num, Ops
 from certinv_gym.core.model.period import Outcome
-from certinv_gym.core.model.protocol import Entries, Model, OrderT, StateT, no_order
+from certinv_gym.core.model.protocol import Entries, Model, OrderT, StateT, System, no_order
 from certinv_gym.core.model.system import InventorySystem, require_size, vars_of
 from certinv_gym.demand.base import Episode
 from certinv_gym.demand.plain import as_process
@@ -111,7 +111,7 @@ class Simulator(Generic[StateT, OrderT]):
         self.model: Model[StateT, OrderT] = kind.model(
             kind.description(max_demand=max_demand, **rules), ops
         )
-        self.described: Any = self.model.system
+        self.described: System = self.model.system
         self.system: InventorySystem = self.model.customer
         require_size(self.system, ops)
         self.punctual = is_punctual(self.delay, self.system.max_delay)

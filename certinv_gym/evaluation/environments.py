@@ -8,6 +8,7 @@ import gymnasium as gym
 
 from certinv_gym.agents.practice import FIRST_SEED, rebuilt
 from certinv_gym.core import checks
+from certinv_gym.core.kinds import kind_with_keywords
 from certinv_gym.demand.replay import Replay
 from certinv_gym.envs.inventory import InventoryEnv
 from certinv_gym.envs.vector import InventoryVectorEnv
@@ -32,8 +33,7 @@ class Setting:
             description = {"id": description}
         if isinstance(description, Mapping):
             keywords = dict(description)
-            kind = "Serial" if "lead_times" in keywords else "Inventory"
-            env_id = keywords.pop("id", f"CertInv/{kind}-v0")
+            env_id = keywords.pop("id", kind_with_keywords(keywords).env_id)
             try:
                 description = gym.make(env_id, **keywords)
             except gym.error.Error as error:

@@ -18,6 +18,7 @@ import numpy as np
 
 from certinv_gym import InventorySystem
 from certinv_gym.agents import Agent
+from certinv_gym.core.kinds import model_of
 from certinv_gym.demand.base import Process
 from certinv_gym.evaluation.cache_keys import changed_keywords, settings_of
 from certinv_gym.evaluation.fingerprint import installed_source
@@ -188,7 +189,7 @@ def _agent_state(agent: Agent) -> _Fields:
     if base in _FORECASTERS and is_ours(type(agent)):  # as it is before its first order
         state |= {
             "_demand_field": agent.observation_names.index("demand_lag_1"),
-            "_span": agent.system.lead_time + 1,
+            "_span": model_of(agent.system).customer.lead_time + 1,
             "_under_way": False,
             "_history": [],
         }

@@ -15,7 +15,6 @@ from certinv_gym.agents.terms import Terms
 from certinv_gym.agents.tuning import FAMILIES, tuned_inside
 from certinv_gym.core import checks
 from certinv_gym.core.gains import GainChoice
-from certinv_gym.core.model.serial import customer_of
 from certinv_gym.envs.inventory import InventoryEnv
 from certinv_gym.evaluation.adapting import (
     is_trained,
@@ -140,7 +139,7 @@ def _train_ppo(env: InventoryEnv, terms: Terms, gain: GainChoice) -> agents.Agen
 
     practice = Practice(env, terms, gain)
     mean_demand, high_demand, economic_lot = practice.scales()
-    system = customer_of(env.certinv_core.described)
+    system = env.certinv_core.model.customer
     demand_between_orders = system.review_period * max(2 * mean_demand, high_demand)
     largest_needed = demand_between_orders + max(economic_lot, system.order_floor)
     max_order = min(largest_needed, 2 * system.order_cap)

@@ -7,9 +7,10 @@ import numpy as np
 
 from certinv_gym.agents.terms import Terms
 from certinv_gym.core.columns import stages_of
+from certinv_gym.core.kinds import model_of
 from certinv_gym.core.model.costs import period_cost
 from certinv_gym.core.model.ops import ARRAYS
-from certinv_gym.core.model.serial import Described, SerialSystem, customer_of
+from certinv_gym.core.model.protocol import System
 from certinv_gym.core.model.system import RATES, InventorySystem
 from certinv_gym.envs.trace import RECORDS
 from certinv_gym.evaluation.rollout import Run
@@ -32,7 +33,7 @@ Rows: TypeAlias = list[dict[str, Any]]
 """For each episode, its figures by name."""
 
 
-def scores(run: Run, described: Described, own_cost: bool = False) -> dict[str, np.ndarray]:
+def scores(run: Run, system: System, own_cost: bool = False) -> dict[str, np.ndarray]:
     """One value for each environment of the run. Costs and quantities are per period.
 
     A score that does not apply is NaN, as the parts of the cost are if ``own_cost`` says that the
@@ -52,9 +53,8 @@ def scores(run: Run, described: Described, own_cost: bool = False) -> dict[str, 
         "orders_changed": np.any(changed_by_stage, axis=0).mean(axis=0),
     }
     if not own_cost:
-        result |= _parts_of_cost(table, customer_of(described))
-    if isinstance(described, SerialSystem):  # the rest is the stock of every stage and in transit
-        result["holding_cost"] = result["cost"] - result["shortage_cost"]
+        model = model_of(system)
+        result |= model.cost_by_rate(result["cost"], _parts_of_cost(table, model.customer))
     if any(name in run.last_info for name in RECORDS):
         result["certificate_holds"] = _certificates_hold(run)
     if "coverage_record" in run.last_info:
@@ -88,7 +88,7 @@ def _certificates_hold(run: Run) -> np.ndarray:
     return np.array(holds, dtype=np.float64)
 
 
-def extremes(run: Run, system: Described, terms: Terms) -> dict[str, np.ndarray]:
+def extremes(run: Run, system: System, terms: Terms) -> dict[str, np.ndarray]:
     """What a window and a fill rate are judged by, counted from the periods themselves."""
     table = run.trajectory
     result = {}
@@ -98,7 +98,7 @@ def extremes(run: Run, system: Described, terms: Terms) -> dict[str, np.ndarray]
         in_window[terms.window :] -= so_far[: -terms.window]
         result["worst_window"] = in_window.max(axis=0)
     if terms.min_total_demand is not None:
-        first = customer_of(system).deadline
+        first = model_of(system).customer.deadline
         total_unmet = table["unmet"][first:].cumsum(axis=0)
         total_demand = np.maximum(table["demand"][first:].cumsum(axis=0), terms.min_total_demand)
         share_unmet = total_unmet / np.where(total_demand > 0, total_demand, 1.0)

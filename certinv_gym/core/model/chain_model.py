@@ -1,6 +1,6 @@
 """A chain as a ``Model``."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import cast
 
@@ -76,6 +76,10 @@ class Chain(Model[ChainState, Orders]):
     def period_cost(self, before: ChainState, after: ChainState) -> Num:
         return chain.chain_cost(self._system, self.ops, after)
 
+    def cost_by_rate(self, total: Num, of_customer: Mapping[str, Num]) -> Mapping[str, Num]:
+        """All but the shortages is the holding of goods, at any stage or in transit."""
+        return {**of_customer, "holding_cost": total - of_customer["shortage_cost"]}
+
     def field_names(self) -> tuple[str, ...]:
         names: list[str] = []
         for stage, lead_time in enumerate(self._system.lead_times, 1):
@@ -89,6 +93,14 @@ class Chain(Model[ChainState, Orders]):
         for stage in state.stages:
             fields += (stage.stock, *stage.pipeline)
         return fields
+
+    def from_fields(self, values: Sequence[Num]) -> ChainState:
+        stages = []
+        for lead_time in self._system.lead_times:
+            stock, *others = values
+            stages.append(State(stock, tuple(others[:lead_time])))
+            values = others[lead_time:]
+        return ChainState(tuple(stages))
 
     def level_entries(self, state: ChainState) -> Entries:
         stocks = [stage.stock for stage in state.stages]

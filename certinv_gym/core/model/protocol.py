@@ -1,7 +1,8 @@
 """What every kind of system offers, so that nobody has to ask which kind it is."""
 
-from collections.abc import Sequence
-from typing import Any, Protocol, TypeAlias, TypeVar
+from collections.abc import Mapping, Sequence
+from dataclasses import Field
+from typing import Any, ClassVar, Protocol, TypeAlias, TypeVar
 
 from certinv_gym.core.model.ops import Num, Ops
 from certinv_gym.core.model.period import Outcome
@@ -17,6 +18,8 @@ Entries: TypeAlias = dict[str, Num]
 
 class System(Protocol):
     """A description: a frozen dataclass with one field for each keyword."""
+
+    __dataclass_fields__: ClassVar[dict[str, Field[Any]]]
 
     @property
     def max_demand(self) -> Num: ...
@@ -83,6 +86,9 @@ class Model(Protocol[StateT, OrderT]):
 
     def period_cost(self, before: StateT, after: StateT) -> Num: ...
 
+    def cost_by_rate(self, total: Num, of_customer: Mapping[str, Num]) -> Mapping[str, Num]:
+        """Split a total cost by rate, given the parts of the customer's stocking point."""
+
     # What an environment shows
 
     def field_names(self) -> tuple[str, ...]:
@@ -90,6 +96,9 @@ class Model(Protocol[StateT, OrderT]):
 
     def fields(self, state: StateT) -> list[Num]:
         """Their values, as a new list."""
+
+    def from_fields(self, values: Sequence[Num]) -> StateT:
+        """The state whose fields have these values."""
 
     def level_entries(self, state: StateT) -> Entries: ...
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from itertools import accumulate
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
@@ -121,14 +121,6 @@ class SerialSystem(_Derived):
 
 SERIAL_KEYWORDS = tuple(field.name for field in fields(SerialSystem))
 _SHARED = tuple(name for name in SERIAL_KEYWORDS if name in SYSTEM_KEYWORDS)
-
-
-Described: TypeAlias = InventorySystem | SerialSystem
-
-
-def customer_of(system: Described) -> InventorySystem:
-    """The stage that meets the demand."""
-    return system.customer if isinstance(system, SerialSystem) else system
 
 
 def refuse_single_stage_keywords(given: Iterable[str], others: Iterable[str] = ()) -> None:

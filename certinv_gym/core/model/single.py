@@ -1,6 +1,6 @@
 """One stocking point as a ``Model``."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import cast
 
 from certinv_gym.core.model import costs
@@ -71,6 +71,9 @@ class SingleStage(Model[State, Num]):
             self.customer, self.ops, before.stock, last.order, last.stock, last.unmet, last.waste
         )
 
+    def cost_by_rate(self, total: Num, of_customer: Mapping[str, Num]) -> Mapping[str, Num]:
+        return of_customer
+
     def field_names(self) -> tuple[str, ...]:
         pipeline = (f"pipeline_{i + 1}" for i in range(self.customer.deadline))
         ages = (f"age_{i}" for i in range(self.customer.shelf_life or 0))
@@ -78,6 +81,11 @@ class SingleStage(Model[State, Num]):
 
     def fields(self, state: State) -> list[Num]:
         return [state.stock, *state.pipeline, *state.ages]
+
+    def from_fields(self, values: Sequence[Num]) -> State:
+        stock, *others = values
+        deadline = self.customer.deadline
+        return State(stock, tuple(others[:deadline]), tuple(others[deadline:]))
 
     def level_entries(self, state: State) -> Entries:
         return {"stock": state.stock, "position": state.position()}
