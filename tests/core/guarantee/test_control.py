@@ -34,7 +34,8 @@ def test_deciding_changes_nothing(gain):
 @seeded(150)
 @given(systems(), st.integers(0, 99))
 def test_the_closed_form_is_the_plain_guard_plus_a_margin(rules, seed):
-    system, rng = InventorySystem(**rules), np.random.default_rng(seed)
+    system = InventorySystem(**rules)
+    rng = np.random.default_rng(seed)
     state = initial_state(system)
     try:
         require_keeping_up(system, FLOATS)

@@ -9,7 +9,8 @@ import pytest
 from certinv_gym.core.assembly import PromiseTerms, control_for
 from certinv_gym.wrappers import vector
 
-PERIODS, LEVEL = 7, 0.6
+PERIODS = 7
+LEVEL = 0.6
 RULES = [
     {},
     {"lead_time": 1},
@@ -30,21 +31,24 @@ def test_no_demand_breaks_the_budget_of_any_length(rules, gain):
     bare = gym.make_vec(
         "CertInv/Inventory-v0", len(lengths), demand=np.tile(paths, (3, 1)), max_demand=2, **rules
     )
-    envs, ops = vector.CertifyServiceLevel(bare, LEVEL), bare.certinv_core.ops
+    envs = vector.CertifyServiceLevel(bare, LEVEL)
+    ops = bare.certinv_core.ops
     terms = {"gain": gain, "trim": False, "service_level": LEVEL, "lengths": lengths.tolist()}
     envs.certinv_core = control_for(
         envs.certinv_core.books, bare.system, ops, PromiseTerms(**terms)
     )
     envs.reset(seed=0)
-    events, budgets = np.zeros(len(lengths)), {3: 1, 5: 2, 7: 2}
+    events = np.zeros(len(lengths))
+    budgets = {3: 1, 5: 2, 7: 2}
     for period in range(1, PERIODS + 1):
         events += envs.step(np.zeros(len(lengths)))[4]["critical"]
         if period in budgets:
             own = lengths == period
-            assert events[own].max() == budgets[period] or gain == "paced"
+            if gain == "none":
+                assert events[own].max() == budgets[period]
             told = np.array(envs.certificate, object)[own]
             assert [x.events for x in told] == events[own].tolist()
-            assert {(x.holds, x.complete, x.budget) for x in told} == {
-                (True, True, budgets[period])
-            }
+            assert {x.holds for x in told} == {True}
+            assert {x.complete for x in told} == {True}
+            assert {x.budget for x in told} == {budgets[period]}
             assert events[own].max() <= budgets[period]

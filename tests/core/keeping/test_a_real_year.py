@@ -26,7 +26,8 @@ def year_of_sales(certifier, demands):
         certifier.order()
         on_hand = certifier.stock + certifier.pipeline[0]
         certifier.observe(sales=min(demand, on_hand))
-        sold_out, short = sold_out + (demand >= on_hand), short + (demand > on_hand)
+        sold_out = sold_out + (demand >= on_hand)
+        short = short + (demand > on_hand)
         stock += certifier.stock / len(demands)
     return sold_out, short, stock
 
@@ -34,7 +35,9 @@ def year_of_sales(certifier, demands):
 def test_sales_alone_count_selling_out_and_start_no_spiral():
     certifier = shop()
     sold_out, short, stock = year_of_sales(certifier, DEMAND)
-    assert short < sold_out == certifier.certificate.events <= 18
+    assert short < sold_out
+    assert certifier.certificate.events == sold_out
+    assert sold_out <= 18
     assert certifier.certificate.holds
     assert stock < 14  # full demand needs about 10, and a spent budget about 50
     assert Certifier.from_json(certifier.to_json()).certificate == certifier.certificate
@@ -63,10 +66,12 @@ def test_sales_at_max_demand_do_not_overdraw_the_budget(rules, gain):
 )
 def test_a_report_that_will_not_do_changes_nothing(certifier, report, message):
     certifier.order(3)
-    before = certifier.to_json(), certifier.certificate
+    ledger = certifier.to_json()
+    certificate = certifier.certificate
     with pytest.raises((TypeError, ValueError), match=message):
         certifier.observe(**report)
-    assert (certifier.to_json(), certifier.certificate) == before
+    assert certifier.to_json() == ledger
+    assert certifier.certificate == certificate
 
 
 def test_deliveries_may_come_in_parts_and_overtake():
@@ -78,10 +83,12 @@ def test_deliveries_may_come_in_parts_and_overtake():
         (0, {"delivered": 6, "stock": 30}, (0, 0, 0)),
     ]:
         assert certifier.pending_order is None
-        assert certifier.order(order) == certifier.pending_order == order
+        assert certifier.order(order) == order
+        assert certifier.pending_order == order
         certifier.observe(0, **report)
         assert certifier.pipeline == pipeline
-    assert (certifier.stock, certifier.certificate.holds) == (30, True)
+    assert certifier.stock == 30
+    assert certifier.certificate.holds is True
 
 
 @pytest.mark.parametrize(
@@ -93,7 +100,9 @@ def test_a_late_or_impossible_delivery_is_reported_once(second, message):
         for order, delivered in [(10, 0), (0, second), (0, 0), (0, 7)]:
             certifier.order(order)
             certifier.observe(0, delivered=delivered)
-    assert (len(caught), certifier.stock, certifier.certificate.holds) == (1, second + 7, False)
+    assert len(caught) == 1
+    assert certifier.stock == second + 7
+    assert certifier.certificate.holds is False
 
 
 def test_a_miscount_says_what_happened_and_what_is_left():
@@ -102,7 +111,9 @@ def test_a_miscount_says_what_happened_and_what_is_left():
     with pytest.warns(PremiseWarning):
         certifier.observe(10, stock=71)
     record = certifier.certificate
-    assert (record.holds, record.met, record.protected) == (False, True, True)
+    assert record.holds is False
+    assert record.met is True
+    assert record.protected is True
     assert "stock is 71 where the description gives 70" in str(record)
     assert str(record).endswith("The promise is met so far, and the rest is still protected.")
     for _ in range(2):  # the shelf is emptied, and no order comes
@@ -112,7 +123,9 @@ def test_a_miscount_says_what_happened_and_what_is_left():
 
 
 def test_undo_leaves_no_trace_and_no_copy(tmp_path):
-    right, slip, path = shop(), shop(), tmp_path / "ledger.json"
+    right = shop()
+    slip = shop()
+    path = tmp_path / "ledger.json"
     for certifier in (right, slip):
         year_of_sales(certifier, DEMAND[:30])
         certifier.order(12)
@@ -121,14 +134,16 @@ def test_undo_leaves_no_trace_and_no_copy(tmp_path):
     slip.save(path)
     slip = Certifier.load(path)
     slip.undo()
-    assert (slip.to_json(), slip.pending_order) == (right.to_json(), right.pending_order)
+    assert slip.to_json() == right.to_json()
+    assert slip.pending_order == right.pending_order
     slip.undo()
     assert slip.pending_order is None
     slip.order(12)
     for certifier in (right, slip):
         certifier.observe(13)
     slip.save(path)
-    assert (slip.order(), slip.certificate) == (right.order(), right.certificate)
+    assert slip.order() == right.order()
+    assert slip.certificate == right.certificate
     assert list(tmp_path.iterdir()) == [path]
     with pytest.raises(RuntimeError, match="nothing to undo"):
         shop().undo()
@@ -140,12 +155,12 @@ def test_the_next_year_starts_from_the_books_and_keeps_the_order_day():
         old.order(50)
         old.observe(15, delivered=old.pipeline[0])
     new = Certifier.from_json(old.renewed(periods=20, service_level=0.9).to_json())
-    assert (new.stock, new.pipeline, new.ages) == (old.stock, old.pipeline, old.ages)
-    assert (new.certificate.periods, new.certificate.budget, new.demand_history) == (
-        0,
-        2,
-        [15] * 10,
-    )
+    assert new.stock == old.stock
+    assert new.pipeline == old.pipeline
+    assert new.ages == old.ages
+    assert new.certificate.periods == 0
+    assert new.certificate.budget == 2
+    assert new.demand_history == [15] * 10
     days = []
     for _ in range(6):
         days.append(new.order(50) > 0)
@@ -187,8 +202,10 @@ def test_format_version_2_still_opens():
     certifier = Certifier.from_json(text)
     assert json.loads(certifier.to_json())["log"] == json.loads(text)["log"]
     # It started from 50 with 30 on order. 12 and 18 came, and 9 and 14 were asked for.
-    assert (certifier.stock, certifier.pending_order) == (57, 60)
-    assert (certifier.certificate.window, certifier.fill_rate_certificate.holds) == (10, True)
+    assert certifier.stock == 57
+    assert certifier.pending_order == 60
+    assert certifier.certificate.window == 10
+    assert certifier.fill_rate_certificate.holds is True
 
 
 @pytest.mark.filterwarnings("ignore::certinv_gym.PremiseWarning")
@@ -220,7 +237,8 @@ def test_a_shelf_that_is_found_empty_does_not_pass_for_service(backorders):
     certifier.observe(8, stock=-5 * backorders)
     assert certifier.certificate.events == 1
     record = certifier.fill_rate_certificate
-    assert (record.unmet, record.met) == (5 if backorders else 8, False)
+    assert record.unmet == (5 if backorders else 8)
+    assert record.met is False
 
 
 @pytest.mark.parametrize("top", [40, 5e6])
@@ -229,7 +247,8 @@ def test_a_small_early_part_of_an_order_is_counted_once(top):
     certifier = shop(10, 1.0, {"gain": "none"}, **rules)
     order = certifier.order(0)
     certifier.observe(top, delivered=2)
-    assert (certifier.stock, list(certifier.pipeline)) == (2, [order - 2])
+    assert certifier.stock == 2
+    assert list(certifier.pipeline) == [order - 2]
 
 
 def test_a_tiny_order_has_not_come_until_it_is_delivered():
@@ -271,7 +290,8 @@ def test_large_whole_numbers_must_agree_to_the_item(report):
     assert certifier.order() == most
     with pytest.warns(PremiseWarning, match="withdrawn"):
         certifier.observe(most, **report)
-    assert (certifier.certificate.unmet, certifier.certificate.met) == (1, False)
+    assert certifier.certificate.unmet == 1
+    assert certifier.certificate.met is False
 
 
 def test_the_small_last_parts_of_large_orders_stay_on_the_books():
@@ -300,7 +320,8 @@ def overtaken():
 def test_a_count_may_show_that_an_order_overtook_another():
     certifier = overtaken()
     certifier.observe(0, delivered=0, stock=207, pipeline=[10, 0, 0])
-    assert (certifier.certificate.holds, certifier.pipeline) == (True, (10, 0, 0))
+    assert certifier.certificate.holds is True
+    assert certifier.pipeline == (10, 0, 0)
 
 
 @pytest.mark.parametrize("pipeline", [[0, 10, 0], [3, 0, 7], [11, 0, 0]])
@@ -316,7 +337,8 @@ def test_a_sold_out_day_whose_delivery_is_still_under_way_is_an_event():
     order = certifier.order()
     with pytest.warns(PremiseWarning, match="the pipeline is"):
         certifier.observe(40, stock=0, pipeline=[order + 40])
-    assert (certifier.certificate.events, certifier.certificate.met) == (1, False)
+    assert certifier.certificate.events == 1
+    assert certifier.certificate.met is False
 
 
 def test_a_backlog_is_not_renewed_into_lost_sales():

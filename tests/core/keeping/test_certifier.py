@@ -34,7 +34,8 @@ def test_it_orders_as_the_wrapper_does(gain):
     infos = play(env, 7)[1]
     assert run(certifier, DEMAND[20:]) == column(infos, "order").tolist()
     assert certifier.certificate == env.certificate
-    assert (certifier.stock, certifier.position) == (infos[-1]["stock"], infos[-1]["position"])
+    assert certifier.stock == infos[-1]["stock"]
+    assert certifier.position == infos[-1]["position"]
 
 
 @pytest.mark.parametrize("gain", GAINS)
@@ -44,7 +45,9 @@ def test_saving_before_and_after_every_order_changes_nothing(gain, bound, tmp_pa
         system = InventorySystem(max_demand=30.3, lead_time=1, initial_pipeline=[4.1])
         return Certifier(system, 30, 0.8, gain=gain, bound=bound, demand_history=DEMAND[:9])
 
-    straight, resumed, orders = new(), new(), []
+    straight = new()
+    resumed = new()
+    orders = []
     for demand in DEMAND[:30]:
         orders.append(resumed.order(7))
         resumed.save(tmp_path / "state.json")
@@ -59,7 +62,9 @@ def test_saving_before_and_after_every_order_changes_nothing(gain, bound, tmp_pa
 def test_format_version_1_still_opens():
     certifier = Certifier.load(ROOT / "tests/data/certifier-v1.json")
     certificate = certifier.certificate
-    assert (certificate.periods, certificate.events, certificate.budget) == (3, 1, 2)
+    assert certificate.periods == 3
+    assert certificate.events == 1
+    assert certificate.budget == 2
     assert certificate.holds
     assert certifier.stock == 8
     certifier.observe(3)  # it was saved with an order outstanding
@@ -106,7 +111,8 @@ def test_editing_the_level_in_a_file_does_not_buy_a_certificate():
 
 
 def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
-    certifier, path = small(), tmp_path / "state.json"
+    certifier = small()
+    path = tmp_path / "state.json"
     certifier.save(path)
     before = path.read_text()
     run(certifier, [1])
@@ -150,7 +156,9 @@ def test_a_count_that_differs_withdraws_and_replaces_the_books():
     with pytest.warns(PremiseWarning, match="lost stock"):
         certifier.observe(1, stock=0)
     for copy in (certifier, Certifier.from_json(certifier.to_json())):
-        assert (copy.certificate.holds, copy.certificate.events, copy.stock) == (False, 1, 0)
+        assert copy.certificate.holds is False
+        assert copy.certificate.events == 1
+        assert copy.stock == 0
         assert copy.order(0) == 11
 
 

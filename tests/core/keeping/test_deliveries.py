@@ -45,7 +45,8 @@ def test_an_environment_that_reports_deliveries_has_its_shortages_counted():
         infos = play(bakery(0.6, "delivered"), 10)[1]
     certificate = infos[-1]["certificate"]
     assert not certificate.holds
-    assert certificate.events == column(infos, "short").sum() > 18
+    assert certificate.events == column(infos, "short").sum()
+    assert certificate.events > 18
 
 
 @pytest.mark.filterwarnings("error")
@@ -64,14 +65,16 @@ def test_an_environment_that_cannot_show_a_short_delivery_warns_once_and_says_so
 
 
 def test_a_certifier_counts_events_from_what_was_delivered():
-    certifier, shortages = Certifier(FRESH, 365), 0
+    certifier = Certifier(FRESH, 365)
+    shortages = 0
     with warnings.catch_warnings(action="ignore", category=PremiseWarning):
         for demand in DEMAND:
             delivered = 0.6 * certifier.order(10)
             certifier.observe(demand, delivered=delivered, stock=0, ages=[0])
             shortages += demand > delivered
     for each in (certifier, Certifier.from_json(certifier.to_json())):
-        assert (each.certificate.holds, each.certificate.events) == (False, shortages)
+        assert each.certificate.holds is False
+        assert each.certificate.events == shortages
 
 
 @pytest.mark.parametrize(
@@ -93,9 +96,11 @@ def test_which_reports_leave_a_delivery_on_trust(rules, order, report, trusted, 
     certifier.order(order)
     certifier.observe(5, **report)
     certifier = Certifier.from_json(certifier.to_json())
-    assert ("on trust" in str(certifier.certificate), len(recwarn)) == (trusted, trusted)
+    assert ("on trust" in str(certifier.certificate)) == trusted
+    assert len(recwarn) == trusted
     assert certifier.certificate.holds
     if trusted:
         certifier.order(1)
         certifier.observe(0)
-        assert (len(recwarn), certifier.certificate.trusted_deliveries) == (1, 2)
+        assert len(recwarn) == 1
+        assert certifier.certificate.trusted_deliveries == 2

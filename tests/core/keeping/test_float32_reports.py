@@ -20,20 +20,25 @@ class Shop(gym.Env):
     """Keeps its books in ``books`` and reports them in float32. Demand seeks out ties."""
 
     def __init__(self, system, high, books=np.float64, style="largest", start=0.0, seen=np.float32):
-        self.system, self.books, self.style, self.start = system, books, style, start
+        self.system = system
+        self.books = books
+        self.style = style
+        self.start = start
         self.action_space = gym.spaces.Box(0, high, (1,), np.float32)
         self.observation_space = gym.spaces.Box(-1e30, 1e30, (1,), seen)
 
     def reset(self, *, seed=None, options=None):
         super().reset(seed=seed)
-        self.stock, self.pipeline = self.books(self.start), [self.books(0)] * self.system.lead_time
+        self.stock = self.books(self.start)
+        self.pipeline = [self.books(0)] * self.system.lead_time
         return np.zeros(1, self.observation_space.dtype), self.report()
 
     def report(self):
         return {"stock": np.float32(self.stock), "pipeline": np.float32(self.pipeline)}
 
     def step(self, action):
-        system, rng = self.system, self.np_random
+        system = self.system
+        rng = self.np_random
         delivery, *self.pipeline = [*self.pipeline, self.books(action[0])]
         share = 1.0
         if self.style == "mixed":

@@ -31,7 +31,8 @@ def demands_in(folder):
 def test_of_two_writers_neither_loses_its_period(tmp_path):
     path = tmp_path / "ledger.json"
     after(1).save(path)
-    first, second = Certifier.load(path), Certifier.load(path)
+    first = Certifier.load(path)
+    second = Certifier.load(path)
     after(30, certifier=first).save(path)
     with pytest.warns(UserWarning, match=r"kept as .*ledger\.displaced-1\.json"):
         after(2, certifier=second).save(path)
@@ -79,7 +80,8 @@ def test_carrying_a_ledger_on_keeps_no_copy(tmp_path):
 
 @pytest.mark.skipif(os.name != "posix", reason="links and modes are those of POSIX")
 def test_a_link_and_the_mode_are_kept(tmp_path):
-    target, link = tmp_path / "safe" / "ledger.json", tmp_path / "link.json"
+    target = tmp_path / "safe" / "ledger.json"
+    link = tmp_path / "link.json"
     target.parent.mkdir()
     link.symlink_to(target)
     after(1).save(link)
@@ -138,7 +140,8 @@ def test_a_negative_count_that_version_1_accepted_still_opens():
     stored["log"][2]["count"] = {"stock": -2.0, "pipeline": [12.0], "ages": []}
     certifier = Certifier.from_json(json.dumps(stored))
     for each in (certifier, Certifier.from_json(certifier.to_json())):
-        assert (each.certificate.periods, each.certificate.holds) == (3, False)
+        assert each.certificate.periods == 3
+        assert each.certificate.holds is False
 
 
 def test_an_order_just_too_small_is_explained():

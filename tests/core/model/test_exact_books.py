@@ -22,14 +22,17 @@ def exact_events(rules, unit, orders, demands):
         assert abs(Fraction(quantity) / unit - round(Fraction(quantity) / unit)) < 1e-5
         return round(Fraction(quantity) / unit)
 
-    shelf, owed, events = [count(rules.get("initial_stock", 0))], 0, []
+    shelf = [count(rules.get("initial_stock", 0))]
+    owed = 0
+    events = []
     arriving = [*rules.get("initial_pipeline", [0] * rules.get("lead_time", 0)), *orders]
     for delivery, demand in zip(arriving, demands, strict=False):
         shelf[0] += count(delivery)
         owed = owed * rules.get("backorders", False) + count(demand)
         for age in sorted(range(len(shelf)), reverse=rules.get("issue") != "lifo"):
             taken = min(shelf[age], owed)
-            shelf[age], owed = shelf[age] - taken, owed - taken
+            shelf[age] = shelf[age] - taken
+            owed = owed - taken
         low = sum(shelf) <= count(rules.get("critical_level", 0))
         events.append(owed > 0 if rules.get("event") == "unmet" else low)
         if "shelf_life" in rules:
@@ -42,7 +45,8 @@ def draw_down(seed):
     rng = np.random.default_rng(seed)
     unit = Fraction(*[(1, 10), (1, 100), (7, 1000), (1, 3), (10001, 10)][seed % 5])
     top = int(rng.choice([3, 7, 29]))
-    steady, length = rng.random() < 0.5, int(rng.choice([5, 250, 900]))
+    steady = rng.random() < 0.5
+    length = int(rng.choice([5, 250, 900]))
     units = np.full(length + 80, top) if steady else rng.integers(0, top + 1, length + 80)
     units[length : length + 3] = 0  # the empty shelf stays empty while nobody comes
     event = [{}, {"critical_level": float(2 * unit)}, {"event": "unmet"}][rng.integers(3)]
@@ -66,7 +70,8 @@ def test_a_long_draw_down_does_not_hide_an_empty_shelf():
     rules = {"max_demand": 0.3, "lot_size": 0.1, "initial_stock": 75}
     infos = play(CertifyServiceLevel(make([0.3] * 365, **rules)), 0)[1]
     events = exact_events(rules, Fraction(1, 10), column(infos, "order"), [0.3] * 365)
-    assert sum(events) == infos[-1]["certificate"].events <= 18
+    assert sum(events) == infos[-1]["certificate"].events
+    assert sum(events) <= 18
 
 
 @pytest.mark.parametrize("rules", [{}, {"backorders": True}, {"shelf_life": 3}])
@@ -94,7 +99,8 @@ def test_a_small_true_shortage_still_counts(top, short):
 @pytest.mark.parametrize("seed", range(60))
 def test_bare_and_certified_events_equal_those_of_exact_books(seed):
     rules, unit, demand, proposed = draw_down(seed)
-    level, gain = 1 - 8 / len(demand), ["none", "paced"][seed % 2]
+    level = 1 - 8 / len(demand)
+    gain = ["none", "paced"][seed % 2]
     batch = gym.make_vec("CertInv/Inventory-v0", 1, demand=demand, **rules)
     for env, plan, most in (
         (make(demand, **rules), proposed, len(demand)),
@@ -129,10 +135,12 @@ class NaiveBooks(gym.Env):
     action_space = gym.spaces.Box(0, 9, (1,), np.float64)
 
     def __init__(self, demand, dtype):
-        self.demand, self.observation_space = demand, gym.spaces.Box(0, 99, (1,), dtype)
+        self.demand = demand
+        self.observation_space = gym.spaces.Box(0, 99, (1,), dtype)
 
     def reset(self, *, seed=None, options=None):
-        self.stock, self.coming = 75.0, iter(self.demand)
+        self.stock = 75.0
+        self.coming = iter(self.demand)
         return np.array([self.stock], self.observation_space.dtype), {}
 
     def step(self, action):
@@ -144,7 +152,8 @@ class NaiveBooks(gym.Env):
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_drift_in_somebody_elses_books_does_not_hide_an_empty_shelf(dtype):
-    rules, demand = {"max_demand": 0.3, "lot_size": 0.1}, [0.3] * 250 + [0] * 50 + [0.3] * 65
+    rules = {"max_demand": 0.3, "lot_size": 0.1}
+    demand = [0.3] * 250 + [0] * 50 + [0.3] * 65
     env = CertifyServiceLevel(
         NaiveBooks(demand, dtype),
         gain="none",
@@ -155,7 +164,9 @@ def test_drift_in_somebody_elses_books_does_not_hide_an_empty_shelf(dtype):
     infos = play(env, 0)[1]
     rules["initial_stock"] = 75
     events = exact_events(rules, Fraction(1, 10), column(infos, "order"), demand)
-    assert (sum(events), env.certificate.events, env.certificate.holds) == (18, 18, True)
+    assert sum(events) == 18
+    assert env.certificate.events == 18
+    assert env.certificate.holds is True
 
 
 @pytest.mark.parametrize("lead_time", [0, 1])
