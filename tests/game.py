@@ -205,6 +205,8 @@ class StockingPoint:
         "review_period",
         "min_order",
         "max_order",
+        "max_stock",
+        "max_position",
         "shelf_life",
         "issue",
         "initial_stock",
@@ -230,10 +232,13 @@ class StockingPoint:
         return [0, *(size for size in sizes if size >= self.rules.get("min_order", 0))]
 
     def outcomes(self, books, order, demand):
-        due, *queue = *books.open, order
+        due, *queue = *books.open, self._cut(books, order)
         for early in itertools.product(*(range(x + 1) for x in queue[: self.delay])):
             still_open = tuple(x - y for x, y in itertools.zip_longest(queue, early, fillvalue=0))
             shelf = (0,) * (due + sum(early)) + books.shelf
+            if "max_stock" in self.rules:
+                turned_away = max(len(shelf) - books.owed - self.rules["max_stock"], 0)
+                shelf = shelf[turned_away:]
             asked = books.owed + demand
             level = len(shelf) - asked
             left = shelf[asked:] if self.rules.get("issue") == "lifo" else shelf[: max(level, 0)]
@@ -241,6 +246,14 @@ class StockingPoint:
                 left = tuple(age + 1 for age in left if age + 1 < life)
             owed = max(-level, 0) if self.rules.get("backorders") else 0
             yield ShelfBooks(left, owed, still_open), _facts(self.rules, demand, level)
+
+    def _cut(self, books, order):
+        """The largest permitted order, up to this one, that keeps within ``max_position``."""
+        if "max_position" not in self.rules:
+            return order
+        position = len(books.shelf) - books.owed + sum(books.open)
+        most = min(order, self.rules["max_position"] - position)
+        return max((size for size in self.orders(0) if size <= most), default=0)
 
 
 class ChainBooks(NamedTuple):

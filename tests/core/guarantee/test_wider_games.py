@@ -2,6 +2,7 @@
 
 import itertools
 import os
+from dataclasses import replace
 from fractions import Fraction
 
 import pytest
@@ -173,3 +174,14 @@ def test_a_least_demand_with_late_orders_and_a_tight_cap(
     rules = {"max_demand": MAX_DEMAND, "lot_size": 1, "event": "unmet", "max_order": max_order}
     rules |= {"lead_time": lead_time, "max_delay": max_delay, "backorders": backorders}
     assert search(barely_accepted(rules, [promise]))
+
+
+@pytest.mark.parametrize("promise", [Share(1, PERIODS), Window(1, 3)])
+@pytest.mark.parametrize("from_first_delivery", [False, True])
+@pytest.mark.parametrize("backorders", [False, True])
+@pytest.mark.parametrize("limit", [{}, {"max_stock": 2}, {"max_position": 4}], ids=str)
+def test_the_limits_of_a_store_and_a_later_count(limit, backorders, from_first_delivery, promise):
+    rules = {"max_demand": MAX_DEMAND, "lot_size": 1, "event": "unmet", "max_order": 4}
+    rules |= {"lead_time": 1, "backorders": backorders, **limit}
+    promise = replace(promise, from_first_delivery=from_first_delivery)
+    assert search(barely_accepted(rules, [promise]), exact=True)
