@@ -79,7 +79,9 @@ class ChainGuard(Guard[ChainState, Orders]):
         raise ValueError("The guard of a chain is not proved for sales. Report demand.")
 
     def protects(self, state: ChainState) -> Flag:
-        return self.promise.survives(self.worst_case(state, self._caps))
+        needs = self.needs(state, self._caps)
+        needs.judge_closely()
+        return self.promise.survives(self._outcomes(state, self._caps, needs))
 
     def certify(self, state: ChainState, proposed: Orders, wanted: Orders) -> Orders:
         """The orders to place, given the agent's and those that the gain wants."""
@@ -108,10 +110,7 @@ class ChainGuard(Guard[ChainState, Orders]):
 
     def worst_case(self, state: ChainState, orders: Orders) -> Iterator[Outcome]:
         """The coming periods that matter if ``orders`` are placed now, until the rest are clear."""
-        needs = self.needs(state, orders)
-        for _ in range(needs.first):
-            yield Outcome(0.0)
-        yield from needs.outcomes(self._shortfalls(state, orders, needs))
+        yield from self._outcomes(state, orders, self.needs(state, orders))
 
     def certain_supply(self, state: ChainState, orders: Orders) -> Iterator[Num]:
         """The customer's stock and all that is delivered there, up to each coming period."""
@@ -136,6 +135,11 @@ class ChainGuard(Guard[ChainState, Orders]):
             cap_below = self._slowest_caps[stage - 1]
             convoys += [self.ops.minimum(load, cap_below) for load in on_the_road]
         return convoys
+
+    def _outcomes(self, state: ChainState, orders: Orders, needs: Needs) -> Iterator[Outcome]:
+        for _ in range(needs.first):
+            yield Outcome(0.0)
+        yield from needs.outcomes(self._shortfalls(state, orders, needs))
 
     def _shortfalls(self, state: ChainState, orders: Orders, needs: Needs) -> Iterator[Num]:
         """How far each period from ``needs.first`` on is from being clear."""

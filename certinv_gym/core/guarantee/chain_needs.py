@@ -8,6 +8,7 @@ from certinv_gym.core.guarantee.demand_bounds import DemandBounds
 from certinv_gym.core.guarantee.fill_guard import CYCLES_TO_CLEAR
 from certinv_gym.core.guarantee.fill_rate import FillRate
 from certinv_gym.core.guarantee.promise import EventPromise, Promise
+from certinv_gym.core.guarantee.ties import tie_tolerance
 from certinv_gym.core.model.chain import ChainState, Orders
 from certinv_gym.core.model.ops import Flag, Num, magnitude
 from certinv_gym.core.model.period import Outcome
@@ -58,13 +59,15 @@ class Needs:
 
         # Whole numbers add up without rounding, and supply that equals demand leaves none unmet.
         self._exact: Flag = False
-        if not (state.relative_error or tie_fails):
+        self._tie_is_enough = not (state.relative_error or tie_fails)
+        self._judges_closely = False
+        if self._tie_is_enough:
             self._exact = _all_whole(chain, state, orders)
-        customer = state.stages[0]
+        self._customer = customer = state.stages[0]
+        self._error_upstream = state.rounding_error
         self._stages = len(orders)
         self._stock_size = magnitude(customer.stock)
         self._relative_error = 2 * self._stages * max(state.relative_error, FLOAT64_ERROR)
-        self._error_so_far = customer.rounding_error + state.rounding_error
         self._error_per_period = demand_bounds.rounding_error
         if tie_fails:  # the books count a level within their rounding error as an event
             coming = (system.deadline + 1) * system.order_cap
@@ -72,8 +75,15 @@ class Needs:
             self._error_per_period = self._error_per_period + FLOAT64_ERROR * largest
 
         self.full_delivery = self._max_demand + self._threshold
-        if tie_fails or state.relative_error:
+        if not self._tie_is_enough:
             (self.full_delivery,) = self._add_tolerance(system.deadline, [self.full_delivery])
+
+    def judge_closely(self) -> None:
+        """Allow for no more rounding than the books will. Call it before asking for a need.
+
+        An order that was only just accepted then still passes in the periods that follow.
+        """
+        self._judges_closely = True
 
     def most_demand(self, period: int) -> Num:
         """The most that the counted periods can demand, up to and including this one."""
@@ -111,18 +121,37 @@ class Needs:
         self.most_demand(last)
         served = self._to_serve(self._totals[1 : last + 2 - self.first])
         besides = self._uncounted_demand + self._threshold
-        self._needs = self._add_tolerance(last, [total + besides for total in served])
+        needs = [total + besides for total in served]
+        if not self._judges_closely:
+            self._needs = self._add_tolerance(last, needs)
+        elif self._tie_is_enough:
+            self._needs = list(map(self._less_rounding, needs, self._totals[1:]))
+        else:
+            self._needs = [
+                need + self._tolerance(period, needs[0], need)
+                for period, need in enumerate(needs, self.first)
+            ]
+
+    def _less_rounding(self, need: Num, total_demand: Num) -> Num:
+        tolerance = tie_tolerance(self._customer, self._uncounted_demand + total_demand)
+        exact = self._exact & (need % 1.0 == 0.0)
+        return self._ops.where(exact, need, need - tolerance - self._error_upstream)
 
     def _add_tolerance(self, last: int, needs: list[Num]) -> list[Num]:
-        """Raise each need by all that rounding can take from the supply until period ``last``."""
-        # Where supply is near a need, no quantity behind it is above that and the backlog.
-        size = magnitude(needs[0]) + magnitude(needs[-1]) + self._stock_size
-        per_period = self._relative_error * size + self._error_per_period
-        tolerance = self._error_so_far + (last + 1 + self._stages) * per_period
+        """Raise each need by the tolerance of period ``last``, unless it is exact."""
+        tolerance = self._tolerance(last, needs[0], needs[-1])
         if not self._ops.any(self._exact):
             return [need + tolerance for need in needs]
         where = self._ops.where
         return [where(self._exact & (need % 1.0 == 0.0), need, need + tolerance) for need in needs]
+
+    def _tolerance(self, period: int, first_need: Num, need: Num) -> Num:
+        """All that rounding can take from the supply until a period with this need."""
+        # Where supply is near a need, no quantity behind it is above that and the backlog.
+        size = magnitude(first_need) + magnitude(need) + self._stock_size
+        per_period = self._relative_error * size + self._error_per_period
+        error_so_far = self._customer.rounding_error + self._error_upstream
+        return error_so_far + (period + 1 + self._stages) * per_period
 
 
 class EventNeeds(Needs):
@@ -146,7 +175,6 @@ class EventNeeds(Needs):
             horizon=promise.sight(),
             tie_fails=chain.event == "critical",
         )
-        self._customer = state.stages[0]
 
     def outcomes(self, shortfalls: Iterable[Num]) -> Iterator[Outcome]:
         return (Outcome(0.0, event=shortfall > 0.0) for shortfall in shortfalls)

@@ -2,16 +2,18 @@
 
 from collections.abc import Iterator
 from itertools import chain
+from typing import cast
 
 import numpy as np
 
 from certinv_gym.core.checks import LARGEST
 from certinv_gym.core.guarantee.promise import FARTHEST_ADVICE
 from certinv_gym.core.guarantee.stretches import StretchGuard
+from certinv_gym.core.guarantee.ties import beyond_rounding, tie_tolerance
 from certinv_gym.core.model.ops import ARRAYS, Flag, Num, magnitude
 from certinv_gym.core.model.orders import covering
 from certinv_gym.core.model.period import Outcome, State, is_event
-from certinv_gym.core.model.tolerances import FLOAT64_ERROR, LOT_TIE_TOLERANCE
+from certinv_gym.core.model.tolerances import FLOAT64_ERROR
 
 
 class FastStretchGuard(StretchGuard):
@@ -41,15 +43,22 @@ class FastStretchGuard(StretchGuard):
         return (Outcome(0.0, unmet=x, event=y) for x, y in zip(unmet, needs > order, strict=True))
 
     def protects(self, state: State) -> Flag:
-        if self.system.event == "unmet":
-            # The books take a shortage within rounding for a tie, and so must this judgement.
-            tie = LOT_TIE_TOLERANCE * self.system.need * (self.system.deadline + 1)
-            state = State(
-                state.stock + tie,
-                tuple(order + tie for order in state.pipeline),
-                tuple(part + tie for part in state.ages),
-            )
-        return super().protects(state)
+        """It asks the largest order for no margin, as that is only for orders which are raised."""
+        guard = cast(FastStretchGuard, self.afresh(state))
+        events = guard.events_at_best(state)[: self.promise.sight()]
+        return self.promise.survives(Outcome(0.0, event=event) for event in events)
+
+    def events_at_best(self, state: State) -> np.ndarray:
+        """Which coming periods are not clear, even if every order is the largest."""
+        system = self.system
+        periods = len(self._needs(state))
+        with_order, without = self._levels(state, periods)
+        order = 0.0 if self.demand_bounds.wait else system.order_cap
+        level = np.maximum(with_order + order, without)
+        if system.event == "critical":
+            return np.asarray(is_event(system, level - self._tolerance(state, periods)))
+        tolerance = tie_tolerance(state, self.demand_bounds.max_over_any(periods)[1:])
+        return np.asarray(beyond_rounding(ARRAYS, -level, tolerance) > 0.0)
 
     def shortfalls(self, state: State) -> list[tuple[Num, Num]]:
         """For each period until the next order's deadline: what today's order would have to make
@@ -116,16 +125,7 @@ class FastStretchGuard(StretchGuard):
 
     def _needs_of(self, state: State, periods: int) -> np.ndarray:
         system, (with_order, without) = self.system, self._levels(state, periods)
-        steps = np.arange(1.0, periods + 1).reshape(-1, *[1] * (without.ndim - 1))
-        # Where a level is near the threshold, the supply behind it is no more than this.
-        size = self.demand_bounds.max_over_any(periods)[1:] + sum(
-            state.pipeline, magnitude(state.stock)
-        )
-        size = 2 * (size + system.critical_level)
-        tolerance = (
-            steps * (FLOAT64_ERROR * size + self.demand_bounds.rounding_error)
-            + state.rounding_error
-        )
+        tolerance = self._tolerance(state, periods)
         margin = np.maximum(
             2 * tolerance + (system.threshold - system.critical_level), system.margin
         )
@@ -135,6 +135,16 @@ class FastStretchGuard(StretchGuard):
             margin = margin * (with_order != np.floor(with_order))
         need = system.critical_level - with_order + margin
         return np.where(is_event(system, level - tolerance), need, 0.0)
+
+    def _tolerance(self, state: State, periods: int) -> np.ndarray:
+        """For each coming period, the most by which rounding can have moved its level."""
+        most_demand = self.demand_bounds.max_over_any(periods)[1:]
+        steps = np.arange(1.0, periods + 1).reshape(-1, *[1] * (most_demand.ndim - 1))
+        # Where a level is near the threshold, the supply behind it is no more than this.
+        size = most_demand + sum(state.pipeline, magnitude(state.stock))
+        size = 2 * (size + self.system.critical_level)
+        per_period = FLOAT64_ERROR * size + self.demand_bounds.rounding_error
+        return steps * per_period + state.rounding_error
 
     def _supply(self, state: State, periods: int) -> np.ndarray:
         """The orders whose deadline is up to each period, with none today and then the largest."""

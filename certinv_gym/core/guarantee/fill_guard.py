@@ -7,7 +7,9 @@ demand is worst when it comes as early as the bounds allow, and supply when it c
 import copy
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import reduce
+from itertools import islice
 from operator import sub
 
 from certinv_gym.core.guarantee.closed_form import FastGuard
@@ -15,7 +17,8 @@ from certinv_gym.core.guarantee.demand_bounds import DemandBounds
 from certinv_gym.core.guarantee.fast_stretches import FastStretchGuard
 from certinv_gym.core.guarantee.fill_rate import FillRate
 from certinv_gym.core.guarantee.guard import BASIC_RULES, PlainGuard, orders_by_deadline
-from certinv_gym.core.model.ops import Num
+from certinv_gym.core.guarantee.ties import beyond_rounding, tie_tolerance
+from certinv_gym.core.model.ops import Flag, Num
 from certinv_gym.core.model.period import Outcome, State
 
 CYCLES_TO_CLEAR = 256
@@ -59,6 +62,16 @@ class FillGuard(PlainGuard):
     def forbid_ties(self) -> None:
         raise ValueError("A fill rate cannot be told from sales alone. Report demand.")
 
+    def protects(self, state: State) -> Flag:
+        cap = self.system.order_cap
+        if self.system.shelf_life:
+            periods = self.afresh(state).worst_case(state, cap)
+            return self.promise.survives(self._less_rounding(state, periods))
+        worst_case = list(self._earliest_demand(state, cap, count_on_ties=True))
+        if self.promise.uncounted() and self.demand_bounds.longest:
+            worst_case = self._spare_clear_end(state, worst_case)
+        return self.promise.survives(worst_case)
+
     def afresh(self, state: State) -> PlainGuard:
         guard = copy.copy(self)
         guard.event_guard = copy.copy(self.event_guard)
@@ -72,7 +85,9 @@ class FillGuard(PlainGuard):
         periods = self.event_guard.worst_case(state, order)
         return (Outcome(0.0, demand=each.unmet, unmet=each.unmet) for each in periods)
 
-    def _earliest_demand(self, state: State, order: Num) -> Iterator[Outcome]:
+    def _earliest_demand(
+        self, state: State, order: Num, *, count_on_ties: bool = False
+    ) -> Iterator[Outcome]:
         """The coming periods if demand is as early as it can be, until a whole cycle is clear."""
         system = self.system
         ops = self.ops
@@ -89,6 +104,8 @@ class FillGuard(PlainGuard):
             total = self.demand_bounds.totals_after(skipped, ahead + 1)[ahead + 1 - skipped]
             demand = total - demand_before
             shortfall = total - supply - lost
+            if count_on_ties:
+                shortfall = self._beyond_rounding(state, ahead, shortfall)
             if ahead < last_chance:
                 unmet = ops.clip(shortfall, 0.0, demand)
             else:
@@ -101,6 +118,51 @@ class FillGuard(PlainGuard):
             demand_before = total
             if not system.backorders:
                 lost = lost + unmet
+
+    def _spare_clear_end(self, state: State, worst_case: list[Outcome]) -> list[Outcome]:
+        """Count nothing as unmet from the period on after which no future has a shortage.
+
+        The worst case gives the uncounted periods their most demand, and yet leaves all room under
+        the totals to the counted ones. So it can find a shortage where none is possible, as after
+        a trim to the safe order. Each period that is left is still judged by that worst case.
+        """
+        shortfalls = self._largest_shortfalls(state, len(worst_case))
+        shortage_to_come: Flag = False
+        spared = []
+        for outcome, shortfall in zip(worst_case[::-1], shortfalls[::-1], strict=True):
+            shortage_to_come = shortage_to_come | (shortfall > 0.0)
+            unmet = self.ops.where(shortage_to_come, outcome.unmet, 0.0)
+            spared.append(replace(outcome, unmet=unmet))
+        return spared[::-1]
+
+    def _largest_shortfalls(self, state: State, periods: int) -> list[Num]:
+        """How far each coming period is from being clear, if every order is the largest."""
+        system = self.system
+        bounds = self.demand_bounds
+        orders = orders_by_deadline(system, state, system.order_cap, bounds.wait)
+        due = list(islice(orders, periods))
+        shortfalls = []
+        supply = state.stock
+        for last, order in enumerate(due):
+            supply = supply + order
+            shortfall = bounds.next_totals(periods)[last + 1] - supply
+            if not system.backorders:  # a later stretch may clear the period too
+                later_supply: Num = 0.0
+                for start in range(last - system.max_delay, 0, -1):
+                    later_supply = later_supply + due[start + system.max_delay]
+                    demand = bounds.any_totals(periods)[last + 1 - start]
+                    shortfall = self.ops.minimum(shortfall, demand - later_supply)
+            shortfalls.append(self._beyond_rounding(state, last, shortfall))
+        return shortfalls
+
+    def _less_rounding(self, state: State, worst_case: Iterable[Outcome]) -> Iterator[Outcome]:
+        for ahead, outcome in enumerate(worst_case):
+            unmet = self.ops.positive(self._beyond_rounding(state, ahead, outcome.unmet))
+            yield Outcome(0.0, demand=unmet, unmet=unmet)
+
+    def _beyond_rounding(self, state: State, ahead: int, shortfall: Num) -> Num:
+        total_demand = self.demand_bounds.any_totals(ahead + 1)[ahead + 1]
+        return beyond_rounding(self.ops, shortfall, tie_tolerance(state, total_demand))
 
     def counted_supplies(self, state: State, orders: Iterable[Num], latest: int) -> Iterator[Num]:
         """After each of these orders, what is sure to be there for the counted periods.

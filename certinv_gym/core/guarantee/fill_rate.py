@@ -63,11 +63,14 @@ class FillRate(Promise):
         self.period = 0
         self.events = self.demand = self.unmet = self.ops.zero
         self._broken = everywhere(self.ops, False)
+        self._leeway: Num = 0.0  # by which a tally of rounded reports may pass the promise
         self.slack = self.room(0.0)
         self._require_room(list(worst_case), words)
 
     def record(self, outcome: Outcome) -> None:
         self.period += 1
+        # Rounded reports are counted against us, after the guard has ordered for them.
+        self._leeway = outcome.relative_error * self._demand_of_wait
         if self.period <= self.counted_from:
             return
         self.demand = self.demand + outcome.counted_demand()
@@ -75,9 +78,7 @@ class FillRate(Promise):
         self.events = self.events + self.ops.as_float(outcome.unmet > 0.0)
         self.slack = self.room(0.0)
         if self.ops.any(self.slack < 0.0):
-            # Rounded reports are counted against us, after the guard has ordered for them.
-            rounding = outcome.relative_error * self._demand_of_wait
-            overdrawn = self.slack < -TIE_TOLERANCE * self.unmet - rounding
+            overdrawn = self.slack < -TIE_TOLERANCE * self.unmet - self._leeway
             self._broken = self._broken | overdrawn
 
     def room(self, more_demand: Num) -> Num:
@@ -99,6 +100,14 @@ class FillRate(Promise):
         for demand, unmet in self._running_totals(worst_case):
             fits = fits & (unmet <= self.room(demand))
         return fits
+
+    def survives(self, worst_case: Iterable[Outcome]) -> Flag:
+        """It allows for rounding as ``record`` does, but saves half the leeway for what comes."""
+        survives = self.is_met()
+        rounding = TIE_TOLERANCE * self.unmet + self._leeway / 2
+        for demand, unmet in self._running_totals(worst_case):
+            survives = survives & (unmet * (1 - TIE_TOLERANCE) <= self.room(demand) + rounding)
+        return survives
 
     def is_met(self) -> Flag:
         return self.ops.logical_not(self._broken)
