@@ -28,10 +28,11 @@ class Case:
     """A random system in which ties are common, as all its numbers are multiples of one unit."""
 
     rng: np.random.Generator
-    is_chain: bool
+    kind: str  # "single", "chain", or "limits" for one stocking point with little room
 
     def __post_init__(self):
         pick = self.pick
+        self.is_chain = self.kind == "chain"
         self.unit = pick(1, 1, 0.1, 1 / 3)
         self.top = top = pick(3, 10) * self.unit
         self.rules = {
@@ -55,6 +56,11 @@ class Case:
         self.rules["max_order"] = pick(None, None, cycle * top, 3 * cycle * top)
         if not self.rules["backorders"]:
             self.rules["shelf_life"] = pick(None, None, 5)
+        if self.kind == "limits":
+            self.rules["shelf_life"] = None
+            self.rules["max_order"] = pick(None, cycle * top, 0.7 * cycle * top)
+            self.rules[pick("max_stock", "max_position")] = pick(3, 6, 8) * top
+            self.rules["initial_stock"] = pick(1, 3) * top
 
     def pick(self, *options):
         return options[self.rng.integers(len(options))]
@@ -75,7 +81,7 @@ class Case:
         if promise == "fill rate":
             least = self.pick(0, 10 * self.top)
             return {"fill_rate": self.pick(0.5, 0.9, 1.0), "min_total_demand": least}
-        level = {"service_level": self.pick(0.5, 0.8)}
+        level = {"service_level": self.pick(0.5, 0.8), "counted_from": self.pick(0, 0, 3)}
         return level | ({"window": 10} if promise == "window" else {"periods": PERIODS})
 
     def wrap(self, env, promise, trim):
@@ -99,16 +105,22 @@ def certified_layers(case, promises):
     return layers
 
 
-@pytest.mark.parametrize("is_chain", [False, True], ids=["single", "chain"])
+STACKS = [*zip(PROMISES), ("window", "fill rate"), ("fill rate", "share")]
+
+
 @pytest.mark.parametrize(
-    "promises",
-    [*zip(PROMISES), ("window", "fill rate"), ("fill rate", "share")],
-    ids=" in ".join,
+    ("kind", "promises"),
+    [
+        *itertools.product(["single", "chain"], STACKS),
+        ("limits", ["share"]),
+        ("limits", ["window"]),
+    ],
+    ids=lambda value: value if isinstance(value, str) else " in ".join(value),
 )
-def test_a_certificate_that_holds_is_protected_in_every_period(promises, is_chain):
+def test_a_certificate_that_holds_is_protected_in_every_period(kind, promises):
     accepted = 0
     for seed in range(100):
-        case = Case(np.random.default_rng(seed), is_chain)
+        case = Case(np.random.default_rng(seed), kind)
         layers = certified_layers(case, promises)
         if not layers:
             continue
@@ -149,16 +161,18 @@ class Unguarded:
         return self.control.guard.protects(self.books.state)
 
 
-@pytest.mark.parametrize("is_chain", [False, True], ids=["single", "chain"])
-@pytest.mark.parametrize("promise", PROMISES)
-def test_from_a_protected_state_the_largest_orders_keep_the_promise(promise, is_chain):
+@pytest.mark.parametrize(
+    ("kind", "promise"),
+    [*itertools.product(["single", "chain"], PROMISES), ("limits", "share"), ("limits", "window")],
+)
+def test_from_a_protected_state_the_largest_orders_keep_the_promise(kind, promise):
     verdicts = set()
     for seed in range(150):
-        case = Case(np.random.default_rng(seed), is_chain)
-        system = (SerialSystem if is_chain else InventorySystem)(**case.rules)
+        case = Case(np.random.default_rng(seed), kind)
         try:
+            system = (SerialSystem if case.is_chain else InventorySystem)(**case.rules)
             run = Unguarded(system, case.terms(promise))
-        except ValueError:  # the largest order cannot keep up
+        except ValueError:  # a limit is too small
             continue
         path = case.demand()
         neglected = case.rng.integers(1, 8)
