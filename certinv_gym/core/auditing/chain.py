@@ -7,7 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from certinv_gym.core import checks
-from certinv_gym.core.auditing.auditor import Auditor, listed
+from certinv_gym.core.auditing.auditor import Auditor
+from certinv_gym.core.auditing.miscounts import listed
 from certinv_gym.core.auditing.order_range import OrderRange
 from certinv_gym.core.auditing.precision import is_exact
 from certinv_gym.core.auditing.protocol import Audit, Reading
