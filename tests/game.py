@@ -121,7 +121,8 @@ class Game:
     def is_safe(self, period, node, order):
         """Whether some later orders keep the promises after this one, whatever the adversary does.
 
-        It looks to the end of a ``Share``, and otherwise two order cycles past the first delivery.
+        It looks to the end of a ``Share``, and otherwise two order cycles past the first delivery
+        that counts.
         """
         return self._keeps(period, *node, order, self._sight(period))
 
@@ -131,7 +132,9 @@ class Game:
 
     def _sight(self, period):
         if self._end is None:
-            return self.world.first_delivery + 2 * self.world.cycle + 2
+            first_counted = max(map(self._first_counted, self.promises), default=0)
+            wait = max(self.world.first_delivery, first_counted - period)
+            return wait + 2 * self.world.cycle + 2
         return self._end - period
 
     def _can_keep(self, period, books, recent, tallies, sight):
@@ -162,18 +165,21 @@ class Game:
 
     def _counter(self, period, tallies):
         """A function from the facts of this period to the next tallies."""
-        delivered = period >= self.world.first_delivery
+        counts = [period >= self._first_counted(promise) for promise in self.promises]
 
         @cache
         def tallies_after(facts):
             return tuple(
-                tally
-                if promise.from_first_delivery and not delivered
-                else promise.after(tally, facts)
-                for promise, tally in zip(self.promises, tallies, strict=True)
+                promise.after(tally, facts) if is_counted else tally
+                for promise, tally, is_counted in zip(self.promises, tallies, counts, strict=True)
             )
 
         return tallies_after
+
+    def _first_counted(self, promise):
+        if promise.counted_from == "first_delivery":
+            return self.world.first_delivery
+        return promise.counted_from
 
 
 # The worlds. Each gives its first books, its permitted orders, and all outcomes of one period.
@@ -296,11 +302,12 @@ def _chain_period(books, order, demand, backorders):
 
 @dataclass(frozen=True)
 class Share:
-    """At most ``budget`` events in an episode of ``periods``."""
+    """At most ``budget`` events in an episode of ``periods``. ``bound`` is for the guard."""
 
     budget: int
     periods: int
-    from_first_delivery: bool = False
+    counted_from: int | str = 0
+    bound: object = None
     start = 0
 
     def after(self, tally, facts):
@@ -314,7 +321,7 @@ class Window:
 
     budget: int
     length: int
-    from_first_delivery: bool = False
+    counted_from: int | str = 0
     start = ()
 
     def after(self, tally, facts):
@@ -328,7 +335,7 @@ class Fill:
 
     rate: Fraction
     least: int = 0
-    from_first_delivery: bool = True
+    counted_from = "first_delivery"
     start = (0, 0)
 
     def after(self, tally, facts):

@@ -13,20 +13,20 @@ from certinv_gym.core.model.period import Outcome, State
 from game import Chain, Fill, Game, Share
 
 
-def terms_of(game, promise):
+def terms_of(promise, first_delivery):
     """A promise of the game, as the product takes it."""
     if isinstance(promise, Fill):
         terms = {"fill_rate": float(promise.rate), "min_total_demand": promise.least}
         return PromiseTerms(gain="none", trim=False, **terms)
-    first = game.world.first_delivery if promise.from_first_delivery else 0
     if isinstance(promise, Share):
-        counted = promise.periods - first
-        terms = {"periods": promise.periods}
+        is_named = promise.counted_from == "first_delivery"
+        counted = promise.periods - (first_delivery if is_named else promise.counted_from)
+        level = (counted - promise.budget) / counted
+        terms = {"service_level": level, "periods": promise.periods, "bound": promise.bound}
     else:
-        counted = promise.length
-        terms = {"window": promise.length}
-    level = (counted - promise.budget) / counted
-    return PromiseTerms(gain="none", trim=False, service_level=level, counted_from=first, **terms)
+        level = (promise.length - promise.budget) / promise.length
+        terms = {"service_level": level, "window": promise.length}
+    return PromiseTerms(gain="none", trim=False, counted_from=promise.counted_from, **terms)
 
 
 def controls_after(game, pasts, copies=1):
@@ -36,7 +36,10 @@ def controls_after(game, pasts, copies=1):
     by_period = _batched(pasts, copies).reshape(ops.size, -1, 3).transpose(1, 2, 0)
     controls = []
     for promise in game.promises:
-        control = control_for(SimpleNamespace(premises=None), system, ops, terms_of(game, promise))
+        terms = terms_of(promise, game.world.first_delivery)
+        control = control_for(SimpleNamespace(premises=None), system, ops, terms)
+        if terms.bound is not None:  # its allowance depends on the start
+            control.guard.start(state_of(game, [game.start], ops.size))
         for demand, unmet, event in by_period:
             control.demand_bounds.record(demand)
             control.promise.record(Outcome(0.0, demand=demand, unmet=unmet, event=event > 0))

@@ -17,6 +17,8 @@ PERIODS = int(os.environ.get("CERTINV_SEARCH_PERIODS", 4))
 PROMISES = {
     "share": [Share(2, PERIODS)],
     "window": [Window(1, 3)],
+    "late share": [Share(1, PERIODS, counted_from=2)],
+    "late window": [Window(0, 2, counted_from="first_delivery")],
     "fill rate": [Fill(Fraction(3, 4), 4)],
     "stacked": [Fill(Fraction(1, 2)), Share(2, PERIODS)],
 }
@@ -77,7 +79,7 @@ def test_no_agent_and_no_demand_breaks_a_promise(promise, rules, backorders):
         assert search(game) > PERIODS
 
 
-@pytest.mark.parametrize("promise", ["share", "window", "fill rate"])
+@pytest.mark.parametrize("promise", ["share", "window", "late share", "late window", "fill rate"])
 @pytest.mark.parametrize("backorders", [False, True])
 @pytest.mark.parametrize("rules", ["unmet", "totals"])
 def test_the_fast_guard_gives_the_plain_guards_orders(promise, backorders, rules):
