@@ -11,7 +11,7 @@ from certinv_gym.core.model.ops import FLOATS, floats
 from certinv_gym.core.model.period import State
 from certinv_gym.core.model.system import InventorySystem
 from certinv_gym.core.model.tolerances import FLOAT32_EPS, HALF_AN_ITEM, REPORT_TOLERANCE
-from certinv_gym.core.model.totals import buffer_stock, keep_up_span, most_demand
+from certinv_gym.core.model.totals import buffer_stock, keep_up_span, needs_buffer, sustaining_order
 
 _DEEPEST_BACKLOG = 100  # periods of demand: the largest delivery that the padding is made for
 _ROUNDINGS_PER_PERIOD = 4
@@ -33,10 +33,9 @@ def pad_demand_bounds(
     largest_order = min(cap, largest_action)
     periods = periods_per_order(system)
     to_serve = float(demand_per_order(system)[0])
-    span = keep_up_span(system)
-    has_buffer = span > system.review_period and not system.shelf_life
-    if has_buffer:  # each order must then serve its share of a span
-        to_serve = float(most_demand(system, span)[span, 0]) * periods / span
+    has_buffer = needs_buffer(system) and not system.shelf_life
+    if has_buffer:
+        to_serve = sustaining_order(system).item()
 
     size = _usual_size(system)
     if system.backorders:
@@ -49,13 +48,16 @@ def pad_demand_bounds(
 
     spare = largest_order - to_serve - system.critical_level
     barely_clears = system.event == "critical" and 0 < spare < 4 * FLOAT32_EPS * cap
-    needs_whole_pad = system.max_delay > 0 or periods > 1 or has_buffer
+    is_cut = system.max_position is not None  # to a position that we know only by its report
+    needs_whole_pad = system.max_delay > 0 or periods > 1 or has_buffer or is_cut
     lacks_pad = needs_whole_pad and room >= 0 and pad < wanted_pad
     as_reported = min(largest_order, float(np.float32(largest_order))) if float32 else largest_order
     rounds_short = as_reported < to_serve <= cap * (1 + FLOAT32_EPS)
     if (float32 and barely_clears) or lacks_pad or rounds_short:
         most, largest = checks.apart(as_reported, to_serve)
         what = f"max_demand={largest} needs" if periods == 1 else f"{periods} periods need"
+        if has_buffer:
+            what = "max_total_demand needs of each order"
         raise ValueError(
             f"The largest order is {most} in float32, which is within a rounding of what {what}. "
             "Widen the action space and max_order a little."
@@ -65,28 +67,25 @@ def pad_demand_bounds(
     pad_of_totals = max(wanted_pad, pad) if periods == 1 and not has_buffer else pad
     totals = {n: total + n * pad_of_totals for n, total in (system.max_total_demand or {}).items()}
     padded = replace(system, max_demand=max_demand + pad, max_total_demand=totals, max_order=cap)
-    return _with_padded_limits(system, padded) if pad_of_totals else padded
+    return _with_padded_store(system, padded) if pad_of_totals else padded
 
 
-def _with_padded_limits(system: InventorySystem, padded: InventorySystem) -> InventorySystem:
-    """Let a limit that just holds the largest demand hold the padded one too.
+def _with_padded_store(system: InventorySystem, padded: InventorySystem) -> InventorySystem:
+    """Let a store that just holds the largest demand hold the padded one too.
 
-    That is sound where all bounds and orders are whole, as less than an item then decides nothing.
+    A full store is known exactly, and no demand is taken to be above ``max_demand``. So that is
+    sound where those two and all orders are whole, as less than an item then decides nothing. A
+    position or a total is known only by rounded reports, so with those the limit needs real room.
     """
-    bounds = (system.max_demand, *(system.max_total_demand or {}).values())
-    limits = [x for x in (system.max_stock, system.max_position) if x is not None]
-    whole = system.lot_size == 1.0 and all(map(is_exact, (*bounds, *limits)))
-    if not limits or not whole or system.event != "unmet":
+    max_stock = system.max_stock
+    if max_stock is None or system.max_position is not None or system.max_total_demand:
+        return padded
+    whole = system.lot_size == 1.0 and is_exact(system.max_demand) and is_exact(max_stock)
+    if not whole or system.event != "unmet":
         return padded
     require_room(system, FLOATS)
     more = (buffer_stock(padded, system.deadline) - buffer_stock(system, system.deadline)).item()
-    if more > HALF_AN_ITEM:
-        return padded
-    if system.max_position is None:
-        return replace(padded, max_stock=limits[0] + more)
-    # The guard never reads max_position, and the store is then never full.
-    max_stock = None if system.max_stock is None else system.max_stock + 1
-    return replace(padded, max_position=system.max_position + 1, max_stock=max_stock)
+    return padded if more > HALF_AN_ITEM else replace(padded, max_stock=max_stock + more)
 
 
 def lower_state(
@@ -100,9 +99,13 @@ def lower_state(
     per_period = _ROUNDINGS_PER_PERIOD * rounding - (max_demand - float(system.max_demand))
     if per_period <= 0:
         return state
-    gain_per_period = float(system.order_cap) / system.review_period - max_demand
+    span = keep_up_span(system)
+    demand_per_period = max_demand
+    if span > system.review_period:
+        demand_per_period = sustaining_order(padded).item() / system.review_period
+    gain_per_period = float(system.order_cap) / system.review_period - demand_per_period
     periods_to_clear = backlog / max(gain_per_period, FLOAT32_EPS * max_demand)
-    cut = per_period * (system.deadline + system.review_period + periods_to_clear)
+    cut = per_period * (system.deadline + span + periods_to_clear)
 
     def lowered_order(order: float) -> float:
         """A delivery that covers the largest demand does so after rounding too."""
@@ -116,10 +119,16 @@ def lower_state(
         stock -= cut
     else:
         stock = max(stock - cut, 0.0)
-    return State(stock, pipeline, ages, state.rounding_error)
+    rounding_error = state.rounding_error
+    if system.max_stock is not None:  # the guard takes this off a store that will be full
+        rounding_error = rounding_error + cut
+    return State(stock, pipeline, ages, rounding_error)
 
 
 def _usual_size(system: InventorySystem) -> float:
     """The most that the guard asks to have in stock and on order."""
     periods = system.deadline + system.review_period
-    return system.critical_level + periods * float(system.max_demand)
+    size = periods * float(system.max_demand)
+    if needs_buffer(system):
+        size = max(size, buffer_stock(system, system.deadline).item())
+    return system.critical_level + size

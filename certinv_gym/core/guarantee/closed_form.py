@@ -1,6 +1,6 @@
 """The guard's fast path. tests/core/guarantee compares it with the plain guard."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 
 import numpy as np
@@ -9,9 +9,9 @@ from certinv_gym.core.guarantee.guard import PlainGuard
 from certinv_gym.core.guarantee.promise import EventPromise
 from certinv_gym.core.model.ops import Flag, Num, Ops
 from certinv_gym.core.model.orders import covering, executed
-from certinv_gym.core.model.period import State, is_event, serve, worst_case_tolerance
+from certinv_gym.core.model.period import Outcome, State, is_event, serve, worst_case_tolerance
 from certinv_gym.core.model.system import InventorySystem
-from certinv_gym.core.model.tolerances import FLOAT64_ERROR
+from certinv_gym.core.model.tolerances import FLOAT64_ERROR, LOT_TIE_TOLERANCE
 
 
 class ClosedForm:
@@ -98,6 +98,14 @@ class FastGuard(PlainGuard):
     def limits(self, state: State) -> tuple[Num, Num]:
         promise = self.promise
         return self._form.limits(state, promise.spare, promise.periods - promise.period)
+
+    def events_to_come(self, state: State) -> Iterator[Outcome]:
+        system = self.system
+        if system.event == "unmet" and system.max_position is not None:
+            # A cut order can leave a tie, and the books take a shortage within rounding for one.
+            tie = LOT_TIE_TOLERANCE * system.need * (system.deadline + 1)
+            state = State(state.stock + tie, tuple(order + tie for order in state.pipeline))
+        return self.best_effort(state)
 
     def shortfalls(self, state: State) -> list[tuple[Num, Num]]:
         """For each period up to today's delivery: what it lacks, and the most that can go unmet."""

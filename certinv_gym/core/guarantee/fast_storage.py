@@ -21,6 +21,7 @@ class FastStorageGuard(FastStretchGuard):
         fixed = system.deadline
         supply = self._supply(state, periods)
         most = self.demand_bounds.max_over_any(periods)
+        full_store = (system.max_stock or 0.0) - state.rounding_error
 
         def level_from(first: int, stock: float | np.ndarray, first_order: int) -> np.ndarray:
             """For each period from ``first``: this stock and these orders, less the demand."""
@@ -33,7 +34,7 @@ class FastStorageGuard(FastStretchGuard):
         after_overflow = np.full(supply.shape, np.inf)  # the worst from a full store, from here on
         for first in reversed(range(system.lead_time + 1)):
             if first < system.lead_time:
-                level = level_from(first, system.max_stock or 0.0, first + 1 + system.max_delay)
+                level = level_from(first, full_store, first + 1 + system.max_delay)
                 after_overflow[first:] = np.minimum(after_overflow[first:], level)
             if first == 0:
                 level = level_from(0, state.stock, 0)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from itertools import chain
-from typing import cast
 
 import numpy as np
 
@@ -10,9 +9,9 @@ from certinv_gym.core.checks import LARGEST
 from certinv_gym.core.guarantee.promise import FARTHEST_ADVICE
 from certinv_gym.core.guarantee.stretches import StretchGuard
 from certinv_gym.core.guarantee.ties import beyond_rounding, tie_tolerance
-from certinv_gym.core.model.ops import ARRAYS, Flag, Num, magnitude
+from certinv_gym.core.model.ops import ARRAYS, Num, magnitude
 from certinv_gym.core.model.orders import covering
-from certinv_gym.core.model.period import Outcome, State, is_event
+from certinv_gym.core.model.period import Outcome, State, cut_error, is_event
 from certinv_gym.core.model.tolerances import FLOAT64_ERROR
 
 
@@ -42,13 +41,11 @@ class FastStretchGuard(StretchGuard):
         unmet = np.clip(-np.maximum(with_order + order, without), 0.0, self.system.max_demand)
         return (Outcome(0.0, unmet=x, event=y) for x, y in zip(unmet, needs > order, strict=True))
 
-    def protects(self, state: State) -> Flag:
-        """It asks the largest order for no margin, as that is only for orders which are raised."""
-        guard = cast(FastStretchGuard, self.afresh(state))
-        events = guard.events_at_best(state)[: self.promise.sight()]
-        return self.promise.survives(Outcome(0.0, event=event) for event in events)
+    def events_to_come(self, state: State) -> Iterator[Outcome]:
+        events = self._events_at_best(state)[: self.promise.sight()]
+        return (Outcome(0.0, event=event) for event in events)
 
-    def events_at_best(self, state: State) -> np.ndarray:
+    def _events_at_best(self, state: State) -> np.ndarray:
         """Which coming periods are not clear, even if every order is the largest."""
         system = self.system
         periods = len(self._needs(state))
@@ -58,6 +55,7 @@ class FastStretchGuard(StretchGuard):
         if system.event == "critical":
             return np.asarray(is_event(system, level - self._tolerance(state, periods)))
         tolerance = tie_tolerance(state, self.demand_bounds.max_over_any(periods)[1:])
+        tolerance = tolerance + cut_error(system, ARRAYS)
         return np.asarray(beyond_rounding(ARRAYS, -level, tolerance) > 0.0)
 
     def shortfalls(self, state: State) -> list[tuple[Num, Num]]:

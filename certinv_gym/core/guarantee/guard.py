@@ -11,7 +11,7 @@ from dataclasses import replace
 from itertools import count, islice
 from typing import ClassVar
 
-from certinv_gym.core.guarantee.limits import require_room_at_start
+from certinv_gym.core.guarantee.limits import may_crowd_out, require_room_at_start
 from certinv_gym.core.guarantee.promise import Promise, RefusalWords
 from certinv_gym.core.guarantee.protocol import Guard, refuse_unproved_rules
 from certinv_gym.core.model.ops import Flag, Num, Ops
@@ -76,7 +76,9 @@ class PlainGuard(Guard[State, Num]):
 
     def protects(self, state: State) -> Flag:
         """Whether the promise can still be kept from this state. It changes nothing."""
-        return self.promise.survives(self.afresh(state).best_effort(state))
+        survives = self.promise.survives(self.afresh(state).events_to_come(state))
+        is_proved = self.ops.logical_not(may_crowd_out(self.system, state))
+        return self.ops.logical_and(survives, is_proved)
 
     def afresh(self, state: State) -> "PlainGuard":
         """A copy that knows only this state, and takes a tie as the promise does."""
@@ -121,6 +123,10 @@ class PlainGuard(Guard[State, Num]):
     def best_effort(self, state: State) -> Iterator[Outcome]:
         """The worst case that is left if every order is the largest."""
         return islice(self.worst_case(state, self.system.order_cap), self.promise.sight())
+
+    def events_to_come(self, state: State) -> Iterator[Outcome]:
+        """The same as the books would judge it, without any margin that an order needs."""
+        return self.best_effort(state)
 
     def _whole_best_effort(self, state: State) -> Iterator[Outcome]:
         """The same, also beyond what the promise needs to see."""

@@ -1,16 +1,26 @@
 """Refuse a cap, a store or a position limit that is too small for the guard's proof."""
 
 import math
+from decimal import ROUND_FLOOR, Context
+from typing import NoReturn
 
 import numpy as np
 
 from certinv_gym.core import checks
 from certinv_gym.core.guarantee.demand_bounds import has_wider_premises
-from certinv_gym.core.model.ops import Num, Ops
+from certinv_gym.core.model.ops import Flag, Ops
 from certinv_gym.core.model.orders import sure_position
 from certinv_gym.core.model.period import State, is_event, worst_case_tolerance
 from certinv_gym.core.model.system import InventorySystem
-from certinv_gym.core.model.totals import buffer_stock, covers, keep_up_span, most_demand
+from certinv_gym.core.model.tolerances import SUM_TOLERANCE
+from certinv_gym.core.model.totals import (
+    LONGEST_CATCH_UP,
+    buffer_stock,
+    covers,
+    most_demand,
+    needs_buffer,
+    sustaining_order,
+)
 
 
 def is_played_out(system: InventorySystem) -> bool:
@@ -47,8 +57,7 @@ def require_keeping_up(
     if system.shelf_life:
         _require_lasting(system, system.shelf_life)
         no_buffer = "shelf_life"
-    has_buffer = keep_up_span(system) > system.review_period
-    if has_buffer and not no_buffer:
+    if needs_buffer(system) and not no_buffer:
         return
     cap, demand = np.broadcast_arrays(np.atleast_1d(system.order_cap), demand_per_order(system))
     short = ~covers(cap, demand)
@@ -59,6 +68,8 @@ def require_keeping_up(
         return
 
     item = int(short.argmax())
+    if system.max_total_demand and not no_buffer:
+        _refuse_despite_totals(system, ops, name)
     most, largest = checks.apart(cap[item], demand[item])
     what = f"max_demand={largest}"
     if periods > 1:
@@ -67,10 +78,10 @@ def require_keeping_up(
     if no_buffer:
         fix += f" A buffer of stock against the peaks is not proved for {no_buffer}."
     else:
-        stretch = 10 * system.review_period
+        totals = f"{{{10 * system.review_period}: {_rounded_down(10 * cap[item])}}}"
         fix += (
             " Or bound the totals, so that it keeps up over a longer stretch: for instance, "
-            f"max_total_demand={{{stretch}: {10 * cap[item]:g}}} or less, if that is true. "
+            f"max_total_demand={totals} or less, if that is true. "
             "certinv_gym.demand.total_bounds derives such totals."
         )
     raise ValueError(
@@ -86,28 +97,47 @@ def require_room(system: InventorySystem, ops: Ops) -> None:
     if system.shelf_life and (max_stock or max_position):
         name = "max_stock" if max_stock else "max_position"
         raise ValueError(f"The guard is not proved for {name} with a shelf_life. Drop one of them.")
-    if max_stock is not None:
-        needed = buffer_stock(system, system.max_delay)
-        _require_at_least(system, ops, "max_stock", max_stock, max_stock, needed)
     if max_position is not None:
         needed = buffer_stock(system, system.deadline)
         sure = sure_position(system, max_position)
         _require_at_least(system, ops, "max_position", max_position, sure, needed)
+    elif max_stock is not None:
+        needed = buffer_stock(system, system.max_delay)
+        _require_at_least(system, ops, "max_stock", max_stock, max_stock, needed)
     if max_stock is not None and max_position is not None and max_position > max_stock:
         raise ValueError(
             f"The guard is not proved for max_position={max_position:g} above max_stock="
-            f"{max_stock:g}, as goods that will be turned away could crowd out an order. Lower "
-            "max_position to max_stock, or drop one of them."
+            f"{max_stock:g}, as goods that will be turned away could crowd out an order. Make "
+            "max_stock as large as max_position, or drop one of them."
         )
 
 
 def require_room_at_start(system: InventorySystem, ops: Ops, state: State) -> None:
     """With both limits, the proof needs a start from which nothing is ever turned away."""
-    if system.max_stock and system.max_position and ops.any(state.position() > system.max_stock):
+    if ops.any(may_crowd_out(system, state)):
         raise ValueError(
             "With max_position, the guard is not proved for a start whose stock and open orders "
             f"are above max_stock={system.max_stock:g}. Start with less, or drop one of the limits."
         )
+
+
+def may_crowd_out(system: InventorySystem, state: State) -> Flag:
+    """Whether goods that will be turned away may fill the position, so that an order is cut."""
+    if system.max_stock is None or system.max_position is None:
+        return False
+    return state.position() > system.max_stock * (1 + SUM_TOLERANCE)
+
+
+def _refuse_despite_totals(system: InventorySystem, ops: Ops, name: str) -> NoReturn:
+    cap, needed = np.broadcast_arrays(np.atleast_1d(system.order_cap), sustaining_order(system))
+    item = int((needed - cap).argmax())
+    most, largest = checks.apart(cap[item], needed[item])
+    raise ValueError(
+        f"{_place(ops, item)}{name}={most} cannot keep up with the {largest} for each order that "
+        f"max_demand and max_total_demand allow, over any stretch of up to {LONGEST_CATCH_UP:,} "
+        f"periods. Raise {name} above {largest}, or give max_total_demand a lower total for each "
+        "period."
+    )
 
 
 def _require_lasting(system: InventorySystem, shelf_life: int) -> None:
@@ -124,22 +154,32 @@ def _require_at_least(
     system: InventorySystem, ops: Ops, name: str, limit: float, sure: float, demand: np.ndarray
 ) -> None:
     """The ``sure`` part of a limit must leave no event after this demand."""
-    needed: Num = demand + system.critical_level
+    needed = demand + system.critical_level
     if system.event == "critical":
-        enough = np.atleast_1d(sure >= needed + 2 * system.margin)
+        with_margin = needed + 2 * system.margin
+        enough = sure >= with_margin
     else:
-        enough = np.atleast_1d(covers(sure, needed))
+        with_margin = needed
+        enough = covers(sure, needed)
     if enough.all():
         return
-    item = int(enough.argmin())
-    most = float(np.atleast_1d(needed)[item])
-    least = most + (limit - sure)
-    fitting = math.floor(least) + 1 if system.event == "critical" else math.ceil(least)
+    item = int(with_margin.argmax())
+    unsure = math.floor(limit) - sure if system.lot_size == 1.0 else limit - sure
+    fitting = math.ceil(with_margin[item] + max(unsure, 0.0))
+    limits = name
+    if system.max_position and system.max_stock and system.max_stock < fitting:
+        limits = "max_position and max_stock"
     raise ValueError(
-        f"{_place(ops, item)}{name}={limit:g} is too small: the guard must be able to get clear "
-        f"of the {most:g} that the largest demand can take before the next orders are sure to "
-        f"help. Raise {name} to {fitting:g}, or lower max_demand or max_total_demand."
+        f"{_place(ops, item)}{name}={limit:.15g} is too small: the guard must be able to get clear "
+        f"of the {needed[item]:.9g} that the largest demand can take before the next orders are "
+        f"sure to help. Raise {limits} to {fitting}, or lower max_demand or max_total_demand."
     )
+
+
+def _rounded_down(number: float) -> str:
+    """Six digits, and never more than the number."""
+    digits = Context(prec=6, rounding=ROUND_FLOOR).create_decimal(repr(float(number)))
+    return f"{float(digits):g}"
 
 
 def _place(ops: Ops, item: int) -> str:

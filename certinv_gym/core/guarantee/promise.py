@@ -251,6 +251,12 @@ class EventPromise(Promise):
         """What the coming period adds to the events, if this is its outcome."""
         return 0.0 if self.period < self.counted_from else self.ops.as_float(outcome.event)
 
+    def _nothing_counted(self) -> str | None:
+        """Why an episode that ends here has kept no promise, if none of its periods counted."""
+        if self.period > self.counted_from:
+            return None
+        return f"the episode ended after {self.period} periods, before any that counts"
+
     def budget_periods(self) -> int:
         """The number of periods that the budget is for."""
         return self.window.length if self.window else self.periods - self.counted_from

@@ -81,7 +81,7 @@ class ShareOfPeriods(EventPromise):
         if self.period == self.periods:
             return None
         if counted <= 0:
-            return f"the episode ended after {self.period} periods, before any that counts"
+            return self._nothing_counted()
         if self.ops.any((counted - self.events) / counted < self.level):
             return f"the episode ended after {self.period} periods, below the level"
         return None

@@ -28,9 +28,8 @@ class UnevenShares(ShareOfPeriods):
         counted_from: int = 0,
     ) -> None:
         self._lengths = ops.from_array(np.array(lengths, float))
-        self._budgets = ops.from_array(
-            np.array([budget(level, max(n - counted_from, 0)) for n in lengths], float)
-        )
+        budgets = [budget(level, n - counted_from) if n > counted_from else 0 for n in lengths]
+        self._budgets = ops.from_array(np.array(budgets, float))
         super().__init__(system, ops, max(lengths), level, "flat", counted_from)
         self.periods = ENDLESS
 

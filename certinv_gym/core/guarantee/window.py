@@ -86,6 +86,9 @@ class RollingWindow(EventPromise):
     def is_met(self) -> Flag:
         return self._worst_window <= self.budget
 
+    def stop(self) -> str | None:
+        return self._nothing_counted()
+
     def left(self) -> dict[str, Num]:
         return {
             "budget_left": self._share_left(self.spent()),

@@ -4,7 +4,7 @@ import math
 
 from certinv_gym.core.model.ops import Num, Ops
 from certinv_gym.core.model.system import InventorySystem, round_up
-from certinv_gym.core.model.tolerances import SUM_TOLERANCE
+from certinv_gym.core.model.tolerances import FLOAT64_ERROR, SUM_TOLERANCE
 
 
 def executed(system: InventorySystem, ops: Ops, order: Num) -> Num:
@@ -42,9 +42,8 @@ def cut_to_position(system: InventorySystem, ops: Ops, position: Num, order: Num
     room = ops.positive(limit - position)
     if lot is not None and lot != 1.0:
         room = ops.floor(room / lot + SUM_TOLERANCE) * lot
-    if system.order_floor:
-        room = ops.where(room >= system.order_floor, room, 0.0)
-    return ops.minimum(order, room)
+    least = max(system.order_floor, FLOAT64_ERROR * limit)  # rounding is no room for an order
+    return ops.minimum(order, ops.where(room >= least, room, 0.0))
 
 
 def sure_position(system: InventorySystem, limit: float) -> float:

@@ -122,9 +122,12 @@ def run_period(
     rounding_error: Num = 0.0
     inexact = level != ops.floor(level)  # books that land on a whole number are exact
     if ops.any(inexact):
+        if system.max_stock is not None:  # what is turned away leaves no error behind
+            delivered = ops.minimum(delivered, system.max_stock + magnitude(state.stock))
         moved = magnitude(state.stock) + delivered + demand
         tolerance = ops.where(inexact, state.rounding_error + FLOAT64_ERROR * moved, 0.0)
-        level = ops.where(level < -tolerance, level, ops.positive(level))  # rounding is no shortage
+        is_short = level < -(tolerance + cut_error(system, ops))
+        level = ops.where(is_short, level, ops.positive(level))  # rounding is no shortage
         rounding_error = tolerance
         if not system.backorders:  # no shelf holds less than nothing
             rounding_error = ops.minimum(tolerance, stock)
@@ -134,6 +137,14 @@ def run_period(
         stock = level
         unmet = ops.minimum(unmet, demand)  # the rest of the backlog is older
     return Outcome(stock, queue[1:], ages, rounding_error, order, demand, unmet, waste, event)
+
+
+def cut_error(system: InventorySystem, ops: Ops) -> Num:
+    """How far rounding in the position can leave a cut order short, where that could matter."""
+    if system.max_position is None:
+        return 0.0
+    periods = system.deadline + system.review_period
+    return FLOAT64_ERROR * periods * ops.minimum(periods * system.max_demand, system.max_position)
 
 
 def worst_case_tolerance(system: InventorySystem, state: State, periods: int) -> Num:

@@ -9,7 +9,7 @@ from certinv_gym.core.model.orders import cut_to_position, executed
 from certinv_gym.core.model.period import Outcome, State, initial_state, run_period
 from certinv_gym.core.model.protocol import Entries, Model
 from certinv_gym.core.model.system import InventorySystem
-from certinv_gym.core.model.totals import keep_up_span
+from certinv_gym.core.model.totals import needs_buffer
 
 
 class SingleStage(Model[State, Num]):
@@ -100,8 +100,8 @@ class SingleStage(Model[State, Num]):
         )
 
     def largest_period_cost(self, periods: int, *, trimmed: bool, punctual: bool) -> Num:
-        if keep_up_span(self.customer) > self.customer.review_period:
-            trimmed = False  # the safe order then builds up a buffer too
+        if needs_buffer(self.customer) or self.customer.max_stock is not None:
+            trimmed = False  # the safe order then builds a buffer, or replaces what is turned away
         return costs.largest_period_cost(self.customer, periods, trimmed=trimmed, punctual=punctual)
 
     def largest_window_cost(self, state: State, overdue: Num, horizon: int) -> Num:

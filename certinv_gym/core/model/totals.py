@@ -29,12 +29,20 @@ def keep_up_span(system: InventorySystem) -> int:
     cycle = system.review_period
     if not system.max_total_demand or np.all(system.order_cap >= cycle * system.max_demand):
         return cycle
-    most_cycles = max(min(max(system.max_total_demand), LONGEST_CATCH_UP // cycle), 1)
-    demand = most_demand(system, most_cycles * cycle)
-    for cycles in range(1, most_cycles + 1):
-        if np.all(covers(cycles * system.order_cap, demand[cycles * cycle])):
-            return cycles * cycle
-    return cycle
+    cycles, demand = _demand_of_cycles(system)
+    keeps_up = covers(cycles * system.order_cap, demand).all(axis=1)
+    return (int(keeps_up.argmax()) + 1) * cycle
+
+
+def needs_buffer(system: InventorySystem) -> bool:
+    """Whether the largest orders keep up with demand, but only over several order cycles."""
+    return keep_up_span(system) > system.review_period
+
+
+def sustaining_order(system: InventorySystem) -> np.ndarray:
+    """For each ``max_demand``, the least order that keeps up if it is placed on every order day."""
+    cycles, demand = _demand_of_cycles(system)
+    return (demand / cycles).min(axis=0)
 
 
 def covers(supply: Num, demand: Num) -> np.ndarray:
@@ -50,12 +58,18 @@ def buffer_stock(system: InventorySystem, wait: int) -> np.ndarray:
     """
     cycle = system.review_period
     span = keep_up_span(system)
-    demand = most_demand(system, wait + span)
-    shortfalls = [
-        demand[wait + (orders + 1) * cycle] - orders * system.order_cap
-        for orders in range(span // cycle)
-    ]
-    return np.max(shortfalls, axis=0)
+    demand = most_demand(system, wait + span)[wait + cycle :: cycle]
+    orders = np.arange(span // cycle)[:, None]
+    return (demand - orders * system.order_cap).max(axis=0)
+
+
+def _demand_of_cycles(system: InventorySystem) -> tuple[np.ndarray, np.ndarray]:
+    """A column with each number of order cycles that is worth trying, and their rows of D."""
+    cycle = system.review_period
+    longest = max(system.max_total_demand or {}, default=1)
+    most_cycles = max(min(longest, LONGEST_CATCH_UP // cycle), 1)
+    demand = most_demand(system, most_cycles * cycle)[cycle::cycle]
+    return np.arange(1, most_cycles + 1)[:, None], demand
 
 
 @lru_cache(maxsize=16)

@@ -52,3 +52,30 @@ def test_no_demand_breaks_the_budget_of_any_length(rules, gain):
             assert {x.complete for x in told} == {True}
             assert {x.budget for x in told} == {budgets[period]}
             assert events[own].max() <= budgets[period]
+
+
+@pytest.mark.parametrize(
+    "rules",
+    [
+        {"lead_time": 2},
+        {"lead_time": 2, "backorders": True, "max_position": 6},
+        {"lead_time": 1, "review_period": 2, "max_stock": 4},
+    ],
+    ids=str,
+)
+def test_each_length_has_the_budget_of_its_counted_periods(rules):
+    paths = np.array(list(itertools.product((0, 1, 2), repeat=PERIODS)))
+    budgets = {2: 0, 4: 0, 5: 1, 7: 2}  # the first two periods do not count
+    lengths = np.repeat(list(budgets), len(paths))
+    settings = {"demand": np.tile(paths, (4, 1)), "max_demand": 2, "event": "unmet", "lot_size": 1}
+    bare = gym.make_vec("CertInv/Inventory-v0", len(lengths), **settings, **rules)
+    envs = vector.CertifyServiceLevel(bare, LEVEL, counted_from=2)
+    terms = PromiseTerms(
+        gain="none", trim=False, service_level=LEVEL, lengths=lengths.tolist(), counted_from=2
+    )
+    ops = bare.certinv_core.ops
+    envs.certinv_core = control_for(envs.certinv_core.books, bare.system, ops, terms)
+    envs.reset(seed=0)
+    events = [envs.step(np.zeros(len(lengths)))[4]["critical"] for _ in range(PERIODS)]
+    for length, budget in budgets.items():
+        assert np.array(events)[2:length, lengths == length].sum(axis=0).max() == budget

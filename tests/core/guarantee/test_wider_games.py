@@ -177,11 +177,11 @@ def test_a_least_demand_with_late_orders_and_a_tight_cap(
 
 
 @pytest.mark.parametrize("promise", [Share(1, PERIODS), Window(1, 3)])
-@pytest.mark.parametrize("from_first_delivery", [False, True])
+@pytest.mark.parametrize("counted_from", [0, "first_delivery"])
 @pytest.mark.parametrize("backorders", [False, True])
 @pytest.mark.parametrize("limit", [{}, {"max_stock": 2}, {"max_position": 4}], ids=str)
-def test_the_limits_of_a_store_and_a_later_count(limit, backorders, from_first_delivery, promise):
+def test_the_limits_of_a_store_and_a_later_count(limit, backorders, counted_from, promise):
     rules = {"max_demand": MAX_DEMAND, "lot_size": 1, "event": "unmet", "max_order": 4}
     rules |= {"lead_time": 1, "backorders": backorders, **limit}
-    promise = replace(promise, from_first_delivery=from_first_delivery)
+    promise = replace(promise, counted_from=counted_from)
     assert search(barely_accepted(rules, [promise]), exact=True)
