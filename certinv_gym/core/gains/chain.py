@@ -19,6 +19,7 @@ class ChainGain(Adviser[ChainState, Orders]):
 
     def __init__(self, chain: SerialSystem, make: Callable[[], Gain]) -> None:
         self._gains = [make() for _ in chain.echelons]
+        self.follows_demand = self._gains[0].follows_demand
         for gain, echelon, risk in zip(self._gains, chain.echelons, _risks(chain), strict=True):
             gain.system = echelon
             gain.risk = risk

@@ -44,6 +44,8 @@ Note: TypeAlias = tuple[Working, _SafetyStock | None, State | None]
 class PacedGain(Gain):
     """Lifts the order when the position would fall below a floor. docs/paced.md explains it."""
 
+    follows_demand = True
+
     def reset(self, history: Sequence[Num]) -> None:
         system = self.system
         self._pace = pace = pace_for(self.promise)

@@ -35,6 +35,9 @@ class Books(Protocol[StateT_co]):
 class Adviser(Generic[StateT, OrderT]):
     """What the loop asks of a gain, which sets the cost and never the guarantee."""
 
+    follows_demand = False
+    """Whether its orders come from the demand seen, and so make sense once a bound is passed."""
+
     def reset(self, history: Sequence[Num]) -> None:
         """Start an episode, given earlier demand."""
 
@@ -109,7 +112,23 @@ class Control(Generic[StateT, OrderT]):
             return Decision(nothing, nothing, note)
         proposed = self.model.permitted(proposed)
         wanted, note = self.gain.advise(state, proposed)
-        return Decision(self.guard.certify(state, proposed, wanted), proposed, note)
+        order = self.guard.certify(state, proposed, wanted)
+        if self.gain.follows_demand and self.model.ops.any(self.premises.violations):
+            order = self._uncut(order, wanted)
+        return Decision(order, proposed, note)
+
+    def _uncut(self, certified: OrderT, wanted: OrderT) -> OrderT:
+        """Where a bound was passed, the order that was safe under it no longer limits the gain.
+
+        The certificate is void there, and no order becomes smaller.
+        """
+        model = self.model
+        ops = model.ops
+        passed = self.premises.violations > 0
+        parts = zip(model.split(certified), model.split(wanted), strict=True)
+        raised = model.permitted(model.join([ops.maximum(own, other) for own, other in parts]))
+        parts = zip(model.split(certified), model.split(raised), strict=True)
+        return model.join([ops.where(passed, ops.maximum(own, more), own) for own, more in parts])
 
     def record(self, decision: Decision[OrderT], outcome: Outcome) -> None:
         """Learn how the period went, once the books have it. Then call ``premises.warn``."""
