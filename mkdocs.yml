@@ -55,6 +55,7 @@ nav:
       - Train with other libraries: other-libraries.md
       - Certify your own environment: own-environment.md
       - Certify a supply chain: chains.md
+      - Certify a supply network: networks.md
       - Backtest your own data: own-data.md
       - Certify real orders: real-orders.md
       - Contribute: CONTRIBUTING.md

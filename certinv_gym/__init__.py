@@ -23,6 +23,8 @@ from certinv_gym.core.intervals.record import CoverageRecord  # noqa: E402
 from certinv_gym.core.keeping.certifier import Certifier  # noqa: E402
 from certinv_gym.core.model.serial import SerialSystem  # noqa: E402
 from certinv_gym.core.model.system import InventorySystem  # noqa: E402
+from certinv_gym.core.network.certificate import NetworkCertificate  # noqa: E402
+from certinv_gym.core.network.system import NetworkSystem  # noqa: E402
 from certinv_gym.core.premises import PremiseWarning  # noqa: E402
 from certinv_gym.envs.presets import register as _register  # noqa: E402
 
@@ -33,6 +35,8 @@ __all__ = [
     "CoverageRecord",
     "FillRateCertificate",
     "InventorySystem",
+    "NetworkCertificate",
+    "NetworkSystem",
     "PremiseWarning",
     "RisingBound",
     "SerialSystem",

@@ -4,11 +4,12 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from certinv_gym.core.assembly import PromiseTerms, control_for
+from certinv_gym.core.assembly import control_for
 from certinv_gym.core.kinds import kind_with_keywords
 from certinv_gym.core.model.chain import ChainState
 from certinv_gym.core.model.ops import Arrays
 from certinv_gym.core.model.period import Outcome, State
+from certinv_gym.core.parts import PromiseTerms
 
 from game import Chain, Fill, Game, Share
 

@@ -16,6 +16,7 @@ from certinv_gym.core.model.orders import executed
 from certinv_gym.core.model.period import State
 from certinv_gym.core.model.protocol import Model
 from certinv_gym.core.model.single import SingleStage
+from certinv_gym.core.parts import OneCustomer
 from certinv_gym.envs.inventory import InventoryEnv
 from certinv_gym.envs.vector import InventoryVectorEnv
 
@@ -145,8 +146,7 @@ KIND = Kind(
     description=TwoSuppliers,
     env_id="TwoSuppliers-v0",
     model=TwoSuppliersModel,
-    guard=SpotGuard,
-    gain=NoAdvice,
+    parts=OneCustomer(SpotGuard, NoAdvice),
     audit=None,  # it is only ever simulated
     required={"contract": "pass the most that the contract gives in a period"},
 )

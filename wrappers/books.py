@@ -90,6 +90,7 @@ class OwnBooks(WrappedBooks[StateT, OrderT]):
         self._is_bare = type(env).__module__.startswith("certinv_gym.envs.")
         # The environment rounds to the nearest lot, which undoes a small enough rounding error.
         largest = max(np.max(echelon.order_cap) for echelon in self.model.echelons)
+        self._keeps_every_digit = bool(self.guarded.lot_size) or self.model.orders_compete
         self._lots_survive_float32 = 2 * FLOAT32_EPS * largest < (self.guarded.lot_size or 0)
 
     @property
@@ -119,7 +120,7 @@ class OwnBooks(WrappedBooks[StateT, OrderT]):
             return exact.astype(np.float32), order
         action = float32_at_least(exact)
         placed = model.permitted(model.read_action(action))
-        must_stay = np.logical_or(exact == self._as_action(proposed), bool(self.guarded.lot_size))
+        must_stay = np.logical_or(exact == self._as_action(proposed), self._keeps_every_digit)
         rounded = self._as_action(placed)
         if np.any(must_stay & (rounded != exact)):  # float32 cannot hold it
             action = np.where(must_stay, exact, rounded)

@@ -3,12 +3,12 @@
 import gymnasium as gym
 from gymnasium.utils import RecordConstructorArgs
 
-from certinv_gym.core.assembly import CountedFrom
 from certinv_gym.core.budget import Bound
 from certinv_gym.core.gains import GainChoice
 from certinv_gym.core.guarantee.certificate import Certificate, FillRateCertificate
 from certinv_gym.core.model.serial import SerialSystem
 from certinv_gym.core.model.system import InventorySystem
+from certinv_gym.core.parts import CountedFrom
 from certinv_gym.wrappers.books import StateReader
 from certinv_gym.wrappers.certifying import Certifying, CertifyingFillRate, CertifyingLevel
 from certinv_gym.wrappers.mapped_actions import OrderReader

@@ -7,7 +7,7 @@ from typing import Any, cast
 import gymnasium as gym
 
 from certinv_gym.core import checks
-from certinv_gym.core.assembly import CountedFrom, PromiseTerms, control_for
+from certinv_gym.core.assembly import control_for
 from certinv_gym.core.budget import Bound
 from certinv_gym.core.fixed import fix_settings
 from certinv_gym.core.gains import GainChoice
@@ -16,6 +16,7 @@ from certinv_gym.core.kinds import kind_of
 from certinv_gym.core.model.protocol import System, no_order
 from certinv_gym.core.model.serial import SerialSystem
 from certinv_gym.core.model.system import InventorySystem
+from certinv_gym.core.parts import CountedFrom, PromiseTerms
 from certinv_gym.envs.simulator import reset_needed
 from certinv_gym.envs.specs import restored_bound, restored_system
 from certinv_gym.wrappers import stack

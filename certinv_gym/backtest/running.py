@@ -13,7 +13,7 @@ from certinv_gym.agents.practice import rebuilt
 from certinv_gym.agents.terms import Terms
 from certinv_gym.backtest.plan import Plan, without_library_warnings
 from certinv_gym.backtest.planners import Levels, base_policy, textbook_rule
-from certinv_gym.core.assembly import PromiseTerms, control_for
+from certinv_gym.core.assembly import control_for
 from certinv_gym.core.guarantee.certificate import Certificate, FillRateCertificate
 from certinv_gym.core.guarantee.control import Control
 from certinv_gym.core.model.costs import period_cost
@@ -21,6 +21,7 @@ from certinv_gym.core.model.ops import ARRAYS, rows
 from certinv_gym.core.model.orders import covering
 from certinv_gym.core.model.system import RATES, InventorySystem
 from certinv_gym.core.model.tolerances import LOT_TIE_TOLERANCE
+from certinv_gym.core.parts import PromiseTerms
 from certinv_gym.envs.simulator import Simulator
 from certinv_gym.evaluation.rollout import Run
 from certinv_gym.evaluation.scores import extremes, scores

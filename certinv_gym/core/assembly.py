@@ -1,49 +1,13 @@
-"""Put a promise, a gain and a guard together."""
+"""Put the control loop together, for any kind of system."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias
+from typing import Any
 
-from certinv_gym.core import checks
-from certinv_gym.core.budget import Bound
-from certinv_gym.core.gains import GainChoice, kind_of_gain
-from certinv_gym.core.gains.paced import PacedGain
-from certinv_gym.core.gains.sales import SalesGain
-from certinv_gym.core.gains.simple import Gain, users_gain
 from certinv_gym.core.guarantee.control import AnyControl, Books, Control
-from certinv_gym.core.guarantee.demand_bounds import DemandBounds
-from certinv_gym.core.guarantee.demand_watch import DemandWatch
-from certinv_gym.core.guarantee.fill_rate import FillRate
-from certinv_gym.core.guarantee.promise import Promise
-from certinv_gym.core.guarantee.share import ShareOfPeriods
-from certinv_gym.core.guarantee.uneven import UnevenShares
-from certinv_gym.core.guarantee.window import RollingWindow
 from certinv_gym.core.kinds import kind_of, model_of
 from certinv_gym.core.model.ops import Ops
 from certinv_gym.core.model.protocol import System
-from certinv_gym.core.model.system import InventorySystem, require_size
-
-CountedFrom: TypeAlias = int | Literal["first_delivery"]
-
-
-@dataclass(frozen=True, kw_only=True)
-class PromiseTerms:
-    """One promise and how it is to be kept. Without a ``fill_rate``, it is a service level.
-
-    Attributes:
-        lengths: These take the place of ``periods`` where each environment has its own.
-    """
-
-    gain: GainChoice
-    trim: bool
-    periods: int | None = None
-    lengths: Sequence[int] = ()
-    service_level: float | None = None
-    window: int | None = None
-    bound: Bound | None = None
-    fill_rate: float | None = None
-    min_total_demand: float = 0.0
-    counted_from: CountedFrom = 0
+from certinv_gym.core.parts import PromiseTerms, Surroundings
 
 
 def control_for(
@@ -60,58 +24,16 @@ def control_for(
 ) -> AnyControl:
     """The loop that keeps a promise, or an error that says why it cannot be kept.
 
-    Args:
-        system: The system as the guard should see it.
-        stated: The user's description, if ``system`` has room for rounding.
-        stacked: Whether the loop of another promise already watches the demand of these books.
-        wait: The number of periods before the first order day.
-        reported: Whether the books come from a shop's reports, which may be of sales alone.
+    ``system`` is as the guard should see it. The other keywords are those of ``Surroundings``.
     """
     kind = kind_of(system)
     model = kind.model(system, ops)
-    whole = model.echelons[-1]  # a promise sees the system as one stocking point
-    require_size(whole, ops)
-    gain_class = kind_of_gain(terms.gain, terms.fill_rate is not None)
-    if gain_class is PacedGain and (reported or stated is not None):
-        gain_class = SalesGain
-    promise = _promise_for(whole, ops, terms, gain_class.default_bound, wait)
-
-    def make_gain() -> Gain:
-        if callable(terms.gain):
-            return users_gain(promise, terms.gain)
-        return gain_class(promise, seasons)
-
-    demand_bounds = DemandBounds(whole, ops, wait)
-    guard = kind.guard(system, promise, demand_bounds, checks.flag("trim", terms.trim))
-    watch = None
-    if not stacked:
-        watch = DemandWatch(whole, ops, None if stated is None else model_of(stated).customer)
-    return Control(model, books, kind.gain(system, make_gain), guard, demand_bounds, watch)
-
-
-def checked_counted_from(counted_from: object) -> CountedFrom:
-    if isinstance(counted_from, str):
-        checks.choice("counted_from", counted_from, ["first_delivery"], "a period")
-        return "first_delivery"
-    return checks.whole("counted_from", counted_from, 0, checks.LONGEST)
-
-
-def _promise_for(
-    system: InventorySystem, ops: Ops, terms: PromiseTerms, default_bound: Bound, wait: int
-) -> Promise:
-    first_delivery = system.deadline + wait
-    if terms.fill_rate is not None:
-        return FillRate(system, ops, terms.fill_rate, terms.min_total_demand, first_delivery)
-    level = checks.share("service_level", terms.service_level)
-    counted_from = checked_counted_from(terms.counted_from)
-    if counted_from == "first_delivery":
-        counted_from = first_delivery
-    if terms.lengths:
-        return UnevenShares(system, ops, terms.lengths, level, counted_from)
-    if terms.window is None:
-        periods = checks.whole("periods", terms.periods, 1)
-        bound = default_bound if terms.bound is None else terms.bound
-        return ShareOfPeriods(system, ops, periods, level, bound, counted_from)
-    if terms.bound not in (None, "flat"):
-        raise ValueError("bound cannot go with window, which spreads the events itself. Drop one.")
-    return RollingWindow(system, ops, terms.window, level, counted_from)
+    around = Surroundings(
+        seasons=seasons,
+        stated=None if stated is None else model_of(stated),
+        stacked=stacked,
+        wait=wait,
+        reported=reported or stated is not None,
+    )
+    parts = kind.parts(system, model, terms, around)
+    return Control(model, books, parts.gain, parts.guard, parts.demand_bounds, parts.watch)

@@ -134,13 +134,14 @@ def order(action: object) -> float:
     )
 
 
-def chain_orders(actions: object, shape: tuple[int, ...]) -> np.ndarray:
-    """Return a chain's actions as a float64 array, with one finite number for each stage."""
+def chain_orders(
+    actions: object, shape: tuple[int, ...], each: str = "stage and the customer's stage first"
+) -> np.ndarray:
+    """Return actions of several orders as a float64 array of finite numbers."""
     values = _as_floats(actions)
     if values.shape != shape and (*values.shape, 1) != shape:
         raise ValueError(
-            f"Actions must have shape {shape}, with one order for each stage and the customer's "
-            f"stage first; got {values.shape}."
+            f"Actions must have shape {shape}, with one order for each {each}; got {values.shape}."
         )
     if np.count_nonzero(np.isfinite(values)) < values.size:
         raise ValueError(

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Generic, TypeAlias, TypeGuard, TypeVar
+from typing import Any, Generic, NoReturn, TypeAlias, TypeGuard
 
 from certinv_gym.core.auditing.chain import ChainAudit
 from certinv_gym.core.auditing.order_range import OrderRange
@@ -11,18 +11,16 @@ from certinv_gym.core.auditing.single import SingleStageAudit
 from certinv_gym.core.gains.chain import ChainGain
 from certinv_gym.core.gains.simple import Gain
 from certinv_gym.core.guarantee.choice import chain_guard_for, guard_for
-from certinv_gym.core.guarantee.control import Adviser
-from certinv_gym.core.guarantee.demand_bounds import DemandBounds
-from certinv_gym.core.guarantee.promise import Promise
-from certinv_gym.core.guarantee.protocol import Guard
 from certinv_gym.core.model.chain_model import Chain
 from certinv_gym.core.model.ops import FLOATS, Ops
 from certinv_gym.core.model.protocol import AnyModel, Model, OrderT, StateT, System
 from certinv_gym.core.model.serial import SerialSystem, refuse_single_stage_keywords
 from certinv_gym.core.model.single import SingleStage
 from certinv_gym.core.model.system import InventorySystem
-
-SystemT = TypeVar("SystemT", bound=System)
+from certinv_gym.core.network.model import Network
+from certinv_gym.core.network.parts import network_parts
+from certinv_gym.core.network.system import NetworkSystem
+from certinv_gym.core.parts import OneCustomer, Parts, PromiseTerms, Surroundings, SystemT
 
 
 def _refuse_nothing(given: Iterable[str], others: Iterable[str]) -> None:
@@ -35,7 +33,7 @@ class Kind(Generic[SystemT, StateT, OrderT]):
 
     Attributes:
         env_id: The environment that takes the description's keywords.
-        gain: Makes the system's gain, given a way to make gains for one stocking point.
+        parts: Makes the guard, the gain and the rest of what keeps a promise.
         audit: Follows somebody else's environment, given its orders and whether it is in float32.
         trims_inside: Whether a trim is proved to keep the order of a second promise around it.
         echelon_levels: Whether its base-stock policy is the echelon one, even for one stage.
@@ -47,8 +45,7 @@ class Kind(Generic[SystemT, StateT, OrderT]):
     description: type[SystemT]
     env_id: str
     model: Callable[[SystemT, Ops], Model[StateT, OrderT]]
-    guard: Callable[[SystemT, Promise, DemandBounds, bool], Guard[StateT, OrderT]]
-    gain: Callable[[SystemT, Callable[[], Gain]], Adviser[StateT, OrderT]]
+    parts: Callable[[SystemT, Any, PromiseTerms, Surroundings], Parts[StateT, OrderT]]
     audit: Callable[[SystemT, Sequence[OrderRange], bool], Audit[StateT, OrderT]]
     trims_inside: bool = False
     echelon_levels: bool = False
@@ -60,13 +57,18 @@ def _single_gain(system: InventorySystem, make: Callable[[], Gain]) -> Gain:
     return make()
 
 
+def _no_audit(system: System, ranges: Sequence[OrderRange], float32: bool) -> NoReturn:
+    raise ValueError(
+        "The audit of somebody else's network is not proved. Build it with CertInv/Network-v0."
+    )
+
+
 AnyKind: TypeAlias = Kind[Any, Any, Any]
 SINGLE_STAGE = Kind(
     description=InventorySystem,
     env_id="CertInv/Inventory-v0",
     model=SingleStage,
-    guard=guard_for,
-    gain=_single_gain,
+    parts=OneCustomer(guard_for, _single_gain),
     audit=SingleStageAudit,
     trims_inside=True,
 )
@@ -74,8 +76,7 @@ CHAIN = Kind(
     description=SerialSystem,
     env_id="CertInv/Serial-v0",
     model=Chain,
-    guard=chain_guard_for,
-    gain=ChainGain,
+    parts=OneCustomer(chain_guard_for, ChainGain),
     audit=ChainAudit,
     echelon_levels=True,
     required={
@@ -84,7 +85,18 @@ CHAIN = Kind(
     },
     refuse_keywords=refuse_single_stage_keywords,
 )
-KINDS: list[AnyKind] = [SINGLE_STAGE, CHAIN]
+NETWORK = Kind(
+    description=NetworkSystem,
+    env_id="CertInv/Network-v0",
+    model=Network,
+    parts=network_parts,
+    audit=_no_audit,
+    required={
+        "nodes": "pass a dict from each node's name to its keywords",
+        "links": "pass a list with a dict for each link, such as [{'target': 'shop'}]",
+    },
+)
+KINDS: list[AnyKind] = [SINGLE_STAGE, CHAIN, NETWORK]
 
 
 def is_system(value: object) -> TypeGuard[System]:

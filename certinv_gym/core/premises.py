@@ -1,11 +1,12 @@
 """What has become of a guarantee's premises in one episode."""
 
+import copy
 import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
-from certinv_gym.core.model.ops import Flag, Num, Ops
+from certinv_gym.core.model.ops import Arrays, Flag, Num, Ops
 
 
 class PremiseWarning(UserWarning):
@@ -42,6 +43,20 @@ class PremiseStatus:
         self.trusted = 0
         self.description_on_trust = False  # if the environment tells of no shortage itself
         self.warning: Warning | None = None
+
+    def repeated(self, times: int) -> "PremiseStatus":
+        """A copy for a batch that has all these environments several times in a row."""
+
+        def tiled(values: Num) -> np.ndarray:
+            return np.tile(np.atleast_1d(values), times)
+
+        result = copy.copy(self)
+        vars(result).update(
+            _ops=Arrays(times * self._ops.size),
+            violations=tiled(self.violations),
+            _causes={cause: tiled(counts) for cause, counts in self._causes.items()},
+        )
+        return result
 
     def have_failed(self) -> bool:
         """Whether they have, in any environment."""

@@ -11,6 +11,7 @@ from certinv_gym.demand.independent import (
     Poisson,
     RoundedGamma,
     RoundedNormal,
+    Uniform,
 )
 from certinv_gym.demand.paper import Epidemic, Feedback, Periodic
 from certinv_gym.demand.replay import Replay
@@ -30,6 +31,7 @@ __all__ = [
     "Replay",
     "RoundedGamma",
     "RoundedNormal",
+    "Uniform",
     "load_elec2",
     "load_restaurant",
     "total_bounds",

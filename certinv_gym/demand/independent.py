@@ -3,11 +3,12 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from statistics import NormalDist
 
 import numpy as np
 
+from certinv_gym.core import checks
 from certinv_gym.core.model.ops import Num, Ops
 from certinv_gym.demand.base import Episode, Feed, Process, non_negative, positive
 
@@ -228,6 +229,44 @@ class Poisson(Discrete):
 
     def _sample(self, rng: np.random.Generator, count: int) -> np.ndarray:
         return rng.poisson(self.mean, count)
+
+
+@dataclass(frozen=True)
+class Uniform(Discrete):
+    """Each whole number from ``low`` to ``high`` is equally likely, both ends included.
+
+    Raises:
+        ValueError: If an end is not a whole number from 0, or ``high`` is below ``low``.
+
+    Examples:
+        >>> Uniform(low=1, high=2).probabilities(max_demand=2).tolist()
+        [0.0, 0.5, 0.5]
+    """
+
+    low: int
+    high: int
+
+    def __post_init__(self) -> None:
+        self._check(
+            low=checks.whole, high=partial(checks.whole, least=checks.whole("low", self.low))
+        )
+
+    @property
+    def mean(self) -> float:  # type: ignore[override]
+        """The middle of the two ends."""
+        return (self.low + self.high) / 2
+
+    @cached_property
+    def _reach(self) -> int:
+        return self.high
+
+    @cached_property
+    def _pmf(self) -> np.ndarray:
+        values = self.high - self.low + 1
+        return np.append(np.zeros(self.low), np.full(values, 1 / values))
+
+    def _sample(self, rng: np.random.Generator, count: int) -> np.ndarray:
+        return rng.integers(self.low, self.high, count, endpoint=True)
 
 
 @dataclass(frozen=True)

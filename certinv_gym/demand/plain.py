@@ -18,6 +18,7 @@ from certinv_gym.demand.replay import Replay
 
 _KINDS: dict[str, Callable[..., Process]] = {
     "poisson": independent.Poisson,
+    "uniform": independent.Uniform,
     "geometric": independent.Geometric,
     "negative_binomial": independent.NegativeBinomial,
     "normal": independent.Normal,

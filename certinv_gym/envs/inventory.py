@@ -1,7 +1,7 @@
 """``CertInv/Inventory-v0`` and its presets, one environment at a time."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Never, cast
+from typing import TYPE_CHECKING, Any, ClassVar, Never, cast
 
 import gymnasium as gym
 import numpy as np
@@ -29,8 +29,6 @@ from certinv_gym.envs.rendering import METADATA
 from certinv_gym.envs.simulator import RESERVED_NAMES, AnySimulator, Simulator
 from certinv_gym.envs.specs import HasPortableSpec
 
-_FLOAT32 = np.dtype(np.float32)
-
 
 class InventoryEnv(
     StockingPointAttributes, FixedSettings, HasPortableSpec, gym.Env[np.ndarray, np.ndarray]
@@ -57,6 +55,8 @@ class InventoryEnv(
     max_demand: float
     max_order: float | None
     initial_stock: float
+
+    certinv_simulator: ClassVar[type[AnySimulator]] = Simulator
 
     def __init__(
         self,
@@ -134,7 +134,7 @@ class InventoryEnv(
 
     def certinv_build(self, kind: AnyKind, render_mode: str | None, /, **keywords: Any) -> None:
         """What the constructor of every kind of system does with its keywords."""
-        simulator = Simulator(kind, FLOATS, render_mode, **keywords)
+        simulator = self.certinv_simulator(kind, FLOATS, render_mode, **keywords)
         self.certinv_core = simulator
         self.observation_space = observation.observation_space(simulator.described, simulator.names)
         self.action_space = observation.action_space(simulator.model)
@@ -168,7 +168,7 @@ class InventoryEnv(
         info = simulator.reset([self.np_random])
         if simulator.screen:
             simulator.screen.start(info)
-        return np.array(simulator.fields(), _FLOAT32), info
+        return simulator.observe(), info
 
     def step(self, action: ArrayLike) -> tuple[np.ndarray, float, bool, bool, dict[str, Any]]:
         """Run one period with the permitted order that is nearest to the action.
@@ -185,7 +185,7 @@ class InventoryEnv(
         info = simulator.step(action)
         if simulator.screen:
             simulator.screen.add(info)
-        fields = np.fromiter(simulator.fields(), _FLOAT32, len(simulator.names))
+        fields = simulator.observe()
         reward = 0.0 - cast(float, simulator.cost)  # a plain minus would give -0.0
         truncated = simulator.period == simulator.periods
         return fields, reward, False, truncated, info

@@ -27,14 +27,20 @@ def observation_names(
         *model.field_names(),
         *(f"demand_lag_{i + 1}" for i in range(lags)),
         *order_days,
-        *(f"season_{length}_{wave}" for length in seasons for wave in ("sin", "cos")),
-        *(f"feature_{name}" for name in features),
+        *context_names(seasons, features),
     )
+
+
+def context_names(seasons: Sequence[int], features: Sequence[str]) -> tuple[str, ...]:
+    waves = (f"season_{length}_{wave}" for length in seasons for wave in ("sin", "cos"))
+    return *waves, *(f"feature_{name}" for name in features)
 
 
 def is_in_items(name: str) -> bool:
     """Whether a field is a quantity of goods."""
-    return name == "stock" or name.startswith(("pipeline_", "age_", "stage_", "demand_lag_"))
+    return name == "stock" or name.startswith(
+        ("pipeline_", "age_", "stage_", "node_", "link_", "store_", "demand_lag_")
+    )
 
 
 def observed_state(names: tuple[str, ...], observations: np.ndarray) -> State:
@@ -99,7 +105,7 @@ def _limits(system: System, name: str) -> tuple[float, float]:
         return -1.0, 1.0
     if name == "until_order_day":
         return 0.0, 1.0
-    may_be_a_backlog = name == "stock" and system.backorders
+    may_be_a_backlog = system.backorders and (name == "stock" or name.startswith("node_"))
     if is_in_items(name) and not may_be_a_backlog:
         return 0.0, UNLIMITED
     return -UNLIMITED, UNLIMITED

@@ -66,11 +66,57 @@ CHAINS: dict[str, dict[str, Any]] = {
     },
 }
 
+_WAREHOUSE_STORES = ("store_1", "store_2", "store_3")
+_WAREHOUSE_STORE = {
+    "demand": {"kind": "poisson", "mean": 3},
+    "max_demand": 15,
+    "initial_stock": 3,
+    "shortage_cost": 9,
+}
+NETWORKS: dict[str, dict[str, Any]] = {
+    "Network": {},
+    # An instance of Boettcher, Asikis and Fragkos (2023).
+    "DualSourcing": {
+        "nodes": {
+            "store": {
+                "demand": {"kind": "uniform", "low": 0, "high": 4},
+                "max_demand": 4,
+                "holding_cost": 5,
+                "shortage_cost": 95,
+            }
+        },
+        "links": [
+            {"target": "store", "lead_time": 2},
+            {"target": "store", "lead_time": 0, "unit_cost": 5},
+        ],
+        "backorders": True,
+        "event": "unmet",
+        "lot_size": 1,
+        "periods": 365,
+    },
+    # The first instance of Kaynov and others (2024).
+    "Warehouse": {
+        "nodes": {
+            "warehouse": {"holding_cost": 0.5, "initial_stock": 18},
+            **dict.fromkeys(_WAREHOUSE_STORES, _WAREHOUSE_STORE),
+        },
+        "links": [
+            {"target": "warehouse", "lead_time": 2},
+            *({"source": "warehouse", "target": x, "lead_time": 1} for x in _WAREHOUSE_STORES),
+        ],
+        "backorders": True,
+        "event": "unmet",
+        "lot_size": 1,
+        "periods": 365,
+    },
+}
+
 
 def register() -> None:
     """Add every id to Gymnasium's registry."""
     _register(PRESETS, single="inventory:InventoryEnv", batched="vector:InventoryVectorEnv")
     _register(CHAINS, single="serial:SerialEnv", batched="serial:SerialVectorEnv")
+    _register(NETWORKS, single="network:NetworkEnv", batched="network:NetworkVectorEnv")
 
 
 def _register(presets: dict[str, dict[str, Any]], *, single: str, batched: str) -> None:

@@ -17,7 +17,7 @@ from certinv_gym.core.model.ops import Num, Ops
 from certinv_gym.core.model.period import Outcome
 from certinv_gym.core.model.protocol import Entries, Model, OrderT, StateT, System, no_order
 from certinv_gym.core.model.system import InventorySystem, require_size, vars_of
-from certinv_gym.demand.base import Episode
+from certinv_gym.demand.base import Episode, Process
 from certinv_gym.demand.plain import as_process
 from certinv_gym.envs.observation import observation_names
 from certinv_gym.envs.rendering import Screen
@@ -33,6 +33,8 @@ _KEYWORDS = (
     "record_in_info",
     "render_mode",
 )
+_FLOAT32 = np.dtype(np.float32)
+_KEPT_BY_THE_BOOKS = ("order", "delivered", "demand", "stock", "position")
 _FLOWS = ("delivered", "demand", "unmet", "waste", "cost")
 
 
@@ -99,18 +101,10 @@ class Simulator(Generic[StateT, OrderT]):
         self.record_in_info = checks.flag("record_in_info", record_in_info)
         self.screen = None if render_mode is None else Screen(render_mode)
         self.process = as_process(demand)
-        if max_demand is None:
-            max_demand = self.process.natural_bound()
-        if max_demand is None:
-            raise TypeError(
-                "max_demand is required: pass the largest demand that one period can bring."
-            )
         self.delay = checked_delay(delay)
         if isinstance(self.delay, tuple):
             rules.setdefault("max_delay", len(self.delay) - 1)
-        self.model: Model[StateT, OrderT] = kind.model(
-            kind.description(max_demand=max_demand, **rules), ops
-        )
+        self.model: Model[StateT, OrderT] = kind.model(self._describe(kind, max_demand, rules), ops)
         self.described: System = self.model.system
         self.system: InventorySystem = self.model.customer
         require_size(self.system, ops)
@@ -129,9 +123,7 @@ class Simulator(Generic[StateT, OrderT]):
         if cost_function is not None and not callable(cost_function):
             raise TypeError(f"cost_function must be a function, got {cost_function!r}.")
         self.cost_function = cost_function
-        self.names = observation_names(
-            self.model, self.demand_lags, self.seasons, self.process.feature_names
-        )
+        self.names = self._field_names()
         cells = ops.size * (len(self.names) + self.warmup)
         checks.whole("num_envs times the fields and the warmup", cells, 0, checks.MOST_CELLS)
         self._has_context = bool(
@@ -160,6 +152,13 @@ class Simulator(Generic[StateT, OrderT]):
         self.history: list[Num] = []
         self.permitted = no_order(self.model)
         self._demand_to_repeat: Num | None = None
+
+    def _describe(self, kind: AnyKind, max_demand: object, rules: dict[str, Any]) -> System:
+        return kind.description(max_demand=demand_bound(self.process, max_demand), **rules)
+
+    def _field_names(self) -> tuple[str, ...]:
+        features = self.process.feature_names
+        return observation_names(self.model, self.demand_lags, self.seasons, features)
 
     def reset(self, rngs: Sequence[np.random.Generator]) -> Entries:
         """Start an episode and return its info."""
@@ -259,13 +258,26 @@ class Simulator(Generic[StateT, OrderT]):
         overdue = self.supplier.overdue() if self._has_supplier else 0.0
         return self.model.largest_window_cost(self.state, overdue, horizon)
 
-    def fields(self) -> list[Num]:
-        """The observation's values, in the order of ``names``."""
+    def observe(self) -> np.ndarray:
+        """The observation, in the order of ``names``. A batch has a row for each environment."""
         fields = self.model.fields(self.state)
         fields += self._lags
         if self._has_context:
             self._add_context(fields)
-        return fields
+        if not self.ops.batched:
+            return np.fromiter(fields, _FLOAT32, len(fields))
+        observations = np.empty((self.ops.size, len(fields)), _FLOAT32)
+        by_field = observations.T
+        for row, values in enumerate(fields):
+            by_field[row] = values
+        return observations
+
+    def own_arrays(self, info: Entries) -> None:
+        """Give each entry of a batch's step info an array of its own, which the user may change."""
+        for key in _KEPT_BY_THE_BOOKS:
+            info[key] = np.array(info[key])
+        if not (self.system.shelf_life or self.system.max_stock):
+            info["waste"] = np.zeros(self.ops.size)
 
     def _add_context(self, fields: list[Num]) -> None:
         if self._has_supplier and self.system.deadline:
@@ -297,6 +309,17 @@ class Simulator(Generic[StateT, OrderT]):
 
 
 AnySimulator: TypeAlias = Simulator[Any, Any]
+
+
+def demand_bound(process: Process, max_demand: object) -> object:
+    """The user's ``max_demand``, or else that of the process."""
+    if max_demand is None:
+        max_demand = process.natural_bound()
+    if max_demand is None:
+        raise TypeError(
+            "max_demand is required: pass the largest demand that one period can bring."
+        )
+    return max_demand
 
 
 def _check_keywords(kind: AnyKind, rules: Collection[str], **of_one_stage: object) -> None:

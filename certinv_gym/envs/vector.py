@@ -1,7 +1,7 @@
 """The native batch behind ``gymnasium.make_vec``."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Never, cast
+from typing import TYPE_CHECKING, Any, ClassVar, Never, cast
 
 import numpy as np
 from gymnasium.utils import seeding
@@ -34,8 +34,6 @@ from certinv_gym.envs.rendering import METADATA, Screen
 from certinv_gym.envs.simulator import RESERVED_NAMES, AnySimulator, Simulator, reset_needed
 from certinv_gym.envs.specs import HasPortableSpec
 
-_KEPT_BY_THE_BOOKS = ("order", "delivered", "demand", "stock", "position")
-
 
 class InventoryVectorEnv(
     StockingPointAttributes, FixedSettings, HasPortableSpec, Autoresetting, VectorEnv
@@ -63,6 +61,8 @@ class InventoryVectorEnv(
     max_order: Num | None
     initial_stock: Num
     __screen: Screen | None = None  # Gymnasium 1.1 also closes a batch that failed to build
+
+    certinv_simulator: ClassVar[type[AnySimulator]] = Simulator
 
     def __init__(
         self,
@@ -159,7 +159,7 @@ class InventoryVectorEnv(
         mode = _checked_mode(autoreset_mode)
         self.num_envs = size
         self.metadata = {**METADATA, "autoreset_mode": mode}
-        simulator = Simulator(kind, Arrays(size), render_mode, **keywords)
+        simulator = self.certinv_simulator(kind, Arrays(size), render_mode, **keywords)
         self.certinv_core = simulator
         self.certinv_batch = Batch(size, mode)
 
@@ -219,7 +219,7 @@ class InventoryVectorEnv(
         info = batch.masked({key: np.array(value, order="C") for key, value in entries.items()})
         if self.__screen:
             self.__screen.start(info)
-        return self.__observe(), info
+        return self.certinv_core.observe(), info
 
     def step_once(self, actions: ArrayLike) -> BatchStep:
         simulator = self.certinv_core
@@ -227,15 +227,18 @@ class InventoryVectorEnv(
         if batch.ended:
             raise reset_needed(self.__periods)
         entries = simulator.step(actions)
-        for key in _KEPT_BY_THE_BOOKS:
-            entries[key] = np.array(entries[key])  # a copy, which the caller may change
-        if not (simulator.system.shelf_life or simulator.system.max_stock):
-            entries["waste"] = np.zeros(self.num_envs)
+        simulator.own_arrays(entries)
         info = batch.masked(entries)
         batch.ended = simulator.period == self.__periods
         if self.__screen:
             self.__screen.add(info)
-        return self.__observe(), -simulator.cost, batch.flags(False), batch.flags(batch.ended), info
+        return (
+            self.certinv_core.observe(),
+            -simulator.cost,
+            batch.flags(False),
+            batch.flags(batch.ended),
+            info,
+        )
 
     def render(self) -> Any:
         """Draw the episodes so far. A window shows the first.
@@ -256,14 +259,6 @@ class InventoryVectorEnv(
     def close_extras(self, **kwargs: object) -> None:
         if self.__screen:
             self.__screen.close()
-
-    def __observe(self) -> np.ndarray:
-        fields = self.certinv_core.fields()
-        observations = np.empty((self.num_envs, len(fields)), np.float32)
-        by_field = observations.T
-        for row, values in enumerate(fields):
-            by_field[row] = values
-        return observations
 
 
 def _checked_mode(mode: AutoresetMode | str) -> AutoresetMode:

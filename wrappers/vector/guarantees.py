@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 from gymnasium.vector import VectorEnv
 
-from certinv_gym.core.assembly import CountedFrom
 from certinv_gym.core.budget import Bound
 from certinv_gym.core.gains import GainChoice
 from certinv_gym.core.guarantee.certificate import Certificate, FillRateCertificate
 from certinv_gym.core.intervals.predictors import PredictorChoice
 from certinv_gym.core.intervals.record import CoverageRecord
 from certinv_gym.core.model.ops import Num
+from certinv_gym.core.parts import CountedFrom
 from certinv_gym.wrappers.certifying import CertifyingFillRate, CertifyingLevel
 from certinv_gym.wrappers.covering import Covering, IntervalGainChoice, IntervalMethod
 from certinv_gym.wrappers.layer import BatchLayer

@@ -5,8 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, Protocol, TypeAlias, TypeVar
 
-from certinv_gym.core.guarantee.demand_bounds import DemandBounds, has_wider_premises
-from certinv_gym.core.guarantee.demand_watch import DemandWatch
 from certinv_gym.core.guarantee.protocol import Guard
 from certinv_gym.core.model.ops import Flag, Num
 from certinv_gym.core.model.period import Outcome
@@ -30,6 +28,29 @@ class Books(Protocol[StateT_co]):
     @property
     def state(self) -> StateT_co:
         """The state that the guard may count on. It is lower where reports are rounded."""
+
+
+class Calendar(Protocol):
+    """The bounds on coming demand, and the order days. They may change with each period."""
+
+    @property
+    def change(self) -> bool: ...
+
+    @property
+    def wait(self) -> int:
+        """The periods until the next order day."""
+
+    def reset(self) -> None: ...
+
+    def record(self, demand: Num) -> None: ...
+
+
+class Watch(Protocol):
+    """Holds demand to the bounds that the user stated."""
+
+    def reset(self) -> None: ...
+
+    def check(self, demand: Num, premises: PremiseStatus, period: int) -> None: ...
 
 
 class Adviser(Generic[StateT, OrderT]):
@@ -75,8 +96,8 @@ class Control(Generic[StateT, OrderT]):
         books: Books[StateT],
         gain: Adviser[StateT, OrderT],
         guard: Guard[StateT, OrderT],
-        demand_bounds: DemandBounds,
-        watch: DemandWatch | None,
+        demand_bounds: Calendar,
+        watch: Watch | None,
     ) -> None:
         self.model = model
         self.books = books
@@ -86,7 +107,6 @@ class Control(Generic[StateT, OrderT]):
         self.promise = guard.promise
         self.premises = books.premises
         self._watch = watch
-        self._bounds_change = has_wider_premises(self.promise.system)
         self._cut_short: str | None = None
 
     def warn_of_expense(self) -> None:
@@ -136,7 +156,7 @@ class Control(Generic[StateT, OrderT]):
             self._take_sales(outcome.sold_out)
         if self._watch:
             self._watch.check(outcome.demand, self.premises, self.promise.period)
-        if self._bounds_change:
+        if self.demand_bounds.change:
             self.demand_bounds.record(outcome.demand)
             self.guard.learn(self.books.state, as_described=not self.premises.have_failed())
         self.promise.record(outcome)

@@ -16,6 +16,7 @@ class DemandBounds:
 
     Attributes:
         wait: The number of periods until the next order day.
+        change: Whether a period can change any of this.
         longest: The longest stretch with a bound on its total, or 0 if there is none.
         rounding_error: The most by which rounding can have moved C.
         span: The number of periods over which the largest orders keep up with demand.
@@ -25,6 +26,7 @@ class DemandBounds:
         self._ops = ops
         self._cycle = system.review_period
         self._first_wait = wait
+        self.change = has_wider_premises(system)
         self.span = keep_up_span(system)
         totals = system.max_total_demand or {}
         self.longest = max(totals, default=0)

@@ -58,11 +58,25 @@ def _report(
     premises: PremiseStatus, period: int, above: Flag, demand: Num, most: Num, bound: str
 ) -> None:
     first = np.argmax(above)
-    shown, allowed = checks.apart(*(x.flat[first] for x in np.broadcast_arrays(demand, most)))
+    shown, allowed = (x.flat[first] for x in np.broadcast_arrays(demand, most))
+    report_excess(premises, period, above, shown, allowed, bound)
+
+
+def report_excess(
+    premises: PremiseStatus,
+    period: int,
+    above: Flag,
+    demand: float,
+    most: float,
+    bound: str,
+    place: str = "",
+) -> None:
+    """Count the environments whose demand was ``above`` a bound, and warn with one example."""
+    shown, allowed = checks.apart(demand, most)
     premises.violate(
         above,
         f"demand was above {bound}",
-        f"Demand of {shown} in period {period} is above {bound}, which allowed {allowed}, so the "
-        f"guarantee does not apply to this episode. Orders are still guarded. Raise {bound} to a "
-        "true bound.",
+        f"Demand of {shown}{place} in period {period} is above {bound}, which allowed {allowed}, "
+        "so the guarantee does not apply to this episode. Orders are still guarded. Raise "
+        f"{bound} to a true bound.",
     )

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Sequence
 from itertools import islice
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -76,8 +76,8 @@ class Promise:
         error_bound: The paper's b(t), where the promise has one.
     """
 
-    record_name: ClassVar[str]
-    info_keys: ClassVar[tuple[str, ...]]
+    record_name: str
+    info_keys: tuple[str, ...]
     periods = ENDLESS
     window: Window | None = None
 
@@ -132,6 +132,10 @@ class Promise:
     def stop(self) -> str | None:
         """Why the promise is broken if the episode ends here. It needs a horizon for that."""
         return None
+
+    def advice_for_an_empty_start(self) -> str:
+        """How the promise itself could be changed, where a start has too little stock for it."""
+        return "Or lower the rate, or pass min_total_demand."
 
     def expense(self) -> str | None:
         """What to tell the user, if the promise needs far more stock than it seems to."""
@@ -256,6 +260,18 @@ class EventPromise(Promise):
         if self.period > self.counted_from:
             return None
         return f"the episode ended after {self.period} periods, before any that counts"
+
+    def events_allowed(self, periods: int) -> np.ndarray:
+        """A table of the further events that may fall up to each coming period, or in its window.
+
+        It has a single row if they are the same for all.
+        """
+        return np.asarray(self.allowance - self.events)[None]
+
+    def advice_for_an_empty_start(self) -> str:
+        if self.counted_from < self.system.deadline:
+            return 'Or pass counted_from="first_delivery", or lower service_level.'
+        return "Or lower service_level."
 
     def budget_periods(self) -> int:
         """The number of periods that the budget is for."""

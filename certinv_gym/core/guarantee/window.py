@@ -83,6 +83,12 @@ class RollingWindow(EventPromise):
         """The events so far that lie in the window which ends ``ahead`` of the coming period."""
         return self.events - self._events_before[ahead if ahead < self._length else -1]
 
+    def events_allowed(self, periods: int) -> np.ndarray:
+        spent = np.zeros((periods, *np.shape(self.events)))
+        before = list(islice(self._events_before, periods))
+        spent[: len(before)] = self.events - np.array(before)
+        return self.budget - spent
+
     def is_met(self) -> Flag:
         return self._worst_window <= self.budget
 

@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from certinv_gym.core import checks
-from certinv_gym.core.assembly import CountedFrom
 from certinv_gym.core.auditing.precision import has_float32
 from certinv_gym.core.auditing.reports import counted_state
 from certinv_gym.core.budget import Bound
@@ -28,6 +27,7 @@ from certinv_gym.core.keeping.journal import Journal
 from certinv_gym.core.keeping.terms import Terms, later_defaults
 from certinv_gym.core.model.ops import floats
 from certinv_gym.core.model.system import InventorySystem, vars_of
+from certinv_gym.core.parts import CountedFrom
 
 Kind = TypeVar("Kind", bound="Certifier")
 

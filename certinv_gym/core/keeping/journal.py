@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from certinv_gym.core import checks
-from certinv_gym.core.assembly import PromiseTerms, control_for
+from certinv_gym.core.assembly import control_for
 from certinv_gym.core.auditing.reports import counted_state
 from certinv_gym.core.keeping import ledger
 from certinv_gym.core.keeping.entries import Entry, Log, Start, is_closed, report_of, stored_count
@@ -11,6 +11,7 @@ from certinv_gym.core.keeping.shop import Shop
 from certinv_gym.core.keeping.terms import Terms
 from certinv_gym.core.model.ops import FLOATS
 from certinv_gym.core.model.system import uncapped
+from certinv_gym.core.parts import PromiseTerms
 
 
 class Journal:

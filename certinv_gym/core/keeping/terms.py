@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import MISSING, dataclass, fields, replace
 
 from certinv_gym.core import checks
-from certinv_gym.core.assembly import CountedFrom, checked_counted_from
 from certinv_gym.core.budget import Bound
 from certinv_gym.core.gains import GainChoice
 from certinv_gym.core.kinds import is_system
 from certinv_gym.core.model.system import InventorySystem
+from certinv_gym.core.parts import CountedFrom, checked_counted_from
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,13 +1,27 @@
 """The orders that a system permits."""
 
 import math
+from typing import Protocol
 
 from certinv_gym.core.model.ops import Num, Ops
 from certinv_gym.core.model.system import InventorySystem, round_up
 from certinv_gym.core.model.tolerances import FLOAT64_ERROR, SUM_TOLERANCE
 
 
-def executed(system: InventorySystem, ops: Ops, order: Num) -> Num:
+class OrderRules(Protocol):
+    """Which orders are permitted. The links of a network have such rules together."""
+
+    @property
+    def lot_size(self) -> float | None: ...
+
+    @property
+    def order_cap(self) -> Num: ...
+
+    @property
+    def order_floor(self) -> float: ...
+
+
+def executed(system: OrderRules, ops: Ops, order: Num) -> Num:
     """The order that is really placed: the nearest one that is permitted."""
     order = ops.clip(order, 0.0, system.order_cap)
     if system.order_floor:

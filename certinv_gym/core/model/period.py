@@ -7,11 +7,30 @@ stock of any age and never causes an event. The guard rests on this. The one exc
 
 from dataclasses import dataclass, field
 from operator import sub
-from typing import ClassVar
+from typing import ClassVar, Protocol
 
 from certinv_gym.core.model.ops import Flag, Num, Ops, magnitude
 from certinv_gym.core.model.system import InventorySystem
 from certinv_gym.core.model.tolerances import FLOAT64_ERROR
+
+
+class ShelfRules(Protocol):
+    """What a period reads of a system. The stores of a network have such rules together."""
+
+    @property
+    def backorders(self) -> bool: ...
+
+    @property
+    def event(self) -> str: ...
+
+    @property
+    def threshold(self) -> Num: ...
+
+    @property
+    def max_stock(self) -> float | None: ...
+
+    @property
+    def issue(self) -> str: ...
 
 
 @dataclass(slots=True)
@@ -57,7 +76,7 @@ def initial_state(system: InventorySystem, zero: Num = 0.0) -> State:
     return State(stock, tuple(order + zero for order in pipeline), ages)
 
 
-def is_event(system: InventorySystem, level: Num, tolerance: Num = 0.0) -> Flag:
+def is_event(system: ShelfRules, level: Num, tolerance: Num = 0.0) -> Flag:
     """Whether a period counts against the service level, given stock less demand: eq. (1).
 
     A level within ``tolerance`` of the threshold is taken to be exactly on it.
@@ -68,7 +87,7 @@ def is_event(system: InventorySystem, level: Num, tolerance: Num = 0.0) -> Flag:
 
 
 def serve(
-    system: InventorySystem, ops: Ops, stock: Num, ages: tuple[Num, ...], delivery: Num, demand: Num
+    system: ShelfRules, ops: Ops, stock: Num, ages: tuple[Num, ...], delivery: Num, demand: Num
 ) -> tuple[Num, Num, tuple[Num, ...], Num]:
     """Take in a delivery, serve demand and discard what expires: eq. (2), generalised.
 
@@ -98,7 +117,7 @@ def serve(
 
 
 def run_period(
-    system: InventorySystem,
+    system: ShelfRules,
     ops: Ops,
     state: State,
     order: Num,

@@ -34,6 +34,8 @@ class System(Protocol):
 class Model(Protocol[StateT, OrderT]):
     """The rules of a described system, for the environments of ``ops``. It holds no state."""
 
+    orders_compete: ClassVar[bool] = False
+    """Whether a larger part of an order can take goods from another. Then none is rounded up."""
     ops: Ops
     customer: InventorySystem
     """The stocking point that meets the demand, on its own."""

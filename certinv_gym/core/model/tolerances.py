@@ -28,3 +28,5 @@ HALF_AN_ITEM = 0.5
 """Whole numbers that differ by more than this differ by an item, however large they are."""
 NEARLY_A_LOT = 0.01
 """An action space that ends further below a lot than this was not meant to reach it."""
+PLAN_TOLERANCE = 1e-9
+"""What the plan of a network adds to a need for each period ahead. It outweighs any float64 sum."""

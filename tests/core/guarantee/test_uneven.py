@@ -6,7 +6,8 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from certinv_gym.core.assembly import PromiseTerms, control_for
+from certinv_gym.core.assembly import control_for
+from certinv_gym.core.parts import PromiseTerms
 from certinv_gym.wrappers import vector
 
 PERIODS = 7
