@@ -24,6 +24,7 @@ PROCESSES = [
     demand.Normal(5, 2),
     demand.Periodic(season=7),
     demand.Poisson(5),
+    demand.Uniform(0, 4),
     demand.Replay(SERIES, start=2, stop=38, random_start=True, features={"price": SERIES / 3}),
     demand.RoundedGamma(5, 2),
     demand.RoundedNormal(5, 2),

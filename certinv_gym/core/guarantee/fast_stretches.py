@@ -11,7 +11,7 @@ from certinv_gym.core.guarantee.stretches import StretchGuard
 from certinv_gym.core.guarantee.ties import beyond_rounding, tie_tolerance
 from certinv_gym.core.model.ops import ARRAYS, Num, magnitude
 from certinv_gym.core.model.orders import covering
-from certinv_gym.core.model.period import Outcome, State, cut_error, is_event
+from certinv_gym.core.model.period import Outcome, State, is_event
 from certinv_gym.core.model.tolerances import FLOAT64_ERROR
 
 
@@ -55,7 +55,7 @@ class FastStretchGuard(StretchGuard):
         if system.event == "critical":
             return np.asarray(is_event(system, level - self._tolerance(state, periods)))
         tolerance = tie_tolerance(state, self.demand_bounds.max_over_any(periods)[1:])
-        tolerance = tolerance + cut_error(system, ARRAYS)
+        tolerance = tolerance + system.cut_error
         return np.asarray(beyond_rounding(ARRAYS, -level, tolerance) > 0.0)
 
     def shortfalls(self, state: State) -> list[tuple[Num, Num]]:

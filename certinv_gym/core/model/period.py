@@ -32,6 +32,9 @@ class ShelfRules(Protocol):
     @property
     def issue(self) -> str: ...
 
+    @property
+    def cut_error(self) -> Num: ...
+
 
 @dataclass(slots=True)
 class State:
@@ -145,7 +148,7 @@ def run_period(
             delivered = ops.minimum(delivered, system.max_stock + magnitude(state.stock))
         moved = magnitude(state.stock) + delivered + demand
         tolerance = ops.where(inexact, state.rounding_error + FLOAT64_ERROR * moved, 0.0)
-        is_short = level < -(tolerance + cut_error(system, ops))
+        is_short = level < -(tolerance + system.cut_error)
         level = ops.where(is_short, level, ops.positive(level))  # rounding is no shortage
         rounding_error = tolerance
         if not system.backorders:  # no shelf holds less than nothing
@@ -156,14 +159,6 @@ def run_period(
         stock = level
         unmet = ops.minimum(unmet, demand)  # the rest of the backlog is older
     return Outcome(stock, queue[1:], ages, rounding_error, order, demand, unmet, waste, event)
-
-
-def cut_error(system: InventorySystem, ops: Ops) -> Num:
-    """How far rounding in the position can leave a cut order short, where that could matter."""
-    if system.max_position is None:
-        return 0.0
-    periods = system.deadline + system.review_period
-    return FLOAT64_ERROR * periods * ops.minimum(periods * system.max_demand, system.max_position)
 
 
 def worst_case_tolerance(system: InventorySystem, state: State, periods: int) -> Num:

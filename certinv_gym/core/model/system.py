@@ -28,6 +28,7 @@ class _Derived:
     threshold: Num  # the critical level, and the little above it that is only rounding
     order_cap: Num  # the largest order
     order_floor: float  # the smallest one but 0
+    cut_error: Num  # how far rounding in the position can leave a cut order short
     deadline: int  # the periods after which an order has surely arrived
 
 
@@ -108,6 +109,7 @@ class InventorySystem(_Derived):
             threshold=self.critical_level
             + need * (LOT_TIE_TOLERANCE if self.lot_size else TIE_TOLERANCE),
         )
+        self._set(cut_error=self._cut_error())
         if self.max_order is None:
             cap = round_up(self, ARRAYS, self._default_cap())
         else:
@@ -119,6 +121,13 @@ class InventorySystem(_Derived):
                 f"min_order={self.min_order:g} is above the largest order, {np.min(cap):g}. Lower "
                 "min_order, or pass a larger max_order."
             )
+
+    def _cut_error(self) -> Num:
+        if self.max_position is None:
+            return 0.0
+        periods = self.deadline + self.review_period
+        error = FLOAT64_ERROR * periods * np.minimum(periods * self.max_demand, self.max_position)
+        return error if np.ndim(error) else float(error)
 
     def _default_cap(self) -> Num:
         if not (self.backorders or self.max_delay or self.review_period > 1):

@@ -80,6 +80,7 @@ class StoreRules:
     threshold: np.ndarray
     max_stock: None = None
     issue: str = "fifo"
+    cut_error: float = 0.0
 
 
 class Graph:

@@ -11,6 +11,8 @@ from certinv_gym.core.guarantee.chain_guard import ChainGuard
 from certinv_gym.core.guarantee.stretches import StretchGuard
 from certinv_gym.core.kinds import KINDS
 from certinv_gym.core.model.rules import PRICES, STARTING_STATE
+from certinv_gym.core.network.guard import NetworkGuard
+from certinv_gym.core.network.system import Link, Node
 from certinv_gym.envs.inventory import InventoryEnv
 from certinv_gym.envs.serial import SerialEnv, SerialVectorEnv
 from certinv_gym.envs.vector import InventoryVectorEnv
@@ -197,7 +199,8 @@ def test_the_policy_that_asks_the_guard_refuses_an_unknown_rule():
 
 # Classification
 
-KNOWN_RULES = StretchGuard.proved_for | ChainGuard.proved_for
+DESCRIPTIONS = [*(kind.description for kind in KINDS), Node, Link]
+KNOWN_RULES = StretchGuard.proved_for | ChainGuard.proved_for | NetworkGuard.proved_for
 """The rules that some guard is proved for. Add by name any that all of them are meant to refuse."""
 
 
@@ -205,9 +208,9 @@ def unclassified(description):
     return {field.name for field in fields(description)} - PRICES - STARTING_STATE - KNOWN_RULES
 
 
-@pytest.mark.parametrize("kind", KINDS, ids=lambda kind: kind.description.__name__)
-def test_every_field_is_a_price_a_starting_state_or_a_known_rule(kind):
-    assert unclassified(kind.description) == set()
+@pytest.mark.parametrize("description", DESCRIPTIONS)
+def test_every_field_is_a_price_a_starting_state_or_a_known_rule(description):
+    assert unclassified(description) == set()
 
 
 @pytest.mark.parametrize("description", LATER.values())
@@ -221,7 +224,7 @@ def test_no_field_is_classified_twice():
 
 
 def test_every_classified_name_is_a_field():
-    names = {field.name for kind in KINDS for field in fields(kind.description)}
+    names = {field.name for description in DESCRIPTIONS for field in fields(description)}
     assert (PRICES | STARTING_STATE | KNOWN_RULES) - names == set()
 
 
