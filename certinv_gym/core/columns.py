@@ -1,5 +1,7 @@
-"""Where a trajectory keeps each stage of a chain."""
+"""Where a trajectory keeps each stage of a chain, and each node and link of a network."""
 
+import re
+from collections.abc import Iterable
 from typing import Protocol, TypeVar
 
 ColumnT = TypeVar("ColumnT")
@@ -29,3 +31,19 @@ def stages_of(table: Table[ColumnT]) -> list[dict[str, ColumnT]]:
         names = {key: column_name(key, len(stages)) for key in OF_STAGES}
         stages.append({key: table[name] for key, name in names.items() if name in table})
     return stages
+
+
+def node_column(name: str, key: str) -> str:
+    """No key of a node ends in another, so two nodes never get the same column."""
+    return f"node_{name}_{key}"
+
+
+def link_column(link: int, key: str) -> str:
+    """Links are numbered from 0, as in an action."""
+    return f"link_{link}_{key}"
+
+
+def nodes_with(columns: Iterable[object], key: str) -> list[str]:
+    """The names of the nodes that have this key among a trajectory's columns, in their order."""
+    pattern = re.compile(node_column("(.+)", key), re.DOTALL)
+    return [found[1] for column in columns if (found := pattern.fullmatch(str(column)))]

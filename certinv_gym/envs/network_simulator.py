@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from certinv_gym.core.guarantee.promise import Promise
 from certinv_gym.core.kinds import AnyKind
 from certinv_gym.core.model.ops import Ops
 from certinv_gym.core.model.protocol import Entries, no_order
@@ -13,9 +14,11 @@ from certinv_gym.core.network.period import NetworkState, node_costs, run_networ
 from certinv_gym.core.network.system import NetworkSystem
 from certinv_gym.demand.base import Episode, Process
 from certinv_gym.demand.plain import as_process
+from certinv_gym.envs.network_trace import network_columns
 from certinv_gym.envs.observation import context_names
 from certinv_gym.envs.simulator import Simulator, demand_bound, reset_needed
 from certinv_gym.envs.store_demand import StoreDemand, StoreFeeds
+from certinv_gym.envs.trace import Infos, Table
 
 
 class NetworkSimulator(Simulator[NetworkState, np.ndarray]):
@@ -124,6 +127,9 @@ class NetworkSimulator(Simulator[NetworkState, np.ndarray]):
             arrays.append(np.array([self.ops.zero + x for x in context]).reshape(len(context), -1))
         fields = np.concatenate(arrays, dtype=np.float32)
         return np.ascontiguousarray(fields.T) if self.ops.batched else fields.ravel()
+
+    def columns(self, infos: Infos, promises: Sequence[Promise]) -> Table:
+        return network_columns(self.model.graph, infos, promises)
 
     def own_arrays(self, info: Entries) -> None:
         """They are all copies."""

@@ -12,6 +12,7 @@ import numpy as np
 
 from certinv_gym.core import checks
 from certinv_gym.core.guarantee.demand_bounds import DemandBounds, has_wider_premises
+from certinv_gym.core.guarantee.promise import Promise
 from certinv_gym.core.kinds import AnyKind, Kind
 from certinv_gym.core.model.ops import Num, Ops
 from certinv_gym.core.model.period import Outcome
@@ -22,6 +23,7 @@ from certinv_gym.demand.plain import as_process
 from certinv_gym.envs.observation import observation_names
 from certinv_gym.envs.rendering import Screen
 from certinv_gym.envs.supplier import Supplier, checked_delay, is_punctual
+from certinv_gym.envs.trace import Infos, Table, stage_columns
 from certinv_gym.envs.warmup import run_warmup
 
 _KEYWORDS = (
@@ -271,6 +273,10 @@ class Simulator(Generic[StateT, OrderT]):
         for row, values in enumerate(fields):
             by_field[row] = values
         return observations
+
+    def columns(self, infos: Infos, promises: Sequence[Promise]) -> Table:
+        """The columns that this kind of system has in a trajectory."""
+        return stage_columns(infos, promises)
 
     def own_arrays(self, info: Entries) -> None:
         """Give each entry of a batch's step info an array of its own, which the user may change."""

@@ -1,6 +1,6 @@
 """Turn the info of successive steps into a trajectory: one array per key, one entry per period."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -10,6 +10,8 @@ from certinv_gym.core.guarantee.control import Control
 from certinv_gym.core.guarantee.promise import Promise, Window
 
 Table: TypeAlias = dict[str, np.ndarray]
+Infos: TypeAlias = Sequence[Mapping[str, Any]]
+"""The info from before the first period, and then that of each step."""
 _ALWAYS = (
     "order",
     "demand",
@@ -26,25 +28,18 @@ RECORDS = ("certificate", "fill_rate_certificate")
 """The keys under which the last step's info has the records of the promises."""
 
 
-def trajectory(
-    infos: Sequence[Mapping[str, Any]],
-    horizon: int | None = None,
-    first: int = 0,
-    promises: Sequence[Promise] = (),
-) -> Table:
-    """Tabulate ``infos``, of which the first is from before period ``first``, as a reset's is.
+def stage_columns(infos: Infos, promises: Sequence[Promise]) -> Table:
+    """The columns of one stocking point, or of a chain.
 
-    With a ``horizon``, each period gets the interval issued before it and the ``window_cost`` that
-    followed, which is NaN where the window is unfinished. With a window among the ``promises``,
-    it gets the ``window_events`` of the one that ends there, and the ``window_budget``. A chain's
-    stages above the customer's get columns such as ``stage_2_stock``.
+    With a window among the ``promises``, each period gets the ``window_events`` of the one that
+    ends there, and the ``window_budget``. A chain's stages above the customer's get columns such as
+    ``stage_2_stock``.
     """
     steps = infos[1:]
     keys = list(_ALWAYS)
     if steps:
         keys += [key for key in _CERTIFIED if all(key in step for step in steps)]
-    table: Table = {"period": first + np.arange(len(steps))}
-    table |= {key: np.array([step[key] for step in steps]) for key in keys}
+    table: Table = {key: np.array([step[key] for step in steps]) for key in keys}
     table |= _upstream_columns(infos, keys)
     if not steps and any("fill_rate_slack" in promise.info_keys for promise in promises):
         table["fill_rate_slack"] = np.empty(0)  # so that a video's first frame has its panel too
@@ -52,7 +47,25 @@ def trajectory(
     if window and "allowance" in table:
         table["window_events"] = table["events"] - table["allowance"] + window.budget
         table["window_budget"] = np.full_like(table["events"], window.budget)
+    return table
+
+
+def trajectory(
+    infos: Infos,
+    horizon: int | None = None,
+    first: int = 0,
+    promises: Sequence[Promise] = (),
+    columns: Callable[[Infos, Sequence[Promise]], Table] = stage_columns,
+) -> Table:
+    """Tabulate ``infos``, of which the first is from before period ``first``, as a reset's is.
+
+    ``columns`` gives those of the kind of system. With a ``horizon``, each period also gets the
+    interval issued before it and the ``window_cost`` that followed, which is NaN where the window
+    is unfinished.
+    """
     before_steps = infos[:-1]
+    table: Table = {"period": first + np.arange(len(before_steps))}
+    table |= columns(infos, promises)
     if horizon and all("cost_upper" in info for info in before_steps):
         for key in ("cost_lower", "cost_upper"):
             table[key] = np.array([info[key] for info in before_steps])
@@ -60,7 +73,7 @@ def trajectory(
     return table
 
 
-def _upstream_columns(infos: Sequence[Mapping[str, Any]], keys: Collection[str]) -> Table:
+def _upstream_columns(infos: Infos, keys: Collection[str]) -> Table:
     """The columns of each stage above the customer's, as far as ``keys`` has them for that one."""
     stages = np.shape(infos[0]["stocks"])[-1] if "stocks" in infos[0] else 1
     return {

@@ -159,7 +159,8 @@ def trajectory(
         ``cost_lower`` and ``cost_upper`` were issued before the period, and ``window_cost`` is the
         cost of the ``horizon`` periods that they were about. A ``window`` adds ``window_events``,
         those of the window that ends in the period, and ``window_budget``. A chain adds
-        ``stage_2_stock``, ``stage_2_order``, ``stage_2_proposed_order`` and so on.
+        ``stage_2_stock``, ``stage_2_order``, ``stage_2_proposed_order`` and so on. A network has
+        the totals of its stores, and columns such as ``node_depot_stock`` and ``link_0_order``.
 
     Raises:
         TypeError: If the policy or the environment is of no kind that ``evaluate`` takes.

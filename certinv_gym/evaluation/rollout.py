@@ -8,7 +8,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium.vector import VectorEnv
 
-from certinv_gym.envs.trace import promises_of, trajectory
+from certinv_gym.envs.trace import promises_of, stage_columns, trajectory
 from certinv_gym.wrappers import stack
 
 
@@ -31,7 +31,9 @@ class Run:
         """From the info of the reset and of each step."""
         promises = promises_of(*stack.layers(env))
         horizon = stack.find(env, "horizon")
-        return cls(trajectory(infos, horizon, promises=promises), infos[-1])
+        simulator = stack.simulator_of(env)
+        columns = simulator.columns if simulator else stage_columns
+        return cls(trajectory(infos, horizon, promises=promises, columns=columns), infos[-1])
 
     def mean(self, key: str) -> np.ndarray:
         """The mean over the periods. For one environment it is a NumPy scalar."""
