@@ -69,7 +69,7 @@ class Trial:
 
     @property
     def has_cost_function(self) -> bool:
-        return self.setting.keywords["cost_function"] is not None
+        return self.setting.keywords.get("cost_function") is not None
 
     @property
     def _periods(self) -> int:

@@ -4,6 +4,7 @@ import pytest
 
 from certinv_gym import wrappers
 from certinv_gym.core.columns import nodes_with
+from certinv_gym.evaluation import trajectory
 from certinv_gym.evaluation.rollout import run_episode
 from certinv_gym.wrappers import vector
 
@@ -100,3 +101,8 @@ def test_a_window_is_counted_for_each_store():
     table = warehouse("window").trajectory
     counted = np.convolve(table["node_store_2_critical"], np.ones(8))[:30]
     assert table["node_store_2_events_in_window"].tolist() == counted.tolist()
+
+
+def test_the_public_trajectory_takes_a_network():
+    table = trajectory(lambda _: [3, 1, 1, 1], "CertInv/Warehouse-v0", 0.9)
+    assert {"node_store_1_allowance", "link_3_proposed_order", "window_cost"} <= set(table)
