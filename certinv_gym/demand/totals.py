@@ -11,6 +11,8 @@ from certinv_gym.demand.base import Episode
 from certinv_gym.demand.plain import as_process
 
 _BLOCKS = (1, 7)  # the lengths of the pieces from which a history is put together anew
+_MOST_PERIODS = 100_000_000  # of all trials together, which are held in memory
+_BAD_LUCK = 0.01  # the chance that the trials miss so much of the tail that the risk is not kept
 
 
 def total_bounds(
@@ -24,10 +26,10 @@ def total_bounds(
 ) -> dict[int, float]:
     """Bounds on total demand that an episode passes with a probability of at most ``risk``.
 
-    Each is the largest total in many trial episodes. A new episode is as likely as any of them to
-    hold the record, and that gives the risk, whatever the distribution is. The trials of a history
-    are drawn from it with replacement, by single periods and by weeks. So there the risk holds only
-    as far as the future is like the past.
+    Each is the largest total in many trial episodes. They are so many that the risk holds for at
+    least 99 of 100 seeds, whatever the distribution is. The trials of a history are drawn from it
+    with replacement, by single periods and by weeks. There the risk is only an estimate, as a
+    history shows no peak above its own. It is too low for a short history of erratic demand.
 
     Args:
         demand: A demand process, its plain form, or a history as a sequence of numbers. Demand
@@ -55,8 +57,10 @@ def total_bounds(
         raise ValueError("lengths is empty. Pass the numbers of periods to bound, such as [7, 30].")
     risk = checks.share("risk", checks.number("risk", risk, strict=True))
     max_demand = checks.number("max_demand", max_demand, strict=True)
-    trials = math.ceil(len(lengths) / risk)
-    if trials * periods > checks.MOST_CELLS:
+    # All n trials stay below the top share p of a total with a chance of at most exp(-n * p).
+    risk_of_each = risk / len(lengths)
+    trials = math.ceil(math.log(len(lengths) / _BAD_LUCK) / risk_of_each)
+    if trials * periods > _MOST_PERIODS:
         raise ValueError(
             f"risk={risk:g} needs {trials:,} trial episodes of {periods} periods, which is too "
             "much. Raise risk, or ask for fewer lengths."
@@ -90,8 +94,12 @@ def _drawn(
 def _resampled(
     history: np.ndarray, periods: int, trials: int, block: int, rng: np.random.Generator
 ) -> np.ndarray:
-    starts = rng.integers(len(history), size=(trials, math.ceil(periods / block), 1))
-    places = (starts + np.arange(block)).reshape(trials, -1)[:, :periods]
+    """Each trial draws from its own sample of the history, which is only a sample itself."""
+    starts = np.empty((trials, math.ceil(periods / block)), int)
+    for trial in starts:
+        sample = rng.integers(len(history), size=math.ceil(len(history) / block))
+        trial[:] = rng.choice(sample, len(trial))
+    places = (starts[:, :, None] + np.arange(block)).reshape(trials, -1)[:, :periods]
     return history[places % len(history)]
 
 
