@@ -9,6 +9,12 @@ from gymnasium.spaces import Box, Discrete, MultiDiscrete
 from certinv_gym.core.auditing.order_range import OrderRange
 from certinv_gym.core.model.ops import float32_at_least
 
+SEVERAL_NUMBERS = (
+    "If the rest of it is no order, such as a price, set that inside the certificate with "
+    "gymnasium.wrappers.TransformAction. If it has an order for each stage of a chain, pass a "
+    "SerialSystem."
+)
+
 
 class ItemActions:
     """An action space whose numbers are the parts of the order, in items.
@@ -51,4 +57,7 @@ def _as_box(space: gym.Space, parts: int) -> Box:
     wanted = "one order in items"
     if parts > 1:
         wanted += f" for each of the {parts} stages, the customer's stage first"
-    raise ValueError(f"The action must be {wanted}, but its space is {space}.")
+    fault = f"The action must be {wanted}, but its space is {space}."
+    if parts == 1:
+        fault += f" {SEVERAL_NUMBERS}"
+    raise ValueError(fault)

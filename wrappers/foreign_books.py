@@ -1,6 +1,5 @@
 """The books of somebody else's environment, whose state the user's function reads."""
 
-import math
 from collections.abc import Sequence
 from typing import Any, cast
 
@@ -8,7 +7,8 @@ import gymnasium as gym
 
 from certinv_gym.core import checks
 from certinv_gym.core.auditing.order_range import OrderRange
-from certinv_gym.core.auditing.protocol import Audit, Reading
+from certinv_gym.core.auditing.protocol import Audit
+from certinv_gym.core.auditing.readings import Reading
 from certinv_gym.core.kinds import is_system, kind_of, model_of
 from certinv_gym.core.model.ops import FLOATS, Num
 from certinv_gym.core.model.period import State, is_event
@@ -41,13 +41,17 @@ def require_describable(
     """Check what the user says of somebody else's environment, and return it."""
     if not isinstance(env, gym.Env):
         stack.refuse_old_gym(env)
-        raise TypeError(f"env must be one Gymnasium environment, got {env!r}.")
+        raise TypeError(
+            f"env must be one Gymnasium environment, got {env!r}. If it only has the same methods, "
+            "put it into a subclass of gymnasium.Env with Gymnasium's spaces. Its library may have "
+            "a function for that."
+        )
     if not is_system(system) or not callable(read_state):
         raise TypeError(
             f"{env.unwrapped} is not a CertInv environment, so describe it: pass "
             "system=InventorySystem(...) and read_state=, a function of observation and info "
-            "that returns a dict with 'stock' and, after a step, 'demand'. For a chain, "
-            "pass a SerialSystem, and return 'stocks' and 'pipelines'."
+            "that returns a dict with 'stock' and, after a step, 'demand' and 'unmet'. For a "
+            "chain, pass a SerialSystem, and return 'stocks' and 'pipelines'."
         )
     if read_order is not None and not isinstance(system, InventorySystem):
         raise ValueError(
@@ -55,6 +59,18 @@ def require_describable(
             "with each order in items, for instance with gymnasium.wrappers.TransformAction."
         )
     return system, read_state
+
+
+def call_reader(read_state: StateReader, observation: object, info: Info) -> object:
+    """What ``read_state`` returns. If it misses a key, the error gains the usual reason."""
+    try:
+        return read_state(observation, info)
+    except KeyError as error:
+        error.add_note(
+            "read_state is called after a reset too, when info may lack a step's entries. Read "
+            "those with info.get(...), as None counts as left out."
+        )
+        raise
 
 
 class ForeignBooks(WrappedBooks[StateT, OrderT]):
@@ -115,7 +131,7 @@ class ForeignBooks(WrappedBooks[StateT, OrderT]):
 
     def _reading(self, observation: object, info: Info) -> Reading:
         self.observation = observation
-        return self._audit.take_in(self._read_state(observation, info))
+        return self._audit.take_in(call_reader(self._read_state, observation, info))
 
 
 class BooksInItems(ForeignBooks[StateT, OrderT]):
@@ -153,7 +169,7 @@ class MappedBooks(ForeignBooks[State, Num]):
 
     def start(self, observation: object, info: Info) -> None:
         super().start(observation, info)
-        _, largest = self._actions.least_enough(math.inf, observation)
+        largest = self._actions.largest_order(observation)
         if not self._serves_as(largest, self.model.customer.order_cap):
             raise ValueError(f"At the start, {self._shortfall(largest)}.")
 
@@ -182,15 +198,29 @@ class MappedBooks(ForeignBooks[State, Num]):
         """Whether what is placed is enough for an order, or so safe that it need not be."""
         if placed >= self._cut(order) * (1 - 2 * TIE_TOLERANCE):
             return True
-        system = self.model.customer
-        if system.shelf_life or system.max_stock:  # some of the position may never be of use
+        position = float(self.booked_state.position()) + placed
+        if self._may_be_wasted(position):
             return False
-        level = self.booked_state.position() + placed - self._most_until_next_order()
-        return not is_event(system, level)
+        return not is_event(self.model.customer, position - self._most_until_next_order())
+
+    def _may_be_wasted(self, position: float) -> bool:
+        """Whether some of a position may expire, or be turned away before the next order comes."""
+        system = self.model.customer
+        if system.shelf_life:
+            return True
+        if system.max_stock is None or system.deadline == 0:  # a full store then clears its period
+            return False
+        return position > system.max_stock * (1 + TIE_TOLERANCE)
 
     def _shortfall(self, largest: float) -> str:
         system = self.model.customer
-        position = self.booked_state.position() + largest
+        position = float(self.booked_state.position()) + largest
+        if self._may_be_wasted(position):
+            return (
+                f"the largest action orders {largest:g}, which is below max_order, and a position "
+                f"of {position:g} is no substitute, as some of it may expire or not fit (pass the "
+                "max_order that an action can always place)"
+            )
         safe = self._most_until_next_order() + system.critical_level
         return (
             f"the largest action orders {largest:g}, which is below max_order and takes the "

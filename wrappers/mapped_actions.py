@@ -11,6 +11,7 @@ from gymnasium.spaces import Box, Discrete, MultiDiscrete
 
 from certinv_gym.core import checks
 from certinv_gym.core.auditing.order_range import OrderRange
+from certinv_gym.wrappers.actions import SEVERAL_NUMBERS
 
 OrderReader: TypeAlias = Callable[[Any, Any], Any]
 """The user's function from an action and the observation that it answers to the order in items."""
@@ -45,7 +46,15 @@ class MappedActions:
         order = np.asarray(self._read_order(action, observation))
         if order.size != 1:
             raise ValueError(f"read_order must return one number, got {order!r}.")
-        return max(checks.number("The result of read_order", order.item(), -math.inf), 0.0)
+        number = order.item()
+        if isinstance(number, int | float) and abs(number) > checks.LARGEST:
+            # The far ends of a space that has no bounds can give anything.
+            return checks.LARGEST if number > 0 else 0.0
+        return max(checks.number("The result of read_order", number, -math.inf), 0.0)
+
+    def largest_order(self, observation: object) -> float:
+        _, order = self.least_enough(math.inf, observation)
+        return order
 
     def is_within_space(self, action: object) -> bool:
         """Environments differ in what they make of other actions, so those are never passed on."""
@@ -74,10 +83,10 @@ class MappedActions:
             menus = set()
         orders = menus.pop() if len(menus) == 1 else (0.0,)
         if max(orders) == 0:
-            return OrderRange(math.inf, whole=False, relative_error=0.0)
+            return OrderRange(math.inf, whole=False, relative_error=0.0, is_action=False)
         # Whole units spare the guard its margin, which would cost a whole step of the menu.
         whole = bool(self._menu()) and lot_size is None and all(map(float.is_integer, orders))
-        return OrderRange(max(orders), whole, relative_error=0.0)
+        return OrderRange(max(orders), whole, relative_error=0.0, is_action=False)
 
     def _menu(self) -> list[float]:
         """Every action, if they are few."""
@@ -119,4 +128,7 @@ def _ends(space: gym.Space[Any]) -> tuple[float, float]:
     if isinstance(space, Box) and space.low.size == 1:
         low, high = np.clip([space.low.item(), space.high.item()], -_FAR, _FAR).astype(space.dtype)
         return float(low), float(high)
-    raise ValueError(f"With read_order, an action must be one number, but its space is {space}.")
+    raise ValueError(
+        f"With read_order, an action must be one number, but its space is {space}. "
+        + SEVERAL_NUMBERS
+    )

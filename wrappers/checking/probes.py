@@ -1,77 +1,39 @@
-"""Run somebody else's environment with orders that bring its rules to light."""
+"""Run somebody else's environment, and record what the user's functions say of it."""
 
 import copy
+import inspect
 import math
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
-from certinv_gym.core.auditing.protocol import Reading
+from certinv_gym.core import checks
+from certinv_gym.core.auditing.chain import ChainAudit
+from certinv_gym.core.auditing.readings import NUMBER_KEYS, Reading, checked_reading
+from certinv_gym.core.auditing.single import SingleStageAudit
 from certinv_gym.core.kinds import model_of
 from certinv_gym.core.model.ops import FLOATS
 from certinv_gym.core.model.orders import executed
 from certinv_gym.core.model.protocol import System
+from certinv_gym.core.model.system import InventorySystem
+from certinv_gym.wrappers import stack
 from certinv_gym.wrappers.actions import ItemActions
-from certinv_gym.wrappers.books import StateReader
+from certinv_gym.wrappers.books import Info, StateReader
+from certinv_gym.wrappers.checking.episodes import Episode, shows_shortage
+from certinv_gym.wrappers.checking.policies import POLICIES
+from certinv_gym.wrappers.foreign_books import call_reader
 from certinv_gym.wrappers.mapped_actions import MappedActions, OrderReader
 
-_PERIODS = 120  # the longest episode
-_ROUNDS = 2  # of all the policies
 _LARGEST_ORDER = 20  # times max_demand, where nothing else limits it
-
-Policy: TypeAlias = Callable[[int, bool, np.random.Generator], float]
-"""From the period and whether the last one had a shortage, to a share of the largest order."""
-
-
-@dataclass
-class Episode:
-    """``orders[t]`` has the parts of the order after which ``readings[t]`` was taken."""
-
-    first: Reading
-    orders: list[list[float]] = field(default_factory=list)
-    readings: list[Reading] = field(default_factory=list)
-
-
-def shows_shortage(reading: Reading) -> bool:
-    unmet = reading.get("unmet")
-    return bool(reading.get("event")) or (unmet is not None and np.asarray(unmet).item() > 0)
-
-
-def _after_a_shortage(period: int, was_short: bool, rng: np.random.Generator) -> float:
-    """It keeps the stock near 0, where the time of a delivery decides whether demand is met."""
-    return rng.uniform(0.3, 1.0) if was_short else 0.0
-
-
-def _at_random(period: int, was_short: bool, rng: np.random.Generator) -> float:
-    return rng.random() ** 2
-
-
-def _never(period: int, was_short: bool, rng: np.random.Generator) -> float:
-    return 0.0
-
-
-def _the_most(period: int, was_short: bool, rng: np.random.Generator) -> float:
-    return 1.0
-
-
-def _little_after_a_shortage(period: int, was_short: bool, rng: np.random.Generator) -> float:
-    return rng.uniform(0.0, 0.2) if was_short else 0.0
-
-
-_POLICIES: list[Policy] = [
-    _after_a_shortage,
-    _at_random,
-    _never,
-    _the_most,
-    _little_after_a_shortage,
-]
+_ADAPTER = (
+    "Put it inside a gymnasium.Wrapper whose reset(self, *, seed=None, options=None) returns the "
+    "observation and an info dict, and whose step returns five values."
+)
 
 
 class Prober:
-    """It places only orders that the description permits, as a certificate would."""
+    """It takes only actions that a certificate with this description might pass on."""
 
     def __init__(
         self,
@@ -80,37 +42,31 @@ class Prober:
         read_state: StateReader,
         read_order: OrderReader | None,
     ) -> None:
+        _require_seeded_reset(env)
         self._env = env
         self._read_state = read_state
-        model = model_of(system)
-        self._review_period = model.customer.review_period
-        self._actions: ItemActions | MappedActions
+        self._keys = (SingleStageAudit if isinstance(system, InventorySystem) else ChainAudit).keys
+        self._review_period = model_of(system).customer.review_period
+        self._orders: _OrdersInItems | _MappedOrders
         if read_order is None:
-            self._actions = ItemActions(env.action_space, len(model.echelons))
-            ranges = self._actions.ranges
+            self._orders = _OrdersInItems(env.action_space, system)
         else:
-            self._actions = MappedActions(env.action_space, read_order)
-            ranges = [self._actions.order_range(env.observation_space, system.lot_size)]
-        most = _LARGEST_ORDER * float(system.max_demand)
-        self._rules = [
-            order_range.fitted(stage, most)
-            for order_range, stage in zip(ranges, model.stated_echelons(), strict=True)
-        ]
+            self._orders = _MappedOrders(env.action_space, system, read_order)
 
-    def run(self) -> list[Episode]:
-        return [self._episode(policy, seed) for seed, policy in enumerate(_POLICIES * _ROUNDS)]
-
-    def _episode(self, policy: Policy, seed: int) -> Episode:
+    def play(self, seed: int, longest: int) -> Episode:
+        """One episode of at most ``longest`` periods. The seed also picks the way of ordering."""
+        policy = POLICIES[seed % len(POLICIES)]
         rng = np.random.default_rng(seed)
-        observation, info = self._env.reset(seed=seed)
+        observation, info = _result_of("reset", self._env.reset(seed=seed), 2)
         episode = Episode(self._read(observation, info))
         was_short = False
-        for period in range(_PERIODS):
-            shares = [policy(period, was_short, rng) for _ in self._rules]
+        for period in range(longest):
+            shares = [policy(was_short, rng) for _ in range(self._orders.parts)]
             if period % self._review_period:
                 shares = [0.0] * len(shares)
-            action, order = self._action(shares, observation)
-            observation, _, terminated, truncated, info = self._env.step(action)
+            action, order = self._orders.action_for(shares, observation)
+            step = _result_of("step", self._env.step(action), 5)
+            observation, _, terminated, truncated, info = step
             reading = self._read(observation, info)
             episode.orders.append(order)
             episode.readings.append(reading)
@@ -119,21 +75,85 @@ class Prober:
                 break
         return episode
 
-    def _action(self, shares: list[float], observation: object) -> tuple[object, list[float]]:
-        largest = [float(rules.order_cap) for rules in self._rules]
-        if isinstance(self._actions, MappedActions):
-            _, possible = self._actions.least_enough(math.inf, observation)
-            order = shares[0] * min(largest[0], possible)
-            order = float(executed(self._rules[0], FLOATS, order))
-            action, placed = self._actions.least_enough(order, observation)
-            return action, [placed]
-        stages = zip(self._rules, shares, largest, strict=True)
-        orders = [float(executed(rules, FLOATS, share * most)) for rules, share, most in stages]
-        return self._actions.encode(orders)
-
-    def _read(self, observation: object, info: dict[str, Any]) -> Reading:
-        reading = self._read_state(observation, info)
-        if not isinstance(reading, Mapping):
-            raise TypeError(f"read_state must return a dict like {{'stock': 3}}, got {reading!r}.")
+    def _read(self, observation: object, info: Info) -> Reading:
+        given = checked_reading(call_reader(self._read_state, observation, info), self._keys)
         # The environment may go on to change the lists and arrays in it.
-        return {key: copy.deepcopy(value) for key, value in reading.items() if value is not None}
+        reading = {key: copy.deepcopy(value) for key, value in given.items() if value is not None}
+        for key in NUMBER_KEYS:
+            if key in reading:
+                least = -math.inf if key in ("stock", "available") else 0.0
+                checks.number(key, np.asarray(reading[key]).item(), least)
+        return reading
+
+
+class _OrdersInItems:
+    """The wrapper moves an order to the nearest that the description permits, and so does this."""
+
+    def __init__(self, space: gym.Space[Any], system: System) -> None:
+        stages = model_of(system).stated_echelons()
+        self.parts = len(stages)
+        self._actions = ItemActions(space, self.parts)
+        most = _LARGEST_ORDER * float(system.max_demand)
+        self._rules = [
+            order_range.fitted(stage, most)
+            for order_range, stage in zip(self._actions.ranges, stages, strict=True)
+        ]
+
+    def action_for(self, shares: list[float], observation: object) -> tuple[object, list[float]]:
+        """The action that orders these shares of the largest orders, and what it orders."""
+        stages = zip(self._rules, shares, strict=True)
+        orders = [executed(rules, FLOATS, share * rules.order_cap) for rules, share in stages]
+        return self._actions.encode([float(order) for order in orders])
+
+
+class _MappedOrders:
+    """The wrapper passes an agent's own action on, whatever the lots and the cap, so all count."""
+
+    parts = 1
+
+    def __init__(self, space: gym.Space[Any], system: System, read_order: OrderReader) -> None:
+        self._actions = MappedActions(space, read_order)
+        self._most = _LARGEST_ORDER * float(system.max_demand)
+        self._previous: tuple[object, object, float] | None = None
+
+    def action_for(self, shares: list[float], observation: object) -> tuple[object, list[float]]:
+        """The action that orders this share of the largest order, and what it orders."""
+        self._require_same_answer()
+        largest = min(self._actions.largest_order(observation), self._most)
+        action, order = self._actions.least_enough(shares[0] * largest, observation)
+        self._previous = copy.deepcopy((action, observation, order))
+        return action, [order]
+
+    def _require_same_answer(self) -> None:
+        """The wrapper finds the largest order from made-up observations, before any episode."""
+        if self._previous is None:
+            return
+        action, observation, order = self._previous
+        later = self._actions.order_of(action, observation)
+        if later != order:
+            raise ValueError(
+                f"read_order gave {order:g} and later {later:g} for the same action and "
+                "observation. Work the order out from these two alone, not from attributes of the "
+                "environment. If the observation lacks the stock, add it."
+            )
+
+
+def _require_seeded_reset(env: gym.Env[Any, Any]) -> None:
+    """The first layer with a reset of its own must take Gymnasium's arguments."""
+    layer = next(x for x in stack.layers(env) if type(x).reset is not gym.Wrapper.reset)
+    try:
+        inspect.signature(layer.reset).bind(seed=0, options=None)
+    except TypeError:
+        raise TypeError(
+            f"The reset of {type(layer).__name__} does not take seed= and options=, as that of a "
+            f"Gymnasium environment does. {_ADAPTER}"
+        ) from None
+
+
+def _result_of(method: str, result: object, length: int) -> tuple[Any, ...]:
+    if not isinstance(result, tuple) or len(result) != length:
+        raise TypeError(
+            f"The environment's {method} does not return {length} values, as that of a Gymnasium "
+            f"environment does. {_ADAPTER}"
+        )
+    return result

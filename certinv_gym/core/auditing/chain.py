@@ -11,7 +11,8 @@ from certinv_gym.core.auditing.auditor import Auditor
 from certinv_gym.core.auditing.miscounts import listed
 from certinv_gym.core.auditing.order_range import OrderRange
 from certinv_gym.core.auditing.precision import is_exact
-from certinv_gym.core.auditing.protocol import Audit, Reading
+from certinv_gym.core.auditing.protocol import Audit
+from certinv_gym.core.auditing.readings import Reading
 from certinv_gym.core.model.chain import ChainState, Orders, send_down
 from certinv_gym.core.model.chain_model import Chain
 from certinv_gym.core.model.ops import FLOATS, Num

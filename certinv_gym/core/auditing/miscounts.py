@@ -15,7 +15,7 @@ def check_count(
 ) -> list[str]:
     """The faults that a count shows. Goods that it misses are overdue, and may still come."""
     missing = float(booked.stock - count.stock)
-    late = "a late delivery" if missing > tolerance else "an order changed, lost or early"
+    late = _cause_of_wrong_pipeline(booked, count, missing, tolerance)
     lost = _cause_of_wrong_stock(period, booked, missing, tolerance)
     compared = [
         ("the pipeline", booked.pipeline, count.pipeline, late),
@@ -48,6 +48,20 @@ def listed(values: Iterable[Num]) -> str:
     return ", ".join(f"{x:.9g}" for x in values)
 
 
+def _cause_of_wrong_pipeline(
+    booked: Outcome, count: State, missing: float, tolerance: float
+) -> str:
+    if missing > tolerance:
+        return "a late delivery"
+    cause = "an order changed, lost or early"
+    pairs = zip(booked.pipeline, count.pipeline, strict=True)
+    gaps = [float(ours - theirs) for ours, theirs in pairs]
+    is_latest_cut = bool(gaps) and gaps[-1] > tolerance
+    if is_latest_cut and all(abs(gap) <= tolerance for gap in (missing, *gaps[:-1])):
+        return f"{cause}: if it was cut, describe that with max_order or max_position"
+    return cause
+
+
 def _cause_of_wrong_stock(
     period: ReportedPeriod, booked: Outcome, missing: float, tolerance: float
 ) -> str:
@@ -59,6 +73,8 @@ def _cause_of_wrong_stock(
         return "stock from nowhere"
     cause = "lost stock or a short delivery"
     is_empty = not period.system.backorders and booked.stock - missing <= tolerance
+    if period.system.max_stock is None and abs(missing - due) <= tolerance and not is_empty:
+        return f"{cause}: is lead_time too short, or was the store full (max_stock)?"
     if due > 0 and (is_empty or abs(missing - due) <= tolerance):
         return f"{cause}: is lead_time too short?"
     if missing < due and period.system.max_stock is None:

@@ -14,11 +14,13 @@ class OrderRange:
     Attributes:
         whole: Whether they must be whole numbers.
         relative_error: How far ``high`` may be rounded below the number that was meant.
+        is_action: Whether an action is taken to be the order itself, for want of ``read_order``.
     """
 
     high: float
     whole: bool
     relative_error: float
+    is_action: bool = True
 
     def fitted(self, system: InventorySystem, most: float = checks.LARGEST / 2) -> InventorySystem:
         """Take the cap, up to ``most``, and whole units where the description leaves them open."""
@@ -36,9 +38,15 @@ class OrderRange:
                 cap = min(cap * leeway, cap + NEARLY_A_LOT * lot) // lot * lot
             system = replace(system, max_order=cap)
         if system.order_cap > self.high * leeway:
-            raise ValueError(
-                f"The description allows orders of {system.order_cap:g}, but the action space ends "
-                f"at {self.high:g}. Lower max_order, or leave it out. If an action is not the "
-                "order in items, as with a menu, pass read_order=."
-            )
+            raise ValueError(self._too_short_for(float(system.order_cap)))
         return system
+
+    def _too_short_for(self, cap: float) -> str:
+        fault = (
+            f"The description allows orders of {cap:g}, but the action space ends at "
+            f"{self.high:g}. Lower max_order, or leave it out. If the promise needs such orders, "
+            "the environment must take larger ones."
+        )
+        if not self.is_action:
+            return fault
+        return f"{fault} If an action is not the order in items, as with a menu, pass read_order=."

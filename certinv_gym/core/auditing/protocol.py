@@ -1,22 +1,19 @@
 """What a wrapper needs to follow somebody else's environment, of any kind of system."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from typing import ClassVar, Generic, TypeAlias
+from typing import ClassVar, Generic
 
 import numpy as np
 
 from certinv_gym.core import checks
 from certinv_gym.core.auditing.auditor import Auditor
 from certinv_gym.core.auditing.precision import has_float32
+from certinv_gym.core.auditing.readings import Reading, checked_reading
 from certinv_gym.core.auditing.reports import Report
 from certinv_gym.core.guarantee.demand_bounds import has_wider_premises
 from certinv_gym.core.model.period import Outcome
 from certinv_gym.core.model.protocol import Model, OrderT, StateT, System
 from certinv_gym.core.premises import PremiseStatus
-
-Reading: TypeAlias = Mapping[str, object]
-"""What the user's ``read_state`` returns."""
 
 
 class Audit(ABC, Generic[StateT, OrderT]):
@@ -40,11 +37,9 @@ class Audit(ABC, Generic[StateT, OrderT]):
         self.auditor = auditor  # of the customer's stocking point
         self._expects_float32 = auditor.precision.float32
 
-    def take_in(self, reading: object) -> Reading:
+    def take_in(self, given: object) -> Reading:
         """Check the form of a reading, and note the type of its numbers."""
-        if not isinstance(reading, Mapping):
-            raise TypeError(f"read_state must return a dict like {{'stock': 3}}, got {reading!r}.")
-        checks.keywords("The result of read_state", reading, self.keys)
+        reading = checked_reading(given, self.keys)
         precision = self.auditor.precision
         if not precision.float32 and has_float32(list(reading.values())):
             self._require_room_for_float32()

@@ -7,7 +7,8 @@ from certinv_gym.core.auditing.auditor import Auditor
 from certinv_gym.core.auditing.available import split_available
 from certinv_gym.core.auditing.order_range import OrderRange
 from certinv_gym.core.auditing.precision import is_exact
-from certinv_gym.core.auditing.protocol import Audit, Reading
+from certinv_gym.core.auditing.protocol import Audit
+from certinv_gym.core.auditing.readings import Reading
 from certinv_gym.core.auditing.reports import counted_state
 from certinv_gym.core.auditing.rounding_room import lower_state, pad_demand_bounds
 from certinv_gym.core.guarantee.limits import demand_per_order
@@ -16,8 +17,10 @@ from certinv_gym.core.model.period import Outcome, State
 from certinv_gym.core.model.single import SingleStage
 from certinv_gym.core.model.system import InventorySystem
 from certinv_gym.core.model.tolerances import REPORT_TOLERANCE
-from certinv_gym.core.model.totals import keep_up_span
+from certinv_gym.core.model.totals import needs_buffer
 from certinv_gym.core.premises import PremiseStatus
+
+_EXAMPLE_CYCLES = 10  # the order cycles of the total that a refusal gives as an example
 
 
 class SingleStageAudit(Audit[State, Num]):
@@ -32,10 +35,9 @@ class SingleStageAudit(Audit[State, Num]):
         self, system: InventorySystem, ranges: Sequence[OrderRange], float32: bool
     ) -> None:
         (order_range,) = ranges
+        _require_large_actions(system, order_range)
         self._system = order_range.fitted(system)
         self._largest_action = order_range.high
-        if system.max_order is None:
-            _require_large_actions(self._system, order_range)
         super().__init__(
             SingleStage(self._system, FLOATS),
             pad_demand_bounds(self._system, self._largest_action, float32),
@@ -64,9 +66,11 @@ class SingleStageAudit(Audit[State, Num]):
 
     def _count(self, reading: Reading, expected: State) -> State:
         """The state that a reading shows. ``expected`` tells how to split ``available``."""
-        if not _shows_available(reading):
-            return counted_state(self._system, reading)
-        return split_available(self._system, reading, expected, self.auditor.precision)
+        if _shows_available(reading):
+            return split_available(self._system, reading, expected, self.auditor.precision)
+        if self._system.shelf_life == 1 and reading.get("ages") is None:  # there is only one age
+            reading = {**reading, "ages": [reading.get("stock")]}
+        return counted_state(self._system, reading)
 
     def _require_room_for_float32(self) -> None:
         pad_demand_bounds(self._system, self._largest_action, float32=True)
@@ -93,14 +97,25 @@ def _shows_available(reading: Reading) -> bool:
 
 
 def _require_large_actions(system: InventorySystem, order_range: OrderRange) -> None:
-    """Where the cap is the action space's, no keyword can raise it."""
-    has_buffer = keep_up_span(system) > system.review_period
+    """Refuse an action space that no ``max_order`` could make keep up with demand."""
     demand = float(demand_per_order(system)[0])
-    if has_buffer or order_range.high >= demand * (1 - REPORT_TOLERANCE):
+    if order_range.high >= demand * (1 - REPORT_TOLERANCE):
         return
-    raise ValueError(
+    if order_range.high > 0 and needs_buffer(replace(system, max_order=order_range.high)):
+        return
+    fault = (
         f"The largest action orders {order_range.high:g}, which cannot keep up with a demand of "
-        f"{demand:g} for each order. If an action is not the order in items, as with a menu, "
-        "pass read_order=, a function of action and observation. Otherwise lower max_demand, or "
-        "bound the totals with max_total_demand, so that it keeps up over a longer stretch."
+        f"{demand:g} for each order."
+    )
+    if order_range.is_action:
+        fault += (
+            " If an action is not the order in items, as with a menu, pass read_order=, a "
+            "function of action and observation."
+        )
+    stretch = _EXAMPLE_CYCLES * system.review_period
+    raise ValueError(
+        f"{fault} Let the environment take larger orders, or lower max_demand. Or bound the "
+        "totals, so that it keeps up over a longer stretch: for instance, max_total_demand="
+        f"{{{stretch}: {_EXAMPLE_CYCLES * order_range.high:g}}} or less, if that is true. "
+        "certinv_gym.demand.total_bounds derives such totals."
     )
