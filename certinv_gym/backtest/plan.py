@@ -10,6 +10,7 @@ import numpy as np
 
 from certinv_gym.agents.terms import Terms
 from certinv_gym.core import checks
+from certinv_gym.core.guarantee.control import ExpenseWarning
 from certinv_gym.core.premises import PremiseWarning
 from certinv_gym.envs.inventory import InventoryEnv
 from certinv_gym.envs.simulator import Simulator
@@ -40,7 +41,7 @@ def without_library_warnings() -> Iterator[None]:
     """The verdict tells of a passed bound and of an expensive promise in its own words."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", PremiseWarning)
-        warnings.filterwarnings("ignore", "This promise will be expensive")
+        warnings.simplefilter("ignore", ExpenseWarning)
         yield
 
 

@@ -14,6 +14,10 @@ from certinv_gym.core.premises import PremiseStatus
 StateT_co = TypeVar("StateT_co", covariant=True)
 
 
+class ExpenseWarning(UserWarning):
+    """A promise will need much stock, as its budget is no larger than the wait for an order."""
+
+
 class Books(Protocol[StateT_co]):
     """The world as the loop sees it: a simulator, somebody else's environment, or a shop."""
 
@@ -112,7 +116,7 @@ class Control(Generic[StateT, OrderT]):
     def warn_of_expense(self) -> None:
         """Call it once, when the user makes the promise."""
         if expense := self.promise.expense():
-            warnings.warn(expense, stacklevel=3)
+            warnings.warn(expense, ExpenseWarning, stacklevel=3)
 
     def start(self, history: Sequence[Num] = ()) -> None:
         """Start an episode, or refuse if the promise cannot be kept from the books' state."""

@@ -6,6 +6,7 @@ import gymnasium as gym
 import pytest
 
 from certinv_gym import Certifier, InventorySystem
+from certinv_gym.core.guarantee.control import ExpenseWarning
 from certinv_gym.wrappers import CertifyServiceLevel
 
 
@@ -13,7 +14,7 @@ def messages(action):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         action()
-    return [str(warning.message) for warning in caught if "expensive" in str(warning.message)]
+    return [str(warning.message) for warning in caught if warning.category is ExpenseWarning]
 
 
 @pytest.mark.parametrize(

@@ -17,8 +17,6 @@ from certinv_gym.core.model.ops import FLOATS
 from certinv_gym.core.premises import PremiseStatus
 from certinv_gym.wrappers import CertifyFillRate, CertifyServiceLevel
 
-pytestmark = pytest.mark.filterwarnings("ignore:This promise will be expensive")
-
 PERIODS = 24
 PROMISES = ["share", "window", "fill rate"]
 
