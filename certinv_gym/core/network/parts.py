@@ -1,14 +1,14 @@
 """Put the promises, the gain and the guard of a network together."""
 
-from typing import cast
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from certinv_gym.core import checks
-from certinv_gym.core.guarantee.fill_rate import FillRate
-from certinv_gym.core.guarantee.promise import EventPromise
 from certinv_gym.core.network.bounds import StoreBounds, StoreWatch
 from certinv_gym.core.network.gain import NoGain, PacedNetworkGain
+from certinv_gym.core.network.graph import Graph
 from certinv_gym.core.network.guard import NetworkGuard
 from certinv_gym.core.network.model import Network
 from certinv_gym.core.network.needs import EventNeeds, FillNeeds, Needs
@@ -30,19 +30,21 @@ def network_parts(
         model, routes, lambda stores, ops: promise_for(stores, ops, terms, "flat", wait=0)
     )
     bounds = StoreBounds(graph, model.ops.size)
-
-    def needs_for(cut_off: int, horizon: int) -> Needs:
-        of_events = cast(StorePromises[EventPromise], promises)
-        of_fill = cast(StorePromises[FillRate], promises)
-        needs: Needs = promises.first.select(
-            for_events=lambda _: EventNeeds(graph, bounds, of_events, cut_off, horizon),
-            for_unmet_demand=lambda _: FillNeeds(graph, bounds, of_fill, cut_off, horizon),
-        )
-        return needs
-
+    # No closure: a deep copy of the guard must get the copies of the bounds and the promises.
+    needs_for = partial(_needs, graph, bounds, promises)
     guard = NetworkGuard(model, routes, promises, needs_for)
     gain = NoGain() if terms.gain == "none" else PacedNetworkGain(model, routes, promises)
     return Parts(gain, guard, bounds, StoreWatch(graph, model.ops))
+
+
+def _needs(
+    graph: Graph, bounds: StoreBounds, promises: StorePromises[Any], cut_off: int, horizon: int
+) -> Needs:
+    needs: Needs = promises.first.select(
+        for_events=lambda _: EventNeeds(graph, bounds, promises, cut_off, horizon),
+        for_unmet_demand=lambda _: FillNeeds(graph, bounds, promises, cut_off, horizon),
+    )
+    return needs
 
 
 def _refuse_unproved_terms(terms: PromiseTerms, around: Surroundings) -> None:
