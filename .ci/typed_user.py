@@ -9,7 +9,13 @@ from typing import assert_type
 import gymnasium as gym
 import numpy as np
 
-from certinv_gym import Certificate, Certifier, FillRateCertificate, InventorySystem
+from certinv_gym import (
+    Certificate,
+    Certifier,
+    FillRateCertificate,
+    InventorySystem,
+    NetworkCertificate,
+)
 from certinv_gym.demand import Poisson
 from certinv_gym.envs.inventory import InventoryEnv
 from certinv_gym.envs.serial import SerialEnv
@@ -31,6 +37,8 @@ filled = CertifyFillRate(shop, 0.98, gain=lambda status: 1.0)
 covered = CostInterval(env, horizon=10, method="paper", gain="tangent")
 scaled = ScaleForLearning(ObserveBudget(covered), max_order=50)
 envs = vector.CertifyServiceLevel(gym.make_vec("CertInv/LostSales-v0", 8))
+network = CertifyServiceLevel[NetworkCertificate](gym.make("CertInv/Warehouse-v0"))
+networks = vector.CertifyFillRate[NetworkCertificate](gym.make_vec("CertInv/Warehouse-v0", 8))
 certifier = Certifier(InventorySystem(max_demand=50), periods=30, gain="none")
 
 
@@ -49,6 +57,9 @@ def right_uses() -> None:
     assert_type(covered.coverage_record.coverage, float)
     assert_type(envs.service_level, float)
     assert_type(envs.certificate, tuple[Certificate, ...])
+    assert_type(network.certificate, NetworkCertificate)
+    assert_type(network.certificate.stores["store_1"].holds, bool)
+    assert_type(networks.fill_rate_certificate, tuple[NetworkCertificate, ...])
     print(scaled.max_order, scaled.unscale_action([0.5]))
     print(certifier.certificate.holds, certifier.certificate.service_level)
 
@@ -66,6 +77,7 @@ def wrong_uses() -> None:
     print(shop.lead_tme)  # type: ignore[attr-defined]
     print(env.service_levl)  # type: ignore[attr-defined]
     print(env.certificate.hodls)  # type: ignore[attr-defined]
+    print(network.certificate.events)  # type: ignore[attr-defined]
     print(envs.certificate.holds)  # type: ignore[attr-defined]
     print(filled.fill_rate_certificate.hodls)  # type: ignore[attr-defined]
     print(covered.coverage_record.hodls)  # type: ignore[attr-defined]

@@ -1,25 +1,35 @@
 """The wrappers that guarantee a service level or a fill rate."""
 
+from typing import Generic
+
 import gymnasium as gym
 from gymnasium.utils import RecordConstructorArgs
 
 from certinv_gym.core.budget import Bound
 from certinv_gym.core.gains import GainChoice
-from certinv_gym.core.guarantee.certificate import Certificate, FillRateCertificate
 from certinv_gym.core.model.serial import SerialSystem
 from certinv_gym.core.model.system import InventorySystem
 from certinv_gym.core.parts import CountedFrom
 from certinv_gym.wrappers.books import StateReader
-from certinv_gym.wrappers.certifying import Certifying, CertifyingFillRate, CertifyingLevel
+from certinv_gym.wrappers.certifying import (
+    Certifying,
+    CertifyingFillRate,
+    CertifyingLevel,
+    FillRecord,
+    LevelRecord,
+)
 from certinv_gym.wrappers.mapped_actions import OrderReader
 
 
-class CertifyServiceLevel(CertifyingLevel, gym.ActionWrapper, RecordConstructorArgs):
+class CertifyServiceLevel(
+    CertifyingLevel, gym.ActionWrapper, RecordConstructorArgs, Generic[LevelRecord]
+):
     """Raises the agent's orders where needed, so that every episode reaches ``service_level``.
 
     The only assumption about demand is that it stays within ``max_demand``. Both spaces are left
     as they are. Step info gains ``proposed_order``, ``events`` and ``allowance``, and in the last
     step ``certificate``. A promise that cannot be kept is refused before the first step.
+    Around a network, tell a type checker so with ``CertifyServiceLevel[NetworkCertificate](env)``.
 
     Args:
         env: The environment, with no wrapper inside that changes actions.
@@ -107,7 +117,7 @@ class CertifyServiceLevel(CertifyingLevel, gym.ActionWrapper, RecordConstructorA
         )
 
     @property
-    def certificate(self) -> Certificate:
+    def certificate(self) -> LevelRecord:
         """The state of the promise in the current episode, as an immutable record."""
         return self.certinv_core.certificates()[0]
 
@@ -121,7 +131,9 @@ class CertifyServiceLevel(CertifyingLevel, gym.ActionWrapper, RecordConstructorA
     """Return the action that ``step`` would pass on, and change nothing."""
 
 
-class CertifyFillRate(CertifyingFillRate, gym.ActionWrapper, RecordConstructorArgs):
+class CertifyFillRate(
+    CertifyingFillRate, gym.ActionWrapper, RecordConstructorArgs, Generic[FillRecord]
+):
     """Raises the agent's orders where needed, so that ``fill_rate`` of demand is served on time.
 
     After every period, unmet demand so far is at most ``1 - fill_rate`` of the demand so far. Both
@@ -192,7 +204,7 @@ class CertifyFillRate(CertifyingFillRate, gym.ActionWrapper, RecordConstructorAr
         )
 
     @property
-    def fill_rate_certificate(self) -> FillRateCertificate:
+    def fill_rate_certificate(self) -> FillRecord:
         """The state of the promise in the current episode, as an immutable record."""
         return self.certinv_core.certificates()[0]
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import replace
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 import gymnasium as gym
 
@@ -31,6 +31,23 @@ from certinv_gym.wrappers.books import (
 from certinv_gym.wrappers.foreign_books import ForeignBooks, foreign_books
 from certinv_gym.wrappers.layer import Layer
 from certinv_gym.wrappers.mapped_actions import OrderReader
+
+# The record that a wrapper gives. Around a network, users name it as the class's argument.
+if TYPE_CHECKING:  # typing takes a default only from Python 3.13 on
+    import typing_extensions
+
+    from certinv_gym.core.guarantee.certificate import Certificate, FillRateCertificate
+    from certinv_gym.core.network.certificate import NetworkCertificate
+
+    LevelRecord = typing_extensions.TypeVar(
+        "LevelRecord", bound=Certificate | NetworkCertificate, default=Certificate
+    )
+    FillRecord = typing_extensions.TypeVar(
+        "FillRecord", bound=FillRateCertificate | NetworkCertificate, default=FillRateCertificate
+    )
+else:
+    LevelRecord = TypeVar("LevelRecord")
+    FillRecord = TypeVar("FillRecord")
 
 
 class Certifying(Layer):

@@ -1,22 +1,27 @@
 """The guarantees for a batch. The logic is that of the single wrappers, run on arrays."""
 
 from collections.abc import Sequence
+from typing import Generic
 
 from gymnasium.vector import VectorEnv
 
 from certinv_gym.core.budget import Bound
 from certinv_gym.core.gains import GainChoice
-from certinv_gym.core.guarantee.certificate import Certificate, FillRateCertificate
 from certinv_gym.core.intervals.predictors import PredictorChoice
 from certinv_gym.core.intervals.record import CoverageRecord
 from certinv_gym.core.model.ops import Num
 from certinv_gym.core.parts import CountedFrom
-from certinv_gym.wrappers.certifying import CertifyingFillRate, CertifyingLevel
+from certinv_gym.wrappers.certifying import (
+    CertifyingFillRate,
+    CertifyingLevel,
+    FillRecord,
+    LevelRecord,
+)
 from certinv_gym.wrappers.covering import Covering, IntervalGainChoice, IntervalMethod
 from certinv_gym.wrappers.layer import BatchLayer
 
 
-class CertifyServiceLevel(CertifyingLevel, BatchLayer):
+class CertifyServiceLevel(CertifyingLevel, BatchLayer, Generic[LevelRecord]):
     """``certinv_gym.wrappers.CertifyServiceLevel`` for a batch: one promise for each environment.
 
     Examples:
@@ -53,12 +58,12 @@ class CertifyServiceLevel(CertifyingLevel, BatchLayer):
         )
 
     @property
-    def certificate(self) -> tuple[Certificate, ...]:
+    def certificate(self) -> tuple[LevelRecord, ...]:
         """The state of each environment's promise in the current episode."""
         return tuple(self.certinv_core.certificates())
 
 
-class CertifyFillRate(CertifyingFillRate, BatchLayer):
+class CertifyFillRate(CertifyingFillRate, BatchLayer, Generic[FillRecord]):
     """``certinv_gym.wrappers.CertifyFillRate`` for a batch: one promise for each environment.
 
     Examples:
@@ -91,7 +96,7 @@ class CertifyFillRate(CertifyingFillRate, BatchLayer):
         )
 
     @property
-    def fill_rate_certificate(self) -> tuple[FillRateCertificate, ...]:
+    def fill_rate_certificate(self) -> tuple[FillRecord, ...]:
         """The state of each environment's promise in the current episode."""
         return tuple(self.certinv_core.certificates())
 

@@ -185,7 +185,7 @@ class Control(Generic[StateT, OrderT]):
         protected: Flag = False
         if not self.premises.lost_track:
             protected = self.guard.protects(self.books.booked_state)
-        return self.promise.certificates(self.premises, protected, self._cut_short)
+        return list(self.promise.certificates(self.premises, protected, self._cut_short))
 
 
 AnyControl: TypeAlias = Control[Any, Any]

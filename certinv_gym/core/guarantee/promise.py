@@ -151,8 +151,14 @@ class Promise:
 
     def certificates(
         self, premises: PremiseStatus, protected: Flag, cut_short: str | None
+    ) -> Sequence[object]:
+        """For each environment, the kind of record that its system has."""
+        return self.point_certificates(premises, protected, cut_short)
+
+    def point_certificates(
+        self, premises: PremiseStatus, protected: Flag, cut_short: str | None
     ) -> list[AnyCertificate]:
-        """One for each environment. Equal ones are the same object, as a batch can be large."""
+        """One for each stocking point. Equal ones are the same object, as a batch can be large."""
         rows = zip(
             premises.reasons(self.period, cut_short),
             self._for_each(premises.violations),

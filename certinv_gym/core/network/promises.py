@@ -58,9 +58,12 @@ class StorePromises(Promise, Generic[PromiseT]):
 
     def for_stores(self, read: Callable[[PromiseT], Num]) -> np.ndarray:
         """What each group's promise says of its items, as an array or a table over all stores."""
+        return self._joined([read(group.promise) for group in self.groups])
+
+    def _joined(self, of_groups: Sequence[Num]) -> np.ndarray:
         parts = []
-        for group in self.groups:
-            values = np.asarray(read(group.promise))
+        for group, own in zip(self.groups, of_groups, strict=True):
+            values = np.asarray(own)
             if values.ndim == 0:
                 values = group.promise.ops.zero + values
             parts.append(values.reshape(*values.shape[:-1], len(group.rows), self._environments))
@@ -104,18 +107,18 @@ class StorePromises(Promise, Generic[PromiseT]):
 
     def describe(self, info: dict[str, Any]) -> None:
         """Each entry has a number for each store."""
-        entries: dict[Promise, dict[str, Any]] = {group.promise: {} for group in self.groups}
-        for promise, own in entries.items():
-            promise.describe(own)
+        entries: list[dict[str, Any]] = [{} for _ in self.groups]
+        for group, own in zip(self.groups, entries, strict=True):
+            group.promise.describe(own)
         for key in self.info_keys:
-            values = self.for_stores(lambda promise, key=key: entries[promise][key])  # type: ignore[misc]
+            values = self._joined([own[key] for own in entries])
             info[key] = self._model.shown(values)
 
     def left(self) -> dict[str, Num]:
-        left = {group.promise: group.promise.left() for group in self.groups}
+        left = [group.promise.left() for group in self.groups]
         fields = {}
-        for key in left[self.first]:
-            values = self.for_stores(lambda promise, key=key: left[promise][key])  # type: ignore[misc]
+        for key in left[0]:
+            values = self._joined([own[key] for own in left])
             if key == "time_left":  # it is the same for all
                 fields[key] = self.ops.from_array(values[0])
             else:
@@ -123,14 +126,14 @@ class StorePromises(Promise, Generic[PromiseT]):
                     fields[f"{key}_{name}"] = self.ops.from_array(row)
         return fields
 
-    def certificates(  # type: ignore[override]
+    def certificates(
         self, premises: PremiseStatus, protected: Flag, cut_short: str | None
-    ) -> Sequence[NetworkCertificate]:
+    ) -> list[NetworkCertificate]:
         by_store = {}
         for group in self.groups:
             stores = len(group.rows)
             own = premises.repeated(stores)
-            records = group.promise.certificates(
+            records = group.promise.point_certificates(
                 own, np.tile(np.broadcast_to(protected, self._environments), stores), cut_short
             )
             for index, row in enumerate(group.rows):
