@@ -16,6 +16,7 @@ from certinv_gym.core.model.ops import ARRAYS
 from certinv_gym.core.model.orders import executed
 from certinv_gym.core.model.system import InventorySystem
 from certinv_gym.core.model.tolerances import SUM_TOLERANCE, TIE_TOLERANCE
+from certinv_gym.core.network.system import NetworkSystem
 from certinv_gym.wrappers import fields, stack
 from certinv_gym.wrappers.layer import Layer
 
@@ -97,7 +98,8 @@ class DiscreteOrders(ChoosingLots, gym.ActionWrapper, RecordConstructorArgs):
             certificate. By default the environment's cap.
 
     Raises:
-        ValueError: If the environment has no lots, is a chain, or has actions that are not items.
+        ValueError: If the environment has no lots, is a chain or a network, or has actions that
+            are not items.
 
     Examples:
         >>> env = DiscreteOrders(gym.make("CertInv/Restaurant-v0", lot_size=12), max_order=60)
@@ -115,6 +117,11 @@ def _stocking_point(env: stack.AnyEnv) -> InventorySystem | None:
     system = stack.find(env, "system")
     if not is_system(system):
         return None
+    if isinstance(system, NetworkSystem):
+        raise ValueError(
+            "Networks do not support DiscreteOrders, as their action has an order for each link. "
+            "Use ScaleForLearning alone."
+        )
     customer = model_of(system).customer
     if customer is not system:
         raise ValueError("Chains do not support DiscreteOrders. Use ScaleForLearning alone.")

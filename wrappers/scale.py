@@ -8,6 +8,7 @@ from gymnasium.spaces import Discrete
 from gymnasium.utils import RecordConstructorArgs
 from numpy.typing import ArrayLike
 
+from certinv_gym.core import checks
 from certinv_gym.core.model.ops import stage_orders, stage_table
 from certinv_gym.wrappers import fields, stack
 from certinv_gym.wrappers.books import Info, Step
@@ -94,17 +95,21 @@ class Rescaling(Layer):
     def __orders(self, action: ArrayLike) -> np.ndarray:
         scaling = self.certinv_core
         ops = self.certinv_frame.ops
+        if scaling.is_for_network:
+            shape = (*np.shape(ops.zero), self.__order_parts)
+            return scaling.orders(checks.chain_orders(action, shape, "link, in the order given"))
         if self.__order_parts == 1:
             return np.array(scaling.order(ops.from_action(action)), np.float32)[..., None]
-        parts = stage_orders(ops, action, self.__order_parts)
-        return stage_table([scaling.order(part) for part in parts]).astype(np.float32)
+        return scaling.orders(stage_table(stage_orders(ops, action, self.__order_parts)))
 
 
 class ScaleForLearning(Rescaling, gym.Wrapper, RecordConstructorArgs):
     """Centres and scales observations, actions and rewards. It goes outermost.
 
-    Actions in [-1, 1] become orders from 0 to ``max_order``, at every stage of a chain. A discrete
-    action space is kept. Info stays in items and money, so read costs from ``info["cost"]``.
+    Actions in [-1, 1] become orders from 0 to ``max_order``, at every stage of a chain. In a
+    network it is for all stores together, and each link gets the share of ``max_demand`` that lies
+    below it. A discrete action space is kept. Info stays in items and money, so read costs from
+    ``info["cost"]``.
     To run a trained policy without this wrapper, use ``scale_observation`` and ``unscale_action``.
 
     Args:

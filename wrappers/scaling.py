@@ -1,5 +1,6 @@
 """The map between items and the numbers that a neural network learns from."""
 
+from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
@@ -10,7 +11,9 @@ from certinv_gym.core import checks
 from certinv_gym.core.kinds import is_system, model_of
 from certinv_gym.core.model.ops import ARRAYS, Num
 from certinv_gym.core.model.protocol import System
+from certinv_gym.core.network.model import Network
 from certinv_gym.envs.labels import Label, attached
+from certinv_gym.envs.network_simulator import field_shares
 from certinv_gym.envs.observation import count_stages, is_in_items
 from certinv_gym.wrappers import fields, stack
 
@@ -33,10 +36,22 @@ def units(system: System, max_order: ArrayLike) -> Label:
     }
 
 
+def shares(system: System, names: Sequence[str]) -> Label:
+    """The entries of a label that give each link and field of a network its part of the scale."""
+    model = model_of(system)
+    if not isinstance(model, Network):
+        return {}
+    return {
+        "order_shares": model.demand_shares()[model.graph.targets].tolist(),
+        "field_shares": field_shares(model, names),
+    }
+
+
 class Scaling:
     """Scales by settings alone, never by data, so that training and testing see the same map.
 
     Half of ``max_order`` is taken as a typical quantity: it becomes 0, and no items become -1.
+    In a network that is the quantity of all stores together, and each node has its share of it.
     """
 
     def __init__(self, label: Label) -> None:
@@ -45,10 +60,13 @@ class Scaling:
         self.cost_unit = np.asarray(label["cost_unit"])[()]
         self.unit = self.max_order / 2
         self.observation_space = attached(scaled_space(len(names)), label)
-        self.action_space = Box(-1.0, 1.0, (count_stages(names),), np.float32)
+        self.order_shares = np.array(label.get("order_shares", [1.0] * count_stages(names)))
+        self.action_space = Box(-1.0, 1.0, self.order_shares.shape, np.float32)
+        self.is_for_network = "order_shares" in label
 
         horizon = label.get("horizon", 1)
-        typical_values = [self._typical_value(name, horizon) for name in names]
+        parts = zip(names, label.get("field_shares", [1.0] * len(names)), strict=True)
+        typical_values = [share * self._typical_value(name, horizon) for name, share in parts]
         # With a cost unit for each environment, there is a row of centres for each.
         *columns, _ = np.broadcast_arrays(*typical_values, self.cost_unit)
         centres = np.stack(columns, axis=-1)
@@ -67,7 +85,7 @@ class Scaling:
                 "max_order must be one number, or in a batch one for each environment."
             )
         label = fields.describe(env, fields.names_of(env, owner))
-        scaling = cls(label | units(system, max_order))
+        scaling = cls(label | units(system, max_order) | shares(system, label["fields"]))
         if np.any(scaling.unit > model_of(system).customer.order_cap):
             raise ValueError(
                 f"max_order={max_order!s} is more than twice the environment's cap, so an "
@@ -85,6 +103,12 @@ class Scaling:
         """Map [-1, 1] onto [0, max_order]; beyond that it is clipped."""
         return np.minimum(np.maximum((action + 1.0) * self.unit, 0.0), self.max_order)
 
+    def orders(self, actions: np.ndarray) -> np.ndarray:
+        """The same for an action with a number for each stage or link, or for a row of those."""
+        # The environments go last, where they meet a max_order for each of them.
+        whole = np.asarray(self.order(actions.T)).T
+        return np.array(whole * self.order_shares, np.float32, order="C")
+
     def reward(self, reward: Num) -> Num:
         """One minus the cost in units of a typical period's, which is near 0 for a fair policy."""
         return 1.0 + reward / self.cost_unit
@@ -95,6 +119,7 @@ class Scaling:
             return horizon * self.cost_unit
         if is_in_items(name):
             return self.unit
-        if name in fields.OF_PROMISES:
+        is_of_a_store = self.is_for_network and name.startswith(fields.OF_PROMISES)
+        if name in fields.OF_PROMISES or is_of_a_store:
             return 0.5  # they are shares
         return 0.0

@@ -69,8 +69,7 @@ class Translation:
             return actions * self._lot
         if self.scaling is None:
             return actions
-        # The environments go last, where they meet a max_order for each of them.
-        return np.array(self.scaling.order(actions.T), np.float32).T
+        return self.scaling.orders(actions)
 
 
 def require_wrappers(trained: Label, offered: Label) -> None:

@@ -51,6 +51,8 @@ def read_label(space: object) -> Label:
             raise _damaged(key)
     if "max_order" in label and "cost_unit" not in label:
         raise _damaged("cost_unit")
+    if "field_shares" in label and len(label["field_shares"]) != len(label.get("fields", ())):
+        raise _damaged("field_shares")
     return label
 
 
@@ -70,6 +72,10 @@ def _is_size(value: object) -> bool:
 def _is_size_per_item(value: object) -> bool:
     sizes = value if isinstance(value, list) else [value]
     return all(size is None or _is_size(size) for size in sizes)  # None if one was not scaled
+
+
+def _is_sizes(value: object) -> bool:
+    return isinstance(value, list) and all(map(_is_size, value))
 
 
 def _is_names(value: object) -> bool:
@@ -96,6 +102,8 @@ _ENTRIES: dict[str, Callable[[object], bool]] = {
     "wrappers": _is_names,
     "max_order": _is_size_per_item,
     "cost_unit": _is_size_per_item,
+    "order_shares": _is_sizes,
+    "field_shares": _is_sizes,
     "horizon": _is_size,
     "lot_size": _is_size,
     "normalizer": _is_normalizer,

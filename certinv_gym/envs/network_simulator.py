@@ -52,11 +52,8 @@ class NetworkSimulator(Simulator[NetworkState, np.ndarray]):
         return NetworkSystem(**rules)
 
     def _field_names(self) -> tuple[str, ...]:
-        lags = (
-            f"store_{name}_demand_lag_{lag + 1}"
-            for lag in range(self.demand_lags)
-            for name in self.model.system.stores
-        )
+        stores = self.model.system.stores
+        lags = (_lag_name(name, lag) for lag in range(self.demand_lags) for name in stores)
         context = context_names(self.seasons, self.process.feature_names)
         return *self.model.field_names(), *lags, *context
 
@@ -133,6 +130,21 @@ class NetworkSimulator(Simulator[NetworkState, np.ndarray]):
 
     def own_arrays(self, info: Entries) -> None:
         """They are all copies."""
+
+
+def field_shares(model: Network, names: Sequence[str]) -> list[float]:
+    """For each field, the share of all demand that its node handles. It is 1 for other fields."""
+    of_nodes = dict(zip(model.graph.names, model.demand_shares().tolist(), strict=True))
+    places = zip(model.field_names(), model.field_nodes(), strict=True)
+    shares = {name: of_nodes[node] for name, node in places}
+    stores = model.system.stores
+    for lag in range(len(names) // len(stores)):
+        shares |= {_lag_name(store, lag): of_nodes[store] for store in stores}
+    return [shares.get(name, 1.0) for name in names]
+
+
+def _lag_name(store: str, lag: int) -> str:
+    return f"store_{store}_demand_lag_{lag + 1}"
 
 
 def _split_demand(nodes: Any) -> tuple[dict[str, Process], Any]:

@@ -101,6 +101,11 @@ class Network(Model[NetworkState, np.ndarray]):
     def field_names(self) -> tuple[str, ...]:
         return *(f"node_{name}_stock" for name in self.graph.names), *self._slot_names
 
+    def field_nodes(self) -> tuple[str, ...]:
+        """For each field, the node that has its goods or will get them."""
+        links = self.system.checked_links
+        return *self.graph.names, *(links[slot % len(links)].target for slot in self._slots)
+
     def fields(self, state: NetworkState) -> list[Num]:
         return rows(self.ops, np.concatenate(self.field_arrays(state)))
 
@@ -133,10 +138,20 @@ class Network(Model[NetworkState, np.ndarray]):
         return array.T.copy() if self.ops.batched else array.flatten()
 
     def typical_cost(self, quantity: Num) -> Num:
+        """``quantity`` is that of the whole network, of which each node handles its share."""
         graph = self.graph
-        in_transit = graph.lead_times @ graph.transit_costs[:, 0]
-        held = graph.holding_costs.sum() + graph.unit_costs.sum() + in_transit
-        return quantity * float(held + graph.shortage_costs.sum() / 10)
+        of_links = graph.unit_costs + graph.lead_times[:, None] * graph.transit_costs
+        rates = graph.holding_costs + graph.shortage_costs / 10 + graph.into @ of_links
+        return quantity * float(self.demand_shares() @ rates[:, 0])
+
+    def demand_shares(self) -> np.ndarray:
+        """For each node, the share of all ``max_demand`` that its goods can get to.
+
+        A node that reaches no store counts like one that reaches all.
+        """
+        graph = self.graph
+        shares = graph.reaches @ graph.max_demands[:, 0] / self.system.max_demand
+        return np.where(shares > 0.0, shares, 1.0)
 
     def largest_period_cost(self, periods: int, *, trimmed: bool, punctual: bool) -> Num:
         start = period.initial_state(self.graph, 1)
