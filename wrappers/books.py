@@ -87,6 +87,7 @@ class OwnBooks(WrappedBooks[StateT, OrderT]):
         self._state = self.model.initial_state()
         self._period = 0
         # With nothing in between, nobody needs the order to be rounded into the action space.
+        # gym.make adds no wrapper of its own to our environments: see envs/presets.py.
         self._is_bare = type(env).__module__.startswith("certinv_gym.envs.")
         # The environment rounds to the nearest lot, which undoes a small enough rounding error.
         largest = max(np.max(echelon.order_cap) for echelon in self.model.echelons)
@@ -130,7 +131,7 @@ class OwnBooks(WrappedBooks[StateT, OrderT]):
     def step(self, order: OrderT, proposed: OrderT) -> Step:
         simulator = self._simulator
         if self._is_bare:
-            simulator.permitted = order
+            simulator.prechecked_order = order
             result = self._env.step(order)
         else:
             action, order = self.encode(order, proposed)

@@ -21,6 +21,7 @@ from certinv_gym.wrappers.certifying import (
 from certinv_gym.wrappers.mapped_actions import OrderReader
 
 
+# An ActionWrapper only so that action() shows the certified action. step does not call it.
 class CertifyServiceLevel(
     CertifyingLevel, gym.ActionWrapper, RecordConstructorArgs, Generic[LevelRecord]
 ):

@@ -10,9 +10,9 @@ from certinv_gym.agents.base import EpisodicAgent
 from certinv_gym.agents.exact.grid import Grid
 from certinv_gym.agents.exact.problem import ONE_STAGE, Problem, UnsolvableError
 from certinv_gym.core.budget import budget
-from certinv_gym.core.guarantee.closed_form import ClosedForm
+from certinv_gym.core.guarantee.fast_guard import ClosedForm
 from certinv_gym.core.guarantee.guard import PlainGuard
-from certinv_gym.core.guarantee.limits import require_keeping_up
+from certinv_gym.core.guarantee.refusals import require_keeping_up
 from certinv_gym.core.guarantee.share import ShareOfPeriods
 from certinv_gym.core.model.ops import ARRAYS, FLOATS, Flag, Num
 from certinv_gym.core.model.period import State, initial_state, is_event

@@ -51,7 +51,7 @@ class UnsolvableError(ValueError):
     """The problem is too large, or not of a kind that the solver models."""
 
     def __init__(self, reason: str) -> None:
-        super().__init__(f"{reason} tuned_policy finds a good simple policy for any environment.")
+        super().__init__(f"{reason} tuned_policy may find a good simple policy instead.")
 
 
 def refuse_unproved(simulator: Simulator, proved_for: Collection[str]) -> None:

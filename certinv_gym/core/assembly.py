@@ -25,6 +25,8 @@ def control_for(
     """The loop that keeps a promise, or an error that says why it cannot be kept.
 
     ``system`` is as the guard should see it. The other keywords are those of ``Surroundings``.
+    With the defaults, one stocking point gets a ``ShareOfPeriods``, a ``PacedGain`` and a
+    ``FastGuard``, by way of ``OneCustomer`` in parts.py and ``guard_for`` in guarantee/choice.py.
     """
     kind = kind_of(system)
     model = kind.model(system, ops)

@@ -91,7 +91,7 @@ class NetworkSimulator(Simulator[NetworkState, np.ndarray]):
         model = self.model
         graph = model.graph
         before = self.state
-        orders = self.permitted
+        orders = self.prechecked_order
         if action is not orders:
             orders = model.permitted(model.read_action(action))
         if self.period == self.periods:

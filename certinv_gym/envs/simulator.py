@@ -77,7 +77,8 @@ class Simulator(Generic[StateT, OrderT]):
         system: The stocking point in it that meets the demand.
         settings: The keywords that make this environment again.
         shown: The attributes of the Gymnasium environment.
-        permitted: An order that a certificate has already checked, which may stand for an action.
+        prechecked_order: A certificate right outside sets this, and then passes the same object
+            in place of an action. That spares rounding it to float32, and checking it again.
     """
 
     def __init__(
@@ -152,7 +153,7 @@ class Simulator(Generic[StateT, OrderT]):
         self.period = self.periods  # no episode is running
         self.started = False
         self.history: list[Num] = []
-        self.permitted = no_order(self.model)
+        self.prechecked_order = no_order(self.model)
         self._demand_to_repeat: Num | None = None
 
     def _describe(self, kind: AnyKind, max_demand: object, rules: dict[str, Any]) -> System:
@@ -211,7 +212,7 @@ class Simulator(Generic[StateT, OrderT]):
         """
         model = self.model
         before = self.state
-        order = self.permitted
+        order = self.prechecked_order
         if action is not order:
             order = model.permitted(model.read_action(action))
         if self.period == self.periods:
@@ -282,8 +283,7 @@ class Simulator(Generic[StateT, OrderT]):
         """Give each entry of a batch's step info an array of its own, which the user may change."""
         for key in _KEPT_BY_THE_BOOKS:
             info[key] = np.array(info[key])
-        if not (self.system.shelf_life or self.system.max_stock):
-            info["waste"] = np.zeros(self.ops.size)
+        info["waste"] = self.ops.zero + info["waste"]  # it may be one number for all
 
     def _add_context(self, fields: list[Num]) -> None:
         if self._has_supplier and self.system.deadline:

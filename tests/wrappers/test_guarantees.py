@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from certinv_gym import RisingBound
 from certinv_gym.core.budget import Schedule
 from certinv_gym.core.gains import GAINS
-from certinv_gym.core.guarantee.closed_form import FastGuard
+from certinv_gym.core.guarantee.fast_guard import FastGuard
 from certinv_gym.core.intervals import coverage
 from certinv_gym.wrappers import CertifyServiceLevel, CostInterval, vector
 

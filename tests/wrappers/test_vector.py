@@ -32,6 +32,8 @@ OPTIONS = {
     "fifo": {**POISSON, "shelf_life": 3, "lead_time": 1, "waste_cost": 2, "lot_size": 3},
     "lifo": {**POISSON, "shelf_life": 2, "issue": "lifo", "lead_time": 1, "initial_pipeline": [7]},
     "costs": {**POISSON, "fixed_cost": 20, "unit_cost": 1, "holding_on": "opening", "season": 5},
+    "limits": {**POISSON, "max_stock": 15, "max_position": 15, "min_order": 2, "waste_cost": 1},
+    "full store": {**POISSON, "max_stock": 14, "lead_time": 1, "shortage_cost": 3},
     "own cost": {**POISSON, "cost_function": lambda p: 3 if p.critical else min(p.cost, 9)},
     "own demand": {"demand": ShelfDriven(), "max_demand": 10, "warmup": 4},
     "windows": {

@@ -6,7 +6,7 @@ import numpy as np
 
 from certinv_gym.core import checks
 from certinv_gym.core.auditing.precision import is_exact
-from certinv_gym.core.guarantee.limits import demand_per_order, periods_per_order, require_room
+from certinv_gym.core.guarantee.refusals import demand_per_order, periods_per_order, require_room
 from certinv_gym.core.model.ops import FLOATS, floats
 from certinv_gym.core.model.period import State
 from certinv_gym.core.model.system import InventorySystem

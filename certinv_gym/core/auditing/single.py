@@ -11,7 +11,7 @@ from certinv_gym.core.auditing.protocol import Audit
 from certinv_gym.core.auditing.readings import Reading
 from certinv_gym.core.auditing.reports import counted_state
 from certinv_gym.core.auditing.rounding_room import lower_state, pad_demand_bounds
-from certinv_gym.core.guarantee.limits import demand_per_order
+from certinv_gym.core.guarantee.refusals import demand_per_order
 from certinv_gym.core.model.ops import FLOATS, Num
 from certinv_gym.core.model.period import Outcome, State
 from certinv_gym.core.model.single import SingleStage

@@ -142,9 +142,8 @@ class PacedGain(Gain):
         if self._capped:
             needed = ops.minimum(needed, self._largest_useful_order(demand, seasonal, safety))
         periods_left = self.promise.periods - self.promise.period
-        if (
-            periods_left <= self.promise.error_bound
-        ):  # there may be an event to spare for each of them
+        # There may be an event to spare for each of the periods that are left.
+        if periods_left <= self.promise.error_bound:
             needed = ops.where(self._pace.is_at_stake(periods_left), needed, 0.0)
         if system.fixed_cost or system.order_floor:
             lifted = ops.maximum(needed + safety.plan.batch, system.order_floor)

@@ -1,15 +1,19 @@
 """Choose the guard for a system, or refuse a system that no guard here is proved for."""
 
-from certinv_gym.core.guarantee.closed_form import FastGuard
 from certinv_gym.core.guarantee.demand_bounds import DemandBounds
 from certinv_gym.core.guarantee.fast_chain import EventChainGuard, FastChainGuard, FillChainGuard
 from certinv_gym.core.guarantee.fast_fill import FastFillGuard
+from certinv_gym.core.guarantee.fast_guard import FastGuard
 from certinv_gym.core.guarantee.fast_storage import FastStorageGuard
 from certinv_gym.core.guarantee.fast_stretches import FastStretchGuard
 from certinv_gym.core.guarantee.fill_rate import FillRate
 from certinv_gym.core.guarantee.guard import PlainGuard
-from certinv_gym.core.guarantee.limits import is_played_out, require_keeping_up, require_room
 from certinv_gym.core.guarantee.promise import EventPromise, Promise
+from certinv_gym.core.guarantee.refusals import (
+    has_one_worst_future,
+    require_keeping_up,
+    require_room,
+)
 from certinv_gym.core.guarantee.share import ShareOfPeriods
 from certinv_gym.core.model.ops import Ops
 from certinv_gym.core.model.serial import SerialSystem
@@ -57,7 +61,7 @@ def bare_guard(
 def _event_guard(
     promise: EventPromise, demand_bounds: DemandBounds, trim: bool
 ) -> FastGuard | FastStretchGuard:
-    if is_played_out(promise.system):
+    if has_one_worst_future(promise.system):
         return FastGuard(promise, trim)
     if promise.system.max_stock is not None:
         return FastStorageGuard(promise, demand_bounds, trim)

@@ -9,7 +9,7 @@ from certinv_gym.core.model.period import State
 class FastStorageGuard(FastStretchGuard):
     """A stretch must also last from any of its periods in which the store may be full.
 
-    The store is large enough to last if only the largest orders follow (see ``limits.py``). So
+    The store is large enough to last if only the largest orders follow (see ``refusals.py``). So
     that test matters only for the periods before today's order can arrive.
     """
 

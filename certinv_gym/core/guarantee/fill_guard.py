@@ -12,8 +12,8 @@ from functools import reduce
 from itertools import islice
 from operator import sub
 
-from certinv_gym.core.guarantee.closed_form import FastGuard
 from certinv_gym.core.guarantee.demand_bounds import DemandBounds
+from certinv_gym.core.guarantee.fast_guard import FastGuard
 from certinv_gym.core.guarantee.fast_stretches import FastStretchGuard
 from certinv_gym.core.guarantee.fill_rate import FillRate
 from certinv_gym.core.guarantee.guard import BASIC_RULES, PlainGuard, orders_by_deadline

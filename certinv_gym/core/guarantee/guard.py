@@ -2,7 +2,12 @@
 
 A period is monotone, so the worst future is ``max_demand`` in every period, and the best reply is
 the largest order in every period. The guard plays that future out and asks the promise whether it
-fits. There is no statistics here; docs/guarantee.md has the proof.
+fits. There is no statistics here.
+
+The proof is an induction. At the start, the worst future fits even if today's order is the largest,
+or the promise is refused. So some order always fits, and the guard places one that does. The real
+period then ends no worse than that future began, so tomorrow the largest order fits again.
+docs/guarantee.md has it in full.
 """
 
 import copy
@@ -11,9 +16,9 @@ from dataclasses import replace
 from itertools import count, islice
 from typing import ClassVar
 
-from certinv_gym.core.guarantee.limits import may_crowd_out, require_room_at_start
 from certinv_gym.core.guarantee.promise import Promise, RefusalWords
 from certinv_gym.core.guarantee.protocol import Guard, refuse_unproved_rules
+from certinv_gym.core.guarantee.refusals import may_crowd_out, require_room_at_start
 from certinv_gym.core.model.ops import Flag, Num, Ops
 from certinv_gym.core.model.orders import executed
 from certinv_gym.core.model.period import Outcome, State, is_event, serve, worst_case_tolerance
@@ -43,8 +48,8 @@ BASIC_RULES = frozenset(
 class PlainGuard(Guard[State, Num]):
     """The plain guard of one stocking point. ``trim`` also lowers orders to the safe order.
 
-    It is the base of the others. Its search in ``limits`` is the reference that the tests hold
-    their formulas to, and users never run it.
+    It is the base of the others. They replace only its search in ``limits`` by formulas, and
+    the tests hold those to the search.
     """
 
     name = "The guard of a service level"

@@ -151,12 +151,13 @@ def run_period(
         is_short = level < -(tolerance + system.cut_error)
         level = ops.where(is_short, level, ops.positive(level))  # rounding is no shortage
         rounding_error = tolerance
-        if not system.backorders:  # no shelf holds less than nothing
+        if system.backorders:  # nor is it a backlog
+            stock = ops.where(level == 0.0, ops.positive(stock), stock)
+        else:  # no shelf holds less than nothing
             rounding_error = ops.minimum(tolerance, stock)
     event = is_event(system, level, tolerance)
     unmet = ops.positive(0.0 - level)
     if system.backorders:
-        stock = level
         unmet = ops.minimum(unmet, demand)  # the rest of the backlog is older
     return Outcome(stock, queue[1:], ages, rounding_error, order, demand, unmet, waste, event)
 

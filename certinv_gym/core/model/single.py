@@ -8,8 +8,15 @@ from certinv_gym.core.model.ops import Num, Ops
 from certinv_gym.core.model.orders import cut_to_position, executed
 from certinv_gym.core.model.period import Outcome, State, initial_state, run_period
 from certinv_gym.core.model.protocol import Entries, Model
+from certinv_gym.core.model.rules import PRICES, STARTING_STATE, unproved
 from certinv_gym.core.model.system import InventorySystem
 from certinv_gym.core.model.totals import needs_buffer
+
+_COST_BOUNDS_PROVED_FOR = frozenset(
+    {*PRICES, *STARTING_STATE, "max_demand", "max_total_demand", "critical_level", "event"}
+    | {"lead_time", "max_delay", "review_period", "backorders", "shelf_life", "issue"}
+    | {"lot_size", "min_order", "max_order", "max_stock", "max_position"}
+)
 
 
 class SingleStage(Model[State, Num]):
@@ -100,6 +107,8 @@ class SingleStage(Model[State, Num]):
         )
 
     def largest_period_cost(self, periods: int, *, trimmed: bool, punctual: bool) -> Num:
+        for name in unproved(self.customer, _COST_BOUNDS_PROVED_FOR):
+            raise ValueError(f"A bound on costs is not proved for {name}. Pass max_cost.")
         if needs_buffer(self.customer) or self.customer.max_stock is not None:
             trimmed = False  # the safe order then builds a buffer, or replaces what is turned away
         return costs.largest_period_cost(self.customer, periods, trimmed=trimmed, punctual=punctual)

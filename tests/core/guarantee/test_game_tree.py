@@ -9,9 +9,9 @@ import pytest
 
 from certinv_gym import InventorySystem
 from certinv_gym.core.gains import GAINS
-from certinv_gym.core.guarantee.closed_form import FastGuard
+from certinv_gym.core.guarantee.fast_guard import FastGuard
 from certinv_gym.core.guarantee.guard import PlainGuard
-from certinv_gym.core.guarantee.limits import require_keeping_up
+from certinv_gym.core.guarantee.refusals import require_keeping_up
 from certinv_gym.core.guarantee.share import ShareOfPeriods
 from certinv_gym.core.model.ops import FLOATS
 from certinv_gym.core.model.period import State, initial_state, run_period

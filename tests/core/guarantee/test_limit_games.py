@@ -13,7 +13,7 @@ from certinv_gym import RisingBound
 from certinv_gym.core.guarantee import choice
 from certinv_gym.core.guarantee.fast_stretches import FastStretchGuard
 from certinv_gym.core.guarantee.guard import PlainGuard
-from certinv_gym.core.guarantee.limits import is_played_out
+from certinv_gym.core.guarantee.refusals import has_one_worst_future
 from certinv_gym.core.guarantee.stretches import StretchGuard
 
 from game import BrokenPromiseError, Fill, Game, Share, Window
@@ -76,7 +76,7 @@ def tightest(names, rules, promises):
 def compared_limits(control, state):
     """The limits of the guard that users get, once they are held to the plain guard's."""
     guard = control.guard
-    if is_played_out(guard.system):
+    if has_one_worst_future(guard.system):
         plain = PlainGuard(guard.promise)
     else:
         plain = StretchGuard(guard.promise, control.demand_bounds)

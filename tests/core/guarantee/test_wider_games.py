@@ -11,7 +11,7 @@ from certinv_gym.core.guarantee.fast_fill import FastFillGuard
 from certinv_gym.core.guarantee.fill_guard import FillGuard
 from certinv_gym.core.guarantee.fill_rate import FillRate
 from certinv_gym.core.guarantee.guard import PlainGuard
-from certinv_gym.core.guarantee.limits import is_played_out
+from certinv_gym.core.guarantee.refusals import has_one_worst_future
 from certinv_gym.core.guarantee.stretches import StretchGuard
 
 from game import BrokenPromiseError, Fill, Game, Share, Window
@@ -40,7 +40,7 @@ def plain(guard, demand_bounds):
         return FillGuard(guard.promise, demand_bounds, guard.event_guard, False)
     return (
         PlainGuard(guard.promise)
-        if is_played_out(guard.system)
+        if has_one_worst_future(guard.system)
         else StretchGuard(guard.promise, demand_bounds)
     )
 

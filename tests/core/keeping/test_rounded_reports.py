@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from certinv_gym import Certifier, InventorySystem, PremiseWarning
-from certinv_gym.core.guarantee.closed_form import FastGuard
+from certinv_gym.core.guarantee.fast_guard import FastGuard
 from certinv_gym.wrappers import CertifyServiceLevel
 
 from support import ROOT
@@ -265,6 +265,6 @@ def test_a_renewal_remembers_overdue_goods():
 def test_a_ledger_of_version_3_opens_whole():
     text = (ROOT / "tests/data/certifier-v3.json").read_text()
     certifier = Certifier.from_json(text)
-    assert json.loads(certifier.to_json())["log"] == json.loads(text)["log"]
+    assert json.loads(certifier.to_json()) == json.loads(text)  # a new field needs a new version
     assert certifier.certificate.holds
     assert certifier.certificate.events == 1  # its second period sold out

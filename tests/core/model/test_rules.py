@@ -9,7 +9,7 @@ import pytest
 from certinv_gym import Certifier, InventorySystem, SerialSystem, agents, wrappers
 from certinv_gym.core.guarantee.chain_guard import ChainGuard
 from certinv_gym.core.guarantee.stretches import StretchGuard
-from certinv_gym.core.kinds import KINDS
+from certinv_gym.core.kinds import KINDS, model_of
 from certinv_gym.core.model.rules import PRICES, STARTING_STATE
 from certinv_gym.core.network.guard import NetworkGuard
 from certinv_gym.core.network.system import Link, Node
@@ -279,3 +279,10 @@ def test_an_agent_keeps_to_the_caps_of_a_third_kind(third_kind):
 def test_no_solver_takes_a_third_kind(third_kind, solve):
     with pytest.raises(ValueError, match=r"do not model a TwoSuppliers|not proved for contract"):
         solve(two_suppliers.Env(**third_kind))
+
+
+def test_no_cost_bound_is_derived_for_an_unknown_rule():
+    later = next(x for x in LATER.values() if issubclass(x, InventorySystem))
+    model = model_of(later(max_demand=5, theft=1))
+    with pytest.raises(ValueError, match=r"not proved for theft.*max_cost"):
+        model.largest_period_cost(10, trimmed=False, punctual=True)

@@ -1,4 +1,4 @@
-"""The guard's fast path. tests/core/guarantee compares it with the plain guard."""
+"""The guard that most systems get: the plain guard of guard.py, with formulas for its search."""
 
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
@@ -18,7 +18,8 @@ class ClosedForm:
     """The worst case of one system: played out for the lead time, and solved from there on."""
 
     def __init__(self, system: InventorySystem, ops: Ops) -> None:
-        self.system, self.ops = system, ops
+        self.system = system
+        self.ops = ops
         self._growth = system.order_cap - system.max_demand
         # Whole numbers add up without rounding, and a level of exactly 0 leaves nothing unmet.
         numbers = (system.lot_size or np.nan, system.max_demand)
@@ -31,43 +32,49 @@ class ClosedForm:
         self, state: State, spare: Callable[[Sequence[Flag], int], Num], periods_left: int
     ) -> tuple[Num, Num]:
         """The least order and the safe one, given a promise's ``spare``."""
-        system, ops = self.system, self.ops
+        system = self.system
+        ops = self.ops
 
         # Today's order cannot change the periods before its delivery.
-        stock, ages, events = state.stock, state.ages, []
-        unsure = worst_case_tolerance(system, state, system.lead_time + 1)
+        stock = state.stock
+        ages = state.ages
+        events = []
+        tolerance = worst_case_tolerance(system, state, system.lead_time + 1)
         for delivery in state.pipeline:
             level, stock, ages, _ = serve(system, ops, stock, ages, delivery, system.max_demand)
-            events.append(is_event(system, level, unsure))
+            events.append(is_event(system, level, tolerance))
         periods_left -= system.lead_time
-        slack = spare(events, 1 if self.refills_at_once else periods_left)
+        spare_events = spare(events, 1 if self.refills_at_once else periods_left)
 
         margin = system.margin
         if system.event == "critical":
-            margin = ops.maximum(margin, 2 * unsure + system.threshold - system.critical_level)
+            margin = ops.maximum(margin, 2 * tolerance + system.threshold - system.critical_level)
         if system.backorders:
             margin = margin + 8 * FLOAT64_ERROR * ops.positive(0.0 - stock)  # for a deep backlog
         if self._exact:
             fractional = ops.floor(stock) != stock
             for part in ages:
                 fractional = fractional | (ops.floor(part) != part)
-            margin = margin * fractional if ops.any(fractional) else 0.0
+            margin = ops.where(fractional, margin, 0.0)
         shortfall = system.need - stock
         safe = covering(system, ops, shortfall + margin)
 
         if self.refills_at_once:
             # Only the period of delivery is left to pay for.
-            return safe * (slack <= 0.0) if periods_left > 0 else ops.zero, safe
+            if periods_left <= 0:
+                return ops.zero, safe
+            return ops.where(spare_events <= 0.0, safe, 0.0), safe
 
         # From then on the level climbs by the same amount in each period, so the events come
-        # first. We can pay for `slack` of them, and the period after those must be clear.
-        slack = ops.positive(slack)
-        climb = slack * self._growth
-        margin = margin * (1 + slack)  # each period rounds once more
-        needed = slack < periods_left
+        # first. We can pay for `spare_events` of them, and the period after those must be clear.
+        spare_events = ops.positive(spare_events)
+        climb = spare_events * self._growth
+        margin = margin * (1 + spare_events)  # each period rounds once more
+        needed = spare_events < periods_left
         if not system.backorders:  # lost sales never take the level below 0
-            needed = needed & ((slack == 0) | (climb <= system.critical_level + margin))
-        return covering(system, ops, shortfall - climb + margin) * needed, safe
+            needed = needed & ((spare_events == 0) | (climb <= system.critical_level + margin))
+        least = covering(system, ops, shortfall - climb + margin)
+        return ops.where(needed, least, 0.0), safe
 
 
 class FastGuard(PlainGuard):
@@ -78,22 +85,33 @@ class FastGuard(PlainGuard):
     def __init__(self, promise: EventPromise, trim: bool = False) -> None:
         super().__init__(promise, trim)
         self._form = ClosedForm(self.system, self.ops)
-        self._short_cut = self._form.refills_at_once and not trim
+        self._has_shortcut = self._form.refills_at_once and not trim
 
     def certify(self, state: State, proposed: Num, wanted: Num) -> Num:
-        system, ops, promise = self.system, self.ops, self.promise
-        # With more events to spare than the lead time has periods, any order fits. The worst case
-        # then only serves to limit the gain to the safe order.
-        if self._short_cut and not ops.any(promise.events >= promise.allowance - system.lead_time):
-            if wanted is proposed:
+        """In most periods any order fits, and then no worst case need be played out."""
+        if self._any_order_fits():
+            if wanted is proposed:  # the gain has handed it back, and so adds nothing
                 return proposed
-            held = state.position()
-            if system.lead_time:  # at least one period's demand comes before the delivery
-                held = ops.positive(held - system.max_demand)
-            beyond = held + wanted > system.need
-            if not (ops.any(beyond) and ops.any(beyond & (wanted > proposed))):
-                return executed(system, ops, ops.maximum(wanted, proposed))
+            if not self._may_pass_safe_order(state, proposed, wanted):
+                return executed(self.system, self.ops, self.ops.maximum(wanted, proposed))
         return super().certify(state, proposed, wanted)
+
+    def _any_order_fits(self) -> bool:
+        """If one largest delivery clears its period, only those up to today's can be events."""
+        if not self._has_shortcut:
+            return False
+        promise = self.promise
+        return not self.ops.any(promise.allowance - promise.events <= self.system.lead_time)
+
+    def _may_pass_safe_order(self, state: State, proposed: Num, wanted: Num) -> bool:
+        """Whether the gain may want more than the safe order, to which it is limited."""
+        system = self.system
+        ops = self.ops
+        most_left_at_worst = state.position()
+        if system.lead_time:  # at least one period's demand comes before the delivery
+            most_left_at_worst = ops.positive(most_left_at_worst - system.max_demand)
+        is_more_than_needed = most_left_at_worst + wanted > system.need
+        return bool(ops.any(ops.logical_and(is_more_than_needed, wanted > proposed)))
 
     def limits(self, state: State) -> tuple[Num, Num]:
         promise = self.promise
@@ -114,4 +132,5 @@ class FastGuard(PlainGuard):
 
     def forbid_ties(self) -> None:
         super().forbid_ties()
-        self._form, self._short_cut = ClosedForm(self.system, self.ops), False
+        self._form = ClosedForm(self.system, self.ops)
+        self._has_shortcut = False

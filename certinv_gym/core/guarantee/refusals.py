@@ -23,7 +23,7 @@ from certinv_gym.core.model.totals import (
 )
 
 
-def is_played_out(system: InventorySystem) -> bool:
+def has_one_worst_future(system: InventorySystem) -> bool:
     """Whether the guard plays out one worst case. With a shelf life, that ignores any totals."""
     if system.shelf_life:
         return periods_per_order(system) == 1
@@ -39,7 +39,7 @@ def periods_per_order(system: InventorySystem) -> int:
 
 def demand_per_order(system: InventorySystem) -> np.ndarray:
     """For each environment, the most that those periods can demand."""
-    if is_played_out(system):
+    if has_one_worst_future(system):
         return np.atleast_1d(system.max_demand)
     return most_demand(system, periods_per_order(system))[-1]
 
