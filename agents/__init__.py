@@ -5,6 +5,7 @@ Stable-Baselines3's training, and agents made from its models, are in ``certinv_
 
 from certinv_gym.agents.base import Agent
 from certinv_gym.agents.classical import AlwaysSafe, BaseStock, ConstantOrder, ReorderPoint
+from certinv_gym.agents.dual_sourcing import CappedDualIndex
 from certinv_gym.agents.echelon import EchelonBaseStock
 from certinv_gym.agents.exact import optimal_policy
 from certinv_gym.agents.forecasting import ARX, EmpiricalQuantile, MovingAverage
@@ -18,6 +19,7 @@ __all__ = [
     "Agent",
     "AlwaysSafe",
     "BaseStock",
+    "CappedDualIndex",
     "ConstantOrder",
     "EchelonBaseStock",
     "EmpiricalQuantile",

@@ -7,10 +7,13 @@ import gymnasium as gym
 import numpy as np
 from numpy.typing import ArrayLike
 
+from certinv_gym.agents.networks import network_model, observed_network, refuse_network
 from certinv_gym.core.kinds import model_of
 from certinv_gym.core.model.ops import float32_at_least, stage_table
-from certinv_gym.core.model.protocol import System
+from certinv_gym.core.model.protocol import AnyModel, System
 from certinv_gym.core.model.system import InventorySystem
+from certinv_gym.core.network.period import positions
+from certinv_gym.core.network.system import NetworkSystem
 from certinv_gym.envs.observation import observed_chain, observed_position
 from certinv_gym.wrappers import fields, stack
 
@@ -43,12 +46,13 @@ class Agent:
 
     An agent takes the layout of observations from ``env`` and keeps no reference to it. It then
     serves any environment or batch whose observation starts with the same fields. On a chain,
-    ``system`` is the ``SerialSystem``, and ``orders`` has a column for each stage.
+    ``system`` is the ``SerialSystem``, and ``orders`` has a column for each stage. On a network,
+    it is the ``NetworkSystem``, and ``orders`` has a column for each link.
 
     Raises:
         TypeError: If ``env`` is not a CertInv environment.
         ValueError: If a wrapper rescales its observations or orders, or if the agent is for a
-            single stage and ``env`` has several.
+            single stage and ``env`` has several, or is a network.
 
     Examples:
         >>> import gymnasium as gym
@@ -63,7 +67,7 @@ class Agent:
     expected_cost: float | None = None
     """The exact cost per period, for the agents of ``optimal_policy``."""
     for_single_stage = False
-    """Whether it refuses a chain of several stages, and takes a chain of one as that stage."""
+    """Whether it refuses a network or a longer chain, and takes a chain of one as that stage."""
 
     def __init__(self, env: AnyEnv) -> None:
         name = type(self).__name__
@@ -101,6 +105,8 @@ class Agent:
     ) -> tuple[np.ndarray, None]:
         """Return the order in items, shaped (stages,) or (batch, stages), and None.
 
+        A network has an order for each link.
+
         Raises:
             ValueError: If the observation lacks fields, or holds NaN or infinity.
         """
@@ -118,15 +124,27 @@ class Agent:
         return float32_at_least(orders).reshape(*rows.shape[:-1], orders.shape[1]), None
 
     def orders(self, observations: np.ndarray) -> np.ndarray:
-        """An order for each row, or on a chain a row of them. Each is clipped to its range."""
+        """An order for each row, or a row of them for several stages or links. Each is clipped."""
         raise NotImplementedError
 
     def position(self, observations: np.ndarray) -> np.ndarray:
-        """Stock plus pipeline at the customer's stage, for each row of ``observations``."""
+        """Stock plus pipeline at the customer's stage, for each row of ``observations``.
+
+        Raises:
+            ValueError: On a network, which has no one such stage.
+        """
+        if isinstance(self.system, NetworkSystem):
+            raise ValueError("A network has a position for each node. Use echelon_positions.")
         return observed_position(self.observation_names, observations)
 
     def echelon_positions(self, observations: np.ndarray) -> np.ndarray:
-        """All that is at or below each stage or on its way there, shaped (rows, stages)."""
+        """All that is at or below each stage or on its way there, shaped (rows, stages).
+
+        A network has a column for each node, as ``positions`` in its info has.
+        """
+        if isinstance(self.system, NetworkSystem):
+            state = observed_network(self.system, observations)
+            return positions(network_model(self.system).graph, state).T
         return stage_table(observed_chain(self.observation_names, observations).positions())
 
     def _begin_step(self, episode_start: np.ndarray | None, deterministic: bool) -> None:
@@ -140,7 +158,8 @@ def system_for(agent: Agent, env: AnyEnv) -> System:
 
 
 def only_stage(system: System, name: str) -> InventorySystem:
-    """The one stage of ``system``. For a longer chain, refuse what is called ``name``."""
+    """The one stage of ``system``. For any other kind, refuse what is called ``name``."""
+    refuse_network(system, name)
     model = model_of(system)
     if len(model.echelons) > 1:
         raise ValueError(
@@ -150,15 +169,22 @@ def only_stage(system: System, name: str) -> InventorySystem:
     return model.customer
 
 
+def model_for(agent: Agent) -> AnyModel:
+    """The model of the agent's system."""
+    system = agent.system
+    return network_model(system) if isinstance(system, NetworkSystem) else model_of(system)
+
+
 def _within_caps(agent: Agent, orders: np.ndarray, size: int) -> np.ndarray:
     """The orders of ``size`` environments clipped to their range, shaped (size, stages)."""
-    caps = [echelon.order_cap for echelon in model_of(agent.system).echelons]
+    caps = [echelon.order_cap for echelon in model_for(agent).echelons]
     if len(caps) == 1:
         return np.minimum(np.maximum(np.ravel(orders), 0.0), caps[0]).reshape(size, 1)
     if np.shape(orders) != (size, len(caps)):
+        part = "link" if isinstance(agent.system, NetworkSystem) else "stage"
         raise ValueError(
             f"{type(agent).__name__}.orders must return a row for each observation and a column "
-            f"for each stage, here shape {(size, len(caps))}; got {np.shape(orders)}."
+            f"for each {part}, here shape {(size, len(caps))}; got {np.shape(orders)}."
         )
     return np.minimum(np.maximum(orders, 0.0), stage_table(np.broadcast_arrays(*caps)))
 

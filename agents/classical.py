@@ -6,14 +6,14 @@ from typing import TypeAlias
 
 import numpy as np
 
-from certinv_gym.agents.base import Agent, AnyEnv
+from certinv_gym.agents.base import Agent, AnyEnv, model_for
 from certinv_gym.core import checks
 from certinv_gym.core.guarantee.choice import bare_guard
 from certinv_gym.core.guarantee.demand_bounds import DemandBounds
 from certinv_gym.core.model.ops import Arrays
 from certinv_gym.core.model.system import InventorySystem
 from certinv_gym.core.model.tolerances import FLOAT32_EPS
-from certinv_gym.envs.observation import count_stages, observed_state
+from certinv_gym.envs.observation import observed_state
 
 PerEnvironment: TypeAlias = float | Sequence[float] | np.ndarray
 """One number, or one for each environment of a batch."""
@@ -103,10 +103,10 @@ class ConstantOrder(Agent):
 
 
 class NeverOrders(Agent):
-    """Orders nothing at any stage. Inside a certificate, it shows what that does on its own."""
+    """Orders nothing anywhere. Inside a certificate, it shows what that does on its own."""
 
     def orders(self, observations: np.ndarray) -> np.ndarray:
-        return np.zeros((len(observations), count_stages(self.observation_names)))
+        return np.zeros((len(observations), len(model_for(self).echelons)))
 
 
 class AlwaysSafe(Agent):

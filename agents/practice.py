@@ -1,7 +1,7 @@
 """Batches for tuning and training, on other demand than a policy is scored on."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, cast, overload
+from typing import Any, TypeGuard, cast, overload
 
 import gymnasium as gym
 import numpy as np
@@ -16,6 +16,7 @@ from certinv_gym.core.kinds import kind_with_keywords
 from certinv_gym.core.model.costs import economic_lot
 from certinv_gym.core.model.ops import FLOATS
 from certinv_gym.core.model.system import require_size
+from certinv_gym.demand.base import Process
 from certinv_gym.demand.replay import Replay
 from certinv_gym.envs.inventory import InventoryEnv
 from certinv_gym.envs.vector import InventoryVectorEnv
@@ -27,6 +28,8 @@ _SHORTEST_PAST = 30  # periods of a series
 _LONGEST_WARMUP = 60  # of a window of a series
 _LONGEST_WINDOW = 500
 _MOST_COPIES = 64  # of one series, in a recording
+_LARGEST_BATCH = 4096
+_MOST_STORES = 32_768  # over the environments of a batch; each has a generator of its own
 _SAMPLED_EPISODES = 16  # for the scales of demand
 _SAMPLED_PERIODS = 500
 
@@ -55,19 +58,47 @@ def _constructor(entry_point: object) -> Callable[..., InventoryEnv | InventoryV
     return cast(type[InventoryEnv | InventoryVectorEnv], found)
 
 
+def demand_processes(settings: Mapping[str, Any]) -> list[Process]:
+    """The demand in a simulator's ``settings``: that of each store, if they are a network's."""
+    if "nodes" in settings:
+        return [node["demand"] for node in settings["nodes"].values() if "demand" in node]
+    return [settings["demand"]]
+
+
+def demands_in(info: Mapping[str, Any]) -> np.ndarray:
+    """The demand in a batch's step info, with a row for each environment."""
+    return info["demands"] if "demands" in info else info["demand"][:, None]
+
+
+def is_fixed_series(process: object) -> TypeGuard[Replay]:
+    """Whether every episode replays the same values."""
+    return isinstance(process, Replay) and not process.random_start
+
+
+def _on_the_past(keywords: Mapping[str, Any], warmup: int) -> dict[str, Any]:
+    """An environment's or a node's keywords, with each fixed series cut before its episode."""
+    result = dict(keywords)
+    if is_fixed_series(series := keywords.get("demand")):
+        result["demand"] = series.windows_before(series.start + warmup)
+    if "nodes" in keywords:
+        result["nodes"] = {name: _on_the_past(x, warmup) for name, x in keywords["nodes"].items()}
+    return result
+
+
 class Practice:
     """Copies of an environment. For a replayed series, windows of what precedes its episode."""
 
     def __init__(self, env: AnyEnv, terms: Terms, gain: GainChoice) -> None:
         simulator = stack.own_simulator(env)
         require_size(simulator.system, FLOATS)
-        self._settings = dict(simulator.settings)
+        self._settings = _on_the_past(simulator.settings, simulator.warmup)
         self._terms = terms
         self._gain = gain
         self.periods = simulator.periods
-        process = simulator.process
-        if isinstance(process, Replay) and not process.random_start:
-            past = process.start + simulator.warmup
+        processes = demand_processes(simulator.settings)
+        self.largest_batch = min(_LARGEST_BATCH, _MOST_STORES // len(processes))
+        if starts := [process.start for process in processes if is_fixed_series(process)]:
+            past = min(starts) + simulator.warmup
             if past < _SHORTEST_PAST:
                 raise ValueError(
                     f"Tuning on a series uses only what precedes the episode, here {past} periods. "
@@ -75,7 +106,7 @@ class Practice:
                 )
             warmup = min(simulator.warmup, past // 5, _LONGEST_WARMUP)
             self.periods = min(self.periods, (past - warmup) * 3 // 4, _LONGEST_WINDOW)
-            self._settings |= {"demand": process.windows_before(past), "warmup": warmup}
+            self._settings["warmup"] = warmup
         self._settings["periods"] = self.periods
 
     @property
@@ -115,14 +146,19 @@ class Practice:
             total -= rewards
         return total / self.periods
 
-    def scales(self) -> tuple[float, float, float]:
-        """The mean and the 95th percentile of demand, and the economic lot for that mean."""
+    def demand_sample(self) -> np.ndarray:
+        """Demand with a row for each period of some episodes, and a column for each node."""
         envs = rebuilt(self._settings, _SAMPLED_EPISODES)
         envs.reset(seed=FIRST_SEED)
         nothing = np.zeros(cast(Box, envs.action_space).shape)
         steps = [envs.step(nothing) for _ in range(min(self.periods, _SAMPLED_PERIODS))]
-        demand = np.array([info["demand"] for *_, info in steps])
-        system = envs.certinv_core.system
+        demands = np.array([demands_in(info) for *_, info in steps])
+        return demands.reshape(len(steps) * _SAMPLED_EPISODES, -1)
+
+    def scales(self) -> tuple[float, float, float]:
+        """The mean and the 95th percentile of all demand, and the economic lot for that mean."""
+        demand = self.demand_sample().sum(axis=1)
+        system = rebuilt(self._settings).certinv_core.system
         mean = float(demand.mean()) or system.max_demand
         lot = economic_lot(system, FLOATS, mean) if system.holding_cost else system.order_cap
         return float(mean), float(np.quantile(demand, 0.95)), float(lot)

@@ -6,26 +6,27 @@ from collections.abc import Callable
 
 import numpy as np
 
+from certinv_gym.agents import network_tuning
 from certinv_gym.agents.base import Agent, AnyEnv, only_stage
 from certinv_gym.agents.classical import BaseStock, ConstantOrder, ReorderPoint
-from certinv_gym.agents.echelon import EchelonBaseStock
+from certinv_gym.agents.dual_sourcing import CappedDualIndex, required_sources
+from certinv_gym.agents.echelon import with_levels
+from certinv_gym.agents.networks import unproved_in_network
 from certinv_gym.agents.practice import Practice
+from certinv_gym.agents.search import COARSE_SAVING, finest_step, pattern_search, simulated_costs
 from certinv_gym.agents.terms import Terms
 from certinv_gym.core import checks
 from certinv_gym.core.gains import GainChoice
 from certinv_gym.core.kinds import kind_of, model_of
 from certinv_gym.core.model.ops import Num
-from certinv_gym.core.model.protocol import AnyModel
+from certinv_gym.core.model.protocol import AnyModel, System
 from certinv_gym.core.model.rules import PRICES, STARTING_STATE, require_proved
 from certinv_gym.core.model.system import InventorySystem
+from certinv_gym.core.network.system import NetworkSystem
 
 
 def _reorder_point(env: AnyEnv, point: Num, gap: Num) -> Agent:
     return ReorderPoint(env, point, point + gap)
-
-
-def _echelon(env: AnyEnv, *levels: Num) -> Agent:
-    return EchelonBaseStock(env, np.array(levels).T)
 
 
 FAMILIES: dict[str, Callable[..., Agent]] = {
@@ -33,7 +34,8 @@ FAMILIES: dict[str, Callable[..., Agent]] = {
     "capped_base_stock": BaseStock,
     "constant_order": ConstantOrder,
     "reorder_point": _reorder_point,
-    "echelon_base_stock": _echelon,
+    "echelon_base_stock": with_levels,
+    "capped_dual_index": CappedDualIndex,
 }
 # Candidates run in the environment itself, but the ranges of the search must suit a rule.
 _RULES = frozenset(
@@ -59,9 +61,7 @@ _RULES = frozenset(
 )
 PROVED_FOR = _RULES | PRICES | STARTING_STATE
 _PERIODS = 100_000  # simulated for each candidate at the finest step
-_COARSE_SAVING = 8  # at a coarser step, this many times fewer will do
 _MOST_ROUNDS = 16
-_LARGEST_BATCH = 4096
 
 
 def tuned_policy(
@@ -84,8 +84,9 @@ def tuned_policy(
     Args:
         env: A CertInv environment.
         family: ``"base_stock"``, ``"capped_base_stock"``, ``"constant_order"`` or
-            ``"reorder_point"``, which is (s, S). A chain takes ``"echelon_base_stock"``, and
-            ``"base_stock"`` means the same there.
+            ``"reorder_point"``, which is (s, S). A chain or a network takes
+            ``"echelon_base_stock"``, and ``"base_stock"`` means the same there. A store with two
+            suppliers also takes ``"capped_dual_index"``.
         service_level: Tune inside a certificate of this level.
         gain: The gain of that certificate.
         effort: Multiplies the 100,000 periods simulated for each of the last candidates.
@@ -94,12 +95,12 @@ def tuned_policy(
         min_total_demand: As in ``CertifyFillRate``.
 
     Returns:
-        A ``BaseStock``, ``ConstantOrder``, ``ReorderPoint`` or ``EchelonBaseStock`` with the best
-        parameters that were found.
+        A ``BaseStock``, ``ConstantOrder``, ``ReorderPoint``, ``EchelonBaseStock`` or
+        ``CappedDualIndex`` with the best parameters that were found.
 
     Raises:
         TypeError: If ``env`` is not a CertInv environment, or a setting has the wrong type.
-        ValueError: If the family is unknown or does not suit a chain, the promise cannot be kept,
+        ValueError: If the family is unknown or does not suit ``env``, the promise cannot be kept,
             or too little of a replayed series precedes the episode.
 
     Examples:
@@ -117,13 +118,25 @@ def tuned_inside(
     """``tuned_policy``, for terms that are already checked."""
     build = FAMILIES[checks.choice("family", family, FAMILIES)]
     described = Agent(env).system
-    require_proved(described, PROVED_FOR, "tuned_policy")
+    _refuse_unproved(described)
     practice = Practice(env, terms, gain)
     episodes = math.ceil(_PERIODS * checks.number("effort", effort, strict=True) / practice.periods)
-    if build is _echelon or (family == "base_stock" and kind_of(described).echelon_levels):
-        return _echelon(env, *_echelon_levels(practice, model_of(described), episodes))
+    if build is CappedDualIndex:
+        sources = required_sources(described, f"The family {family!r}")
+        return build(env, *network_tuning.dual_index_parameters(practice, sources, episodes))
+    if isinstance(described, NetworkSystem) and family in ("base_stock", "echelon_base_stock"):
+        return with_levels(env, *network_tuning.echelon_levels(practice, described, episodes))
+    if build is with_levels or (family == "base_stock" and kind_of(described).echelon_levels):
+        return with_levels(env, *_echelon_levels(practice, model_of(described), episodes))
     system = only_stage(described, f"The family {family!r}")
     return build(env, *_grid_search(practice, system, family, episodes).tolist())
+
+
+def _refuse_unproved(system: System) -> None:
+    if not isinstance(system, NetworkSystem):
+        require_proved(system, PROVED_FOR, "tuned_policy")
+    elif used := unproved_in_network(system, network_tuning.PROVED_FOR):
+        raise ValueError(f"tuned_policy is not proved for {used[0]}. Leave {used[0]} out.")
 
 
 def _grid_search(
@@ -136,7 +149,7 @@ def _grid_search(
     """
     mean, high, economic_lot = practice.scales()
     ranges = np.array(_first_ranges(system, family, mean, high, economic_lot))
-    unit = _finest_step(system, mean)
+    unit = finest_step(system, mean)
     lowest = np.zeros(len(ranges))
     if system.backorders and family != "constant_order":
         lowest[0] = -math.inf  # a level or a reorder point may be a backlog
@@ -148,8 +161,8 @@ def _grid_search(
     for _ in range(_MOST_ROUNDS):
         at_finest = bool(np.all(steps == 1))
         candidates = np.maximum(best + offsets * steps, lowest)
-        runs = episodes if at_finest else math.ceil(episodes / _COARSE_SAVING)
-        winner = int(_costs(practice, FAMILIES[family], candidates * unit, runs).argmin())
+        runs = episodes if at_finest else math.ceil(episodes / COARSE_SAVING)
+        winner = int(simulated_costs(practice, FAMILIES[family], candidates * unit, runs).argmin())
         best = candidates[winner]
         inside = np.abs(offsets[winner]) < 2
         if at_finest and inside.all():
@@ -173,45 +186,27 @@ def _first_ranges(
     }[family]
 
 
-def _finest_step(system: InventorySystem, mean: float) -> float:
-    """The smallest step worth taking."""
-    finest = min(system.lot_size, 1.0) if system.lot_size else mean / 50
-    return max(finest, finest * (mean / 200 // finest))
-
-
 def _echelon_levels(practice: Practice, model: AnyModel, episodes: int) -> np.ndarray:
     """A pattern search. Its candidates in a round grow only in proportion to the stages."""
     system = model.customer
     mean, high, _ = practice.scales()
     spans = np.array([echelon.deadline + echelon.review_period for echelon in model.echelons])
     safety = abs(high - mean) * np.sqrt(spans)
-    unit = _finest_step(system, mean) / (1 if system.lot_size else 4)
+    unit = finest_step(system, mean) / (1 if system.lot_size else 4)
     lowest = -math.inf if system.backorders else 0.0
-    best = np.round((system.critical_level + mean * spans + safety) / unit)
-    step = 2.0 ** math.ceil(math.log2(max(safety[-1], mean / 2, 2 * unit) / (2 * unit)))
 
-    moves = _echelon_moves(len(spans))
-    moves_one_level = np.abs(moves).sum(axis=1) == 1
-    leaps = np.empty((0, len(spans)))
-    for _ in range(_MOST_ROUNDS * 4):
-        tried = np.concatenate([[best], best + step * moves, leaps])
-        # A level above its supplier's is never reached, and the search would stall there.
-        tried = np.minimum.accumulate(tried[:, ::-1], axis=1)[:, ::-1]
-        tried = np.maximum(tried, lowest)
-        distinct, index = np.unique(tried, axis=0, return_inverse=True)
-        runs = episodes if step == 1 else math.ceil(episodes / _COARSE_SAVING)
-        costs = _costs(practice, _echelon, distinct * unit, runs)[index.ravel()]
-        winner = int(costs.argmin())
-        if winner == 0:  # no move helped
-            step /= 2
-            if step < 1:
-                break
-            continue
-        # Next, also try all the single moves that helped at once, and the best one twice more.
-        helped = costs[1 : 1 + len(moves)] < costs[0]
-        all_at_once = step * moves[helped & moves_one_level].sum(axis=0)
-        leaps = best + np.array([all_at_once, 3 * (tried[winner] - best)])
-        best = tried[winner]
+    def reachable(levels: np.ndarray) -> np.ndarray:
+        """A level above its supplier's is never reached, and the search would stall there."""
+        return np.maximum(np.minimum.accumulate(levels[:, ::-1], axis=1)[:, ::-1], lowest)
+
+    best = pattern_search(
+        lambda levels, runs: simulated_costs(practice, with_levels, levels * unit, runs),
+        start=np.round((system.critical_level + mean * spans + safety) / unit),
+        reach=max(safety[-1], mean / 2) / unit,
+        moves=_echelon_moves(len(spans)),
+        repair=reachable,
+        episodes=episodes,
+    )
     return best * unit
 
 
@@ -220,18 +215,3 @@ def _echelon_moves(stages: int) -> np.ndarray:
     ones = np.ones((stages, stages))
     upward = np.concatenate([np.eye(stages), np.triu(ones), np.tril(ones)])
     return np.concatenate([upward, -upward])
-
-
-def _costs(
-    practice: Practice, build: Callable[..., Agent], candidates: np.ndarray, episodes: int
-) -> np.ndarray:
-    """Each candidate's cost per period, summed over the same ``episodes`` episodes."""
-    total = np.zeros(len(candidates))
-    episodes_per_batch = max(_LARGEST_BATCH // len(candidates), 1)
-    for first in range(0, episodes, episodes_per_batch):
-        seeds = list(range(first, min(first + episodes_per_batch, episodes)))
-        envs = practice.batch(len(candidates) * len(seeds))
-        agent = build(envs, *np.repeat(candidates, len(seeds), axis=0).T)
-        costs = practice.mean_costs(envs, agent, seeds * len(candidates))
-        total += costs.reshape(len(candidates), -1).sum(axis=1)
-    return total

@@ -4,12 +4,14 @@ from functools import singledispatch
 
 from certinv_gym.agents.base import Agent, AnyEnv
 from certinv_gym.agents.exact import backorders, certified, lost_sales, perishable
+from certinv_gym.agents.exact.dual_sourcing import solve_dual_sourcing
 from certinv_gym.agents.exact.problem import Problem, UnsolvableError
 from certinv_gym.agents.exact.serial import solve_serial
 from certinv_gym.core import checks
 from certinv_gym.core.model.protocol import System
 from certinv_gym.core.model.serial import SerialSystem
 from certinv_gym.core.model.system import InventorySystem
+from certinv_gym.core.network.system import NetworkSystem
 
 
 def optimal_policy(
@@ -18,7 +20,8 @@ def optimal_policy(
     """The best possible policy, for a known distribution of whole-number demand, such as Poisson.
 
     A chain needs backorders and no service level, and may have normal or exponential demand too.
-    Its agent is an ``EchelonBaseStock``, with the optimal ``levels``.
+    Its agent is an ``EchelonBaseStock``, with the optimal ``levels``. A network must be one store
+    with two suppliers, and needs backorders and no service level too.
 
     Args:
         env: A CertInv environment with linear costs. A short shelf life is solved too, but only
@@ -44,6 +47,8 @@ def optimal_policy(
         5.82
         >>> optimal_policy(gym.make("CertInv/BeerGame-v0")).levels.tolist()
         [48.0, 91.0, 132.0, 162.0]
+        >>> round(optimal_policy(gym.make("CertInv/DualSourcing-v0")).expected_cost, 2)
+        16.77
     """
     system = Agent(env).system
     effort = checks.number("effort", effort, strict=True)
@@ -75,3 +80,8 @@ def _solve_chain(system: SerialSystem, env: AnyEnv, level: float | None, effort:
     if is_plain_stage and not suits_the_recursion:
         return _solve_stage(system.customer, env, level, effort)
     return solve_serial(env, system, level, effort)
+
+
+@_solve.register
+def _solve_network(system: NetworkSystem, env: AnyEnv, level: float | None, effort: float) -> Agent:
+    return solve_dual_sourcing(env, system, level, effort)

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from certinv_gym.agents.base import Agent, AnyEnv, unwrapped
 from certinv_gym.agents.gradient.network import Layer, Network, elu, position_matrix
+from certinv_gym.agents.networks import refuse_network
 from certinv_gym.core.files import write_atomically
 from certinv_gym.core.model.ops import ARRAYS
 from certinv_gym.envs.labels import is_version
@@ -38,6 +39,7 @@ class GradientAgent(Agent):
         self, env: AnyEnv, layers: Sequence[Layer], learning_curve: ArrayLike = ()
     ) -> None:
         super().__init__(env)
+        refuse_network(self.system, type(self).__name__)
         self._fields = tuple(unwrapped(env).observation_names)
         self._network = Network(layers, position_matrix(self._fields))
         self.learning_curve = np.array(learning_curve, dtype=np.float64)
@@ -79,7 +81,7 @@ class GradientAgent(Agent):
 
 def parsed(content: bytes, env: AnyEnv, name: str) -> tuple[list[Layer], np.ndarray]:
     """The layers and the learning curve in a file, if they fit ``env``."""
-    Agent(env)  # refuses what is no environment of ours
+    refuse_network(Agent(env).system, "GradientAgent")
     wanted = tuple(unwrapped(env).observation_names)
     stored = _decoded(content, name)
     try:

@@ -12,6 +12,7 @@ import numpy as np
 
 from certinv_gym.agents.base import Agent, AnyEnv
 from certinv_gym.agents.gradient.agent import GradientAgent
+from certinv_gym.agents.networks import refuse_network
 from certinv_gym.agents.practice import Practice
 from certinv_gym.agents.terms import Terms
 from certinv_gym.core import checks
@@ -81,9 +82,9 @@ def train_by_gradient(
 
     Raises:
         ImportError: If torch is not installed.
-        ValueError: For a fixed ordering cost, a ``cost_function``, demand that depends on the
-            stock, a rule that it is not proved for, too few periods to train on, or a device that
-            torch cannot use.
+        ValueError: For a network, a fixed ordering cost, a ``cost_function``, demand that depends
+            on the stock, a rule that it is not proved for, too few periods to train on, or a device
+            that torch cannot use.
 
     Examples:
         >>> import gymnasium as gym
@@ -93,6 +94,7 @@ def train_by_gradient(
         4
     """
     described = Agent(env).system
+    refuse_network(described, "train_by_gradient")
     rng = np.random.default_rng(checks.whole("seed", seed))
     rounds = math.ceil(_ROUNDS * checks.number("effort", effort, strict=True))
     _require_gradient(stack.own_simulator(env))

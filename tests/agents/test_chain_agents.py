@@ -183,7 +183,7 @@ def test_the_candidates_of_a_round_grow_in_proportion_to_the_stages(monkeypatch)
         sizes.append(len(candidates))
         return np.square(candidates - best).sum(axis=1)
 
-    monkeypatch.setattr(tuning, "_costs", distance)
+    monkeypatch.setattr(tuning, "simulated_costs", distance)
     env = chain(lead_times=[1] * 12, holding_costs=None, initial_stocks=None, lot_size=1)
     assert tuned_policy(env, "base_stock").levels.tolist() == best.tolist()
     assert max(sizes) <= 6 * 12 + 3
