@@ -56,7 +56,7 @@ def _as_box(space: gym.Space, parts: int) -> Box:
         return box
     wanted = "one order in items"
     if parts > 1:
-        wanted += f" for each of the {parts} stages, the customer's stage first"
+        wanted += f" for each of the {parts} stages, the customer's stage first, or links"
     fault = f"The action must be {wanted}, but its space is {space}."
     if parts == 1:
         fault += f" {SEVERAL_NUMBERS}"

@@ -9,6 +9,7 @@ from certinv_gym.core.budget import Bound
 from certinv_gym.core.gains import GainChoice
 from certinv_gym.core.model.serial import SerialSystem
 from certinv_gym.core.model.system import InventorySystem
+from certinv_gym.core.network.system import NetworkSystem
 from certinv_gym.core.parts import CountedFrom
 from certinv_gym.wrappers.books import StateReader
 from certinv_gym.wrappers.certifying import (
@@ -81,7 +82,7 @@ class CertifyServiceLevel(
         *,
         window: int | None = None,
         counted_from: CountedFrom = 0,
-        system: InventorySystem | SerialSystem | None = None,
+        system: InventorySystem | SerialSystem | NetworkSystem | None = None,
         read_state: StateReader | None = None,
         read_order: OrderReader | None = None,
         periods: int | None = None,
@@ -172,7 +173,7 @@ class CertifyFillRate(
         trim: bool = False,
         min_total_demand: float = 0,
         *,
-        system: InventorySystem | SerialSystem | None = None,
+        system: InventorySystem | SerialSystem | NetworkSystem | None = None,
         read_state: StateReader | None = None,
         read_order: OrderReader | None = None,
         periods: int | None = None,

@@ -16,6 +16,7 @@ from certinv_gym.core.kinds import kind_of
 from certinv_gym.core.model.protocol import System, no_order
 from certinv_gym.core.model.serial import SerialSystem
 from certinv_gym.core.model.system import InventorySystem
+from certinv_gym.core.network.system import NetworkSystem
 from certinv_gym.core.parts import CountedFrom, PromiseTerms
 from certinv_gym.envs.simulator import reset_needed
 from certinv_gym.envs.specs import restored_bound, restored_system
@@ -63,7 +64,7 @@ class Certifying(Layer):
     certinv_core: AnyControl
     gain: GainChoice
     trim: bool
-    system: InventorySystem | SerialSystem
+    system: InventorySystem | SerialSystem | NetworkSystem
     periods: int | None
     record_in_info: bool
 

@@ -51,7 +51,8 @@ def require_describable(
             f"{env.unwrapped} is not a CertInv environment, so describe it: pass "
             "system=InventorySystem(...) and read_state=, a function of observation and info "
             "that returns a dict with 'stock' and, after a step, 'demand' and 'unmet'. For a "
-            "chain, pass a SerialSystem, and return 'stocks' and 'pipelines'."
+            "chain, pass a SerialSystem, and return 'stocks' and 'pipelines'. For a network, "
+            "pass a NetworkSystem: see docs/networks.md."
         )
     if read_order is not None and not isinstance(system, InventorySystem):
         raise ValueError(
@@ -104,6 +105,7 @@ class ForeignBooks(WrappedBooks[StateT, OrderT]):
         reading = self._reading(observation, info)
         history = checks.quantities("demand_history", reading.get("demand_history", ()))
         self.premises.reset()
+        self._period = 0
         self._audit.start(reading, self.premises)
         self.history = history.tolist()
 
@@ -116,7 +118,7 @@ class ForeignBooks(WrappedBooks[StateT, OrderT]):
         self._check_order(order, placed)
         observation, reward, terminated, truncated, info = self._env.step(action)
         info = dict(info)  # the environment may reuse its own
-        period = self._audit.auditor.period
+        period = self._period
         try:
             reading = self._reading(observation, info)
             self.outcome = self._audit.audit(placed, reading, self.premises)
@@ -124,6 +126,7 @@ class ForeignBooks(WrappedBooks[StateT, OrderT]):
             self.premises.lost_track = True
             self.premises.withdraw(f"the state after period {period} could not be read")
             raise
+        self._period += 1
         return observation, reward, terminated, truncated, info
 
     def _check_order(self, certified: OrderT, placed: OrderT) -> None:
@@ -142,6 +145,8 @@ class BooksInItems(ForeignBooks[StateT, OrderT]):
         super().__init__(env, system, read_state, self._actions.ranges)
 
     def encode(self, order: OrderT, proposed: OrderT) -> tuple[object, OrderT]:
+        if self.model.orders_compete:  # so that the environment never has to share out a stock
+            order = self.model.filled_order(self.booked_state, order)
         action, placed = self._actions.encode([float(x) for x in self.model.split(order)])
         return action, self.model.join(placed)
 
@@ -191,7 +196,7 @@ class MappedBooks(ForeignBooks[State, Num]):
 
     def _check_order(self, certified: Num, placed: Num) -> None:
         if not self._serves_as(float(placed), certified):
-            period = self._audit.auditor.period
+            period = self._period
             self.premises.withdraw(f"in period {period}, {self._shortfall(float(placed))}")
 
     def _serves_as(self, placed: float, order: Num) -> bool:

@@ -36,6 +36,8 @@ class Layer(FixedSettings):
             remedy = "gym.make(...)"
             if hasattr(env, "num_envs"):
                 remedy = f"certinv_gym.wrappers.vector.{name} for a batch, or {remedy}"
+            elif hasattr(env, "step"):  # it only has the same methods
+                remedy = "a subclass of gymnasium.Env around it, with Gymnasium's spaces"
             raise TypeError(f"{name} wraps one environment, got {env!r}. Use {remedy}.")
         gym.Wrapper.__init__(self, env)  # type: ignore[arg-type]  # the public class is one
         self.certinv_frame = Frame(env)

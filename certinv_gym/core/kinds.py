@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Generic, NoReturn, TypeAlias, TypeGuard
+from typing import Any, Generic, TypeAlias, TypeGuard
 
 from certinv_gym.core.auditing.chain import ChainAudit
 from certinv_gym.core.auditing.order_range import OrderRange
@@ -17,6 +17,7 @@ from certinv_gym.core.model.protocol import AnyModel, Model, OrderT, StateT, Sys
 from certinv_gym.core.model.serial import SerialSystem, refuse_single_stage_keywords
 from certinv_gym.core.model.single import SingleStage
 from certinv_gym.core.model.system import InventorySystem
+from certinv_gym.core.network.audit import NetworkAudit
 from certinv_gym.core.network.model import Network
 from certinv_gym.core.network.parts import network_parts
 from certinv_gym.core.network.system import NetworkSystem
@@ -57,12 +58,6 @@ def _single_gain(system: InventorySystem, make: Callable[[], Gain]) -> Gain:
     return make()
 
 
-def _no_audit(system: System, ranges: Sequence[OrderRange], float32: bool) -> NoReturn:
-    raise ValueError(
-        "The audit of somebody else's network is not proved. Build it with CertInv/Network-v0."
-    )
-
-
 AnyKind: TypeAlias = Kind[Any, Any, Any]
 SINGLE_STAGE = Kind(
     description=InventorySystem,
@@ -90,7 +85,7 @@ NETWORK = Kind(
     env_id="CertInv/Network-v0",
     model=Network,
     parts=network_parts,
-    audit=_no_audit,
+    audit=NetworkAudit,
     required={
         "nodes": "pass a dict from each node's name to its keywords",
         "links": "pass a list with a dict for each link, such as [{'target': 'shop'}]",

@@ -42,6 +42,8 @@ class PremiseStatus:
         self.lost_track = False
         self.trusted = 0
         self.description_on_trust = False  # if the environment tells of no shortage itself
+        self.unmet_on_trust = False  # if it gives no figure for them, which a fill rate counts
+        self.stockout_of_unknown_size: str | None = None  # it voids only a fill rate
         self.warning: Warning | None = None
 
     def repeated(self, times: int) -> "PremiseStatus":
@@ -109,6 +111,21 @@ class PremiseStatus:
             "guarantee does not apply to this episode. Orders are still guarded. Raise max_delay "
             "to a true bound.",
         )
+
+    def hear_signals(self, *, has_unmet: bool, has_event: bool) -> None:
+        """Note what somebody else's environment says of its own shortages in a period."""
+        if not has_unmet:
+            self.unmet_on_trust = True
+            if not has_event:
+                self.description_on_trust = True
+
+    def unexplained_stockout(self, period: int) -> None:
+        """The environment has flagged a stockout although the books have stock left."""
+        if self.unmet_on_trust and self.stockout_of_unknown_size is None:
+            self.stockout_of_unknown_size = (
+                f"in period {period}, the environment has a stockout that the description does not "
+                "explain, and gives no 'unmet' to count"
+            )
 
     def trust(self, period: int) -> None:
         """Count a delivery that could have been short without the reports showing it."""

@@ -98,11 +98,7 @@ EMPTY_STARTS = [
     ("Inventory", {"lead_time": 6, "shelf_life": 2}),
     ("Serial", {"lead_times": [3, 4]}),
     ("Serial", {"lead_times": [3, 4], "backorders": True}),
-    pytest.param(
-        "Serial",
-        {"lead_times": [3, 4], "backorders": True, "max_orders": [12, 12]},
-        marks=pytest.mark.xfail(reason="a chain's refusal counts no event beyond the horizon"),
-    ),
+    ("Serial", {"lead_times": [3, 4], "backorders": True, "max_orders": [12, 12]}),
 ]
 
 

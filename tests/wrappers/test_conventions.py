@@ -157,3 +157,12 @@ def test_sales_cannot_show_a_fill_rate():
 def test_a_failed_audit_names_the_likely_keyword(world, keys, hint):
     with pytest.warns(PremiseWarning, match=hint):
         play(certified(HandWritten(**world), described(), reader(**keys)), lambda: 20)
+
+
+def test_a_stockout_of_unknown_size_voids_a_fill_rate():
+    world = HandWritten(2, backorders=True, shows_available=True, peak_share=0.9)
+    system = described(lead_time=1, backorders=True)
+    env = CertifyFillRate(world, system=system, read_state=reader(signal="event"))
+    record = play(env, lambda: 0).fill_rate_certificate
+    assert "does not explain" in record.reason
+    assert record.description_on_trust

@@ -11,10 +11,12 @@ from certinv_gym.core import checks
 from certinv_gym.core.model.serial import SerialSystem
 from certinv_gym.core.model.system import InventorySystem
 from certinv_gym.core.model.tolerances import REPORT_TOLERANCE
+from certinv_gym.core.network.system import NetworkSystem
 from certinv_gym.wrappers.books import StateReader
 from certinv_gym.wrappers.checking.advice import SIGNAL_ADVICE, advice_for
 from certinv_gym.wrappers.checking.episodes import Episode, all_readings, demand_in, tidy
 from certinv_gym.wrappers.checking.hypotheses import Hypothesis
+from certinv_gym.wrappers.checking.networks import check_network
 from certinv_gym.wrappers.checking.policies import POLICIES
 from certinv_gym.wrappers.checking.probes import Prober
 from certinv_gym.wrappers.checking.replay import Replay
@@ -29,7 +31,7 @@ _LEAST_ROUNDS = 2
 
 def check_description(
     env: gym.Env[Any, Any],
-    system: InventorySystem | SerialSystem,
+    system: InventorySystem | SerialSystem | NetworkSystem,
     read_state: StateReader,
     *,
     read_order: OrderReader | None = None,
@@ -62,11 +64,9 @@ def check_description(
         ValueError: The description does not fit the environment: pass lead_time=1, and give ...
     """
     require_describable(env, system, read_state, read_order)
-    if not isinstance(system, InventorySystem | SerialSystem):
-        raise ValueError(
-            "check_description takes one stocking point or a chain, as the audit of somebody "
-            "else's network is not proved. Build it with CertInv/Network-v0."
-        )
+    if isinstance(system, NetworkSystem):
+        check_network(env, system, read_state)
+        return
     prober = Prober(env, system, read_state, read_order)
     float32 = may_be_float32(env.observation_space)
     episodes: list[Episode] = []

@@ -3,9 +3,10 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any, cast
 
 from certinv_gym.core.auditing.order_range import OrderRange
-from certinv_gym.core.auditing.protocol import Audit
+from certinv_gym.core.auditing.protocol import OneCustomerAudit
 from certinv_gym.core.auditing.readings import Reading
 from certinv_gym.core.kinds import kind_of, model_of
 from certinv_gym.core.model.ops import FLOATS, floats
@@ -52,7 +53,10 @@ class Replay:
         model = model_of(system)
         shortages = ShortageComparison(model.customer, self._largest_demand)
         try:
-            audit = kind_of(system).audit(system, [_ANY_ORDER] * len(model.echelons), self._float32)
+            ranges = [_ANY_ORDER] * len(model.echelons)
+            audit = cast(
+                OneCustomerAudit[Any, Any], kind_of(system).audit(system, ranges, self._float32)
+            )
             for episode in map(hypothesis.as_meant, self.episodes):
                 if misfit := self._first_misfit(hypothesis, audit, shortages, episode):
                     return Findings(misfit)
@@ -63,7 +67,7 @@ class Replay:
     def _first_misfit(
         self,
         hypothesis: Hypothesis,
-        audit: Audit[StateT, OrderT],
+        audit: OneCustomerAudit[StateT, OrderT],
         shortages: ShortageComparison,
         episode: Episode,
     ) -> str | None:

@@ -94,6 +94,8 @@ class Auditor:
         self._demand_bounds.record(max(self.precision.at_least(report.demand), 0.0))
         self.state = outcome
         self.period += 1
+        if report.event and not outcome.event and outcome.stock + outcome.waste > 0:
+            premises.unexplained_stockout(self.period - 1)
         return self._with_own_verdict(outcome, report)
 
     def preview(self, report: Report) -> Outcome:

@@ -11,7 +11,7 @@ from certinv_gym.core.auditing.auditor import Auditor
 from certinv_gym.core.auditing.miscounts import listed
 from certinv_gym.core.auditing.order_range import OrderRange
 from certinv_gym.core.auditing.precision import is_exact
-from certinv_gym.core.auditing.protocol import Audit
+from certinv_gym.core.auditing.protocol import OneCustomerAudit
 from certinv_gym.core.auditing.readings import Reading
 from certinv_gym.core.model.chain import ChainState, Orders, send_down
 from certinv_gym.core.model.chain_model import Chain
@@ -30,7 +30,7 @@ from certinv_gym.core.premises import PremiseStatus
 _NO_CAP = 1e6  # times max_demand: the cap that stands in for an action space without an end
 
 
-class ChainAudit(Audit[ChainState, Orders]):
+class ChainAudit(OneCustomerAudit[ChainState, Orders]):
     keys = ("stocks", "pipelines", "demand", "delivered", "event", "unmet", "demand_history")
 
     def __init__(self, system: SerialSystem, ranges: Sequence[OrderRange], float32: bool) -> None:

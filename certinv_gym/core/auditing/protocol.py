@@ -29,12 +29,31 @@ class Audit(ABC, Generic[StateT, OrderT]):
     keys: ClassVar[tuple[str, ...]]
     """Those that a reading may have."""
 
-    def __init__(self, model: Model[StateT, OrderT], guarded: System, auditor: Auditor) -> None:
+    def __init__(self, model: Model[StateT, OrderT], guarded: System) -> None:
         self.model = model
         self.guarded = guarded
         self.booked_state = model.initial_state()
         self.state = self.booked_state
-        self.auditor = auditor  # of the customer's stocking point
+
+    @abstractmethod
+    def take_in(self, given: object) -> Reading:
+        """Check the form of what ``read_state`` has returned."""
+
+    @abstractmethod
+    def start(self, reading: Reading, premises: PremiseStatus) -> None:
+        """Begin an episode from the reading after a reset."""
+
+    @abstractmethod
+    def audit(self, order: OrderT, reading: Reading, premises: PremiseStatus) -> Outcome:
+        """Go on from the reading after a step, and tell ``premises`` of any that failed."""
+
+
+class OneCustomerAudit(Audit[StateT, OrderT]):
+    """For a system in which one stocking point meets all demand. ``auditor`` follows that one."""
+
+    def __init__(self, model: Model[StateT, OrderT], guarded: System, auditor: Auditor) -> None:
+        super().__init__(model, guarded)
+        self.auditor = auditor
         self._expects_float32 = auditor.precision.float32
 
     def take_in(self, given: object) -> Reading:
@@ -45,14 +64,6 @@ class Audit(ABC, Generic[StateT, OrderT]):
             self._require_room_for_float32()
             precision.float32 = True
         return reading
-
-    @abstractmethod
-    def start(self, reading: Reading, premises: PremiseStatus) -> None:
-        """Begin an episode from the reading after a reset."""
-
-    @abstractmethod
-    def audit(self, order: OrderT, reading: Reading, premises: PremiseStatus) -> Outcome:
-        """Go on from the reading after a step, and tell ``premises`` of any that failed."""
 
     @abstractmethod
     def _require_room_for_float32(self) -> None:
@@ -75,8 +86,9 @@ class Audit(ABC, Generic[StateT, OrderT]):
                 "environment hides it, its 'sales'."
             )
         unmet = _quantity(reading, "unmet")
-        if unmet is None and reading.get("event") is None:
-            premises.description_on_trust = True
+        premises.hear_signals(
+            has_unmet=unmet is not None, has_event=reading.get("event") is not None
+        )
         return Report(
             order,
             served_or_not,

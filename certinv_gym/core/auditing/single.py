@@ -7,7 +7,7 @@ from certinv_gym.core.auditing.auditor import Auditor
 from certinv_gym.core.auditing.available import split_available
 from certinv_gym.core.auditing.order_range import OrderRange
 from certinv_gym.core.auditing.precision import is_exact
-from certinv_gym.core.auditing.protocol import Audit
+from certinv_gym.core.auditing.protocol import OneCustomerAudit
 from certinv_gym.core.auditing.readings import Reading
 from certinv_gym.core.auditing.reports import counted_state
 from certinv_gym.core.auditing.rounding_room import lower_state, pad_demand_bounds
@@ -23,7 +23,7 @@ from certinv_gym.core.premises import PremiseStatus
 _EXAMPLE_CYCLES = 10  # the order cycles of the total that a refusal gives as an example
 
 
-class SingleStageAudit(Audit[State, Num]):
+class SingleStageAudit(OneCustomerAudit[State, Num]):
     keys = (
         *("stock", "available", "pipeline", "ages"),
         *("demand", "sales", "delivered", "event", "unmet"),

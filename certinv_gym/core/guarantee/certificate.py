@@ -197,5 +197,5 @@ def _trust(record: AnyCertificate) -> str:
         deliveries = "delivery" if count == 1 else "deliveries"
         text += f" It takes {count} {deliveries} on trust."
     if record.description_on_trust:
-        text += " It takes the description on trust, as read_state gives no 'unmet' or 'event'."
+        text += " It takes the description on trust, as read_state gives no 'unmet'."
     return text

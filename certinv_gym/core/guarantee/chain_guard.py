@@ -13,7 +13,7 @@ from typing import ClassVar
 from certinv_gym.core.guarantee.chain_needs import Needs
 from certinv_gym.core.guarantee.demand_bounds import DemandBounds
 from certinv_gym.core.guarantee.guard import least_accepted
-from certinv_gym.core.guarantee.promise import Promise, RefusalWords
+from certinv_gym.core.guarantee.promise import FARTHEST_ADVICE, Promise, RefusalWords
 from certinv_gym.core.guarantee.protocol import Guard, refuse_unproved_rules
 from certinv_gym.core.model.chain import ChainState, Orders, send_down
 from certinv_gym.core.model.ops import Flag, Num
@@ -68,7 +68,7 @@ class ChainGuard(Guard[ChainState, Orders]):
             lead_time=f"lead_times that add up to {self.system.lead_time}",
             initial_stock="initial_stocks",
             max_order="max_orders",
-            whole_worst_case=lambda: self.worst_case(state, self._caps),
+            whole_worst_case=lambda: self._whole_best_effort(state),
         )
         self.promise.start(self.worst_case(state, self._caps), words)
 
@@ -111,6 +111,12 @@ class ChainGuard(Guard[ChainState, Orders]):
     def worst_case(self, state: ChainState, orders: Orders) -> Iterator[Outcome]:
         """The coming periods that matter if ``orders`` are placed now, until the rest are clear."""
         yield from self._outcomes(state, orders, self.needs(state, orders))
+
+    def _whole_best_effort(self, state: ChainState) -> Iterator[Outcome]:
+        """The worst case under the largest orders, also beyond what the promise needs to see."""
+        needs = self.needs(state, self._caps)
+        needs.horizon = FARTHEST_ADVICE
+        return self._outcomes(state, self._caps, needs)
 
     def certain_supply(self, state: ChainState, orders: Orders) -> Iterator[Num]:
         """The customer's stock and all that is delivered there, up to each coming period."""

@@ -21,6 +21,7 @@ from certinv_gym.core.model.ops import Flag, Num, Ops, everywhere
 from certinv_gym.core.model.period import Outcome
 from certinv_gym.core.model.system import InventorySystem
 from certinv_gym.core.model.tolerances import TIE_TOLERANCE
+from certinv_gym.core.premises import PremiseStatus
 
 
 class FillRate(Promise):
@@ -151,6 +152,12 @@ class FillRate(Promise):
                 fixes.append(f"pass min_total_demand={needed:.15g}")
         claim = f"fill_rate={self.rate:g} counts from period {self.counted_from}"
         raise self._refusal(words, item, claim, worst, fixes)
+
+    def _is_on_trust(self, premises: PremiseStatus) -> bool:
+        return premises.unmet_on_trust
+
+    def _own_reason(self, premises: PremiseStatus) -> str | None:
+        return premises.stockout_of_unknown_size
 
     def _tally(self) -> Sequence[Num]:
         return self.unmet, self.demand, self.is_met()

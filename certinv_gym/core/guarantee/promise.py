@@ -160,7 +160,7 @@ class Promise:
     ) -> list[AnyCertificate]:
         """One for each stocking point. Equal ones are the same object, as a batch can be large."""
         rows = zip(
-            premises.reasons(self.period, cut_short),
+            premises.reasons(self.period, self._own_reason(premises) or cut_short),
             self._for_each(premises.violations),
             self._for_each(protected),
             zip(*map(self._for_each, self._tally()), strict=True),
@@ -176,11 +176,19 @@ class Promise:
                     int(violations),
                     premises.trusted,
                     bool(is_protected),
-                    premises.description_on_trust,
+                    self._is_on_trust(premises),
                 )
                 made[row] = self._certificate(verdict, tally)
             certificates.append(made[row])
         return certificates
+
+    def _is_on_trust(self, premises: PremiseStatus) -> bool:
+        """Whether the environment has left out its own figure for what this promise counts."""
+        return premises.description_on_trust
+
+    def _own_reason(self, premises: PremiseStatus) -> str | None:
+        """Why this promise is void, although another on the same books need not be."""
+        return None
 
     def _for_each(self, value: Num) -> list[float]:
         """The value in each environment, as a plain number."""
