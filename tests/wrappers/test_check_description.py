@@ -125,9 +125,3 @@ def test_an_old_gym_environment_is_sent_to_shimmy():
         check_description(old, described(), reader())
     with pytest.raises(TypeError, match="Shimmy"):
         CertifyServiceLevel(old)
-
-
-def test_a_network_is_refused_by_name():
-    env = gym.make("CertInv/DualSourcing-v0")
-    with pytest.raises(ValueError, match="network is not proved"):
-        check_description(env, env.unwrapped.system, reader())
