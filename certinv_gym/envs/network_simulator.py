@@ -14,6 +14,7 @@ from certinv_gym.core.network.period import NetworkState, node_costs, run_networ
 from certinv_gym.core.network.system import NetworkSystem
 from certinv_gym.demand.base import Episode, Process
 from certinv_gym.demand.plain import as_process
+from certinv_gym.envs.network_rendering import NetworkScreen
 from certinv_gym.envs.network_trace import network_columns
 from certinv_gym.envs.observation import context_names
 from certinv_gym.envs.simulator import Simulator, demand_bound, reset_needed
@@ -50,6 +51,12 @@ class NetworkSimulator(Simulator[NetworkState, np.ndarray]):
 
     def _describe(self, kind: AnyKind, max_demand: object, rules: dict[str, Any]) -> NetworkSystem:
         return NetworkSystem(**rules)
+
+    def _new_screen(self, mode: str) -> NetworkScreen:
+        return NetworkScreen(mode, self.model.graph, self._under_way)
+
+    def _under_way(self) -> np.ndarray:
+        return self.state.pipeline.sum(axis=0)
 
     def _field_names(self) -> tuple[str, ...]:
         stores = self.model.system.stores

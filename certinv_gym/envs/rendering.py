@@ -4,19 +4,27 @@ import io
 import itertools
 import sys
 from collections import deque
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
 from certinv_gym.core import checks
 from certinv_gym.core.columns import stages_of
-from certinv_gym.envs.trace import info_of, promises_of, trajectory, window_in
+from certinv_gym.core.guarantee.promise import Promise
+from certinv_gym.envs.trace import (
+    Infos,
+    Table,
+    info_of,
+    promises_of,
+    stage_columns,
+    trajectory,
+    window_in,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from matplotlib.image import AxesImage
-
-    from certinv_gym.core.guarantee.promise import Promise
 
 METADATA: dict[str, Any] = {"render_modes": ["ansi", "human", "rgb_array"], "render_fps": 8}
 _SHOWN_PERIODS = 100
@@ -77,15 +85,11 @@ class Screen:
         if not self._infos:
             raise RuntimeError("There is nothing to render yet. Call reset() first.")
         infos = list(self._infos)
-        is_batch = np.ndim(infos[0]["stock"]) > 0
-        if is_batch:
+        if _is_of_batch(infos[0]):
             infos = [info_of(info, index or 0) for info in infos]
-        first_period = self._period - len(infos) + 1
-        run = trajectory(infos, self.horizon, first_period, self._promises)
-        status = self._status(infos[-1], run)
         if self.mode == "ansi":
-            return _as_text(run, status)
-        image = _pixels(self._figure(run, status))
+            return self._text(infos, index or 0)
+        image = _pixels(self._picture(infos, index or 0))
         if self.mode == "rgb_array":
             return image
         if (cell := _running_cell()) is None:
@@ -101,7 +105,35 @@ class Screen:
             plt.close(self._window_title)
             self._window = None
 
-    def _status(self, info: dict[str, Any], run: dict[str, np.ndarray]) -> str:
+    def _text(self, infos: Infos, index: int) -> str:
+        """The frame of environment ``index``, whose ``infos`` these are."""
+        run = self._run(infos)
+        return _as_text(run, self._status(infos[-1], run))
+
+    def _picture(self, infos: Infos, index: int) -> "Figure":
+        run = self._run(infos)
+        return self._figure(run, self._status(infos[-1], run))
+
+    def _columns(self, infos: Infos, promises: Sequence[Promise]) -> Table:
+        return stage_columns(infos, promises)
+
+    def _run(self, infos: Infos) -> Table:
+        first_period = self._period - len(infos) + 1
+        return trajectory(infos, self.horizon, first_period, self._promises, self._columns)
+
+    def _span(self) -> tuple[float, float]:
+        """The ends of the axis of time."""
+        first = max(self._period - _SHOWN_PERIODS, 0)
+        return first - 0.5, max(self._period, 20) - 0.5
+
+    def _forecast(self, info: Mapping[str, Any]) -> list[str]:
+        """The cost interval in words, if there is one."""
+        if "cost_upper" not in info:
+            return []
+        span = f"{info['cost_lower']:.4g} to {info['cost_upper']:.4g}"
+        return [f"next {self.horizon} periods cost {span}"]
+
+    def _status(self, info: Mapping[str, Any], run: dict[str, np.ndarray]) -> str:
         parts = [f"Period {self._period}", f"stock {info['stock']:.6g}"]
         if info["position"] != info["stock"]:
             parts.append(f"on order {info['position'] - info['stock']:.6g}")
@@ -116,17 +148,13 @@ class Screen:
             parts.append(f"events {info['events']} of {info['allowance']} allowed")
         if "fill_rate_slack" in info:
             parts.append(f"fill-rate slack {info['fill_rate_slack']:.4g}")
-        if "cost_upper" in info:
-            span = f"{info['cost_lower']:.4g} to {info['cost_upper']:.4g}"
-            parts.append(f"next {self.horizon} periods cost {span}")
-        return ", ".join(parts)
+        return ", ".join([*parts, *self._forecast(info)])
 
     def _figure(self, run: dict[str, np.ndarray], status: str) -> "Figure":
         from certinv_gym.plots.episode import episode_figure
 
         figure = episode_figure({status: run}, width=8)
-        first = max(self._period - _SHOWN_PERIODS, 0)
-        figure.axes[0].set_xlim(first - 0.5, max(self._period, 20) - 0.5)
+        figure.axes[0].set_xlim(self._span())
         if not self._period:  # no data to scale the axes by
             for axes in figure.axes:
                 axes.set_ylim(0, 1)
@@ -162,6 +190,11 @@ class Screen:
             plt.pause(1 / METADATA["render_fps"])
 
 
+def _is_of_batch(info: Mapping[str, Any]) -> bool:
+    """Only a batch has a mask beside each entry."""
+    return any(f"_{key}" in info for key in info)
+
+
 def _as_text(run: dict[str, np.ndarray], status: str) -> str:
     """A table of the latest periods, with an X beside each event, and then the status."""
     columns = {_title(key): run[key] for key in _COLUMNS if key in run}
@@ -195,6 +228,9 @@ def _running_cell() -> int | None:
 def _pixels(figure: "Figure") -> np.ndarray:
     from matplotlib.backends.backend_agg import FigureCanvasAgg
 
+    from certinv_gym.plots.style import without_glyph_warnings
+
     canvas = FigureCanvasAgg(figure)
-    canvas.draw()
+    with without_glyph_warnings():
+        canvas.draw()
     return np.array(canvas.buffer_rgba())[:, :, :3]

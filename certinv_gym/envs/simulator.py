@@ -102,12 +102,12 @@ class Simulator(Generic[StateT, OrderT]):
         _check_keywords(kind, rules, cost_function=cost_function, delay=delay)
         self.ops = ops
         self.record_in_info = checks.flag("record_in_info", record_in_info)
-        self.screen = None if render_mode is None else Screen(render_mode)
         self.process = as_process(demand)
         self.delay = checked_delay(delay)
         if isinstance(self.delay, tuple):
             rules.setdefault("max_delay", len(self.delay) - 1)
         self.model: Model[StateT, OrderT] = kind.model(self._describe(kind, max_demand, rules), ops)
+        self.screen = None if render_mode is None else self._new_screen(render_mode)
         self.described: System = self.model.system
         self.system: InventorySystem = self.model.customer
         require_size(self.system, ops)
@@ -158,6 +158,9 @@ class Simulator(Generic[StateT, OrderT]):
 
     def _describe(self, kind: AnyKind, max_demand: object, rules: dict[str, Any]) -> System:
         return kind.description(max_demand=demand_bound(self.process, max_demand), **rules)
+
+    def _new_screen(self, mode: str) -> Screen:
+        return Screen(mode)
 
     def _field_names(self) -> tuple[str, ...]:
         features = self.process.feature_names

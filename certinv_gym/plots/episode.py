@@ -1,33 +1,26 @@
 """The picture of an episode: stock, orders, events against the budget, slack, and the cost band.
 
 A trajectory maps the keys of the step info to one value per period. Panels are drawn for the keys
-that it has. ``cost_lower`` and ``cost_upper`` are those issued *before* each period.
+that it has. ``cost_lower`` and ``cost_upper`` are those issued *before* each period. For a
+network, the first two panels show all stores together.
 """
 
 import textwrap
 from collections.abc import Callable, Collection, Iterator, Mapping
-from typing import Protocol, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
-from numpy.typing import ArrayLike
 
 from certinv_gym.core.columns import stages_of
-from certinv_gym.plots import style
+from certinv_gym.plots import network, style
+from certinv_gym.plots.tables import Trajectory, by_link, by_node, column_of
 
 _LETTERS_PER_INCH = 10.5  # of a title
 _HIGHEST_DRAWN = 1e30  # matplotlib cannot fill a band up to infinity
 _RAISED = "Proposed, then raised"
-
-
-class Trajectory(Protocol):
-    """A dict of sequences, or a DataFrame."""
-
-    def __getitem__(self, key: str, /) -> ArrayLike: ...
-
-    def __contains__(self, key: str, /) -> bool: ...
 
 
 Panel: TypeAlias = Callable[[Axes, Trajectory], None]
@@ -76,8 +69,14 @@ def _panels_for(runs: Collection[Trajectory]) -> list[Panel]:
     panels: list[Panel] = [draw_stock, draw_orders]
     if any(len(stages_of(run)) > 1 for run in runs):
         panels += [draw_upstream_stock, draw_upstream_orders]
+    if any(len(network.store_stocks(run)) > 1 for run in runs):
+        panels.append(network.draw_store_stocks)
+    if any(network.other_stocks(run) for run in runs):
+        panels.append(network.draw_other_stocks)
+    if any(len(by_link(run, "order")) > 1 for run in runs):
+        panels.append(network.draw_link_orders)
     panels.append(draw_events)
-    if any("fill_rate_slack" in run for run in runs):
+    if any("fill_rate_slack" in run or by_node(run, "fill_rate_slack") for run in runs):
         panels.append(draw_slack)
     if any("cost_upper" in run for run in runs):
         panels.append(draw_band)
@@ -88,7 +87,7 @@ def _share_scales(panel: Panel, row: np.ndarray, runs: Collection[Trajectory]) -
     """Give a row one scale, except that the few events of a window get their own."""
     first_axes: dict[bool, Axes] = {}
     for axes, run in zip(row, runs, strict=True):
-        counts_in_window = panel is draw_events and "window_events" in run
+        counts_in_window = panel is draw_events and "window_budget" in run
         first = first_axes.setdefault(counts_in_window, axes)
         if first is not axes:
             axes.sharey(first)
@@ -101,7 +100,7 @@ def draw_stock(axes: Axes, run: Trajectory) -> None:
     events = column_of(run, "critical").astype(bool)
     axes.plot(periods, stock, color=style.BLUE, linewidth=1, label="Closing stock")
     axes.plot(periods[events], stock[events], "x", color=style.RED, markersize=5, label="Event")
-    axes.set_ylabel("Stock (items)")
+    axes.set_ylabel("Stock of all stores" if len(by_node(run, "demand")) > 1 else "Stock (items)")
     style.legend_above(axes)
 
 
@@ -156,6 +155,9 @@ def _upstream(run: Trajectory) -> Iterator[tuple[Trajectory, style.Keywords]]:
 
 
 def draw_events(axes: Axes, run: Trajectory) -> None:
+    if by_node(run, "critical"):
+        network.draw_store_events(axes, run)
+        return
     periods = column_of(run, "period")
     if "window_events" in run:
         events = column_of(run, "window_events")
@@ -177,6 +179,9 @@ def draw_events(axes: Axes, run: Trajectory) -> None:
 
 
 def draw_slack(axes: Axes, run: Trajectory) -> None:
+    if by_node(run, "fill_rate_slack"):
+        network.draw_store_slack(axes, run)
+        return
     axes.set_ylabel("Slack (items)")
     if "fill_rate_slack" not in run:
         remark = "No fill rate promised"
@@ -214,8 +219,3 @@ def limit_band(axes: Axes, *runs: Trajectory) -> None:
     top = 1.5 * np.nanmax(costs, initial=0.0)
     if top > 0:
         axes.set_ylim(0, min(max(top, 1.1 * float(np.median(uppers))), 2 * top))
-
-
-def column_of(run: Trajectory, key: str) -> np.ndarray:
-    """One key's values as floats, whatever kind of table holds them."""
-    return np.asarray(run[key], dtype=np.float64)

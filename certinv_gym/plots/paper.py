@@ -4,7 +4,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from certinv_gym.plots import style
-from certinv_gym.plots.episode import Trajectory, column_of, draw_events
+from certinv_gym.plots.episode import draw_events
+from certinv_gym.plots.tables import Trajectory, column_of
 
 
 def error_figure(

@@ -2,6 +2,8 @@
 
 import io
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, Literal, TypeAlias
 
 import matplotlib
@@ -11,6 +13,8 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+
+from certinv_gym.core.names import shortened
 
 Keywords: TypeAlias = dict[str, Any]
 """Keyword arguments for one of matplotlib's functions."""
@@ -94,12 +98,12 @@ def count_on_y(axes: Axes) -> None:
     axes.yaxis.set_major_locator(MaxNLocator(4, integer=True))
 
 
-def legend_above(axes: Axes) -> None:
-    """Put the legend in one row above the axes, where it hides nothing."""
+def legend_above(axes: Axes, columns: int = 5) -> None:
+    """Put the legend above the axes, where it hides nothing."""
     axes.legend(
         loc="lower left",
         bbox_to_anchor=(0, 1),
-        ncols=5,
+        ncols=columns,
         frameon=False,
         fontsize=8.5,
         borderaxespad=0,
@@ -116,9 +120,21 @@ def literal(text: object, longest: int = 90) -> str:
     return shown.replace("$", r"\$")
 
 
+def short_name(name: str, longest: int) -> str:
+    """The same for a name, of which both ends are kept."""
+    return literal(shortened(name, longest), longest)
+
+
+@contextmanager
+def without_glyph_warnings() -> Iterator[None]:
+    """A name may be in a script that the font lacks."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
 def png(figure: Figure) -> bytes:
     buffer = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script the font lacks
+    with without_glyph_warnings():
         figure.savefig(buffer, format="png", metadata={"Software": None})
     return buffer.getvalue()

@@ -4,6 +4,7 @@ import pytest
 
 from certinv_gym import wrappers
 from certinv_gym.core.columns import nodes_with
+from certinv_gym.demand import load_restaurant
 from certinv_gym.evaluation import trajectory
 from certinv_gym.evaluation.rollout import run_episode
 from certinv_gym.wrappers import vector
@@ -106,3 +107,12 @@ def test_a_window_is_counted_for_each_store():
 def test_the_public_trajectory_takes_a_network():
     table = trajectory(lambda _: [3, 1, 1, 1], "CertInv/Warehouse-v0", 0.9)
     assert {"node_store_1_allowance", "link_3_proposed_order", "window_cost"} <= set(table)
+
+
+def test_the_stores_series_stay_aligned_through_the_warm_up():
+    series = {name: load_restaurant(name) for name in ("fish", "steak")}
+    nodes = {name: {"demand": demand, "max_demand": 99} for name, demand in series.items()}
+    network = {"nodes": nodes, "links": [{"target": name} for name in nodes], "warmup": 60}
+    table = trajectory(lambda _: [0, 0], network, horizon=None)
+    for name, demand in series.items():
+        assert table[f"node_{name}_demand"].tolist() == demand[60:].tolist()
