@@ -1,6 +1,7 @@
 """The price of the guarantee in supply networks, and their speed against gym-invmgmt's network."""
 
 import time
+from functools import partial
 
 import gym_invmgmt  # noqa: F401 (it registers its environments)
 import gymnasium as gym
@@ -18,6 +19,8 @@ SETTLED = 90  # the express cases are scored from this period on
 # Backorders or not: the best levels behind the guard, for each store and the depot's echelon.
 BEST_LEVELS = {True: (17, 112), False: (16, 108)}
 MEAN_LEVELS = (10, 80)
+SHOP = {"demand": {"kind": "poisson", "mean": 20}, "max_demand": 49, "initial_stock": 100}
+SHOP_RULES = {"event": "unmet", "lot_size": 1, "periods": PERIODS}
 # The cost around the best regular level, with the guard alone: promise, lead time, express's.
 EXPRESS_COSTS = {
     ("fill rate", 5, 0): 12.5,
@@ -54,11 +57,11 @@ def warehouse(stores, levels, backorders):
     }
 
 
-def mean_cost(envs, act, first=0):
+def mean_cost(envs, act, first=0, key="positions"):
     _, info = envs.reset(seed=0)
     costs = []
     for _ in range(PERIODS):
-        *_, info = envs.step(act(info["positions"]))
+        *_, info = envs.step(act(info[key]))
         costs.append(info["cost"].mean())
     records = info.get("certificate", info.get("fill_rate_certificate"))
     if not all(record.holds for record in records):
@@ -72,27 +75,36 @@ def warehouse_cost(levels, backorders, gain):
     return mean_cost(vector.CertifyServiceLevel(envs, 0.95, gain), lambda x: targets - x)
 
 
+def promised(envs, promise, gain):
+    if promise == "window":
+        return vector.CertifyServiceLevel(envs, 0.9, gain, window=30)
+    return vector.CertifyFillRate(envs, 0.98, gain)
+
+
 def express_cost(case, level, gain):
     promise, lead_time, express_lead_time = case
-    store = {"demand": {"kind": "poisson", "mean": 20}, "max_demand": 49, "initial_stock": 100}
     links = [
         {"target": "store", "lead_time": lead_time},
         {"target": "store", "lead_time": express_lead_time, "unit_cost": 5},
     ]
-    rules = {"event": "unmet", "lot_size": 1, "periods": PERIODS}
     envs = gym.make_vec(
-        "CertInv/Network-v0", EPISODES, nodes={"store": store}, links=links, **rules
+        "CertInv/Network-v0", EPISODES, nodes={"store": SHOP}, links=links, **SHOP_RULES
     )
-    if promise == "window":
-        envs = vector.CertifyServiceLevel(envs, 0.9, gain, window=30)
-    else:
-        envs = vector.CertifyFillRate(envs, 0.98, gain)
-    return mean_cost(envs, lambda x: np.hstack([level - x, 0 * x]), SETTLED)
+    return mean_cost(
+        promised(envs, promise, gain), lambda x: np.hstack([level - x, 0 * x]), SETTLED
+    )
+
+
+def one_supplier_cost(promise, lead_time, level, gain):
+    """The start has peak demand under way, so that no case begins with a shortage."""
+    supply = {"lead_time": lead_time, "initial_pipeline": [49] * lead_time}
+    envs = gym.make_vec("CertInv/Inventory-v0", EPISODES, **SHOP, **SHOP_RULES, **supply)
+    return mean_cost(promised(envs, promise, gain), lambda x: level - x, SETTLED, "position")
 
 
 def best_regular_level(case):
     mean = 20 * (case[1] + 1)
-    return min(range(mean - 16, mean + 25, 4), key=lambda level: express_cost(case, level, "none"))
+    return min(range(mean - 16, mean + 33, 4), key=lambda level: express_cost(case, level, "none"))
 
 
 def step_time(env, act, repeats=5):
@@ -122,13 +134,18 @@ def own_step_time(stores, *, certified, batch=None):
     return step_time(env, lambda info: np.maximum(targets - info["positions"], 0)) / (batch or 1)
 
 
+def shown(*costs):
+    return [f"{cost:.1f}" for cost in costs]
+
+
 def warehouse_rows():
     for backorders, levels in BEST_LEVELS.items():
         best = warehouse_cost(levels, backorders, "none")
         unaided = warehouse_cost(MEAN_LEVELS, backorders, "none")
         paced = warehouse_cost(MEAN_LEVELS, backorders, "paced")
+        ratio = paced / best
         title = "Backorders" if backorders else "Lost sales"
-        yield title, best, unaided, paced, paced / best, at_most(paced / best, 1.15)
+        yield title, *shown(best, unaided, paced), f"{ratio:.2f}", at_most(ratio, 1.15)
 
 
 def express_rows():
@@ -136,7 +153,16 @@ def express_rows():
         level = best_regular_level(case)
         paced = express_cost(case, level, "paced")
         ratio = paced / reference
-        yield *case, level, express_cost(case, level, "none"), paced, ratio, at_most(ratio, 1.15)
+        costs = shown(express_cost(case, level, "none"), paced, reference)
+        yield *case, level, *costs, f"{ratio:.2f}", at_most(ratio, 1.15)
+
+
+def one_supplier_rows():
+    for promise, lead_time in dict.fromkeys(case[:2] for case in EXPRESS_COSTS):
+        cost = partial(one_supplier_cost, promise, lead_time)
+        levels = range(0, 50 * (lead_time + 1), lead_time + 1)
+        unaided, level = min((cost(level, "none"), level) for level in levels)
+        yield promise, lead_time, *shown(unaided, cost(level, "paced"))
 
 
 def speed_rows():
@@ -158,6 +184,7 @@ if __name__ == "__main__":
     table(["A step of a depot with 10 stores", "Ratio", "Target"], speed_rows())
     header = ["Best levels, guard", "Mean levels, guard", "Mean levels, gain", "Ratio", "Target"]
     table(["Warehouse", *header], warehouse_rows())
-    header = ["Lead time", "The express's", "Level", "Guard alone", "Gain", "Ratio", "Target"]
-    table(["Promise", *header], express_rows())
+    header = ["Lead time", "The express's", "Level", "Guard alone", "Gain", "Reference"]
+    table(["Promise", *header, "Ratio", "Target"], express_rows())
+    table(["Without an express", "Lead time", "Guard alone", "Gain"], one_supplier_rows())
     finish()
