@@ -46,6 +46,7 @@ nav:
   - Tutorials:
       - Certify my trained agent: certify-my-agent.md
       - Benchmark my policy: benchmark-my-policy.md
+      - Certify a depot and its stores: certify-a-depot.md
       - Read a backtest: read-a-backtest.md
       - The course: notebooks/README.md
   - How-to guides:
