@@ -48,6 +48,9 @@ class NetworkScreen(Screen):
             self._control = core
         super().refresh(caller)
 
+    def _is_of_batch(self, info: Mapping[str, Any]) -> bool:
+        return np.ndim(info["stocks"]) > 1
+
     def _text(self, infos: Infos, index: int) -> str:
         now = self._snapshot(infos[-1], index)
         status = self._summary(infos[-1], now, index)

@@ -85,7 +85,7 @@ class Screen:
         if not self._infos:
             raise RuntimeError("There is nothing to render yet. Call reset() first.")
         infos = list(self._infos)
-        if _is_of_batch(infos[0]):
+        if self._is_of_batch(infos[0]):
             infos = [info_of(info, index or 0) for info in infos]
         if self.mode == "ansi":
             return self._text(infos, index or 0)
@@ -104,6 +104,9 @@ class Screen:
 
             plt.close(self._window_title)
             self._window = None
+
+    def _is_of_batch(self, info: Mapping[str, Any]) -> bool:
+        return np.ndim(info["stock"]) > 0
 
     def _text(self, infos: Infos, index: int) -> str:
         """The frame of environment ``index``, whose ``infos`` these are."""
@@ -188,11 +191,6 @@ class Screen:
         self._window.set_data(image)
         if self._window.axes.figure.canvas.required_interactive_framework:
             plt.pause(1 / METADATA["render_fps"])
-
-
-def _is_of_batch(info: Mapping[str, Any]) -> bool:
-    """Only a batch has a mask beside each entry."""
-    return any(f"_{key}" in info for key in info)
 
 
 def _as_text(run: dict[str, np.ndarray], status: str) -> str:
