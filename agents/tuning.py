@@ -19,6 +19,7 @@ from certinv_gym.core import checks
 from certinv_gym.core.gains import GainChoice
 from certinv_gym.core.kinds import kind_of, model_of
 from certinv_gym.core.model.ops import Num
+from certinv_gym.core.model.orders import highest_position
 from certinv_gym.core.model.protocol import AnyModel, System
 from certinv_gym.core.model.rules import PRICES, STARTING_STATE, require_proved
 from certinv_gym.core.model.system import InventorySystem
@@ -153,14 +154,17 @@ def _grid_search(
     lowest = np.zeros(len(ranges))
     if system.backorders and family != "constant_order":
         lowest[0] = -math.inf  # a level or a reorder point may be a backlog
+    highest = np.full(len(ranges), math.inf)
+    if family != "constant_order":  # all higher levels act alike, and the search would stall there
+        highest[0] = np.ceil(highest_position(system, float(system.max_demand)) / unit)
 
     steps = 2.0 ** np.ceil(np.log2(np.maximum(ranges / (4 * unit), 1)))
-    best = 2 * steps
+    best = np.minimum(2 * steps, highest)
     offsets = np.array(list(itertools.product(range(-2, 3), repeat=len(ranges))))
     offsets = offsets[np.argsort(np.abs(offsets).sum(axis=1), kind="stable")]  # ties stay put
     for _ in range(_MOST_ROUNDS):
         at_finest = bool(np.all(steps == 1))
-        candidates = np.maximum(best + offsets * steps, lowest)
+        candidates = np.clip(best + offsets * steps, lowest, highest)
         runs = episodes if at_finest else math.ceil(episodes / COARSE_SAVING)
         winner = int(simulated_costs(practice, FAMILIES[family], candidates * unit, runs).argmin())
         best = candidates[winner]

@@ -8,6 +8,7 @@ import numpy as np
 from certinv_gym.agents.gradient.network import Array, Network, position_matrix
 from certinv_gym.agents.gradient.tape import Tape
 from certinv_gym.core.model.ops import Num
+from certinv_gym.core.model.orders import highest_position
 from certinv_gym.envs.observation import is_in_items
 from certinv_gym.envs.simulator import Simulator
 
@@ -50,6 +51,8 @@ def scales_of(simulator: Simulator, tape: Tape) -> Scales:
     waits = np.array([echelon.deadline for echelon in simulator.model.echelons])
     spreads = spread * np.sqrt(waits + cycle)
     levels = mean * (waits + cycle) + spreads / 2
+    # A level that a limit always overrules has no gradient, so start below it.
+    levels = np.minimum(levels, highest_position(system, float(mean)) - spreads / 2)
 
     book_fields = len(names) - tape.context.shape[1]
     book_centres = [mean if "pipeline" in name else spread for name in names[:book_fields]]

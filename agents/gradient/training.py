@@ -38,6 +38,8 @@ PROVED_FOR = STARTING_STATE | {
     "min_order",
     "max_order",
     "max_orders",
+    "max_stock",
+    "max_position",
     "critical_level",
     "event",
     "holding_cost",

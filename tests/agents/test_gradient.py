@@ -38,6 +38,10 @@ RULES = {
     "order days": {"id": LOST_SALES, "review_period": 3, "min_order": 8, "lot_size": 4},
     "seasons": {"id": "CertInv/Periodic-v0", "shortage_cost": 3, "warmup": 5},
     "totals": {"id": LOST_SALES, "max_total_demand": {3: 15}},
+    "store": {"id": LOST_SALES, "max_stock": 6, "waste_cost": 3, "delay": [0.5, 0.5]},
+    "position": {"id": LOST_SALES, "max_position": 12, "unit_cost": 2, "delay": [0.5, 0.5]},
+    "position in lots": {"id": LOST_SALES, "max_position": 13, "lot_size": 2, "min_order": 4},
+    "small cap": {"id": LOST_SALES, "max_order": 6, "max_total_demand": {5: 30}},
     "chain": CHAIN | {"lead_times": [0, 2, 1], "transit_costs": [0, 1, 2], "max_orders": [7, 8, 9]},
     "one stage": CHAIN | {"lead_times": [2], "backorders": True},
 }

@@ -60,6 +60,12 @@ def cut_to_position(system: InventorySystem, ops: Ops, position: Num, order: Num
     return ops.minimum(order, ops.where(room >= least, room, 0.0))
 
 
+def highest_position(system: InventorySystem, demand: float) -> float:
+    """Above this position an order is cut, or is turned away if each period has this demand."""
+    in_store = (system.max_stock or math.inf) + system.deadline * demand
+    return min(in_store, system.max_position or math.inf)
+
+
 def sure_position(system: InventorySystem, limit: float) -> float:
     """The least position after an order that ``cut_to_position`` has cut to this limit."""
     if system.lot_size == 1.0:

@@ -177,9 +177,9 @@ def test_a_solver_accepts_a_field_of_a_users_subclass(solve, rules):
     assert solve(make(USERS, aisle=7, **rules))
 
 
-@each_of(EXACT | {"gradient": TRAINED["gradient"]})
+@each_of(EXACT)
 @pytest.mark.parametrize("limit", ["max_stock", "max_position"])
-def test_the_solvers_refuse_the_limits_of_a_store(limit, solve, rules):
+def test_the_exact_solvers_refuse_the_limits_of_a_store(limit, solve, rules):
     with pytest.raises(ValueError, match=f"(do not model|not proved for) {limit}"):
         solve(make(PLAIN, **{limit: 30}, **rules))
 
