@@ -9,6 +9,7 @@ from gymnasium.vector import VectorEnv
 from certinv_gym import wrappers
 from certinv_gym.core import checks
 from certinv_gym.core.gains import GainChoice
+from certinv_gym.core.parts import CountedFrom
 from certinv_gym.wrappers import vector
 
 Shares: TypeAlias = float | Iterable[float | None] | None
@@ -72,11 +73,13 @@ class Terms:
         """Whether the exact solvers model it: they know only a share of the episode's periods."""
         return self.is_bare or (self.window is None and self.fill_rate is None)
 
-    def wrap(self, env: Any, gain: GainChoice = "paced") -> Any:
+    def wrap(self, env: Any, gain: GainChoice = "paced", counted_from: CountedFrom = 0) -> Any:
         """An environment or a batch, inside the certificates."""
         layers = vector if isinstance(env, VectorEnv) else wrappers
         if self.service_level is not None:
-            env = layers.CertifyServiceLevel(env, self.service_level, gain, window=self.window)
+            env = layers.CertifyServiceLevel(
+                env, self.service_level, gain, window=self.window, counted_from=counted_from
+            )
         if self.fill_rate is not None:
             least = self.min_total_demand or 0
             env = layers.CertifyFillRate(env, self.fill_rate, gain, min_total_demand=least)

@@ -32,10 +32,12 @@ def reading_notes(results: Results) -> list[str]:
 
 
 def what_was_assumed(results: Results) -> list[str]:
-    """A paragraph each about demand, supply, the policies and any fill rate."""
+    """A paragraph each about demand, supply, the policies, and any fill rate or late count."""
     paragraphs = [_about_demand(results), _about_supply(results), _about_policies(results)]
     if results.plan.terms.fill_rate is not None:
         paragraphs.append(_about_fill_rate(results))
+    if results.plan.counted_from:
+        paragraphs.append(_about_the_count(results))
     return paragraphs
 
 
@@ -74,8 +76,17 @@ def _about_supply(results: Results) -> str:
     costs = ", ".join(f"{name} {rate}" for name, rate in rates.items() if rate)
     return (
         f"Orders are {_orders(results)}. They arrive {_arrival(results)}, and {expiry}. "
-        f"Unserved demand {unserved}. Costs: {costs or 'none'}."
+        f"Unserved demand {unserved}. Costs: {costs or 'none'}.{_limits(results)}"
     )
+
+
+def _limits(results: Results) -> str:
+    text = ""
+    if max_stock := _given(results, "max_stock"):
+        text += f" The store holds {max_stock}, and what does not fit is turned away as waste."
+    if max_position := _given(results, "max_position"):
+        text += f" An order is cut so that stock and open orders are at most {max_position}."
+    return text
 
 
 def _orders(results: Results) -> str:
@@ -90,6 +101,8 @@ def _orders(results: Results) -> str:
         parts = ["in whole units"]
     if min_order := _given(results, "min_order"):
         parts.append(f"at least {min_order}")
+    if max_order := _given(results, "max_order"):
+        parts.append(f"at most {max_order}")
     if any(item.system.review_period > 1 for item in results.items):
         parts.append(f"placed every {_given(results, 'review_period')} {results.period}s")
     return ", ".join(parts)
@@ -125,6 +138,15 @@ def _about_policies(results: Results) -> str:
     if WEEKS_IN_A_YEAR in results.plan.seasons_for(max(lengths)):
         text += " Only the certified policy also learns a yearly season."
     return text
+
+
+def _about_the_count(results: Results) -> str:
+    certificates = filter(None, (item.level_certificate for item in results.items))
+    left_out = span([certificate.counted_from for certificate in certificates])
+    return (
+        f"The service level of every policy leaves out the first {left_out} {results.period}(s) "
+        "after the warm-up. Costs and the share of demand met include them."
+    )
 
 
 def _about_fill_rate(results: Results) -> str:

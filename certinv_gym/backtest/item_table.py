@@ -16,7 +16,7 @@ from certinv_gym.reading.numbers import decimal_mark, parse_number
 from certinv_gym.reading.options import Options, ReadError
 from certinv_gym.reading.texts import Texts
 
-COLUMNS = (
+USUAL_COLUMNS = (
     "max_demand",
     "lead_time",
     "lot_size",
@@ -27,6 +27,9 @@ COLUMNS = (
     "review_period",
     "min_order",
 )
+LIMITS = ("max_order", "max_stock", "max_position")
+"""A backtest writes these only if an item has one, and no heading is taken to misspell them."""
+COLUMNS = (*USUAL_COLUMNS, *LIMITS)
 VERSION = 1
 """That of the table which a backtest writes. A table of the user's own needs none."""
 SKIPPED = "skipped_periods"
@@ -194,7 +197,7 @@ def _columns(header: _Row, calendar: Calendar) -> tuple[dict[str, int], list[int
     others = [index for index, keyword in enumerate(keywords) if keyword not in COLUMNS]
     if not others or any(keywords.count(keyword) > 1 for keyword in settings):
         raise ReadError("It needs one column for the item, and at most one for each setting.")
-    absent = [keyword for keyword in COLUMNS if keyword not in settings]
+    absent = [keyword for keyword in USUAL_COLUMNS if keyword not in settings]
     for index in others:
         if close := difflib.get_close_matches(keywords[index], absent, n=1, cutoff=0.85):
             raise ReadError(f"There is no setting {header[index]!r}. Did you mean {close[0]!r}?")

@@ -11,6 +11,7 @@ import numpy as np
 from certinv_gym.agents.terms import Terms
 from certinv_gym.core import checks
 from certinv_gym.core.guarantee.control import ExpenseWarning
+from certinv_gym.core.parts import CountedFrom, checked_counted_from
 from certinv_gym.core.premises import PremiseWarning
 from certinv_gym.envs.inventory import InventoryEnv
 from certinv_gym.envs.simulator import Simulator
@@ -56,6 +57,7 @@ class Plan:
 
     What neither gives is derived for each item. Invalid ``rules`` are a ``ValueError``.
     ``skipped`` has, for some items, the periods at the start that are not to be used.
+    ``counted_from`` is the service level's, in periods after the warm-up.
     """
 
     terms: Terms
@@ -65,10 +67,16 @@ class Plan:
     own_rules: Mapping[str, Rules] = field(default_factory=dict)
     skipped: Mapping[str, int] = field(default_factory=dict)
     is_weekly: bool = False
+    counted_from: CountedFrom = 0
 
     def __post_init__(self) -> None:
         stand_ins: Rules = {"demand": [0], "max_demand": 1.0, "max_order": checks.LARGEST}
         InventoryEnv(**(stand_ins | self.rules))  # which checks them
+        if checked_counted_from(self.counted_from) and self.terms.service_level is None:
+            raise ValueError(
+                "counted_from belongs to a service level, as a fill rate always counts from the "
+                "first delivery. Leave it out, or give service_level."
+            )
 
     @property
     def memory(self) -> int:
@@ -78,6 +86,10 @@ class Plan:
     def given(self, name: str) -> Rules:
         """The rules that the user has given for this item."""
         return self.rules | self.own_rules.get(name, {})
+
+    def first_counted(self, first_delivery: int) -> int:
+        """The first period that the service level counts, for an item with this wait."""
+        return first_delivery if self.counted_from == "first_delivery" else self.counted_from
 
     def warmup_for(self, length: int) -> int:
         if self.warmup:
@@ -113,17 +125,25 @@ class Plan:
                 f"No order can arrive within its {scored} periods, so a fill rate would count none "
                 "of them. Give a longer series."
             )
+        first = self.first_counted(_longest_wait(rules))
+        if first >= scored:
+            raise ValueError(
+                f"counted_from={first} leaves none of the {scored} periods to count. Lower it, or "
+                "give a longer series."
+            )
         env = InventoryEnv(
             demand=demand, warmup=warmup, season=self.seasons_for(len(demand)), **rules
         )
         with without_library_warnings():
-            self.terms.wrap(env)  # which refuses a promise that cannot be kept
+            # This refuses a promise that cannot be kept.
+            self.terms.wrap(env, counted_from=self.counted_from)
         return env.certinv_core
 
 
 def _completed(given: Rules, warmup_demand: np.ndarray) -> Rules:
     """Fill in what the user left out, from the warm-up alone."""
-    rules = given | {"max_order": checks.LARGEST, "event": "unmet", "demand_lags": 0}
+    rules = given | {"event": "unmet", "demand_lags": 0}
+    rules.setdefault("max_order", checks.LARGEST)
     if "max_demand" not in rules:
         if not warmup_demand.any():
             raise ValueError(
@@ -135,7 +155,10 @@ def _completed(given: Rules, warmup_demand: np.ndarray) -> Rules:
     is_whole = np.all(warmup_demand == np.floor(warmup_demand))
     rules.setdefault("lot_size", 1.0 if is_whole else None)
     stock = (_longest_wait(rules) + 1) * float(warmup_demand.mean().round(6))
-    rules.setdefault("initial_stock", float(np.ceil(stock)) if rules["lot_size"] else stock)
+    if rules["lot_size"]:
+        stock = float(np.ceil(stock))
+    stock = min(stock, given.get("max_stock", stock), given.get("max_position", stock))
+    rules.setdefault("initial_stock", stock)
     return rules
 
 

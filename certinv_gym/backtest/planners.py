@@ -44,7 +44,9 @@ def base_policy(demand: np.ndarray, simulators: Sequence[Simulator], memory: int
     mean = forecast.to_numpy()[warmup:]
     z = ndtri(np.clip([_critical_ratio(each.system) for each in simulators], 0.5, 0.999))
     safety_stock = z * wait.mean**0.5 * np.sqrt(variance)
-    return Levels(wait.mean * mean + safety_stock, _batch(simulators[0].system, mean))
+    system = simulators[0].system
+    levels = Levels(wait.mean * mean + safety_stock, _batch(system, mean))
+    return _within_store(levels, system, wait, mean)
 
 
 def textbook_rule(demand: np.ndarray, simulators: Sequence[Simulator], terms: Terms) -> Levels:
@@ -66,7 +68,16 @@ def textbook_rule(demand: np.ndarray, simulators: Sequence[Simulator], terms: Te
         cycle_demand = system.review_period * mean + batch
         allowed_shortage = (1 - min(terms.fill_rate, _HIGHEST)) * cycle_demand
         z = np.maximum(z, _z_with_loss(allowed_shortage / np.where(deviation, deviation, 1.0)))
-    return Levels(wait.mean * mean + z * deviation, batch)
+    return _within_store(Levels(wait.mean * mean + z * deviation, batch), system, wait, mean)
+
+
+def _within_store(levels: Levels, system: InventorySystem, wait: _Wait, mean: np.ndarray) -> Levels:
+    """Order no more than will fit, if the periods before the delivery have the mean demand."""
+    if system.max_stock is None:
+        return levels
+    highest = system.max_stock + (wait.mean - system.review_period) * mean
+    reorder_point = np.minimum(levels.reorder_point, highest)
+    return Levels(reorder_point, np.minimum(levels.batch, highest - reorder_point))
 
 
 def _critical_ratio(system: InventorySystem) -> float:

@@ -90,7 +90,7 @@ class Results:
         return int(falls_short(figures, self.plan.terms).sum())
 
     def as_json(self) -> dict[str, object]:
-        terms = asdict(self.plan.terms)
+        terms = asdict(self.plan.terms) | {"counted_from": self.plan.counted_from or None}
         return {
             "file": self.file,
             "source": self.reading.source,

@@ -10,7 +10,6 @@ import numpy as np
 from gymnasium.vector import VectorEnv
 
 from certinv_gym.agents.practice import rebuilt
-from certinv_gym.agents.terms import Terms
 from certinv_gym.backtest.plan import Plan, without_library_warnings
 from certinv_gym.backtest.planners import Levels, base_policy, textbook_rule
 from certinv_gym.core.assembly import control_for
@@ -62,13 +61,19 @@ class ItemRuns:
     def extra_cost(self) -> float:
         return self.figures["certified"]["cost"] - self.figures["bare"]["cost"]
 
-    def add_run(self, policy: str, trajectory: dict[str, np.ndarray], terms: Terms) -> None:
+    def add_run(self, policy: str, trajectory: dict[str, np.ndarray], plan: Plan) -> None:
         """Charge the item's own costs for a policy's periods, and score them."""
         flows = [trajectory[key] for key in ("order", "stock", "unmet", "waste")]
         trajectory["cost"] = np.asarray(period_cost(self.system, ARRAYS, 0.0, *flows))
+        first = plan.first_counted(self.system.deadline)
+        if first:
+            is_counted = np.arange(len(trajectory["critical"])) >= first
+            trajectory["critical"] = trajectory["critical"] & is_counted
         run = Run(trajectory, {})
         scored = scores(run, self.system, own_cost=True)
-        figures = {key: scored[key] for key in _FIGURES} | extremes(run, self.system, terms)
+        if first:
+            scored["service_level"] = np.mean(~trajectory["critical"][first:])
+        figures = {key: scored[key] for key in _FIGURES} | extremes(run, self.system, plan.terms)
         self.runs[policy] = trajectory
         self.figures[policy] = {key: value.item() for key, value in figures.items()}
 
@@ -134,11 +139,11 @@ def _run_batch(
         )
         with without_library_warnings():
             if policy == "certified":
-                env = _certified(env, plan.terms, lengths)
+                env = _certified(env, plan, lengths)
             run = _play(env, levels, lengths, items)
         for index, (item, length) in enumerate(zip(items, lengths, strict=True)):
             own_periods = {key: values[:length] for key, values in run.of(index).items()}
-            item.add_run(policy, own_periods, plan.terms)
+            item.add_run(policy, own_periods, plan)
     return items
 
 
@@ -153,10 +158,11 @@ def _joined(simulators: list[Simulator], demand: np.ndarray) -> gym.Env | Vector
     return rebuilt(settings, len(simulators))
 
 
-def _certified(env: gym.Env | VectorEnv, terms: Terms, lengths: list[int]) -> gym.Env | VectorEnv:
+def _certified(env: gym.Env | VectorEnv, plan: Plan, lengths: list[int]) -> gym.Env | VectorEnv:
     """The environment inside its certificates, with a budget for each item's own length."""
     simulator = stack.own_simulator(env)
-    certified = replace(terms, fill_rate=None).wrap(env)
+    terms = plan.terms
+    certified = replace(terms, fill_rate=None).wrap(env, counted_from=plan.counted_from)
     if terms.service_level is not None and terms.window is None:
         certified.certinv_core = control_for(
             certified.certinv_core.books,
@@ -167,6 +173,7 @@ def _certified(env: gym.Env | VectorEnv, terms: Terms, lengths: list[int]) -> gy
                 trim=False,
                 service_level=terms.service_level,
                 lengths=lengths,
+                counted_from=plan.counted_from,
             ),
             seasons=simulator.seasons,
         )

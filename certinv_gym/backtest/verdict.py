@@ -73,7 +73,7 @@ def _shortages(item: ItemResult, period: str) -> str:
         if level.window:
             count = f"at most {level.worst_window} of any {level.window}"
         else:
-            count = f"{level.events:,} of {level.periods:,}"
+            count = f"{level.events:,} of {level.periods - level.counted_from:,}"
         parts.append(f"in {count} {period}s, with {level.budget} allowed")
     if fill := item.fill_rate_certificate:
         allowed = (1 - fill.promised_fill_rate) * max(fill.demand, fill.min_total_demand)

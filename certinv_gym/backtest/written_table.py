@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from certinv_gym.backtest.item_table import COLUMNS, SKIPPED, VERSION
+from certinv_gym.backtest.item_table import COLUMNS, LIMITS, SKIPPED, VERSION
 from certinv_gym.backtest.results import Results
 from certinv_gym.core.files import write_atomically
 from certinv_gym.reports.files import csv_bytes
@@ -43,7 +43,9 @@ def write_item_table(path: Path, results: Results) -> None:
     ]
     rows += [_own_settings(name, results) | {"guarantee": "not run"} for name in results.not_run]
     rows[0]["checksum"] = _NO_CHECKSUM
-    table = pd.DataFrame(rows, columns=_HEADER, dtype=object)
+    unused = {limit for limit in LIMITS if not any(limit in row for row in rows)}
+    header = [column for column in _HEADER if column not in unused]
+    table = pd.DataFrame(rows, columns=header, dtype=object)
     table["table_version"] = VERSION
     write_atomically(path, _with_checksum(csv_bytes(table)))
 

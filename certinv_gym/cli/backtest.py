@@ -47,7 +47,7 @@ def backtest(
     shortage_cost: Annotated[
         float, _supply("Per unit lost, or per unit and period that it waits.")
     ] = 0.0,
-    waste_cost: Annotated[float, _supply("Per unit that expires.")] = 0.0,
+    waste_cost: Annotated[float, _supply("Per unit that expires or is turned away.")] = 0.0,
     column: Annotated[str | None, _reading("The column of demand.")] = None,
     all_columns: Annotated[
         bool, _reading("Each numeric column is an item.", "--all-columns")
@@ -96,6 +96,19 @@ def backtest(
     where: Annotated[
         list[str] | None, _reading("type=issue keeps only the rows with that value in that column.")
     ] = None,
+    max_order: Annotated[
+        float | None, _supply("The largest order. Below the peak, it needs --max-total-demand.")
+    ] = None,
+    max_stock: Annotated[
+        float | None, _supply("What the store holds. More is turned away, as waste.")
+    ] = None,
+    max_position: Annotated[
+        float | None, _supply("An order is cut so that stock plus open orders is at most this.")
+    ] = None,
+    counted_from: Annotated[
+        str,
+        typer.Option(help="Periods that the service level leaves out at first, or first_delivery."),
+    ] = "0",
 ) -> None:
     """What would a guaranteed service level or fill rate have cost on your own demand?"""
     from certinv_gym.agents.terms import Terms
@@ -125,11 +138,14 @@ def backtest(
             "max_delay": max_delay,
             "review_period": review_period,
             "min_order": min_order,
+            "max_order": max_order,
+            "max_stock": max_stock,
+            "max_position": max_position,
             "delay": flags.parse_delay(delay),
             "max_total_demand": flags.parse_totals(max_total_demand),
         }
         given = {name: value for name, value in rules.items() if value is not None}
-        plan = Plan(terms, given, warmup)
+        plan = Plan(terms, given, warmup, counted_from=flags.parse_counted_from(counted_from))
         options = Options(
             column=column,
             item=item,

@@ -3,6 +3,7 @@
 import re
 
 from certinv_gym.backtest.item_table import COLUMNS
+from certinv_gym.core.parts import CountedFrom, checked_counted_from
 
 _KEYWORDS = (
     *COLUMNS,
@@ -11,6 +12,7 @@ _KEYWORDS = (
     "service_level",
     "fill_rate",
     "min_total_demand",
+    "counted_from",
     "warmup",
     "date_order",
     # These two are also plain words, so they count only where a message means the keyword.
@@ -18,6 +20,7 @@ _KEYWORDS = (
     "delay(?= add)",
 )
 _KEYWORD = re.compile(rf"\b(?P<name>{'|'.join(_KEYWORDS)})\b(?P<equals>=?)")
+_ONE_TOTAL = re.compile(r"(?<=max_total_demand=)\{(\d+): ([^}]+)\}")
 
 
 def in_flags(message: str) -> str:
@@ -27,7 +30,12 @@ def in_flags(message: str) -> str:
         flag = "--" + keyword["name"].replace("_", "-")
         return f"{flag} " if keyword["equals"] else flag
 
-    return _KEYWORD.sub(as_flag, message.replace(" or initial_pipeline", ""))
+    message = _ONE_TOTAL.sub(r"\1=\2", message.replace(" or initial_pipeline", ""))
+    return _KEYWORD.sub(as_flag, message)
+
+
+def parse_counted_from(text: str) -> CountedFrom:
+    return checked_counted_from(int(text) if text.isdecimal() else text)
 
 
 def parse_delay(text: str | None) -> list[float] | None:
