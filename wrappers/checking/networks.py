@@ -33,7 +33,7 @@ def _at_random(rng: np.random.Generator, from_outside: np.ndarray, short: np.nda
 
 def _draining(rng: np.random.Generator, from_outside: np.ndarray, short: np.ndarray) -> np.ndarray:
     """Suppliers run empty, so that it shows when their deliveries can be sent on."""
-    now_and_then = rng.random(short.shape) * (rng.random(short.shape) < 0.1) / 4
+    now_and_then = np.where(rng.random(short.shape) < 0.1, rng.random(short.shape) / 4, 0.0)
     return np.where(from_outside, now_and_then, 1.0)
 
 

@@ -61,7 +61,8 @@ class Deliveries:
         period: int,
     ) -> list[str]:
         """Compare the arrivals with the open orders, and return the faults that void the books."""
-        due, delivered = queue[0], sum(arrivals)
+        due = queue[0]
+        delivered = sum(arrivals)
         surplus = arrivals[0] - due
         if self._system.max_delay:
             tolerance = self._tolerance(delivered, *queue)

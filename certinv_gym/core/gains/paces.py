@@ -5,8 +5,9 @@ from typing import NamedTuple, TypeAlias
 
 from certinv_gym.core.forecasting.pacing import TINY, paced_rate
 from certinv_gym.core.guarantee.demand_bounds import DemandBounds
+from certinv_gym.core.guarantee.event_promise import EventPromise
 from certinv_gym.core.guarantee.fill_rate import FillRate
-from certinv_gym.core.guarantee.promise import ENDLESS, EventPromise, Promise
+from certinv_gym.core.guarantee.promise import ENDLESS, Promise
 from certinv_gym.core.model.ops import Flag, Num
 
 _LAST_EVENT = 3.0  # times tail scale / max_demand: the share of the last event worth risking

@@ -7,8 +7,9 @@ from functools import partial
 from certinv_gym.core import checks
 from certinv_gym.core.forecasting.pacing import tangent
 from certinv_gym.core.guarantee.control import Adviser
+from certinv_gym.core.guarantee.event_promise import EventPromise
 from certinv_gym.core.guarantee.fill_rate import FillRate
-from certinv_gym.core.guarantee.promise import EventPromise, Promise
+from certinv_gym.core.guarantee.promise import Promise
 from certinv_gym.core.model.ops import Num, Ops
 from certinv_gym.core.model.period import State
 

@@ -5,9 +5,10 @@ from collections.abc import Iterable, Iterator
 from operator import sub
 
 from certinv_gym.core.guarantee.demand_bounds import DemandBounds
+from certinv_gym.core.guarantee.event_promise import EventPromise
 from certinv_gym.core.guarantee.fill_guard import CYCLES_TO_CLEAR
 from certinv_gym.core.guarantee.fill_rate import FillRate
-from certinv_gym.core.guarantee.promise import EventPromise, Promise
+from certinv_gym.core.guarantee.promise import Promise
 from certinv_gym.core.guarantee.ties import tie_tolerance
 from certinv_gym.core.model.chain import ChainState, Orders
 from certinv_gym.core.model.ops import Flag, Num, magnitude

@@ -1,6 +1,7 @@
 """Choose the guard for a system, or refuse a system that no guard here is proved for."""
 
 from certinv_gym.core.guarantee.demand_bounds import DemandBounds
+from certinv_gym.core.guarantee.event_promise import EventPromise
 from certinv_gym.core.guarantee.fast_chain import EventChainGuard, FastChainGuard, FillChainGuard
 from certinv_gym.core.guarantee.fast_fill import FastFillGuard
 from certinv_gym.core.guarantee.fast_guard import FastGuard
@@ -8,7 +9,7 @@ from certinv_gym.core.guarantee.fast_storage import FastStorageGuard
 from certinv_gym.core.guarantee.fast_stretches import FastStretchGuard
 from certinv_gym.core.guarantee.fill_rate import FillRate
 from certinv_gym.core.guarantee.guard import PlainGuard
-from certinv_gym.core.guarantee.promise import EventPromise, Promise
+from certinv_gym.core.guarantee.promise import Promise
 from certinv_gym.core.guarantee.refusals import (
     has_one_worst_future,
     require_keeping_up,

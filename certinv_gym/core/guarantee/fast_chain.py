@@ -17,9 +17,10 @@ import numpy as np
 from certinv_gym.core.guarantee.chain_guard import ChainGuard
 from certinv_gym.core.guarantee.chain_needs import EventNeeds, FillNeeds, Needs
 from certinv_gym.core.guarantee.demand_bounds import DemandBounds
+from certinv_gym.core.guarantee.event_promise import EventPromise
 from certinv_gym.core.guarantee.fill_rate import FillRate
 from certinv_gym.core.guarantee.least_order import Exposure, least_within
-from certinv_gym.core.guarantee.promise import EventPromise, Promise
+from certinv_gym.core.guarantee.promise import Promise
 from certinv_gym.core.model.chain import ChainState, Orders
 from certinv_gym.core.model.ops import Flag, Num, magnitude
 from certinv_gym.core.model.orders import covering

@@ -5,8 +5,8 @@ from itertools import islice
 
 import numpy as np
 
+from certinv_gym.core.guarantee.event_promise import EventPromise
 from certinv_gym.core.guarantee.guard import PlainGuard
-from certinv_gym.core.guarantee.promise import EventPromise
 from certinv_gym.core.model.ops import Flag, Num, Ops
 from certinv_gym.core.model.orders import covering, executed
 from certinv_gym.core.model.period import Outcome, State, is_event, serve, worst_case_tolerance

@@ -18,7 +18,7 @@ class FastStorageGuard(FastStretchGuard):
 
     def _levels(self, state: State, periods: int) -> tuple[np.ndarray, np.ndarray]:
         system = self.system
-        fixed = system.deadline
+        deadline = system.deadline
         supply = self._supply(state, periods)
         most = self.demand_bounds.max_over_any(periods)
         full_store = (system.max_stock or 0.0) - state.rounding_error
@@ -47,6 +47,6 @@ class FastStorageGuard(FastStretchGuard):
         without = np.full(supply.shape, -np.inf)
         if not system.backorders:
             _, without = self._later_stretches(supply, most)
-        without[:fixed] = best[:fixed]
-        best[:fixed] = -np.inf
+        without[:deadline] = best[:deadline]
+        best[:deadline] = -np.inf
         return best, without

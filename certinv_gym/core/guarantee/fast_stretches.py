@@ -27,16 +27,21 @@ class FastStretchGuard(StretchGuard):
         super().start(state)
 
     def learn(self, state: State, as_described: bool) -> None:
-        fixed = self.system.deadline
-        if self.system.backorders or not fixed:
+        deadline = self.system.deadline
+        if self.system.backorders or not deadline:
             return
-        supply, most = self._supply(state, fixed), self.demand_bounds.max_over_any(fixed)
-        known = list(self._later[1:]) if as_described else []
-        known += [np.maximum(*self._stretches(supply, most, n)) for n in range(len(known), fixed)]
-        self._later: np.ndarray = np.array(known)
+        supply = self._supply(state, deadline)
+        most = self.demand_bounds.max_over_any(deadline)
+        known = list(self._later_levels[1:]) if as_described else []
+        known += [
+            np.maximum(*self._stretches(supply, most, n)) for n in range(len(known), deadline)
+        ]
+        self._later_levels: np.ndarray = np.array(known)
 
     def worst_case(self, state: State, order: Num) -> Iterator[Outcome]:
-        needs, order = self._needs(state), order * (self.demand_bounds.wait == 0)
+        needs = self._needs(state)
+        if self.demand_bounds.wait:  # not an order day
+            order = 0.0
         with_order, without = self._levels(state, len(needs))
         unmet = np.clip(-np.maximum(with_order + order, without), 0.0, self.system.max_demand)
         return (Outcome(0.0, unmet=x, event=y) for x, y in zip(unmet, needs > order, strict=True))
@@ -67,20 +72,25 @@ class FastStretchGuard(StretchGuard):
         return list(zip(*(x if self.ops.batched else x.tolist() for x in table), strict=True))
 
     def limits(self, state: State) -> tuple[Num, Num]:
-        system, ops, promise, fixed = self.system, self.ops, self.promise, self.system.deadline
+        system = self.system
+        ops = self.ops
+        promise = self.promise
+        deadline = system.deadline
         needs = self._needs(state)
-        safe = covering(system, ARRAYS, needs[fixed : fixed + self.span].max(axis=0))
+        safe = covering(system, ARRAYS, needs[deadline : deadline + self.span].max(axis=0))
         needs = needs[: promise.sight()]
         least = np.zeros(needs.shape[1:])
-        if len(needs) > fixed and not np.all(promise.allows(needs > 0)):
+        if len(needs) > deadline and not np.all(promise.allows(needs > 0)):
             # Only an order that just clears some period can be the least. Halve the list of those.
-            orders = np.sort(np.concatenate([least[None], needs[fixed:]]), axis=0)
+            orders = np.sort(np.concatenate([least[None], needs[deadline:]]), axis=0)
             orders = np.asarray(covering(system, ARRAYS, orders))
-            low, high = np.zeros(least.shape, int), np.full(least.shape, len(orders) - 1)
+            low = np.zeros(least.shape, int)
+            high = np.full(least.shape, len(orders) - 1)
             while np.any(low < high):
                 middle = (low + high) // 2
                 fits = promise.allows(needs > np.take_along_axis(orders, middle[None], 0))
-                low, high = np.where(fits, low, middle + 1), np.where(fits, middle, high)
+                low = np.where(fits, low, middle + 1)
+                high = np.where(fits, middle, high)
             least = np.take_along_axis(orders, high[None], 0)[0]
         return ops.from_array(least), ops.from_array(np.asarray(safe))
 
@@ -104,33 +114,37 @@ class FastStretchGuard(StretchGuard):
 
     def _levels(self, state: State, periods: int) -> tuple[np.ndarray, np.ndarray]:
         """The level that is sure in each period: by stretches with today's order, and without."""
-        system, fixed = self.system, self.system.deadline
-        supply, most = self._supply(state, periods), self.demand_bounds.max_over_any(periods)
+        system = self.system
+        deadline = system.deadline
+        supply = self._supply(state, periods)
+        most = self.demand_bounds.max_over_any(periods)
         lasting = state.stock
         if state.ages:
             lasting = np.full(supply.shape, -np.inf)
             lasting[: len(state.ages)] = np.array(state.ages).cumsum(axis=0)[::-1][:periods]
         with_order = lasting + supply - self.demand_bounds.max_over_next(periods)[1:]
         without = np.full(supply.shape, -np.inf)
-        without[:fixed], with_order[:fixed] = with_order[:fixed], -np.inf
+        without[:deadline] = with_order[:deadline]  # today's order may come too late for these
+        with_order[:deadline] = -np.inf
         if not system.backorders:
-            if fixed:
-                without[:fixed] = np.maximum(without[:fixed], self._later)
+            if deadline:
+                without[:deadline] = np.maximum(without[:deadline], self._later_levels)
             early, late = self._later_stretches(supply, most)
-            with_order[fixed:] = np.maximum(with_order[fixed:], early[fixed:])
-            without[fixed:] = late[fixed:]
+            with_order[deadline:] = np.maximum(with_order[deadline:], early[deadline:])
+            without[deadline:] = late[deadline:]
         return with_order, without
 
     def _needs_of(self, state: State, periods: int) -> np.ndarray:
-        system, (with_order, without) = self.system, self._levels(state, periods)
+        system = self.system
+        with_order, without = self._levels(state, periods)
         tolerance = self._tolerance(state, periods)
         margin = np.maximum(
             2 * tolerance + (system.threshold - system.critical_level), system.margin
         )
         level = np.maximum(with_order, without)
         if system.event == "unmet":  # whole numbers are exact, and a tie leaves nothing unmet
-            tolerance = tolerance * (level != np.floor(level))
-            margin = margin * (with_order != np.floor(with_order))
+            tolerance = np.where(level == np.floor(level), 0.0, tolerance)
+            margin = np.where(with_order == np.floor(with_order), 0.0, margin)
         need = system.critical_level - with_order + margin
         return np.where(is_event(system, level - tolerance), need, 0.0)
 
@@ -146,11 +160,12 @@ class FastStretchGuard(StretchGuard):
 
     def _supply(self, state: State, periods: int) -> np.ndarray:
         """The orders whose deadline is up to each period, with none today and then the largest."""
-        system, fixed = self.system, self.system.deadline
+        system = self.system
+        deadline = system.deadline
         orders = np.zeros((periods, *np.shape(self.ops.zero)))
-        if fixed:
-            orders[:fixed] = state.pipeline
-        first = fixed + (self.demand_bounds.wait or system.review_period)
+        if deadline:
+            orders[:deadline] = state.pipeline
+        first = deadline + (self.demand_bounds.wait or system.review_period)
         orders[first :: system.review_period] = system.order_cap
         return orders.cumsum(axis=0)
 
@@ -164,25 +179,25 @@ class FastStretchGuard(StretchGuard):
         """
         system = self.system
         periods = len(supply)
-        fixed = system.deadline
+        deadline = system.deadline
         delay = system.max_delay
         life = system.shelf_life or periods
         early = np.full(supply.shape, -np.inf)
         late = np.full(supply.shape, -np.inf)
 
-        next_order = fixed + (self.demand_bounds.wait or system.review_period)
+        next_order = deadline + (self.demand_bounds.wait or system.review_period)
         first_orders = chain(
-            range(delay + 1, fixed + 1), range(next_order, periods, system.review_period)
+            range(delay + 1, deadline + 1), range(next_order, periods, system.review_period)
         )
         for first_order in first_orders:  # the period of its deadline
             start = first_order - delay
-            ends = slice(max(first_order, fixed), min(start + life, periods))
+            ends = slice(max(first_order, deadline), min(start + life, periods))
             if ends.start < ends.stop:
                 demand = most[ends.start - start + 1 : ends.stop - start + 1]
-                best = early if first_order <= fixed else late
+                best = early if first_order <= deadline else late
                 best[ends] = np.maximum(best[ends], supply[ends] - supply[first_order - 1] - demand)
 
-        shortest = max(fixed, delay) + 1
+        shortest = max(deadline, delay) + 1
         if delay < life and shortest < periods:
             levels = supply[shortest:] - supply[shortest - 1 : -1] - most[delay + 1]
             late[shortest:] = np.maximum(late[shortest:], levels)
@@ -191,7 +206,8 @@ class FastStretchGuard(StretchGuard):
     def _stretches(self, supply: np.ndarray, most: np.ndarray, last: int) -> tuple[Num, Num]:
         """The best level of the later stretches to ``last``: of those that begin early enough to
         hold today's order, and of the others."""
-        system, delay = self.system, self.system.max_delay
+        system = self.system
+        delay = system.max_delay
         first = max(1, last + 1 - (system.shelf_life or last))
         before = supply[first + delay - 1 : last]
         levels = supply[last] - before - most[last - first + 1 : delay : -1][: len(before)]

@@ -9,14 +9,8 @@ import numpy as np
 
 from certinv_gym.core import checks
 from certinv_gym.core.guarantee.certificate import FillRateCertificate
-from certinv_gym.core.guarantee.promise import (
-    EventPromise,
-    PartT,
-    Promise,
-    RefusalWords,
-    Verdict,
-    rounded_down,
-)
+from certinv_gym.core.guarantee.event_promise import EventPromise
+from certinv_gym.core.guarantee.promise import PartT, Promise, RefusalWords, Verdict, rounded_down
 from certinv_gym.core.model.ops import Flag, Num, Ops, everywhere
 from certinv_gym.core.model.period import Outcome
 from certinv_gym.core.model.system import InventorySystem

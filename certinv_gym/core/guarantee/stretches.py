@@ -11,8 +11,8 @@ from collections.abc import Iterator
 from functools import reduce
 
 from certinv_gym.core.guarantee.demand_bounds import DemandBounds
+from certinv_gym.core.guarantee.event_promise import EventPromise
 from certinv_gym.core.guarantee.guard import PlainGuard, orders_by_deadline
-from certinv_gym.core.guarantee.promise import EventPromise
 from certinv_gym.core.model.ops import Num
 from certinv_gym.core.model.period import Outcome, State, is_event
 

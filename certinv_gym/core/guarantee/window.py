@@ -9,7 +9,8 @@ import numpy as np
 from certinv_gym.core import checks
 from certinv_gym.core.budget import budget
 from certinv_gym.core.guarantee.certificate import Certificate
-from certinv_gym.core.guarantee.promise import ENDLESS, EventPromise, RefusalWords, Verdict, Window
+from certinv_gym.core.guarantee.event_promise import EventPromise
+from certinv_gym.core.guarantee.promise import ENDLESS, RefusalWords, Verdict, Window
 from certinv_gym.core.model.ops import Flag, Num, Ops
 from certinv_gym.core.model.period import Outcome
 from certinv_gym.core.model.system import InventorySystem

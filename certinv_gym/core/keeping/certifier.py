@@ -3,7 +3,7 @@
 import math
 import os
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -61,6 +61,43 @@ class Certifier(FixedSettings):
         >>> certifier.order(20)  # the budget is spent
         51.0
     """
+
+    # The settings can be read as attributes, and so can the keywords of the system.
+    system: InventorySystem
+    periods: int | None
+    service_level: float | None
+    window: int | None
+    fill_rate: float | None
+    min_total_demand: float
+    counted_from: CountedFrom
+    gain: GainChoice
+    bound: Bound | None
+    trim: bool
+    demand_history: list[float]
+    season: tuple[int, ...]
+    max_demand: float
+    max_total_demand: Mapping[int, float] | None
+    lead_time: int
+    max_delay: int
+    review_period: int
+    backorders: bool
+    shelf_life: int | None
+    issue: str
+    lot_size: float | None
+    min_order: float
+    max_order: float | None
+    max_stock: float | None
+    max_position: float | None
+    initial_stock: float
+    initial_pipeline: tuple[float, ...] | None
+    critical_level: float
+    event: str
+    holding_cost: float
+    holding_on: str
+    unit_cost: float
+    fixed_cost: float
+    shortage_cost: float
+    waste_cost: float
 
     # Private names are mangled, and attributes are never read back, as subclasses have their own.
     __start: Start | None = None

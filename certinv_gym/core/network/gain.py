@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from certinv_gym.core.guarantee.control import Adviser
+from certinv_gym.core.guarantee.event_promise import EventPromise
 from certinv_gym.core.guarantee.fill_rate import FillRate
-from certinv_gym.core.guarantee.promise import EventPromise, Promise
+from certinv_gym.core.guarantee.promise import Promise
 from certinv_gym.core.model.ops import Num
 from certinv_gym.core.network.graph import Graph, column, incidence
 from certinv_gym.core.network.model import Network

@@ -9,8 +9,8 @@ from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
+from certinv_gym.core.guarantee.event_promise import EventPromise
 from certinv_gym.core.guarantee.fill_rate import FillRate
-from certinv_gym.core.guarantee.promise import EventPromise
 from certinv_gym.core.model.tolerances import PLAN_TOLERANCE
 from certinv_gym.core.network.bounds import StoreBounds
 from certinv_gym.core.network.graph import Graph, running
