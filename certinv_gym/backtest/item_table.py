@@ -28,7 +28,7 @@ USUAL_COLUMNS = (
     "min_order",
 )
 LIMITS = ("max_order", "max_stock", "max_position")
-"""A backtest writes these only if an item has one, and no heading is taken to misspell them."""
+"""A backtest writes these only if an item has one, and reads them only under these very names."""
 COLUMNS = (*USUAL_COLUMNS, *LIMITS)
 VERSION = 1
 """That of the table which a backtest writes. A table of the user's own needs none."""
@@ -193,6 +193,9 @@ def _keyword(heading: str) -> str:
 def _columns(header: _Row, calendar: Calendar) -> tuple[dict[str, int], list[int]]:
     """Where each setting stands, and where the other columns do."""
     keywords = [_keyword(heading) for heading in header]
+    for index, heading in enumerate(header):
+        if keywords[index] in LIMITS and heading.strip() != keywords[index]:
+            keywords[index] = heading  # "Max stock" in a planner's table is often a target level
     settings = {keyword: index for index, keyword in enumerate(keywords) if keyword in COLUMNS}
     others = [index for index, keyword in enumerate(keywords) if keyword not in COLUMNS]
     if not others or any(keywords.count(keyword) > 1 for keyword in settings):

@@ -1,5 +1,6 @@
 """The demand of all stores of a network, each from a process of its own."""
 
+import copy
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
@@ -9,6 +10,7 @@ from certinv_gym.core.guarantee.demand_bounds import DemandBounds
 from certinv_gym.core.model.ops import Num, rows
 from certinv_gym.core.network.graph import Graph
 from certinv_gym.demand.base import Episode, Feed, Process
+from certinv_gym.demand.replay import Replay
 from certinv_gym.envs.warmup import run_warmup
 
 
@@ -43,12 +45,16 @@ class StoreFeeds(Feed):
     def __init__(self, process: StoreDemand, episode: Episode, graph: Graph) -> None:
         super().__init__(process, episode)
         stores = graph.system.stores
-        self._feeds = [
-            process.processes[name].open(replace(episode, rngs=rngs, max_demand=store.max_demand))
-            for (name, store), rngs in zip(
-                stores.items(), _split(episode.rngs, len(stores)), strict=True
-            )
-        ]
+        self._feeds = []
+        of_first_series = None
+        for (name, store), rngs in zip(
+            stores.items(), _split(episode.rngs, len(stores)), strict=True
+        ):
+            own = process.processes[name]
+            if isinstance(own, Replay):  # the same draw gives like series the same random start
+                of_first_series = of_first_series or rngs
+                rngs = copy.deepcopy(of_first_series) if own.random_start else rngs
+            self._feeds.append(own.open(replace(episode, rngs=rngs, max_demand=store.max_demand)))
         self._totals = {
             row: DemandBounds(store, episode.ops)
             for row, store in enumerate(stores.values())

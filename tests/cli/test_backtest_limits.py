@@ -105,7 +105,7 @@ def test_the_words_tell_of_the_limits_and_the_count(certinv):
 
 def test_an_item_has_its_own_limits_and_keeps_them_in_the_written_table(certinv):
     Path("limits.csv").write_text(
-        "Item,Max stock,Max position,Max order\nitem 0,10,,\nitem 1,,12,11\nitem 2,4,,\n"
+        "Item,max_stock,max_position,max_order\nitem 0,10,,\nitem 1,,12,11\nitem 2,4,,\n"
     )
     result, periods = backtest(certinv, *ALL, "--fixed-cost", 500, "--item-table", "limits.csv")
     largest = periods.groupby("item")["bare_order"].max()

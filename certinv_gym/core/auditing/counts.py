@@ -23,7 +23,9 @@ def with_limit_at_closing(period: ReportedPeriod, booked: Outcome, tolerance: fl
         return booked
     unlimited = period.supply() - period.report.demand
     closing = period.stored(unlimited)
-    if closing <= booked.stock or abs(float(count.stock) - closing) > tolerance:
+    gap = abs(float(count.stock) - closing)
+    is_nearer_to_books = abs(float(count.stock - booked.stock)) < gap
+    if closing <= booked.stock or gap > tolerance or is_nearer_to_books:
         return booked
     return replace(booked, stock=closing, waste=unlimited - closing)
 

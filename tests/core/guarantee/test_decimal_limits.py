@@ -252,7 +252,7 @@ def may_be_misread(rules, dtype):
     """Whether the audit cannot tell what happened, so that it may deny a true certificate."""
     if dtype is np.float32:  # the position may be reported on either side of a lot
         return "max_position" in rules and bool({"lot_size", "min_order"} & set(rules))
-    return "max_stock" in rules and "lot_size" not in rules  # see the next test
+    return False
 
 
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
@@ -263,7 +263,6 @@ def test_somebody_elses_environment(dtype):
         require_kept(store, terms, env.certificate, may_be_misread(store.rules, dtype))
 
 
-@pytest.mark.xfail(reason="The audit takes a tiny overflow for a store that is cleared at closing.")
 def test_the_guards_margin_may_overflow_an_exact_store():
     rules = {"max_demand": 4, "max_order": 13, "max_stock": 4, "lead_time": 3, "max_delay": 0}
     rules |= {"initial_stock": 0, "backorders": False, "event": "unmet"}
