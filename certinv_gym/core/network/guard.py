@@ -158,19 +158,21 @@ class NetworkGuard(Guard[NetworkState, np.ndarray]):
         A ceiling is only ever taken after it was seen to fit.
         """
         lot = self._graph.system.lot_size
-        step = lot or max(float(excess.max()), 1e-300) / 2**_HALVINGS
         fits = np.zeros((len(parts), excess.shape[1]))
-        too_high = fits + np.round(excess.max(axis=0) / step) + 1
+        largest = np.zeros(fits.shape)
+        np.maximum.at(largest, part_of_link, excess)
+        step = lot or np.maximum(largest, 1e-300) / 2**_HALVINGS
+        too_high = np.round(largest / step) + 1
         ceiling = too_high - 1  # most often, the excess of these links is not what does harm
         while np.any(too_high - fits > 1):
-            given = np.minimum(excess, step * ceiling[part_of_link])
+            given = np.minimum(excess, (step * ceiling)[part_of_link])
             lacking = self._plan(situation, self._permitted(orders + given)).today
             is_fit = parts @ lacking == 0.0
             is_open = too_high - fits > 1
             fits = np.where(is_open & is_fit, ceiling, fits)
             too_high = np.where(is_open & ~is_fit, ceiling, too_high)
             ceiling = np.floor((fits + too_high) / 2)
-        return np.minimum(excess, step * fits[part_of_link])
+        return np.minimum(excess, (step * fits)[part_of_link])
 
     def _with_margin(self, orders: np.ndarray) -> np.ndarray:
         return np.where(orders > 0.0, orders + self._margins, 0.0)

@@ -11,11 +11,14 @@ import numpy as np
 
 from certinv_gym.core.guarantee.event_promise import EventPromise
 from certinv_gym.core.guarantee.fill_rate import FillRate
+from certinv_gym.core.model.ops import Num
 from certinv_gym.core.model.tolerances import PLAN_TOLERANCE
 from certinv_gym.core.network.bounds import StoreBounds
 from certinv_gym.core.network.graph import Graph, running
 from certinv_gym.core.network.promises import StorePromises
 from certinv_gym.core.network.routes import has_whole_bounds
+
+_MOST_STEPS = 400  # of the tolerance with lots. It then stays within the margin of every cap
 
 
 @dataclass(frozen=True)
@@ -58,8 +61,9 @@ class Needs(ABC):
         # It shrinks as a period comes nearer, so that rounding never makes an old plan too small.
         self._shrinking_tolerance = PLAN_TOLERANCE * size * (self._periods + 1)
         self._tolerance = self._shrinking_tolerance
-        if graph.system.lot_size:  # rounding up to lots does the same
-            self._tolerance = PLAN_TOLERANCE * size
+        if graph.system.lot_size:  # after the cut-off, a need must not outgrow whole caps
+            last_step = min(cut_off, _MOST_STEPS)
+            self._tolerance = np.minimum(self._tolerance, self._tolerance[last_step])
         self._is_whole = np.array([[has_whole_bounds(x)] for x in graph.system.stores.values()])
 
     @abstractmethod
@@ -154,6 +158,7 @@ class FillNeeds(Needs):
         self._counted_from = promises.lead_times[:, None]
         # Where nothing may go unmet, no fraction of a slack enters.
         self._is_exact = self._is_whole & (promises.first.rate == 1.0)
+        self._is_exact_at_peak = self._is_exact.copy()
         self._is_exact[list(bounds.with_totals)] = False
         self._tolerance = np.where(self._is_exact, 0.0, self._tolerance)
 
@@ -179,12 +184,16 @@ class FillNeeds(Needs):
         lack = prospects.demand - arrived - np.where(self._is_exact, np.floor(stock), stock)
         if self._graph.system.backorders:
             return self._with_backlog(lack, prospects)
+        lowest: Num = -np.inf
         if not prospects.counted[0].all():  # the shelf holds no less than nothing when it counts
             lowest = np.where(prospects.counted, -np.inf, self._at_peak - arrived).max(axis=0)
             at_peak = np.count_nonzero(~prospects.counted, axis=0) * self._graph.max_demands
             counted_demand = prospects.demand - prospects.uncounted_demand
             lack = np.minimum(lack, counted_demand + (at_peak - lowest) - arrived)
         need = lack - prospects.allowed + self._tolerance
+        if self._bounds.change:  # a cap of max_demand has no room for a tolerance, and needs none
+            by_peak = self._at_peak - arrived - np.maximum(np.floor(stock), lowest)
+            need = np.where(self._is_exact_at_peak, np.minimum(need, by_peak), need)
         return np.where(prospects.counted, need, 0.0)
 
     def _with_backlog(self, lack: np.ndarray, prospects: Prospects) -> np.ndarray:

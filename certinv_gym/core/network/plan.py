@@ -41,7 +41,8 @@ class _Tier:
         self.sources = [graph.sources[link] for link in self.links]
         loads = column(routes.loads[node] for node in nodes)
         self.tolerance = PLAN_TOLERANCE * loads * np.arange(1, horizon + 1)[:, None, None]
-        caps = np.minimum(graph.order_caps[self.links], _WIDEST_PLAN * loads)
+        critical_levels = (graph.of_stores @ graph.store_rules.threshold)[self.nodes]
+        caps = np.minimum(graph.order_caps[self.links], _WIDEST_PLAN * loads + critical_levels)
         if lot:
             caps = np.round(caps / lot)
         # Row j of a shifted table is for what leaves by period j - 1, and so arrives a lead later.
