@@ -10,9 +10,11 @@ from typing import NamedTuple
 
 from chains import move
 
+from networks import first_books, move_goods, serve
+
 
 class Facts(NamedTuple):
-    """What the promises and the guards learn of one period."""
+    """What the promises and the guards learn of one period. A network has one for each store."""
 
     demand: int
     unmet: int
@@ -22,7 +24,7 @@ class Facts(NamedTuple):
 class Node(NamedTuple):
     """All of the past that can still matter."""
 
-    books: tuple  # a ShelfBooks or a ChainBooks
+    books: tuple  # a ShelfBooks, a ChainBooks or a NetworkBooks
     recent: tuple  # the latest demands, as far as a bound on totals reaches
     tallies: tuple  # one for each promise; None once it is broken
 
@@ -70,12 +72,11 @@ class Game:
     def __init__(self, rules, promises=()):
         self.rules = rules
         self.promises = promises
-        self.world = Chain(rules) if "lead_times" in rules else StockingPoint(rules)
+        self.world = _world(rules)
         if unknown := set(rules) - self.world.keywords:
             raise ValueError(f"The game does not play {sorted(unknown)}.")
         self.start = self.start_with(self.world.start)
         self.orders = cache(self.world.orders)
-        self._totals = rules.get("max_total_demand", {})
         self._end = min((x.periods for x in promises if isinstance(x, Share)), default=None)
         self._outcomes = cache(self._outcomes)
         self._counter = cache(self._counter)
@@ -153,14 +154,10 @@ class Game:
 
     def _outcomes(self, books, recent, order):
         """The largest demand comes first, as it is the likeliest to show an order to be unsafe."""
-        remembered = max(self._totals, default=1) - 1
         result = []
-        for demand in reversed(range(self.rules["max_demand"] + 1)):
-            demands = (*recent, demand)
-            if all(sum(demands[-n:]) <= total for n, total in self._totals.items()):
-                latest = demands[-remembered:] if remembered else ()
-                outcomes = self.world.outcomes(books, order, demand)
-                result += [(after, latest, facts) for after, facts in outcomes]
+        for demand, latest in _possible_demands(self.rules, recent):
+            outcomes = self.world.outcomes(books, order, demand)
+            result += [(after, latest, facts) for after, facts in outcomes]
         return result
 
     def _counter(self, period, tallies):
@@ -182,11 +179,71 @@ class Game:
         return promise.counted_from
 
 
+class NetworkGame(Game):
+    """The game of a network, where each store has a demand and a tally of its own.
+
+    ``rules`` are the keywords of a ``NetworkSystem``, with the nodes from the top down. There is
+    one promise, which is made to each store. ``recent``, ``tallies`` and the facts of a period have
+    an entry for each store.
+    """
+
+    def __init__(self, rules, promise):
+        super().__init__(rules, [promise])
+        self._demands = cache(self._demands)
+
+    def start_with(self, books):
+        stores = len(self.world.stores)
+        return Node(books, ((),) * stores, (self.promises[0].start,) * stores)
+
+    def _outcomes(self, books, recent, order):
+        stores = zip(self.world.stores, recent, strict=True)
+        moves = itertools.product(*(self._demands(store, own) for store, own in stores))
+        result = []
+        for move_of_each in moves:
+            demands, latest = zip(*move_of_each, strict=True)
+            after, facts = self.world.outcome(books, order, demands)
+            result.append((after, latest, facts))
+        return result
+
+    def _demands(self, store, recent):
+        return list(_possible_demands(self.rules["nodes"][store], recent))
+
+    def _counter(self, period, tallies):
+        (promise,) = self.promises
+        is_named = promise.counted_from == "first_delivery"
+        starts = [x if is_named else promise.counted_from for x in self.world.first_deliveries]
+
+        @cache
+        def tallies_after(facts):
+            return tuple(
+                promise.after(tally, own) if period >= start else tally
+                for tally, own, start in zip(tallies, facts, starts, strict=True)
+            )
+
+        return tallies_after
+
+
+def _possible_demands(rules, recent):
+    """Each demand within the bounds, the largest first, and what to remember after it."""
+    totals = rules.get("max_total_demand", {})
+    remembered = max(totals, default=1) - 1
+    for demand in reversed(range(rules["max_demand"] + 1)):
+        demands = (*recent, demand)
+        if all(sum(demands[-n:]) <= total for n, total in totals.items()):
+            yield demand, demands[-remembered:] if remembered else ()
+
+
 # The worlds. Each gives its first books, its permitted orders, and all outcomes of one period.
 
 _SHARED_KEYWORDS = frozenset(
     {"max_demand", "max_total_demand", "backorders", "lot_size", "critical_level", "event"}
 )
+
+
+def _world(rules):
+    if "links" in rules:
+        return Network(rules)
+    return Chain(rules) if "lead_times" in rules else StockingPoint(rules)
 
 
 def _facts(rules, demand, level):
@@ -295,6 +352,70 @@ class Chain:
 def _chain_period(books, order, demand, backorders):
     stocks, roads, _, level = move(*books, order, demand, backorders)
     return ChainBooks(stocks, roads), level
+
+
+class NetworkBooks(NamedTuple):
+    stocks: tuple  # of the nodes
+    roads: tuple  # for each link, what is on its way, oldest first
+
+
+class Network:
+    """An order is a tuple, with a number for each link.
+
+    A node with several links must mark its reserve, which sets its first delivery.
+    """
+
+    keywords = frozenset({"nodes", "links", "backorders", "lot_size", "event"})
+    node_keywords = frozenset({"initial_stock", "max_demand", "max_total_demand", "critical_level"})
+    link_keywords = frozenset({"source", "target", "lead_time", "max_order", "reserve"})
+    cycle = 1
+
+    def __init__(self, rules):
+        self.rules = rules
+        unknown = set().union(*rules["nodes"].values()) - self.node_keywords
+        unknown |= set().union(*rules["links"]) - self.link_keywords
+        if unknown:
+            raise ValueError(f"The game does not play {sorted(unknown)}.")
+        self.stores = [name for name, node in rules["nodes"].items() if "max_demand" in node]
+        self.first_deliveries = [self._route(store) for store in self.stores]
+        self.first_delivery = max(self.first_deliveries)
+        stocks, roads = first_books(rules)
+        self.start = NetworkBooks(tuple(map(int, stocks)), roads)
+        self.moved = cache(self.moved)
+        self._served = cache(self._served)
+
+    def orders(self, period):
+        """From the smallest up."""
+        lot = self.rules["lot_size"]
+        sizes = (range(0, link["max_order"] + 1, lot) for link in self.rules["links"])
+        return list(itertools.product(*sizes))
+
+    def moved(self, books, order):
+        """The books before demand, and the order as it was filled."""
+        stocks, roads, sent = move_goods(self.rules, books, order)
+        roads = tuple(tuple(map(int, road)) for road in roads)
+        return NetworkBooks(tuple(map(int, stocks)), roads), tuple(map(int, sent))
+
+    def outcome(self, books, order, demands):
+        moved, _ = self.moved(books, order)
+        stocks, facts = self._served(moved.stocks, demands)
+        return NetworkBooks(stocks, moved.roads), facts
+
+    def _served(self, stocks, demands):
+        nodes = self.rules["nodes"]
+        closing = dict(zip(nodes, stocks, strict=True))
+        facts = []
+        for store, demand in zip(self.stores, demands, strict=True):
+            closing[store], unmet, event = serve(self.rules, nodes[store], closing[store], demand)
+            facts.append(Facts(demand, unmet, event))
+        return tuple(closing.values()), tuple(facts)
+
+    def _route(self, name):
+        if name is None:
+            return 0
+        incoming = [link for link in self.rules["links"] if link["target"] == name]
+        (reserve,) = [link for link in incoming if link.get("reserve") or len(incoming) == 1]
+        return self._route(reserve.get("source")) + reserve.get("lead_time", 0)
 
 
 # The promises. Each turns its tally into the next one, or into None if it is broken.
