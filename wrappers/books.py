@@ -9,7 +9,7 @@ import numpy as np
 from certinv_gym.core.guarantee.control import Control
 from certinv_gym.core.model.ops import Num, float32_at_least, stage_table
 from certinv_gym.core.model.period import Outcome
-from certinv_gym.core.model.protocol import Entries, Model, OrderT, StateT, System
+from certinv_gym.core.model.protocol import Model, OrderT, StateT, System
 from certinv_gym.core.model.tolerances import FLOAT32_EPS
 from certinv_gym.core.premises import PremiseStatus
 from certinv_gym.envs.simulator import Simulator
@@ -63,11 +63,6 @@ class WrappedBooks(ABC, Generic[StateT, OrderT]):
     def read_action(self, action: object) -> OrderT:
         """The order that the agent's action asks for."""
         return self.model.read_action(action)
-
-    def proposal(self, order: OrderT) -> Entries:
-        """What info says of a permitted order that the agent proposes now. Arrays are copies."""
-        entries = self.model.order_entries(self.model.filled_order(self.booked_state, order))
-        return {f"proposed_{key}": value + 0.0 for key, value in entries.items()}
 
     def _give_up(self, fault: str) -> NoReturn:
         self.premises.lost_track = True
@@ -201,7 +196,7 @@ class StackedBooks(WrappedBooks[StateT, OrderT]):
     def step(self, order: OrderT, proposed: OrderT) -> Step:
         # A trim inside stops at the safe order, which keeps every promise.
         action, placed = self.encode(order, proposed)
-        expected = self.proposal(self.model.permitted(placed))
+        expected = self.model.proposal_entries(self.booked_state, self.model.permitted(placed))
         result = self._env.step(action)
         *_, info = result
         self._period += 1

@@ -138,7 +138,9 @@ class Certifying(Layer):
         if not self.__record_in_info:
             info = frame.writable(info)
             frame.give_step_keys(info)
-            entries: Info = books.proposal(no_order(control.model))
+            entries: Info = control.model.proposal_entries(
+                books.booked_state, no_order(control.model)
+            )
             control.promise.describe(entries)
             info.update(frame.masked(entries))
         if frame.screen:
@@ -163,7 +165,7 @@ class Certifying(Layer):
         promise = control.promise
 
         decision = self.__decide(action)
-        entries: Info = books.proposal(decision.proposed)
+        entries: Info = control.model.proposal_entries(books.booked_state, decision.proposed)
         observation, reward, terminated, truncated, info = books.step(
             decision.order, decision.proposed
         )

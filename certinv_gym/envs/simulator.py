@@ -223,31 +223,25 @@ class Simulator(Generic[StateT, OrderT]):
         if self.demand_bounds and self.demand_bounds.wait:  # not an order day
             order = no_order(model)
 
-        open_orders = model.open_orders(before, order)
-        arrivals = None
-        delivered = open_orders[0]
         if self._has_supplier:
+            open_orders = model.open_orders(before, order)
             arrivals = self.supplier.arrivals(self.period, open_orders)
             delivered = sum(arrivals)
+        else:
+            arrivals = None
+            delivered = model.next_delivery(before, order)
         demand = self._demand_to_repeat
         if demand is None:
             demand = self._feed.draw(self.period, model.stock(before), delivered)
             if self.demand_bounds and self.demand_bounds.longest:
                 demand = self.process.cut(self.ops, demand, *self.demand_bounds.room())
         after = model.run_period(before, order, demand, arrivals)
-        outcome = model.outcome(after)
         cost = model.period_cost(before, after)
         if self.cost_function is not None:
+            outcome = model.outcome(after)
             cost = self._users_cost(self.cost_function, model.stock(before), outcome, cost)
 
-        info = model.order_entries(model.last_order(after))
-        info["delivered"] = delivered
-        info["demand"] = demand
-        info |= model.level_entries(after)
-        info["unmet"] = outcome.unmet
-        info["waste"] = outcome.waste
-        info["cost"] = cost
-        info["critical"] = outcome.event
+        info = model.step_entries(after, delivered, cost)
         if self.demand_bounds:
             self.demand_bounds.record(demand)
         if self._has_supplier:

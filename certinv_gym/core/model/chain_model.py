@@ -58,6 +58,10 @@ class Chain(Model[ChainState, Orders]):
     def open_orders(self, state: ChainState, order: Orders) -> tuple[Num, ...]:
         return (*state.stages[0].pipeline, self.filled_order(state, order)[0])
 
+    def next_delivery(self, state: ChainState, order: Orders) -> Num:
+        pipeline = state.stages[0].pipeline
+        return pipeline[0] if pipeline else self.filled_order(state, order)[0]
+
     def run_period(
         self, state: ChainState, order: Orders, demand: Num, arrivals: tuple[Num, ...] | None = None
     ) -> ChainState:

@@ -72,6 +72,10 @@ class Model(Protocol[StateT, OrderT]):
     def open_orders(self, state: StateT, order: OrderT) -> tuple[Num, ...]:
         """What is on its way to the customer's stocking point with this order, oldest first."""
 
+    def next_delivery(self, state: StateT, order: OrderT) -> Num:
+        """What reaches that stocking point in this period, if no order is late."""
+        return self.open_orders(state, order)[0]
+
     def run_period(
         self, state: StateT, order: OrderT, demand: Num, arrivals: tuple[Num, ...] | None = None
     ) -> StateT:
@@ -105,6 +109,25 @@ class Model(Protocol[StateT, OrderT]):
     def level_entries(self, state: StateT) -> Entries: ...
 
     def order_entries(self, order: OrderT) -> Entries: ...
+
+    def step_entries(self, after: StateT, delivered: Num, cost: Num) -> Entries:
+        """The whole info of the step that led to this state."""
+        outcome = self.outcome(after)
+        return {
+            **self.order_entries(self.last_order(after)),
+            "delivered": delivered,
+            "demand": outcome.demand,
+            **self.level_entries(after),
+            "unmet": outcome.unmet,
+            "waste": outcome.waste,
+            "cost": cost,
+            "critical": outcome.event,
+        }
+
+    def proposal_entries(self, state: StateT, order: OrderT) -> Entries:
+        """What info says of a permitted order that an agent proposes. Arrays are copies."""
+        entries = self.order_entries(self.filled_order(state, order))
+        return {f"proposed_{key}": value + 0.0 for key, value in entries.items()}
 
     # The scale of costs
 

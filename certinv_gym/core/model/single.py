@@ -1,7 +1,6 @@
 """One stocking point as a ``Model``."""
 
 from collections.abc import Mapping, Sequence
-from typing import cast
 
 from certinv_gym.core.model import costs
 from certinv_gym.core.model.ops import Num, Ops
@@ -57,23 +56,27 @@ class SingleStage(Model[State, Num]):
     def open_orders(self, state: State, order: Num) -> tuple[Num, ...]:
         return (*state.pipeline, self.filled_order(state, order))
 
+    def next_delivery(self, state: State, order: Num) -> Num:
+        return state.pipeline[0] if state.pipeline else self.filled_order(state, order)
+
     def run_period(
         self, state: State, order: Num, demand: Num, arrivals: tuple[Num, ...] | None = None
     ) -> State:
-        order = self.filled_order(state, order)
+        if self.customer.max_position is not None:
+            order = self.filled_order(state, order)
         return run_period(self.customer, self.ops, state, order, demand, arrivals)
 
     def stock(self, state: State) -> Num:
         return state.stock
 
     def outcome(self, after: State) -> Outcome:
-        return cast(Outcome, after)
+        return after  # type: ignore[return-value]  # a cast would slow every step
 
     def last_order(self, after: State) -> Num:
         return self.outcome(after).order
 
     def period_cost(self, before: State, after: State) -> Num:
-        last = cast(Outcome, after)
+        last = self.outcome(after)
         return costs.period_cost(
             self.customer, self.ops, before.stock, last.order, last.stock, last.unmet, last.waste
         )
@@ -99,6 +102,24 @@ class SingleStage(Model[State, Num]):
 
     def order_entries(self, order: Num) -> Entries:
         return {"order": order}
+
+    def step_entries(self, after: State, delivered: Num, cost: Num) -> Entries:
+        """Written out, as that makes a bare step a fifth faster."""
+        last = self.outcome(after)
+        return {
+            "order": last.order,
+            "delivered": delivered,
+            "demand": last.demand,
+            "stock": last.stock,
+            "position": last.position(),
+            "unmet": last.unmet,
+            "waste": last.waste,
+            "cost": cost,
+            "critical": last.event,
+        }
+
+    def proposal_entries(self, state: State, order: Num) -> Entries:
+        return {"proposed_order": self.filled_order(state, order) + 0.0}
 
     def typical_cost(self, quantity: Num) -> Num:
         little = quantity / 10
