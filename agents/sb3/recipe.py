@@ -14,6 +14,7 @@ from stable_baselines3 import PPO
 from stable_baselines3.common.type_aliases import MaybeCallback
 from stable_baselines3.common.vec_env import VecEnv, VecMonitor
 
+from certinv_gym.agents.practice import demands_in
 from certinv_gym.agents.sb3.evaluating import evaluations_translated
 from certinv_gym.agents.sb3.randomness import OwnRandomness
 from certinv_gym.agents.sb3.restarts import EarlyRestarts
@@ -21,6 +22,8 @@ from certinv_gym.agents.sb3.trained import TrainedAgent
 from certinv_gym.agents.sb3.vec_env import SB3VecEnv
 from certinv_gym.core import checks
 from certinv_gym.core.model.ops import Num
+from certinv_gym.core.model.protocol import AnyModel
+from certinv_gym.core.network.model import Network
 from certinv_gym.envs.vector import InventoryVectorEnv
 from certinv_gym.wrappers import stack
 from certinv_gym.wrappers.vector import DiscreteOrders, ScaleForLearning
@@ -48,13 +51,14 @@ def train_ppo(
 ) -> TrainedAgent:
     """Train PPO on a batch, with settings that suit inventory problems.
 
-    On a chain, episodes are cut short when the stock or the backlog runs away.
+    On a chain or a network, episodes are cut short when the stock or the backlog runs away.
 
     Args:
         envs: A batch from ``gymnasium.make_vec``, best of 128, with any batched wrappers but
             ``ScaleForLearning``, which is added here.
         max_order: The largest order that the agent needs, at any stage of a chain; about twice
-            the mean demand.
+            the mean demand. In a network it is that of all stores together, and each link gets
+            the share of the stores below it.
         steps: Periods of experience, over all environments.
         seed: Seeds the model and the demand.
         callback: A Stable-Baselines3 callback, such as ``ServiceLevelCallback()``. An
@@ -90,9 +94,9 @@ def train_ppo(
         "device": "cpu",
     }
     adapted: VecEnv = SB3VecEnv(scaled)
-    echelons = stack.own_simulator(envs).model.echelons
-    if len(echelons) > 1:
-        span = echelons[-1].lead_time + 1  # until an order at the top has met demand
+    simulator = stack.own_simulator(envs)
+    if len(simulator.model.echelons) > 1:
+        span = _longest_route(simulator.model) + 1  # until an order at the top has met demand
         recipe |= {"gamma": max(1 - 0.5 / span, 0.9), "gae_lambda": 0.9}
         adapted = EarlyRestarts(adapted, max(4 * span, 32))
     with _one_thread():  # faster for so small a network, and the same on any number of cores
@@ -101,13 +105,35 @@ def train_ppo(
             model = PPO("MlpPolicy", VecMonitor(adapted), seed=seed, **(recipe | settings))
         envs_in_items = envs.env if isinstance(envs, DiscreteOrders) else envs
         agent = TrainedAgent(envs_in_items, model)
-        if mean_demand < 0.9 and isinstance(scaled.single_action_space, Box):
-            # An untrained network orders the middle of its range. If that exceeds demand, stock
-            # piles up without end and nothing is learnt, so start from the mean demand instead.
-            torch.nn.init.constant_(model.policy.get_parameter("action_net.bias"), mean_demand - 1)
+        if isinstance(scaled.single_action_space, Box):
+            _start_at(model, mean_demand * _shares_of_supply(simulator.model))
         with evaluations_translated(callback, model):
             randomness.learn(model, steps, callback)
     return agent
+
+
+def _longest_route(model: AnyModel) -> int:
+    if isinstance(model, Network):
+        return max(model.graph.longest_routes())
+    return model.echelons[-1].lead_time
+
+
+def _shares_of_supply(model: AnyModel) -> np.ndarray:
+    """For each part of an order, the share of its target's demand that it first brings."""
+    if not isinstance(model, Network):
+        return np.ones(len(model.echelons))
+    graph = model.graph
+    return np.array([1 / len(graph.incoming[target]) for target in graph.targets])
+
+
+def _start_at(model: PPO, orders: np.ndarray) -> None:
+    """Let the untrained model give these orders, for which 1 is the middle of the range.
+
+    If the middle exceeds demand, stock piles up without end and nothing is learnt.
+    """
+    bias = model.policy.get_parameter("action_net.bias")
+    for part in np.flatnonzero(orders < 0.9):
+        bias.data[part] = orders[part] - 1
 
 
 @contextmanager
@@ -128,5 +154,5 @@ def _mean_demand(envs: VectorEnv, unit: Num) -> float:
     demands = []
     for _period in range(min(stack.own_simulator(bare).periods, _SAMPLE_PERIODS)):
         *_, info = bare.step_once(no_orders)
-        demands.append(info["demand"] / unit)
+        demands.append(demands_in(info).sum(axis=1) / unit)
     return float(np.mean(demands))

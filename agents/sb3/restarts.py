@@ -1,4 +1,4 @@
-"""Start a chain's episodes again when training has let them run away."""
+"""Start the episodes of a chain or a network again when training has let them run away."""
 
 import numpy as np
 from stable_baselines3.common.vec_env import VecEnv, VecEnvWrapper

@@ -22,7 +22,11 @@ if TYPE_CHECKING:
 
 def benchmark(
     suite: Annotated[
-        str, typer.Argument(help="paper, zipkin, long, perishable, real, serial, or a TOML file.")
+        str,
+        typer.Argument(
+            help="paper, zipkin, long, perishable, real, serial, dual-sourcing, warehouse, "
+            "or a TOML file."
+        ),
     ],
     policy: Annotated[
         list[str] | None,

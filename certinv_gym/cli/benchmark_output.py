@@ -30,9 +30,7 @@ def write_results(
     """Write the CSV files and the page, and print the leaderboards and what failed."""
     write_csv(output / "episodes.csv", results)
     write_csv(output / "summary.csv", summary)
-    max_demands = {
-        title: Setting.of(env).keywords["max_demand"] for title, env in plan.environments.items()
-    }
+    max_demands = {title: Setting.of(env).max_demand for title, env in plan.environments.items()}
     boards = report.boards(results, summary, max_demands, built_in_names(plan, ["never_orders"]))
     for board in boards:
         _show(board)

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from certinv_gym.agents.sb3 import TrainedAgent
     from certinv_gym.agents.sb3.translation import Model
 
-_LEVELS = ("level", "cap", "quantity", "reorder_point")
+_LEVELS = ("level", "cap", "quantity", "reorder_point", "express_level", "regular_level")
 
 
 def trained_agent(
@@ -83,7 +83,8 @@ def move_agent(agent: Agent, env: InventoryEnv, terms: Terms, gain: GainChoice) 
     offered = env.observation_names
     expected = agent.observation_names
     system = system_for(agent, env)
-    if expected[: len(offered)] != offered or count_stages(expected) != count_stages(offered):
+    has_its_places = _places(expected) == _places(offered)
+    if expected[: len(offered)] != offered or not has_its_places:
         raise ValueError(
             f"The agent was made for observations {expected}, not {offered}. Pass "
             "its class, or a functools.partial of it, to have one made for each environment."
@@ -102,6 +103,11 @@ def move_agent(agent: Agent, env: InventoryEnv, terms: Terms, gain: GainChoice) 
     moved = copy.copy(agent)
     moved.system = system  # with this environment's cap
     return moved
+
+
+def _places(names: tuple[str, ...]) -> tuple[int, list[str]]:
+    """The number of a chain's stages, and the fields of a network's nodes and links."""
+    return count_stages(names), [name for name in names if name.startswith(("node_", "link_"))]
 
 
 def _has_levels_per_environment(agent: Agent) -> bool:

@@ -6,10 +6,9 @@ from typing import Any, TypeAlias, TypeVar
 
 import gymnasium as gym
 
-from certinv_gym.agents.practice import FIRST_SEED, rebuilt
+from certinv_gym.agents.practice import FIRST_SEED, demand_processes, is_fixed_series, rebuilt
 from certinv_gym.core import checks
 from certinv_gym.core.kinds import kind_with_keywords
-from certinv_gym.demand.replay import Replay
 from certinv_gym.envs.inventory import InventoryEnv
 from certinv_gym.envs.vector import InventoryVectorEnv
 from certinv_gym.evaluation.cache_keys import changed_keywords
@@ -51,8 +50,12 @@ class Setting:
     @property
     def is_random(self) -> bool:
         """Whether the seed matters."""
-        demand = self.keywords["demand"]
-        return not isinstance(demand, Replay) or demand.random_start
+        return not all(map(is_fixed_series, demand_processes(self.keywords)))
+
+    @property
+    def max_demand(self) -> float:
+        """The most that one period can demand, of all stores together."""
+        return float(self.build().certinv_core.system.max_demand)
 
     @property
     def identity(self) -> dict[str, Any]:
@@ -77,7 +80,11 @@ def named_settings(environments: Environments) -> dict[str, Setting]:
 
 
 def _are_keywords(mapping: Mapping[str, object]) -> bool:
-    return "id" in mapping or "demand" in mapping
+    return "id" in mapping or "demand" in mapping or _is_network(mapping)
+
+
+def _is_network(mapping: Mapping[str, object]) -> bool:
+    return "nodes" in mapping and isinstance(mapping.get("links"), list | tuple)
 
 
 def as_list(given: object) -> list[Any]:

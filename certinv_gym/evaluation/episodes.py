@@ -24,7 +24,7 @@ from certinv_gym.evaluation.rollout import Player, Run, run_episode
 from certinv_gym.evaluation.scores import Rows, extremes, scores
 from certinv_gym.wrappers import vector
 
-_PERIODS_AT_ONCE = 500_000  # over the environments of a batch; it bounds the memory
+_PERIODS_AT_ONCE = 500_000  # over the environments and links of a batch; it bounds the memory
 _QUICK_EFFORT = 0.15  # for optima that nobody asked for: a few seconds each
 
 
@@ -38,7 +38,8 @@ class Trial:
 
     def runs(self, agent: Player, terms: Terms, seeds: Sequence[int]) -> Iterator[Run]:
         """Play the seeds, in batches if the agent can."""
-        largest_batch = max(_PERIODS_AT_ONCE // self._periods, 1)
+        places = len(self.setting.keywords.get("links", ())) or 1
+        largest_batch = max(_PERIODS_AT_ONCE // (self._periods * places), 1)
         size = largest_batch if isinstance(agent, Agent) else 1
         for first in range(0, len(seeds), size):
             chunk = list(seeds[first : first + size])

@@ -29,6 +29,15 @@ from certinv_gym.evaluation.packing import model_in, with_its_model
 from certinv_gym.wrappers import vector
 
 PPO_STEPS = 300_000
+_PARAMETERS = (
+    "reorder_point",
+    "level",
+    "levels",
+    "express_level",
+    "regular_level",
+    "cap",
+    "quantity",
+)
 _UNTUNED: dict[str, type[agents.Agent]] = {
     "always_safe": agents.AlwaysSafe,
     "arx": agents.ARX,
@@ -95,7 +104,7 @@ def parameters_of(agent: object) -> str:
     if not is_ours(type(agent)):
         return ""
     parameters = []
-    for name in ("reorder_point", "level", "levels", "cap", "quantity"):
+    for name in _PARAMETERS:
         value = vars(agent).get(name)
         if value is not None:
             numbers = " ".join(f"{number:g}" for number in np.ravel(value))

@@ -41,9 +41,7 @@ class Run:
 
     @property
     def service_level(self) -> np.ndarray:
-        # Divided as in the certificate, so that it compares exactly with a promised level.
-        critical = self.trajectory["critical"]
-        return (len(critical) - critical.sum(axis=0)) / len(critical)
+        return service_level(self.trajectory["critical"])
 
     def coverage(self, field: str = "coverage") -> np.ndarray:
         """A field of each environment's coverage record."""
@@ -56,6 +54,11 @@ class Run:
             key: column[:, index] if column.ndim > 1 else column
             for key, column in self.trajectory.items()
         }
+
+
+def service_level(critical: np.ndarray) -> np.ndarray:
+    """Divided as in the certificate, so that it compares exactly with a promised level."""
+    return (len(critical) - critical.sum(axis=0)) / len(critical)
 
 
 def run_episode(env: gym.Env | VectorEnv, agent: Player, seed: int | list[int] | None) -> Run:

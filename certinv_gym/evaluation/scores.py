@@ -12,8 +12,15 @@ from certinv_gym.core.model.costs import period_cost
 from certinv_gym.core.model.ops import ARRAYS
 from certinv_gym.core.model.protocol import System
 from certinv_gym.core.model.system import RATES, InventorySystem
-from certinv_gym.envs.trace import RECORDS
-from certinv_gym.evaluation.rollout import Run
+from certinv_gym.core.network.system import NetworkSystem
+from certinv_gym.envs.trace import RECORDS, Table
+from certinv_gym.evaluation.network_scores import (
+    first_deliveries,
+    link_tables,
+    parts_of_network_cost,
+    store_tables,
+)
+from certinv_gym.evaluation.rollout import Run, service_level
 
 SCORES = (
     "cost",
@@ -37,22 +44,23 @@ def scores(run: Run, system: System, own_cost: bool = False) -> dict[str, np.nda
     """One value for each environment of the run. Costs and quantities are per period.
 
     A score that does not apply is NaN, as the parts of the cost are if ``own_cost`` says that the
-    user's function computed it.
+    user's function computed it. A network's service level and fill rate are its worst store's.
     """
     table = run.trajectory
-    demand = run.mean("demand")
-    changed_by_stage = [
-        stage["order"] != stage.get("proposed_order", stage["order"]) for stage in stages_of(table)
-    ]
+    stores = _stores(table, system)
+    senders = link_tables(table, system) if isinstance(system, NetworkSystem) else stages_of(table)
+    changed = [own["order"] != own.get("proposed_order", own["order"]) for own in senders]
     result = {
         "cost": run.mean("cost"),
-        "service_level": run.service_level,
-        "fill_rate": 1 - run.mean("unmet") / np.where(demand > 0, demand, 1.0),
-        "stock": np.maximum(table["stock"], 0.0).mean(axis=0),
+        "service_level": np.min([service_level(store["critical"]) for store in stores], axis=0),
+        "fill_rate": np.min([_fill_rate(store) for store in stores], axis=0),
+        "stock": sum(np.maximum(store["stock"], 0.0).mean(axis=0) for store in stores),
         "waste": run.mean("waste"),
-        "orders_changed": np.any(changed_by_stage, axis=0).mean(axis=0),
+        "orders_changed": np.any(changed, axis=0).mean(axis=0),
     }
-    if not own_cost:
+    if isinstance(system, NetworkSystem):
+        result |= parts_of_network_cost(table, system)
+    elif not own_cost:
         model = model_of(system)
         result |= model.cost_by_rate(result["cost"], _parts_of_cost(table, model.customer))
     if any(name in run.last_info for name in RECORDS):
@@ -63,8 +71,18 @@ def scores(run: Run, system: System, own_cost: bool = False) -> dict[str, np.nda
         result["coverage"] = run.coverage()
         # The median, because a single whole-range interval would swamp the mean.
         result["interval_width"] = np.median(widths[:windows], axis=0)
-    shape = np.atleast_1d(demand).shape
+    shape = np.atleast_1d(result["cost"]).shape
     return {name: np.broadcast_to(result.get(name, np.nan), shape) for name in SCORES}
+
+
+def _stores(table: Table, system: System) -> list[Table]:
+    """The columns of each place that meets demand."""
+    return store_tables(table, system) if isinstance(system, NetworkSystem) else [table]
+
+
+def _fill_rate(store: Table) -> np.ndarray:
+    demand = store["demand"].mean(axis=0)
+    return 1 - store["unmet"].mean(axis=0) / np.where(demand > 0, demand, 1.0)
 
 
 def _parts_of_cost(table: dict[str, np.ndarray], system: InventorySystem) -> dict[str, np.ndarray]:
@@ -89,18 +107,34 @@ def _certificates_hold(run: Run) -> np.ndarray:
 
 
 def extremes(run: Run, system: System, terms: Terms) -> dict[str, np.ndarray]:
-    """What a window and a fill rate are judged by, counted from the periods themselves."""
-    table = run.trajectory
+    """What a window and a fill rate are judged by, at the store where each is worst."""
+    stores = _stores(run.trajectory, system)
     result = {}
     if terms.window is not None:
-        so_far = table["critical"].cumsum(axis=0)
-        in_window = so_far.copy()
-        in_window[terms.window :] -= so_far[: -terms.window]
-        result["worst_window"] = in_window.max(axis=0)
+        counts = [_worst_window(store, terms.window) for store in stores]
+        result["worst_window"] = np.max(counts, axis=0)
     if terms.min_total_demand is not None:
-        first = model_of(system).customer.deadline
-        total_unmet = table["unmet"][first:].cumsum(axis=0)
-        total_demand = np.maximum(table["demand"][first:].cumsum(axis=0), terms.min_total_demand)
-        share_unmet = total_unmet / np.where(total_demand > 0, total_demand, 1.0)
-        result["lowest_fill_rate"] = 1 - share_unmet.max(axis=0, initial=0.0)
+        if isinstance(system, NetworkSystem):
+            first_periods = first_deliveries(system)
+        else:
+            first_periods = [model_of(system).customer.deadline]
+        rates = [
+            _lowest_fill_rate(store, first, terms.min_total_demand)
+            for store, first in zip(stores, first_periods, strict=True)
+        ]
+        result["lowest_fill_rate"] = np.min(rates, axis=0)
     return {name: np.atleast_1d(values) for name, values in result.items()}
+
+
+def _worst_window(store: Table, window: int) -> np.ndarray:
+    so_far = store["critical"].cumsum(axis=0)
+    in_window = so_far.copy()
+    in_window[window:] -= so_far[:-window]
+    return in_window.max(axis=0)
+
+
+def _lowest_fill_rate(store: Table, first: int, min_total_demand: float) -> np.ndarray:
+    total_unmet = store["unmet"][first:].cumsum(axis=0)
+    total_demand = np.maximum(store["demand"][first:].cumsum(axis=0), min_total_demand)
+    share_unmet = total_unmet / np.where(total_demand > 0, total_demand, 1.0)
+    return 1 - share_unmet.max(axis=0, initial=0.0)

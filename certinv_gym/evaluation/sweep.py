@@ -73,7 +73,7 @@ def evaluate(
             Stable-Baselines3 model, or a built-in name: ``"optimal"``, ``"base_stock"``,
             ``"capped_base_stock"``, ``"constant_order"``, ``"reorder_point"``, ``"ppo"``,
             ``"gradient"``, ``"arx"``, ``"moving_average"``, ``"quantile"``, ``"always_safe"``,
-            ``"never_orders"``, ``"echelon_base_stock"``.
+            ``"never_orders"``, ``"echelon_base_stock"``, ``"capped_dual_index"``.
         environments: Likewise one, a list or a dict. An environment is an id, a dict of keywords
             (with ``"id"`` for a preset), or the result of ``gym.make``.
         service_levels: The levels to certify. None is the bare policy.
@@ -92,7 +92,7 @@ def evaluate(
     Returns:
         A table with one row for each episode. docs/benchmarking.md lists the columns. A policy
         that raises gets rows with the ``error`` and no figures, and a warning; the other results
-        stand.
+        stand. A network's service level and fill rate are those of the episode's worst store.
 
     Raises:
         TypeError: If a policy or an environment is of none of these kinds, or cannot be copied.

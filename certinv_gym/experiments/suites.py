@@ -153,6 +153,29 @@ def _serial() -> Suite:
     return Suite(environments, _built_in("optimal", "echelon_base_stock", *LEARNERS))
 
 
+def _dual_sourcing() -> Suite:
+    """Only at this holding cost has the optimum enough stockouts for a promise to matter."""
+    environments: dict[str, Environment] = {
+        f"D={largest} L={lead} premium={premium}": testbeds.dual_sourcing(
+            lead, premium, holding_cost=15, shortage_cost=85, max_demand=largest
+        )
+        for largest, lead, premium in product((4, 8), (2, 3), (5, 10, 20))
+    }
+    return Suite(environments, _built_in("optimal", "capped_dual_index", "ppo"))
+
+
+def _warehouse() -> Suite:
+    environments: dict[str, Environment] = {
+        "backorders L=2": testbeds.warehouse(2, [1, 1, 1], backorders=True),
+        "backorders L=2 uneven": testbeds.warehouse(2, [1, 2, 3], backorders=True),
+        "lost sales L=1": testbeds.warehouse(1, [1, 1, 1], backorders=False),
+        "lost sales L=2": testbeds.warehouse(2, [1, 1, 1], backorders=False),
+        "lost sales L=5": testbeds.warehouse(5, [1, 1, 1], backorders=False),
+        "lost sales L=2 uneven": testbeds.warehouse(2, [1, 2, 3], backorders=False),
+    }
+    return Suite(environments, _built_in("echelon_base_stock", "ppo"))
+
+
 SUITES: dict[str, Callable[[], Suite]] = {
     "paper": _paper,
     "zipkin": _zipkin,
@@ -160,6 +183,8 @@ SUITES: dict[str, Callable[[], Suite]] = {
     "perishable": _perishable,
     "real": _real,
     "serial": _serial,
+    "dual-sourcing": _dual_sourcing,
+    "warehouse": _warehouse,
 }
 
 
@@ -183,12 +208,20 @@ def _read_environments(tables: object, path: Path) -> dict[str, Environment]:
     if not tables or not isinstance(tables, dict):
         raise ValueError(f"{path} needs at least one table [environments.NAME].")
     for environment in tables.values():
-        match environment:
-            case {"demand": {"path": str(relative)}}:
-                environment["demand"]["path"] = str(path.parent / relative)
-            case {"demand": {"path": _}}:
-                raise ValueError(f"In {path}, the path of a demand must be in quotes.")
+        _locate_demand(environment, path)
     return tables
+
+
+def _locate_demand(table: Any, path: Path) -> None:
+    """Complete the path of the demand of an environment, or of each of its nodes."""
+    match table:
+        case {"demand": {"path": str(relative)}}:
+            table["demand"]["path"] = str(path.parent / relative)
+        case {"demand": {"path": _}}:
+            raise ValueError(f"In {path}, the path of a demand must be in quotes.")
+        case {"nodes": dict(nodes)}:
+            for node in nodes.values():
+                _locate_demand(node, path)
 
 
 def _read_policies(written: object, path: Path) -> dict[str, Policy]:

@@ -81,6 +81,8 @@ def test_a_saved_model_runs_with_its_scaling_and_normalisation(certinv):
         ("perishable", "life=2 L=1 waste=7 lifo"),
         ("paper", "fixed"),
         ("real", "steak"),
+        ("dual-sourcing", "D=4 L=2 premium=5"),
+        ("warehouse", "lost sales L=1"),
     ],
 )
 def test_each_suite_runs(certinv, monkeypatch, suite, only):
@@ -96,7 +98,11 @@ def test_each_suite_runs(certinv, monkeypatch, suite, only):
 @pytest.mark.parametrize(
     ("text", "arguments", "message"),
     [
-        ("", ["best"], "paper, zipkin, long, perishable, real, serial or a .toml"),
+        (
+            "",
+            ["best"],
+            "paper, zipkin, long, perishable, real, serial, dual-sourcing, warehouse or a .toml",
+        ),
         ("", ["missing.toml"], "missing.toml"),
         ("seeds = ", ["s.toml"], "not valid TOML"),
         ("seed = 3", ["s.toml"], "Did you mean 'seeds'"),
