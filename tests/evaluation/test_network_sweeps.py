@@ -10,6 +10,7 @@ from certinv_gym.agents import CappedDualIndex, EchelonBaseStock
 from certinv_gym.agents.sb3 import ServiceLevelCallback, train_ppo
 from certinv_gym.core.model.system import RATES
 from certinv_gym.evaluation import evaluate, summarize
+from certinv_gym.experiments.suites import load_suite
 from certinv_gym.wrappers import CertifyFillRate, CertifyServiceLevel, vector
 
 from support import rows_of
@@ -112,17 +113,22 @@ def test_a_store_resumes_and_notices_a_changed_node(tmp_path):
         run(agent, WAREHOUSE | {"nodes": nodes | {"store_2": busier}}, store=tmp_path)
 
 
-def test_a_suite_finds_the_series_of_a_store_beside_its_file(certinv):
-    Path("suite").mkdir()
-    Path("suite/sales.csv").write_text("sold\n" + "2\n3\n" * 20)
-    Path("suite/mine.toml").write_text(
+def test_a_suite_describes_a_network(certinv):
+    Path("mine.toml").write_text(
         'policies = ["never_orders"]\n'
         "[environments.shop]\n"
         'links = [{target = "shop", lead_time = 2}, {target = "shop", unit_cost = 2}]\n'
-        'nodes.shop = {max_demand = 5, demand = {path = "sales.csv"}}\n'
+        f"nodes.shop = {{max_demand = 5, demand = {[2, 3] * 20}}}\n"
     )
-    assert certinv("benchmark", "suite/mine.toml", "--workers", 1)[0] == 0
+    assert certinv("benchmark", "mine.toml", "--workers", 1)[0] == 0
     assert [float(row["missed"]) for row in rows_of("certinv-mine/summary.csv")] == [1, 0]
+
+
+def test_the_path_of_a_stores_demand_starts_at_the_suite(tmp_path):
+    file = tmp_path / "mine.toml"
+    file.write_text('environments.grid.nodes.town.demand = {kind = "elec2", path = "elec2.csv"}')
+    town = load_suite(str(file)).environments["grid"]["nodes"]["town"]
+    assert town["demand"]["path"] == str(tmp_path / "elec2.csv")
 
 
 def test_ppo_learns_dual_sourcing():
