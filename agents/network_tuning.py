@@ -74,13 +74,19 @@ def dual_index_parameters(practice: Practice, sources: Sources, episodes: int) -
     levels = store.critical_level + mean * spans + safety * math.sqrt(spans[0])
     unit = finest_step(system, mean)
     lowest_level = -math.inf if system.backorders else 0.0
+    lowest = [lowest_level, lowest_level, 0.0]
+    # Caps above the largest demand act alike, and those just below it nearly so. Left free, or
+    # moved by single steps, the cap would stall there.
+    lot = system.lot_size or unit
+    highest = [math.inf, math.inf, round(math.ceil(system.max_demand / lot) * lot / unit)]
+    moves = itertools.product((-1, 0, 1), (-1, 0, 1), (-2, -1, 0, 1))
 
     best = pattern_search(
         lambda rows, runs: simulated_costs(practice, CappedDualIndex, rows * unit, runs),
         start=np.round(np.append(levels, max(mean, system.lot_size or 0.0)) / unit),
         reach=max(safety, mean / 2, 2 * (system.lot_size or 0.0)) / unit,
-        moves=np.array([x for x in itertools.product((-1, 0, 1), repeat=3) if any(x)]),
-        repair=lambda rows: np.maximum(rows, [lowest_level, lowest_level, 0.0]),
+        moves=np.array([move for move in moves if any(move)]),
+        repair=lambda rows: np.clip(rows, lowest, highest),
         episodes=episodes,
     )
     return (best * unit).tolist()
