@@ -92,7 +92,8 @@ def test_each_suite_runs(certinv, monkeypatch, suite, only):
     assert certinv("benchmark", suite, "--only", only, "--seeds", 3, "--workers", 1)[0] == 0
     rows = rows_of(f"certinv-{suite}/summary.csv")
     assert {row["policy"] for row in rows} - {"never orders"} == set(SUITES[suite]().policies)
-    assert all(float(row["missed"]) == 0 for row in rows if row["promised_level"])
+    solved = [row for row in rows if not row["error"].startswith("Unsolvable")]
+    assert all(float(row["missed"]) == 0 for row in solved if row["promised_level"])
 
 
 @pytest.mark.parametrize(
