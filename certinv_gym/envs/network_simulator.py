@@ -1,17 +1,19 @@
 """The books of a network, whose stores each have a demand of their own."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
+from certinv_gym.core import checks
 from certinv_gym.core.guarantee.promise import Promise
 from certinv_gym.core.kinds import AnyKind
 from certinv_gym.core.model.ops import Ops
 from certinv_gym.core.model.protocol import Entries, no_order
 from certinv_gym.core.network.model import Network
 from certinv_gym.core.network.period import NetworkState, node_costs, run_network_period
-from certinv_gym.core.network.system import NetworkSystem
+from certinv_gym.core.network.system import Link, NetworkSystem, Node
 from certinv_gym.demand.base import Episode, Process
 from certinv_gym.demand.plain import as_process
 from certinv_gym.envs.network_rendering import NetworkScreen
@@ -20,6 +22,13 @@ from certinv_gym.envs.observation import context_names
 from certinv_gym.envs.simulator import Simulator, demand_bound, reset_needed
 from certinv_gym.envs.store_demand import StoreDemand, StoreFeeds
 from certinv_gym.envs.trace import Infos, Table
+
+_OF_NODES = ("demand", *(field.name for field in fields(Node)))
+_OF_LINKS = tuple(field.name for field in fields(Link))
+_OF_NETWORK = (
+    *(field.name for field in fields(NetworkSystem)),
+    *("periods", "warmup", "demand_lags", "season", "record_in_info", "render_mode"),
+)
 
 
 class NetworkSimulator(Simulator[NetworkState, np.ndarray]):
@@ -32,12 +41,7 @@ class NetworkSimulator(Simulator[NetworkState, np.ndarray]):
     def __init__(
         self, kind: AnyKind, ops: Ops, render_mode: str | None, /, **keywords: Any
     ) -> None:
-        for name in ("demand", "max_demand", "cost_function", "delay"):
-            if name in keywords:
-                raise TypeError(
-                    f"A network takes no {name}. Demand and max_demand go into a store's dict in "
-                    "nodes; the costs and lead times are those of the nodes and links."
-                )
+        _check_keywords(keywords)
         processes: dict[str, Process] = {}
         if "nodes" in keywords:
             processes, keywords["nodes"] = _split_demand(keywords["nodes"])
@@ -129,8 +133,8 @@ class NetworkSimulator(Simulator[NetworkState, np.ndarray]):
             context: list[Any] = []
             self._add_context(context)
             arrays.append(np.array([self.ops.zero + x for x in context]).reshape(len(context), -1))
-        fields = np.concatenate(arrays, dtype=np.float32)
-        return np.ascontiguousarray(fields.T) if self.ops.batched else fields.ravel()
+        table = np.concatenate(arrays, dtype=np.float32)
+        return np.ascontiguousarray(table.T) if self.ops.batched else table.ravel()
 
     def columns(self, infos: Infos, promises: Sequence[Promise]) -> Table:
         return network_columns(self.model.graph, infos, promises)
@@ -154,6 +158,14 @@ def _lag_name(store: str, lag: int) -> str:
     return f"store_{store}_demand_lag_{lag + 1}"
 
 
+def _check_keywords(keywords: Mapping[str, object]) -> None:
+    for name in keywords:
+        if name in _OF_NODES or name in _OF_LINKS:
+            place = "a node's dict in nodes" if name in _OF_NODES else "a link's dict in links"
+            raise TypeError(f"A network takes no {name} of its own. Put it into {place}.")
+    checks.keywords("A network", keywords, _OF_NETWORK)
+
+
 def _split_demand(nodes: Any) -> tuple[dict[str, Process], Any]:
     """The process of each store, and the nodes without it. ``NetworkSystem`` checks the rest."""
     if not isinstance(nodes, Mapping) or not all(isinstance(x, Mapping) for x in nodes.values()):
@@ -161,6 +173,7 @@ def _split_demand(nodes: Any) -> tuple[dict[str, Process], Any]:
     processes = {}
     described = {}
     for name, given in nodes.items():
+        checks.keywords(f"Node {name!r}", given, _OF_NODES)
         described[name] = node = dict(given)
         demand = node.pop("demand", None)
         if demand is None and node.get("max_demand") is not None:

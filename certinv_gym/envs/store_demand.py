@@ -15,7 +15,7 @@ from certinv_gym.envs.warmup import run_warmup
 
 
 class StoreDemand(Process):
-    """A process for each store, by its name. They are independent of each other."""
+    """A process for each store, by its name. Their shocks are independent of each other."""
 
     def __init__(self, processes: Mapping[str, Process]) -> None:
         self.processes = dict(processes)
@@ -29,14 +29,15 @@ class StoreDemand(Process):
         return next(filter(None, (each.default_season for each in self.processes.values())), None)
 
     def plan(self, warmup: int, periods: int | None, size: int | None) -> int:
-        """By default, an episode lasts as long as the shortest of the stores' own."""
+        """By default, an episode lasts as long as the shortest series, if there is one."""
         lengths = {}
         for name, process in self.processes.items():
             try:
                 lengths[name] = process.plan(warmup, periods, size)
             except ValueError as error:
                 raise ValueError(f"Node {name!r}: {error}") from None
-        return min(lengths.values())
+        series = [name for name, each in self.processes.items() if isinstance(each, Replay)]
+        return min(lengths[name] for name in series or lengths)
 
 
 class StoreFeeds(Feed):
@@ -55,13 +56,15 @@ class StoreFeeds(Feed):
                 of_first_series = of_first_series or rngs
                 rngs = copy.deepcopy(of_first_series) if own.random_start else rngs
             self._feeds.append(own.open(replace(episode, rngs=rngs, max_demand=store.max_demand)))
+        self._drawn: list[Num] = []
         self._totals = {
             row: DemandBounds(store, episode.ops)
             for row, store in enumerate(stores.values())
             if store.max_total_demand
         }
-        with_season = (feed for feed in self._feeds if feed.process.default_season)
-        self.offset = next(with_season, self._feeds[0]).offset
+        with_season = [feed for feed in self._feeds if feed.process.default_season]
+        with_series = [feed for feed in self._feeds if isinstance(feed.process, Replay)]
+        self.offset = (with_season or with_series or self._feeds)[0].offset
 
     def warm_up(self) -> np.ndarray:
         """The demand of the warm-up, with a first axis for its periods."""
@@ -75,8 +78,11 @@ class StoreFeeds(Feed):
         ops = self.episode.ops
         stocks = rows(ops, np.asarray(stock))
         deliveries = rows(ops, np.asarray(on_hand - stock))
-        stores = zip(self._feeds, stocks, deliveries, strict=True)
-        demands = [feed.draw(period, opening, delivered) for feed, opening, delivered in stores]
+        # After an error the draws so far stand, so a repeated step skips no demand.
+        demands = self._drawn
+        for row in range(len(demands), len(self._feeds)):
+            demands.append(self._feeds[row].draw(period, stocks[row], deliveries[row]))
+        self._drawn = []
         for row, bounds in self._totals.items():
             demands[row] = self._feeds[row].process.cut(ops, demands[row], *bounds.room())
             bounds.record(demands[row])
@@ -85,6 +91,7 @@ class StoreFeeds(Feed):
     def redraw(self, rngs: Sequence[np.random.Generator]) -> None:
         for feed, own in zip(self._feeds, _split(rngs, len(self._feeds)), strict=True):
             feed.redraw(own)
+        self._drawn = []
 
     def features(self, period: int) -> Sequence[Num]:
         return [value for feed in self._feeds for value in feed.features(period)]
