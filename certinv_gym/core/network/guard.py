@@ -6,7 +6,7 @@ another needs, it cuts what is above the plan.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -21,10 +21,11 @@ from certinv_gym.core.network.needs import Needs, Prospects
 from certinv_gym.core.network.period import NetworkState, dispatch
 from certinv_gym.core.network.plan import FirstOrders, Planner
 from certinv_gym.core.network.promises import StorePromises
-from certinv_gym.core.network.routes import Routes
+from certinv_gym.core.network.routes import Routes, rounded_up
 
 _SPARE_WAIT = 3  # periods beyond the longest route at which a store's wait is normally cut off
 _LONGEST_WAIT = 512  # and the most, where a start with tight caps needs longer
+_ROUNDS_OF_ADVICE = 100  # of adding stock to a refused start
 _HALVINGS = 12  # of a cut without lots: it may be a 4,000th of the excess more than it must
 
 
@@ -96,7 +97,7 @@ class NetworkGuard(Guard[NetworkState, np.ndarray]):
             if not overdue.any():
                 return
             if cut_off >= _LONGEST_WAIT:
-                raise self._refusal(overdue)
+                raise self._refusal(self._situation(state), int(overdue.any(axis=0).argmax()))
             cut_off *= 2
 
     def protects(self, state: NetworkState) -> Flag:
@@ -210,16 +211,40 @@ class NetworkGuard(Guard[NetworkState, np.ndarray]):
         needs = self._needs.of_stores(situation.prospects, moved.stocks[stores], arrived[:, stores])
         return self._planner.first_orders(needs, moved.stocks + arrived)
 
-    def _refusal(self, overdue: np.ndarray) -> ValueError:
-        link, environment = np.argwhere(overdue)[-1]
-        described = self._graph.system.checked_links[link]
+    def _refusal(self, situation: _Situation, environment: int) -> ValueError:
+        graph = self._graph
+        situation = situation.of(np.array([environment]))
+        overdue = self._plan(situation).overdue[:, 0]
+        link = np.flatnonzero(overdue)[-1]
+        advice = "Start with more initial_stock."
+        if added := self._stock_that_would_do(situation):
+            amounts = ", ".join(f"{x:.12g} at {graph.names[node]!r}" for node, x in added.items())
+            advice = f"Add to initial_stock: {amounts}."
+        reserves = (graph.system.checked_links[x] for x in self._routes.reserves.values())
+        if any(reserve.max_order for reserve in reserves):
+            advice += " A higher max_order may need less."
         place = f"Environment {environment}: " if self._ops.batched else ""
+        slowest = self.promise.groups[-1].promise
         return ValueError(
             f"{place}The promise cannot be kept from this start: with demand at max_demand, "
-            f"{overdue[link, environment]:.6g} would already have had to leave on the link "
-            f"{described}. Give {described.target!r} that much more initial_stock, or raise the "
-            f"link's max_order. {self.promise.first.advice_for_an_empty_start()}"
+            f"{overdue[link]:.6g} would already have had to leave on the link "
+            f"{graph.system.checked_links[link]}. {advice} {slowest.advice_for_an_empty_start()}"
         )
+
+    def _stock_that_would_do(self, situation: _Situation) -> dict[int, float]:
+        """More stock for each node, with which this start is on time. Empty if none was found."""
+        graph = self._graph
+        added = np.zeros(situation.stocks.shape)
+        for _ in range(_ROUNDS_OF_ADVICE):
+            overdue = self._plan(replace(situation, stocks=situation.stocks + added)).overdue[:, 0]
+            late = np.flatnonzero(overdue)
+            if not len(late):
+                return {int(node): added[node].item() for node in np.flatnonzero(added)}
+            suppliers = {graph.sources[link] for link in late}
+            for link in late:
+                if (node := graph.targets[link]) not in suppliers:  # stock below may relieve those
+                    added[node] = rounded_up(added[node].item() + overdue[link])
+        return {}
 
 
 def _cut_groups(graph: Graph) -> list[tuple[np.ndarray, np.ndarray, np.ndarray]]:

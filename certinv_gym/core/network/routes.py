@@ -88,7 +88,7 @@ def _quickest_link(graph: Graph, node: int, needed: float, loads: dict[int, floa
         raise ValueError(
             f"The link {graph.system.checked_links[widest]} has max_order="
             f"{graph.order_caps[widest].item():.9g}, which cannot keep up with the largest demand "
-            f"of the stores that rely on it. Raise it to {_rounded_up(needed):g}, or lower their "
+            f"of the stores that rely on it. Raise it to {rounded_up(needed):g}, or lower their "
             "max_demand. A buffer of stock against the peaks is not proved for a network."
         )
     if len(able) == 1:
@@ -116,7 +116,7 @@ def _candidates(graph: Graph, node: int) -> list[int]:
     return chosen or graph.incoming[node]
 
 
-def _rounded_up(quantity: float) -> float:
+def rounded_up(quantity: float) -> float:
     """To the five digits that a message shows."""
     scale = 10.0 ** (4 - math.floor(math.log10(quantity)))
     return math.ceil(quantity * scale) / scale
