@@ -133,14 +133,20 @@ class NetworkGuard(Guard[NetworkState, np.ndarray]):
 
     def _cut(self, situation: _Situation, orders: np.ndarray) -> np.ndarray:
         """Start from the plan, which fits, and give back as much of the orders as does."""
-        planned = self._plan(situation).today
+        plan = self._plan(situation)
+        planned = plan.today
         with_margin = self._permitted(self._with_margin(planned))
         orders = np.maximum(orders, with_margin)
         accepted = np.where(self._from_outside, orders, self._permitted(planned))
         trial = np.where(self._from_outside, orders, with_margin)
+        # Once a premise has failed, nothing may fit. Then an order must only make nothing worse.
+        unavoidable = np.zeros(orders.shape)
+        if (is_late := plan.overdue.any(axis=0)).any():
+            lacking = self._plan(situation, trial).today
+            unavoidable = np.where(is_late, self._with_margin(lacking), 0.0)
         for links, part_of_link, parts in self._cut_groups:
             excess = np.where(links, orders - with_margin, 0.0)
-            given = self._most_that_fits(situation, trial, excess, part_of_link, parts)
+            given = self._most_that_fits(situation, trial, excess, unavoidable, part_of_link, parts)
             trial = self._permitted(trial + given)
             has_more = (parts.T @ (parts @ given)) > 0.0
             accepted = np.where(has_more, trial, accepted)
@@ -151,6 +157,7 @@ class NetworkGuard(Guard[NetworkState, np.ndarray]):
         situation: _Situation,
         orders: np.ndarray,
         excess: np.ndarray,
+        unavoidable: np.ndarray,
         part_of_link: np.ndarray,
         parts: np.ndarray,
     ) -> np.ndarray:
@@ -168,7 +175,7 @@ class NetworkGuard(Guard[NetworkState, np.ndarray]):
         while np.any(too_high - fits > 1):
             given = np.minimum(excess, (step * ceiling)[part_of_link])
             lacking = self._plan(situation, self._permitted(orders + given)).today
-            is_fit = parts @ lacking == 0.0
+            is_fit = parts @ (lacking > unavoidable) == 0.0
             is_open = too_high - fits > 1
             fits = np.where(is_open & is_fit, ceiling, fits)
             too_high = np.where(is_open & ~is_fit, ceiling, too_high)

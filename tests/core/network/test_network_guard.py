@@ -61,3 +61,17 @@ def test_a_cut_does_not_depend_on_the_other_networks_of_a_batch():
     in_batch = envs.step([[0, 8, 0], [0, 1e6, 0]])[4]["orders"][0]
     assert alone[1] == pytest.approx(5.5, abs=0.01)  # the south needs 2.5 until the depot refills
     assert in_batch == pytest.approx(alone, abs=1e-12)
+
+
+@pytest.mark.filterwarnings("ignore::certinv_gym.PremiseWarning")
+@pytest.mark.parametrize("lot_size", [None, 1])
+@pytest.mark.parametrize("backorders", [False, True])
+def test_after_demand_above_its_bound_an_order_that_harms_nobody_is_not_cut(lot_size, backorders):
+    store = {"demand": [9] * 6, "max_demand": 3, "initial_stock": 7}
+    rules = depot_with({"north": store, "south": store}, 2, 500, lead_time=2, max_order=20)
+    env = gym.make("CertInv/Network-v0", **rules, lot_size=lot_size, backorders=backorders)
+    env = CertifyServiceLevel(env, 1.0, "none", counted_from=1)
+    env.reset(seed=0)
+    env.step([0, 0, 0])
+    assert not env.certificate.protected
+    assert env.step([0, 18, 18])[4]["orders"].tolist() == [0, 18, 18]
