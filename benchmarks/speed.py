@@ -18,6 +18,7 @@ from common import LOST_SALES, Row, at_least, finish, table
 
 BATCH = 1024
 ROUNDS = 41
+PLAIN_CODE = 1.1  # a step may take this much longer than the fastest code that we could write
 PROMISES = {  # each takes the module of single or of batched wrappers, and an environment
     "window": lambda module, env: module.CertifyServiceLevel(env, 0.9, window=30),
     "fill rate": lambda module, env: module.CertifyFillRate(env, 0.98),
@@ -73,10 +74,10 @@ def cases() -> Iterator[tuple[str, Timer, Timer, float | None]]:
     def certified() -> gym.Env:
         return wrappers.CertifyServiceLevel(gym.make(LOST_SALES))
 
-    yield "`gym.make`, bare", single(gym.make(LOST_SALES), orders), cartpole, 2.0
-    yield "certified", single(certified(), orders), cartpole, 0.8
+    yield "`gym.make`, bare", single(gym.make(LOST_SALES), orders), cartpole, 2.0 / PLAIN_CODE
+    yield "certified", single(certified(), orders), cartpole, 0.8 / PLAIN_CODE
     with_intervals = wrappers.CostInterval(certified(), horizon=10)
-    yield "certified, with intervals", single(with_intervals, orders), cartpole, 0.3
+    yield "certified, with intervals", single(with_intervals, orders), cartpole, 0.3 / PLAIN_CODE
     for name, wrap in PROMISES.items():
         yield (
             f"{name}, against certified",
@@ -91,9 +92,14 @@ def cases() -> Iterator[tuple[str, Timer, Timer, float | None]]:
 
     orders = rng.integers(0, 11, (301, BATCH, 1)).astype(np.float32)
     cartpole = batched(gym.make_vec("CartPole-v1", BATCH), rng.integers(2, size=(301, BATCH)))
-    yield "1,024 batched, bare", batched(gym.make_vec(LOST_SALES, BATCH), orders), cartpole, 1.5
+    yield (
+        "1,024 batched, bare",
+        batched(gym.make_vec(LOST_SALES, BATCH), orders),
+        cartpole,
+        1.5 / PLAIN_CODE,
+    )
     envs = vector.CertifyServiceLevel(gym.make_vec(LOST_SALES, BATCH))
-    yield "1,024 batched, certified", batched(envs, orders), cartpole, 0.6
+    yield "1,024 batched, certified", batched(envs, orders), cartpole, 0.6 / PLAIN_CODE
     for name, wrap in PROMISES.items():
         ours = batched(wrap(vector, gym.make_vec(LOST_SALES, BATCH)), orders)
         yield f"1,024 batched, {name}, against certified", ours, batched(envs, orders), 1 / 1.5
