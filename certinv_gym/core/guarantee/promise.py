@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 import numpy as np
 
 from certinv_gym.core.guarantee.certificate import AnyCertificate
-from certinv_gym.core.model.ops import Flag, Num, Ops
+from certinv_gym.core.model.ops import Flag, Num, Ops, environment_prefix
 from certinv_gym.core.model.period import Outcome
 from certinv_gym.core.model.system import InventorySystem
 from certinv_gym.core.premises import PremiseStatus
@@ -204,7 +204,7 @@ class Promise:
     def _refusal(
         self, words: RefusalWords, item: int, claim: str, worst: str, fixes: list[str]
     ) -> ValueError:
-        place = f"Environment {item}: " if self.ops.batched else ""
+        place = environment_prefix(self.ops, item)
         advice = ", or ".join([f"start with more {words.initial_stock}", *fixes])
         return ValueError(
             f"{place}{claim}, but with {words.lead_time} and demand at max_demand "

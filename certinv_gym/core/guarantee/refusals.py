@@ -8,7 +8,7 @@ import numpy as np
 
 from certinv_gym.core import checks
 from certinv_gym.core.guarantee.demand_bounds import has_wider_premises
-from certinv_gym.core.model.ops import Flag, Ops
+from certinv_gym.core.model.ops import Flag, Ops, environment_prefix
 from certinv_gym.core.model.orders import sure_position
 from certinv_gym.core.model.period import State, is_event, worst_case_tolerance
 from certinv_gym.core.model.system import InventorySystem
@@ -85,8 +85,8 @@ def require_keeping_up(
             "certinv_gym.demand.total_bounds derives such totals."
         )
     raise ValueError(
-        f"{_place(ops, item)}{name}={most} cannot keep up with {what}, and the guard needs it to. "
-        + fix
+        f"{environment_prefix(ops, item)}{name}={most} cannot keep up with {what}, and the "
+        f"guard needs it to. {fix}"
     )
 
 
@@ -133,9 +133,10 @@ def _refuse_despite_totals(system: InventorySystem, ops: Ops, name: str) -> NoRe
     item = int((needed - cap).argmax())
     most, largest = checks.apart(cap[item], needed[item])
     raise ValueError(
-        f"{_place(ops, item)}{name}={most} cannot keep up with the {largest} for each order that "
-        f"max_demand and max_total_demand allow, over any stretch of up to {LONGEST_CATCH_UP:,} "
-        f"periods. Raise {name} above {largest}, or give max_total_demand a lower total for each "
+        f"{environment_prefix(ops, item)}{name}={most} cannot keep up with the {largest} for each "
+        "order that max_demand and max_total_demand allow, over any stretch of up to "
+        f"{LONGEST_CATCH_UP:,} periods. "
+        f"Raise {name} above {largest}, or give max_total_demand a lower total for each "
         "period."
     )
 
@@ -170,9 +171,10 @@ def _require_at_least(
     if system.max_position and system.max_stock and system.max_stock < fitting:
         limits = "max_position and max_stock"
     raise ValueError(
-        f"{_place(ops, item)}{name}={limit:.15g} is too small: the guard must be able to get clear "
-        f"of the {needed[item]:.9g} that the largest demand can take before the next orders are "
-        f"sure to help. Raise {limits} to {fitting}, or lower max_demand or max_total_demand."
+        f"{environment_prefix(ops, item)}{name}={limit:.15g} is too small: the guard must be able "
+        f"to get clear of the {needed[item]:.9g} that the largest demand can take before the next "
+        "orders are sure to help. "
+        f"Raise {limits} to {fitting}, or lower max_demand or max_total_demand."
     )
 
 
@@ -180,7 +182,3 @@ def _rounded_down(number: float) -> str:
     """Six digits, and never more than the number."""
     digits = Context(prec=6, rounding=ROUND_FLOOR).create_decimal(repr(float(number)))
     return f"{float(digits):g}"
-
-
-def _place(ops: Ops, item: int) -> str:
-    return f"Environment {item}: " if ops.batched else ""

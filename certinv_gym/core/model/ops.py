@@ -217,3 +217,8 @@ def float32_at_least(value: Num, dtype: DTypeLike = np.float32) -> np.ndarray:
 def floats(values: tuple[Num, ...]) -> tuple[float, ...]:
     """The values of one environment, which is not a batch."""
     return tuple(map(float, values))
+
+
+def environment_prefix(ops: Ops, index: int) -> str:
+    """How an error begins that is about one environment of a batch."""
+    return f"Environment {index}: " if ops.batched else ""

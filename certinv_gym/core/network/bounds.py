@@ -56,7 +56,7 @@ class StoreWatch:
         self._ops = ops
         self._names = list(graph.system.stores)
         self._max_demands = graph.max_demands
-        self._bounds = StoreBounds(graph, max(ops.size, 1))
+        self._bounds = StoreBounds(graph, ops.size)
 
     def reset(self) -> None:
         self._bounds.reset()

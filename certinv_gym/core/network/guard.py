@@ -12,7 +12,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from certinv_gym.core.guarantee.protocol import Guard, refuse_unproved_rules
-from certinv_gym.core.model.ops import Flag
+from certinv_gym.core.model.ops import Flag, environment_prefix
 from certinv_gym.core.model.rules import PRICES, STARTING_STATE, require_proved
 from certinv_gym.core.model.tolerances import PLAN_TOLERANCE
 from certinv_gym.core.network.graph import Graph, for_environments, incidence
@@ -230,7 +230,7 @@ class NetworkGuard(Guard[NetworkState, np.ndarray]):
         reserves = (graph.system.checked_links[x] for x in self._routes.reserves.values())
         if any(reserve.max_order for reserve in reserves):
             advice += " A higher max_order may need less."
-        place = f"Environment {environment}: " if self._ops.batched else ""
+        place = environment_prefix(self._ops, environment)
         slowest = self.promise.groups[-1].promise
         return ValueError(
             f"{place}The promise cannot be kept from this start: with demand at max_demand, "

@@ -41,7 +41,7 @@ class StorePromises(Promise, Generic[PromiseT]):
         graph = model.graph
         self._model = model
         self._names = list(graph.system.stores)
-        self._environments = max(model.ops.size, 1)
+        self._environments = model.ops.size
         self.lead_times = np.array([routes.lead_times[node] for node in graph.stores])
         self.groups: list[Group[PromiseT]] = []
         for lead_time in np.unique(self.lead_times):
